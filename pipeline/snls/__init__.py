@@ -1,0 +1,66 @@
+"""Distributed Monte Carlo for stochastic nonlinear Schrödinger equations.
+
+The names in `__all__` are the public interface. They load on first use, so that the command line
+starts at once and reading results never loads the compiler.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from snls import reductions, report
+    from snls.errors import InputError, RunError, SnlsWarning
+    from snls.launch.run import run
+    from snls.paths.brownian import brownian_increments
+    from snls.paths.symplectic import symplectic_defect
+    from snls.store.dataset import open
+    from snls.study.extensions import Observable, Scheme, StepScheme
+    from snls.study.sections import Ensemble, Noise, Output, Problem, Reference
+    from snls.study.study import Study
+
+_HOMES = {
+    "errors": ("InputError", "RunError", "SnlsWarning"),
+    "study.study": ("Study",),
+    "study.sections": ("Ensemble", "Noise", "Output", "Problem", "Reference"),
+    "study.extensions": ("Observable", "Scheme", "StepScheme"),
+    "paths.brownian": ("brownian_increments",),
+    "paths.symplectic": ("symplectic_defect",),
+    "store.dataset": ("open",),
+    "launch.run": ("run",),
+}
+
+__all__ = [
+    "Ensemble",
+    "InputError",
+    "Noise",
+    "Observable",
+    "Output",
+    "Problem",
+    "Reference",
+    "RunError",
+    "Scheme",
+    "SnlsWarning",
+    "StepScheme",
+    "Study",
+    "brownian_increments",
+    "open",
+    "reductions",
+    "report",
+    "run",
+    "symplectic_defect",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("reductions", "report"):
+        return import_module(f"snls.{name}")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"snls.{module}"), name)
+    raise AttributeError(f"module 'snls' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

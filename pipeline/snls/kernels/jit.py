@@ -1,0 +1,92 @@
+"""How kernels are compiled, and where the machine code is kept between runs."""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+
+# No fastmath: it assumes finite values, and a blow-up is found by its infinite mass.
+# No reference counts (_nrt): kernels allocate nothing, and counting array views costs time.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_INTERNAL = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def routine(function: Callable[..., Any]) -> Any:
+    """Compile a function that only other kernels call."""
+    return numba.njit(**_INTERNAL)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a function into its callers, so that its vectors stay in registers."""
+    return numba.njit(**_INTERNAL, forceinline=True)(function)
+
+
+def entry(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, and cache it on disk where that is possible."""
+    folder = cache_folder()
+    if folder is None:
+        return numba.njit(**_OPTIONS)(function)
+    original, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        return numba.njit(**_OPTIONS, cache=True)(function)
+    finally:
+        numba.config.CACHE_DIR = original
+
+
+def with_cache_recovery(kernel: Any, *arguments: Any) -> None:
+    """Call an entry. A damaged or full cache costs a compilation, never the run."""
+    if not kernel.signatures:
+        signature = tuple(map(numba.typeof, arguments))
+        try:
+            kernel.compile(signature)
+        except Exception:  # unpickling a damaged file can raise anything
+            try:
+                kernel._cache.flush()
+                kernel.compile(signature)
+            except OSError:
+                kernel._cache.disable()
+                kernel.compile(signature)
+    kernel(*arguments)
+
+
+@cache
+def cache_folder() -> Path | None:
+    """The first writable folder for this source, compiler and processor.
+
+    Numba's own cache notices edits to one file only, and unlike machines that share it race for
+    its file names. In a folder named after all that shapes the code, racing writers write the
+    same thing, and each file arrives by a rename.
+    """
+    identity = hashlib.sha256()
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        identity.update(source.read_bytes())
+    processor = llvm.get_host_cpu_name(), numba.core.codegen.get_host_cpu_features()
+    settings = numba.config.CPU_NAME, numba.config.CPU_FEATURES, numba.config.BOUNDSCHECK
+    identity.update(repr((sys.version, numba.__version__, processor, settings)).encode())
+    for root in _cache_roots():
+        folder = root / identity.hexdigest()[:20]
+        try:
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # Cached code gets executed, so a folder that someone else owns is never used.
+            if hasattr(os, "getuid") and root.stat().st_uid != os.getuid():
+                continue
+            folder.mkdir(exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+def _cache_roots() -> list[Path]:
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    user = os.getuid() if hasattr(os, "getuid") else "cache"
+    chosen = os.environ.get("SNLS_CACHE_DIR") or Path(home, "snls")
+    return [Path(chosen), Path(tempfile.gettempdir(), f"snls-{user}")]

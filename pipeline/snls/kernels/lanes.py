@@ -1,0 +1,260 @@
+"""Eight doubles at a time, as Numba types with ordinary operators.
+
+They lower to LLVM's generic vectors, which it maps to AVX-512, AVX2 or NEON. The lanes run over
+the points of one path, so a path's arithmetic is the same whichever others share its task.
+
+A real field is a 1-D array whose length is a multiple of `WIDTH`; its entries are called slots.
+A complex field has shape (2, slots): the real parts, then the imaginary parts.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+WIDTH = 8
+
+# For annotations: what these hold exists only inside compiled code.
+Real = Complex = Bits = Any
+
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_WORDS = ir.VectorType(ir.IntType(64), WIDTH)
+_PAIR = ir.LiteralStructType([_DOUBLES, _DOUBLES])
+_INDEX = ir.IntType(32)
+
+
+def aligned_zeros(*shape: int, dtype: type = np.float64) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape))
+    padded: np.ndarray = np.zeros(size + WIDTH, dtype)
+    start = -padded.ctypes.data % 64 // padded.itemsize
+    return padded[start : start + size].reshape(shape)
+
+
+def aligned(values: np.ndarray) -> np.ndarray:
+    """An aligned copy. Complex values get their two planes on the axis before the last."""
+    if np.iscomplexobj(values):
+        values = np.stack([values.real, values.imag], axis=-2)
+    copy = aligned_zeros(*values.shape, dtype=values.dtype.type)
+    copy[...] = values
+    return copy
+
+
+class LanesType(types.Type):
+    """Real, complex or unsigned 64-bit lanes."""
+
+
+REAL, COMPLEX, BITS = LanesType("RealLanes"), LanesType("ComplexLanes"), LanesType("BitLanes")
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: LanesType) -> None:
+        super().__init__(manager, kind, {REAL: _DOUBLES, COMPLEX: _PAIR, BITS: _WORDS}[kind])
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any, target: LanesType) -> Any:
+    """A vector as it is, or a scalar in every lane."""
+    if isinstance(kind, LanesType):
+        return value
+    scalar, vector = (types.uint64, _WORDS) if target == BITS else (types.float64, _DOUBLES)
+    value = context.cast(builder, value, kind, scalar)
+    single = builder.insert_element(vector(ir.Undefined), value, _INDEX(0))
+    return _shuffle(builder, single, single, [0] * WIDTH)
+
+
+def _llvm(builder: Any, name: str, *vectors: Any) -> Any:
+    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(vectors))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, vectors)
+
+
+def _parts(builder: Any, pair: Any) -> list[Any]:
+    return [builder.extract_value(pair, 0), builder.extract_value(pair, 1)]
+
+
+def _pair(builder: Any, parts: list[Any]) -> Any:
+    pair = builder.insert_value(_PAIR(ir.Undefined), parts[0], 0)
+    return builder.insert_value(pair, parts[1], 1)
+
+
+def _complex_product(builder: Any, left: Any, right: Any) -> Any:
+    (a, b), (c, d) = _parts(builder, left), _parts(builder, right)
+    real = _llvm(builder, "fmuladd", a, c, builder.fneg(builder.fmul(b, d)))
+    return _pair(builder, [real, _llvm(builder, "fmuladd", a, d, builder.fmul(b, c))])
+
+
+def _define_operator(function: Any, on_reals: str | None, on_bits: str | None) -> None:
+    def result_type(left: Any, right: Any) -> LanesType | None:
+        if BITS in (left, right):
+            return BITS if on_bits else None
+        if COMPLEX in (left, right):
+            # With a real operand, only the complex one times it acts part by part.
+            allowed = left == COMPLEX and (right == COMPLEX) != (on_reals == "fdiv")
+            return COMPLEX if allowed or (left == COMPLEX and on_reals == "fmul") else None
+        return REAL if REAL in (left, right) and on_reals else None
+
+    @infer_global(function)
+    class Typing(AbstractTemplate):
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            result = result_type(*arguments)
+            return result and result(*arguments)
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        result = signature.return_type
+        left, right = (
+            _spread(context, builder, value, kind, result)
+            for value, kind in zip(arguments, signature.args, strict=True)
+        )
+        apply = getattr(builder, str(on_bits if result == BITS else on_reals))
+        if result != COMPLEX:
+            return apply(left, right)
+        if signature.args[1] != COMPLEX:
+            return _pair(builder, [apply(part, right) for part in _parts(builder, left)])
+        if on_reals == "fmul":
+            return _complex_product(builder, left, right)
+        return _pair(builder, list(map(apply, _parts(builder, left), _parts(builder, right))))
+
+    for operands in (LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType):
+        lower_builtin(function, *operands)(lower)
+
+
+_define_operator(operator.add, "fadd", "add")
+_define_operator(operator.sub, "fsub", "sub")
+_define_operator(operator.mul, "fmul", "mul")
+_define_operator(operator.truediv, "fdiv", None)
+_define_operator(operator.and_, None, "and_")
+_define_operator(operator.or_, None, "or_")
+_define_operator(operator.xor, None, "xor")
+_define_operator(operator.lshift, None, "shl")
+_define_operator(operator.rshift, None, "lshr")
+
+
+def _vector_addresses(context: Any, builder: Any, kind: Any, array: Any, slot: Any) -> list[Any]:
+    array = context.make_array(kind)(context, builder, array)
+    addresses = [builder.gep(array.data, [slot], inbounds=True)]
+    if kind.ndim == 2:
+        plane = builder.extract_value(array.strides, 0)
+        as_bytes = builder.bitcast(addresses[0], ir.IntType(8).as_pointer())
+        addresses.append(builder.gep(as_bytes, [plane]))
+    vector = _DOUBLES if kind.dtype == types.float64 else _WORDS
+    return [builder.bitcast(address, vector.as_pointer()) for address in addresses]
+
+
+@intrinsic
+def load(typing: Any, field: Any, slot: Any) -> Any:
+    """The lanes of a real, complex or unsigned field from `slot` on."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        addresses = _vector_addresses(context, builder, field, *arguments)
+        parts = [builder.load(address, align=8) for address in addresses]
+        return _pair(builder, parts) if field.ndim == 2 else parts[0]
+
+    result = COMPLEX if field.ndim == 2 else REAL if field.dtype == types.float64 else BITS
+    return result(field, types.intp), lower
+
+
+@intrinsic
+def store(typing: Any, field: Any, slot: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        parts = _parts(builder, arguments[2]) if value == COMPLEX else [arguments[2]]
+        addresses = _vector_addresses(context, builder, field, *arguments[:2])
+        for part, address in zip(parts, addresses, strict=True):
+            builder.store(part, address, align=8)
+
+    return types.none(field, types.intp, value), lower
+
+
+def _operation(result: Any, operand: LanesType, emit: Callable[..., Any], arity: int = 1) -> Any:
+    """An intrinsic from `emit(builder, *vectors)`. Scalar arguments fill every lane."""
+
+    def typed(*kinds: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            values = zip(arguments, signature.args, strict=True)
+            return emit(builder, *(_spread(context, builder, *each, operand) for each in values))
+
+        return (result or kinds[-1])(*map(types.unliteral, kinds)), lower
+
+    # Numba reads the number of arguments from the function's signature.
+    by_arity = {
+        1: lambda typing, a: typed(a),
+        2: lambda typing, a, b: typed(a, b),
+        3: lambda typing, a, b, c: typed(a, b, c),
+    }
+    return intrinsic(by_arity[arity])
+
+
+def _total(builder: Any, vector: Any) -> Any:
+    for distance in 4, 2, 1:
+        order = [lane ^ distance for lane in range(WIDTH)]
+        vector = builder.fadd(vector, _shuffle(builder, vector, vector, order))
+    return builder.extract_element(vector, _INDEX(0))
+
+
+def _all_below(builder: Any, vector: Any, bound: Any) -> Any:
+    below = builder.fcmp_ordered("<", _llvm(builder, "fabs", vector), bound)
+    flags = ir.IntType(WIDTH)
+    return builder.icmp_unsigned("==", builder.bitcast(below, flags), flags(-1))
+
+
+def _squared_modulus(builder: Any, pair: Any) -> Any:
+    real, imaginary = _parts(builder, pair)
+    return _llvm(builder, "fmuladd", real, real, builder.fmul(imaginary, imaginary))
+
+
+def _times_minus_i(builder: Any, pair: Any, lanes: range = range(WIDTH)) -> Any:
+    real, imaginary = _parts(builder, pair)
+    order = [lane + WIDTH * (lane in lanes) for lane in range(WIDTH)]
+    turned = _shuffle(builder, real, imaginary, order)
+    return _pair(builder, [turned, _shuffle(builder, imaginary, builder.fneg(real), order)])
+
+
+def _butterfly(distance: int) -> Any:
+    def emit(builder: Any, pair: Any) -> Any:
+        order = [lane ^ distance for lane in range(WIDTH)]
+        signs = _DOUBLES([-1.0 if lane & distance else 1.0 for lane in range(WIDTH)])
+        return _pair(
+            builder,
+            [
+                _llvm(builder, "fmuladd", part, signs, _shuffle(builder, part, part, order))
+                for part in _parts(builder, pair)
+            ],
+        )
+
+    return _operation(COMPLEX, REAL, emit)
+
+
+def _choose(builder: Any, condition: Any, if_set: Any, otherwise: Any) -> Any:
+    return builder.select(builder.icmp_unsigned("!=", condition, _WORDS(None)), if_set, otherwise)
+
+
+fill = _operation(REAL, REAL, lambda builder, x: x)
+fill_bits = _operation(BITS, BITS, lambda builder, x: x)
+as_bits = _operation(BITS, REAL, lambda builder, x: builder.bitcast(x, _WORDS))
+as_real = _operation(REAL, BITS, lambda builder, x: builder.bitcast(x, _DOUBLES))
+sqrt = _operation(REAL, REAL, lambda builder, x: _llvm(builder, "sqrt", x))
+multiply_add = _operation(REAL, REAL, lambda builder, *x: _llvm(builder, "fmuladd", *x), 3)
+total = _operation(types.float64, REAL, _total)
+all_below = _operation(types.boolean, REAL, _all_below, 2)  # in modulus; false for NaN
+choose = _operation(None, BITS, _choose, 3)  # lane by lane, on bits that are not all zero
+
+join = _operation(COMPLEX, REAL, lambda builder, *parts: _pair(builder, list(parts)), 2)
+real = _operation(REAL, REAL, lambda builder, z: builder.extract_value(z, 0))
+imaginary = _operation(REAL, REAL, lambda builder, z: builder.extract_value(z, 1))
+squared_modulus = _operation(REAL, REAL, _squared_modulus)
+times_minus_i = _operation(COMPLEX, REAL, _times_minus_i)
+
+# The pieces of an eight-point FFT across the lanes: (a, b) -> (a + b, a − b) on lanes that far
+# apart, and the twiddle between the last two stages.
+butterfly_4, butterfly_2, butterfly_1 = _butterfly(4), _butterfly(2), _butterfly(1)
+turn_lanes_3_and_7 = _operation(COMPLEX, REAL, lambda b, z: _times_minus_i(b, z, range(3, 8, 4)))

@@ -1,0 +1,1 @@
+"""Dask clusters, submission and progress."""

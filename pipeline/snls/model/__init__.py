@@ -1,0 +1,1 @@
+"""The mathematics: grid, potential, noise and schemes, in plain NumPy."""

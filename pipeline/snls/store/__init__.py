@@ -1,0 +1,1 @@
+"""The Zarr store. storage/README.md specifies the format."""

@@ -1,0 +1,1 @@
+"""The validated description of a study, its TOML reader and its formulas."""
