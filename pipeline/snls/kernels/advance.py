@@ -1,0 +1,115 @@
+"""The loop over paths and finest steps, which keeps every track in step with the reference."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from snls.kernels.brownian import Source, draw_step
+from snls.kernels.clock import nanoseconds
+from snls.kernels.fieldwise import squared_distance
+from snls.kernels.jit import entry, inlined
+from snls.kernels.step import ABSENT, UNCONVERGED, Stepper, step
+
+_SAVED = ("mass", "error", "max_error", "mass_integral", "reference_mass_integral")
+# One track of one path at a saved time. It starts as +inf, which is what a blow-up leaves.
+SNAPSHOT = np.dtype([(name, "f8") for name in _SAVED], align=True)
+# The same at the present step. Steps count the finest ones; +inf is never.
+TALLY = np.dtype(
+    [(name, "f8") for name in (*_SAVED, "seconds", "blowup_step", "unconverged_step")], align=True
+)
+
+
+class System(NamedTuple):
+    """What is the same for every path."""
+
+    stepper: Stepper
+    source: Source
+    tracks: np.ndarray  # in the order of their levels
+    level_starts: np.ndarray
+    basis_mass: float
+    saved_steps: np.ndarray
+
+
+class Batch(NamedTuple):
+    """The state of some consecutive paths, each array's first axis."""
+
+    modes: np.ndarray  # by track
+    pairs: np.ndarray  # the normals of two steps, by stream
+    sums: np.ndarray  # Brownian increments, by level
+    integrals: np.ndarray  # stochastic convolutions, by level
+    tallies: np.ndarray  # by track
+    snapshots: np.ndarray  # by track and saved time
+
+
+@inlined
+def _measure(system: System, batch: Batch, path: int, index: int, saved: int) -> None:
+    track, tally = system.tracks[index], batch.tallies[path, index]
+    reference = track["reference"]
+    if reference != ABSENT:
+        reference_mass = batch.tallies[path, reference]["mass"]
+        squares = squared_distance(batch.modes[path, index], batch.modes[path, reference])
+        tally["error"] = np.sqrt(system.basis_mass * squares) if reference_mass < np.inf else np.inf
+        tally["max_error"] = max(tally["max_error"], tally["error"])
+    else:
+        reference_mass = 0.0
+    if saved != ABSENT:
+        snapshot = batch.snapshots[path, index, saved]
+        snapshot["mass"] = tally["mass"]
+        snapshot["error"] = tally["error"]
+        snapshot["max_error"] = tally["max_error"]
+        snapshot["mass_integral"] = tally["mass_integral"]
+        snapshot["reference_mass_integral"] = tally["reference_mass_integral"]
+    tally["mass_integral"] += track["tau"] * tally["mass"]
+    tally["reference_mass_integral"] += track["tau"] * reference_mass
+
+
+@inlined
+def _step_track(system: System, batch: Batch, path: int, index: int, now: int) -> None:
+    track, tally = system.tracks[index], batch.tallies[path, index]
+    increment = (batch.integrals if track["exact_noise"] else batch.sums)[path, track["level"]]
+    started = nanoseconds()
+    squares = step(system.stepper, track, batch.modes[path, index], increment)
+    tally["seconds"] += (nanoseconds() - started) * 1e-9
+    tally["mass"] = system.basis_mass * squares
+    if squares == UNCONVERGED:
+        tally["unconverged_step"] = now
+    if not 0 <= tally["mass"] < np.inf:
+        tally["mass"], tally["blowup_step"] = np.inf, now
+
+
+@entry
+def advance(
+    system: System, batch: Batch, first_sample: int, start: int, stop: int, first_saved: int
+) -> None:
+    """Take the finest steps from `start` to `stop`, measuring before each.
+
+    So the caller can step its own tracks between two calls, and a `stop` one past the last step
+    measures the end. `first_saved` is the first saved time at or after `start`.
+    """
+    source, ratios, starts = system.source, system.source.ratios, system.level_starts
+    for path in range(len(batch.modes)):
+        tallies, next_saved = batch.tallies[path], first_saved
+        for now in range(start, stop):
+            saved = next_saved if now == system.saved_steps[next_saved] else ABSENT
+            next_saved += saved != ABSENT
+            for level in range(len(ratios)):
+                if now % ratios[level] == 0:
+                    for index in range(starts[level], starts[level + 1]):
+                        if tallies[index]["mass"] < np.inf:
+                            _measure(system, batch, path, index, saved)
+            alive = 0
+            while alive < len(tallies) and tallies[alive]["mass"] == np.inf:
+                alive += 1
+            if now == system.saved_steps[-1] or alive == len(tallies):
+                break
+            if len(source.keys):
+                pairs, sums, integrals = batch.pairs[path], batch.sums[path], batch.integrals[path]
+                draw_step(source, first_sample + path, now, pairs, sums, integrals)
+            for level in range(len(ratios)):
+                if (now + 1) % ratios[level] == 0:
+                    for index in range(starts[level], starts[level + 1]):
+                        if (
+                            tallies[index]["mass"] < np.inf
+                            and not system.tracks[index]["in_python"]
+                        ):
+                            _step_track(system, batch, path, index, now + 1)

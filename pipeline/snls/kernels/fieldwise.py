@@ -1,0 +1,42 @@
+"""One operation on every slot of a field."""
+
+import numpy as np
+
+from snls.kernels.jit import routine
+from snls.kernels.lanes import WIDTH, fill, load, multiply_add, squared_modulus, store, total
+
+
+@routine
+def copy(source: np.ndarray, out: np.ndarray) -> None:
+    for slot in range(0, out.shape[-1], WIDTH):
+        store(out, slot, load(source, slot))
+
+
+@routine
+def add_scaled(first: np.ndarray, second: np.ndarray, factor: float, out: np.ndarray) -> None:
+    """out = first + factor second, for real fields."""
+    for slot in range(0, len(out), WIDTH):
+        store(out, slot, multiply_add(load(second, slot), factor, load(first, slot)))
+
+
+@routine
+def multiply(first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
+    for slot in range(0, out.shape[-1], WIDTH):
+        store(out, slot, load(first, slot) * load(second, slot))
+
+
+@routine
+def dot(first: np.ndarray, second: np.ndarray) -> float:
+    # Two sums, so that each addition need not wait for the one before.
+    even = odd = fill(0.0)
+    for slot in range(0, len(first), WIDTH):
+        even, odd = odd, multiply_add(load(first, slot), load(second, slot), even)
+    return total(even + odd)
+
+
+@routine
+def squared_distance(first: np.ndarray, second: np.ndarray) -> float:
+    squares = fill(0.0)
+    for slot in range(0, first.shape[1], WIDTH):
+        squares = squares + squared_modulus(load(first, slot) - load(second, slot))
+    return total(squares)

@@ -1,0 +1,127 @@
+"""The grid and its spectral basis."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Points x_j = a + jL/N for j < N along each axis, the last axes of every array.
+
+    A function's *modes* are its amplitudes in u(x) = Σ û_k φ_k(x), with
+
+        periodic    φ_k = exp(ik·(x − a)),      k = 2πn/L, n in `numpy.fft.fftfreq` order
+        Dirichlet   φ_k = Π sin(k (x − a)),     k = πn/L,  n = 0, …, N − 1
+
+    Under Dirichlet conditions the point j = 0 lies on the wall and the mode n = 0 vanishes, so
+    both hold zero.
+    """
+
+    shape: tuple[int, ...]
+    starts: tuple[float, ...]
+    lengths: tuple[float, ...]
+    dirichlet: bool = False
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        return tuple(range(-len(self.shape), 0))
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def dx(self) -> float:
+        """The volume of a cell."""
+        return math.prod(self.lengths) / self.size
+
+    @property
+    def basis_mass(self) -> float:
+        """∫|φ_k|² dx, so that M(u) = basis_mass Σ|û_k|²."""
+        return math.prod(self.lengths) / (2 ** len(self.shape) if self.dirichlet else 1)
+
+    @cached_property
+    def x(self) -> tuple[np.ndarray, ...]:
+        """The coordinates along each axis, shaped to broadcast. So are the next three."""
+        sides = zip(self.starts, self.lengths, self.shape, strict=True)
+        return np.ix_(*(start + np.arange(n) * length / n for start, length, n in sides))
+
+    @cached_property
+    def mode_numbers(self) -> tuple[np.ndarray, ...]:
+        return np.ix_(*map(np.arange if self.dirichlet else _signed, self.shape))
+
+    @cached_property
+    def k(self) -> tuple[np.ndarray, ...]:
+        turn = np.pi if self.dirichlet else 2 * np.pi
+        return tuple(n * (turn / L) for n, L in zip(self.mode_numbers, self.lengths, strict=True))
+
+    @cached_property
+    def displacements(self) -> tuple[np.ndarray, ...]:
+        """Where a kernel is evaluated, in FFT order: [−L/2, L/2), or [−L, L) between walls."""
+        sides = zip(self.convolution_shape, self.lengths, self.shape, strict=True)
+        return np.ix_(*(_signed(count) * length / n for count, length, n in sides))
+
+    @property
+    def convolution_shape(self) -> tuple[int, ...]:
+        return tuple(2 * n for n in self.shape) if self.dirichlet else self.shape
+
+    @cached_property
+    def k_squared(self) -> np.ndarray:
+        return np.asarray(sum(k**2 for k in self.k))
+
+    @cached_property
+    def inside(self) -> np.ndarray:
+        """False at the wall's points, and so at the modes that vanish."""
+        inside = np.full(self.shape, not self.dirichlet)
+        inside[self._interior] = True
+        return inside
+
+    @property
+    def _interior(self) -> tuple:
+        return (..., *[slice(1, None)] * len(self.shape))
+
+    def integrate(self, values: np.ndarray) -> np.ndarray:
+        return self.sum(values) * self.dx
+
+    def sum(self, values: np.ndarray) -> np.ndarray:
+        """Over the grid, in an order that doesn't depend on the leading axes."""
+        leading = values.shape[: values.ndim - len(self.shape)]
+        return np.ascontiguousarray(values).reshape(*leading, self.size).sum(axis=-1)
+
+    def to_modes(self, values: np.ndarray) -> np.ndarray:
+        if self.dirichlet:
+            return self._sine_sums(values) * (2 ** len(self.shape) / self.size)
+        return np.fft.fftn(values, axes=self.axes, norm="forward")
+
+    def to_values(self, modes: np.ndarray) -> np.ndarray:
+        if self.dirichlet:
+            return self._sine_sums(modes)
+        return np.fft.ifftn(modes, axes=self.axes, norm="forward")
+
+    def derivative(self, values: np.ndarray, axis: int) -> np.ndarray:
+        """The spectral derivative along one of the grid's axes, on the grid."""
+        n, along = self.shape[axis], self.axes[axis]
+        if self.dirichlet:
+            wall = np.zeros_like(np.take(values, [0], along))
+            mirrored = -np.take(values, range(n - 1, 0, -1), along)
+            values = np.concatenate([values, wall, mirrored], along)
+        count = values.shape[along]
+        k = 2 * np.pi * np.fft.fftfreq(count, self.lengths[axis] / n)
+        factor = 1j * k.reshape(-1, *[1] * (-along - 1))
+        return np.take(
+            np.fft.ifft(factor * np.fft.fft(values, axis=along), axis=along), range(n), along
+        )
+
+    def _sine_sums(self, values: np.ndarray) -> np.ndarray:
+        from scipy.fft import dstn  # slow to import, and only walls need it
+
+        sums = np.zeros(values.shape, complex)
+        sums[self._interior] = dstn(values[self._interior], type=1, axes=self.axes)
+        return sums / 2 ** len(self.shape)
+
+
+def _signed(count: int) -> np.ndarray:
+    return np.fft.ifftshift(np.arange(count) - count // 2)

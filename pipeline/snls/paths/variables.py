@@ -1,0 +1,86 @@
+"""Which variables a study produces for each sample, and their shapes."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from snls.model.fields import is_random
+from snls.paths.tracks import tracks_of
+from snls.study.extensions import Scheme
+from snls.study.names import SPACE
+from snls.study.sections import name_of
+from snls.study.study import Study, cases
+from snls.study.sweeps import dimension
+from snls.study.timing import saved_steps
+
+_LONG_NAMES = {
+    "mass": "mass, the integral of |u|^2",
+    "error": "L2 distance to the reference",
+    "max_error": "largest L2 distance to the reference over every step so far",
+    "blowup_time": "first time with a non-finite mass; inf if there is none",
+    "unconverged_time": "first time at which an implicit step did not converge; inf if none",
+    "seconds": "seconds spent stepping",
+    "initial_mass": "mass of the initial value",
+    "energy": "energy",
+    "momentum": "momentum, the integral of Im(conj(u) grad u)",
+    "h1_norm": "H1 norm",
+    "h2_norm": "H2 norm",
+    "mass_integral": "tau times the sum of the masses at all earlier steps of tau",
+    "u": "solution",
+}
+
+
+class Variable(NamedTuple):
+    sizes: dict[str, int]  # by dimension; that of `sample` is 1
+    dtype: str
+    long_name: str
+
+    @property
+    def sample_axis(self) -> int:
+        return list(self.sizes).index("sample")
+
+    @property
+    def bytes_per_sample(self) -> int:
+        return math.prod(self.sizes.values()) * np.dtype(self.dtype).itemsize
+
+    def shape(self, samples: int) -> tuple[int, ...]:
+        return tuple((self.sizes | {"sample": samples}).values())
+
+
+def sample_variables(study: Study) -> dict[str, Variable]:
+    ensemble, every_case = study.ensemble, cases(study)
+    points = every_case[0].problem.points
+    sweep = {dimension(key): len(values) for key, values in study.sweep.items()}
+    by_scheme = sweep | {"scheme": len(ensemble.schemes)}
+    time = {"time": len(saved_steps(ensemble, study.output))}
+    trailing = {"mass": time, "blowup_time": {}}
+    for name in map(name_of, study.output.save):
+        trailing[name] = time
+    if "u" in trailing:
+        trailing["u"] = time | dict(zip(SPACE, points, strict=False))
+    if "momentum" in trailing and len(points) > 1:
+        trailing["momentum"] = time | {"axis": len(points)}
+    schemes = [track.scheme for track in tracks_of(ensemble)[0]]
+    if any(isinstance(scheme, Scheme) and scheme.implicit for scheme in schemes):
+        trailing["unconverged_time"] = {}
+
+    of_reference = list(trailing) if ensemble.reference else []
+    trailing |= {"seconds": {}} | ({"error": time, "max_error": time} if of_reference else {})
+    variables = {
+        name: Variable(
+            by_scheme | {"tau": len(ensemble.taus), "sample": 1} | sizes,
+            "complex128" if name == "u" else "float64",
+            _LONG_NAMES.get(name, name),
+        )
+        for name, sizes in trailing.items()
+    }
+    for name in of_reference:
+        sizes, dtype, long_name = variables[name]
+        if name != "mass_integral":  # which sums the reference over the steps of each tau
+            sizes = {key: size for key, size in sizes.items() if key != "tau"}
+        variables[f"reference_{name}"] = Variable(sizes, dtype, f"of the reference: {long_name}")
+    if any(is_random(case.problem.initial) for case in every_case):
+        sizes = sweep | {"sample": 1}
+        variables["initial_mass"] = Variable(sizes, "float64", _LONG_NAMES["initial_mass"])
+    return variables

@@ -1,0 +1,14 @@
+"""Sizes beyond which input is refused at once. docs/study-file.md lists them."""
+
+FILE_BYTES = 2**20
+FORMULA_CHARACTERS = 2000
+FORMULA_DEPTH = 100
+GRID_POINTS = 2**27
+# The noise's counter has 16 bits for the mode index along y and along z.
+POINTS_ALONG_Y_OR_Z = 2**16
+STEPS = 2**32
+STEP_SIZES = 64
+SAVED_TIMES = 10**6
+SAMPLES = 10**8
+SWEEP_CASES = 1000
+RESULT_BYTES_PER_SAMPLE = 2**33

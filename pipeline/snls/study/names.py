@@ -1,0 +1,28 @@
+"""The names that snls gives a meaning to."""
+
+from snls.study.formula import CONSTANTS, FUNCTIONS, RANDOM_FUNCTIONS
+
+SPACE = ("x", "y", "z")
+WAVE_NUMBERS = ("kx", "ky", "kz")
+FORMULA_NAMES = (*SPACE, *WAVE_NUMBERS, "k", "rho", *CONSTANTS, *FUNCTIONS, *RANDOM_FUNCTIONS)
+
+SCHEME_NAMES = ("split", "sexp", "em", "sem", "cn", "split_exact", "strang", "midpoint")
+OBSERVABLE_NAMES = ("energy", "momentum", "h1_norm", "h2_norm", "mass_integral", "u")
+ALWAYS_SAVED = ("mass", "error", "max_error", "blowup_time", "seconds", "done")
+
+_OTHER_STORED = (
+    *("scheme", "tau", "sample", "time", "axis", "fields", "unconverged_time"),
+    *("initial_mass", "trace_q", "mass_input_rate", "mass_decay_rate", "lipschitz_constant"),
+)
+# A swept dimension sits beside these in the results of reductions.
+REDUCED = (
+    *("mean", "stderr", "median", "exact", "blown_up", "samples", "low", "high", "order", "steps"),
+    *("left_out", "proportion", "delta", "C", "quantile", "constant", "bias", "resolved"),
+    *("moment", "norm", "p", "mu", "mu_bound", "top_share"),
+    *("order_low", "order_high", "constant_low", "constant_high", "seconds_stderr"),
+)
+
+
+def is_dataset_name(name: str) -> bool:
+    taken = (*SPACE, *OBSERVABLE_NAMES, *ALWAYS_SAVED, *_OTHER_STORED)
+    return name.lower() in taken or name.lower().startswith("reference_")

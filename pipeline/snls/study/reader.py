@@ -1,0 +1,72 @@
+"""Finding and reading study files, and changing their keys."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import snls.workflows
+from snls.errors import InputError
+from snls.study import sweeps
+from snls.study.text import plain_name, read_toml, unknown
+from snls.study.values import blame, names_array_file
+
+
+def workflows() -> dict[str, Path]:
+    """The built-in studies by name."""
+    folder = Path(snls.workflows.__file__).parent
+    return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
+
+
+def locate(source: str | os.PathLike[str]) -> Path:
+    path, built_in = Path(source), workflows()
+    if os.path.exists(path) and not path.is_dir():
+        return path
+    if (name := plain_name(str(source))) in built_in:
+        return built_in[name]
+    if path.is_dir():
+        raise InputError(f"{source} is a folder, not a study file")
+    if path.suffix or len(path.parts) > 1:
+        raise InputError(f"there is no study file {source}")
+    raise InputError(unknown("study file or workflow", str(source), built_in))
+
+
+def read_study(source: str | os.PathLike[str], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    path = locate(source)
+    keys = read_toml(path)
+    for table in keys.get("problem"), keys.get("noise"):
+        if isinstance(table, dict):
+            table |= {
+                key: path.parent / file for key, file in table.items() if names_array_file(file)
+            }
+    return override(keys, overrides)
+
+
+def override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """`keys` with values set at dotted paths. The value None removes a key."""
+    keys = dict(keys)
+    for path, value in overrides.items():
+        head, _, rest = path.partition(".")
+        if head == "sweep" and rest:
+            keys[head] = _without(keys.get(head, {}), rest) | (
+                {} if value is None else {rest: value}
+            )
+        elif rest:
+            inner = keys.get(head) or {}
+            if not isinstance(inner, dict):
+                raise InputError(f"{head} is not a table", path)
+            keys[head] = override(inner, {rest: value})
+            # Setting a swept key means that one value, in place of its sweep.
+            if "sweep" in keys:
+                keys["sweep"] = _without(keys["sweep"], path)
+        elif value is None:
+            keys.pop(head, None)
+        else:
+            keys[head] = value
+    return keys
+
+
+def _without(sweep: Any, key: str) -> dict[str, Any]:
+    with blame("sweep"):
+        swept = sweeps.read(sweep)
+    return {each: swept[each] for each in swept if each not in (key, f"parameters.{key}")}

@@ -1,0 +1,112 @@
+"""A study as JSON for its store, and the first key in which two records give other numbers."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from snls.study.extensions import Observable, Scheme, StepScheme
+from snls.study.fingerprint import fingerprint
+from snls.study.formula import parse
+from snls.study.requests import Request
+from snls.study.steps import written
+from snls.study.study import Study
+from snls.study.text import shortened
+from snls.study.timing import save_interval
+from snls.study.values import Section
+
+Record = dict[str, Any]
+
+_FREE_TO_CHANGE = ("title", "reductions", "ensemble.samples")
+_FORMULAS = (
+    *("problem.domain", "problem.initial", "problem.potential", "problem.kernel", "problem.local"),
+    *("problem.dispersion", "problem.damping", "noise.alpha", "noise.gamma"),
+)
+
+
+def to_record(study: Study) -> Record:
+    """Every key with its default filled in. Arrays and code appear by kind and fingerprint."""
+    record: Record = _plain(study)
+    record["output"]["save_every"] = written(save_interval(study.ensemble, study.output))
+    # As pairs: the order of the swept keys is the order of the dimensions.
+    record["sweep"] = [[key, list(values)] for key, values in study.sweep.items()]
+    return record
+
+
+def study_keys(record: Record) -> Record:
+    """The keys that rebuild a record's study, once its arrays and code are put back."""
+    return record | {"sweep": dict(record["sweep"])}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Request):
+        return {"name": value.name} | _plain(value.given())
+    if isinstance(value, Section | dict):
+        return {key: _plain(each) for key, each in dict(value).items() if each is not None}
+    if isinstance(value, tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, Fraction):
+        return written(value)
+    if isinstance(value, Scheme | StepScheme | Observable):
+        return {"name": value.name, "code": fingerprint(value)}
+    if isinstance(value, np.ndarray):
+        return {"given": "array"}
+    return {"given": "function"} if callable(value) else value
+
+
+def difference(stored: Record, wanted: Record) -> tuple[str, str] | None:
+    """The first key that gives other numbers, and how it differs."""
+    old, new = dict(_flatten(stored)), dict(_flatten(wanted))
+    swept = [key for key, _ in stored["sweep"]]
+    for key in dict.fromkeys(["sweep", *old, *new]):
+        before, after = old.get(key), new.get(key)
+        if key in (*_FREE_TO_CHANGE, *swept) or _meaning(key, before) == _meaning(key, after):
+            continue
+        for was, now in zip(_as_list(before), _as_list(after), strict=False):
+            if was != now and "code" in _keys(was) & _keys(now) and was["name"] == now["name"]:
+                return key, _changed_code(was, now)
+        return key, f"the store has {_shown(before)}, the study has {_shown(after)}"
+    return None
+
+
+def _flatten(table: Record, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict) and (not prefix or key == "reference"):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _meaning(key: str, value: Any) -> Any:
+    if key == "output.save":
+        return sorted(map(repr, value))
+    if key not in _FORMULAS or value is None:
+        return value
+    if isinstance(value, list):
+        return [_meaning(key, each) for each in value]
+    # Arrays and functions are compared by their values on the grid, which the store keeps.
+    return "values" if isinstance(value, dict) else parse(str(value))
+
+
+def _as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _keys(value: Any) -> set[str]:
+    return set(value) if isinstance(value, dict) else set()
+
+
+def _changed_code(was: Record, now: Record) -> str:
+    python = was["code"].partition(":")[0]
+    if not now["code"].startswith(f"{python}:"):
+        return f"the code of {was['name']} can be compared only under {python}, which wrote it"
+    return f"the code of {was['name']}, or a value that it uses, has changed"
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return value.get("name") or {"array": "an array", "function": "a function"}[value["given"]]
+    if isinstance(value, list):
+        return f"[{', '.join(map(_shown, value))}]"
+    return "none" if value is None else shortened(value)

@@ -1,0 +1,206 @@
+"""The tables of a study. docs/study-file.md documents each key."""
+
+import math
+from fractions import Fraction
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from snls.errors import InputError
+from snls.study import limits
+from snls.study.extensions import Observable, Scheme, StepScheme
+from snls.study.names import ALWAYS_SAVED, OBSERVABLE_NAMES, SCHEME_NAMES
+from snls.study.steps import divisors, step_sizes, written
+from snls.study.values import (
+    Coefficient,
+    Duration,
+    FieldSource,
+    Section,
+    listed,
+    number_or_formula,
+    one_of,
+    whole_number,
+)
+
+AnyScheme = str | Scheme | StepScheme
+
+
+def name_of(item: AnyScheme | Observable) -> str:
+    return item if isinstance(item, str) else item.name
+
+
+def _points(value: Any) -> tuple[int, ...]:
+    points = tuple(whole_number(count, 1, limits.GRID_POINTS) for count in listed(value))
+    if not 1 <= len(points) <= 3:
+        raise InputError(f"needs one to three sizes, one for each axis, not {len(points)}")
+    if math.prod(points) > limits.GRID_POINTS:
+        raise InputError(f"{math.prod(points):,} is beyond the limit of {limits.GRID_POINTS:,}")
+    if max(points[1:], default=0) > limits.POINTS_ALONG_Y_OR_Z:
+        raise InputError(f"the limit along y and z is {limits.POINTS_ALONG_Y_OR_Z:,}")
+    return points
+
+
+def _domain(value: Any) -> tuple[tuple[float | str, ...], ...]:
+    pairs = [listed(pair) for pair in listed(value)]
+    if all(len(pair) == 1 for pair in pairs):
+        pairs = [[pair[0] for pair in pairs]]
+    if any(len(pair) != 2 for pair in pairs):
+        raise InputError('expected [start, end] or one such pair per axis, as in [0, "2*pi"]')
+    return tuple(tuple(map(number_or_formula, pair)) for pair in pairs)
+
+
+def _local(value: Any) -> str:
+    if callable(value):
+        raise InputError("must be a formula in rho; a Python function is not supported here")
+    return str(number_or_formula(value))
+
+
+def _scheme(value: Any, *others: str) -> AnyScheme:
+    if not isinstance(value, Scheme | StepScheme):
+        return one_of("scheme", *SCHEME_NAMES, *others)(value)
+    if value.name.lower() in (*SCHEME_NAMES, "same"):
+        raise InputError(f"the name {value.name!r} is taken by snls; give your scheme another")
+    return value
+
+
+def _distinct(items: list[Any]) -> tuple[Any, ...]:
+    names = list(map(name_of, items))
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"{name} is listed twice")
+    return tuple(items)
+
+
+def _schemes(value: Any) -> tuple[AnyScheme, ...]:
+    if not (schemes := listed(value)):
+        raise InputError("needs at least one scheme")
+    return _distinct([_scheme(scheme) for scheme in schemes])
+
+
+def _observables(value: Any) -> tuple[str | Observable, ...]:
+    check = one_of("observable", *OBSERVABLE_NAMES, *ALWAYS_SAVED)
+    items = [item if isinstance(item, Observable) else check(item) for item in listed(value)]
+    return _distinct([item for item in items if item not in ALWAYS_SAVED])
+
+
+class Problem(Section):
+    """i du = a Δu dt + V[u] u dt − iλ u dt + noise, V[u] = potential + kernel ⋆ ρ + local(ρ)."""
+
+    points: Annotated[tuple[int, ...], PlainValidator(_points)]
+    domain: Annotated[tuple[tuple[float | str, ...], ...], PlainValidator(_domain)] = (
+        (0.0, "2*pi"),
+    )
+    boundary: Annotated[str, PlainValidator(one_of("boundary", "periodic", "dirichlet"))] = (
+        "periodic"
+    )
+    initial: FieldSource
+    potential: FieldSource | None = None
+    kernel: FieldSource | None = None
+    local: Annotated[str, PlainValidator(_local)] | None = None
+    dispersion: Coefficient = 1.0
+    damping: Coefficient = 0.0
+
+    @model_validator(mode="after")
+    def _check_axes(self) -> Self:
+        if len(self.domain) not in (1, len(self.points)):
+            raise InputError(
+                f"has {len(self.domain)} pairs, but points has {len(self.points)} axes", "domain"
+            )
+        if self.boundary == "dirichlet" and min(self.points) < 2:
+            raise InputError("a Dirichlet grid needs at least 2 points along each axis", "points")
+        return self
+
+
+class Noise(Section):
+    """α dW, or α u∘dW, with W = Σ γ_k β_k e_k."""
+
+    alpha: Coefficient = 1.0
+    gamma: FieldSource | None = None
+    kind: Annotated[str, PlainValidator(one_of("kind", "additive", "multiplicative"))] = "additive"
+    field: Annotated[str, PlainValidator(one_of("field", "modes", "real", "complex"))] = Field(
+        default_factory=lambda keys: "real" if keys.get("kind") == "multiplicative" else "modes"
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.gamma is None and self.alpha != 0:
+            raise InputError("is required, unless alpha = 0", "gamma")
+        if self.kind == "multiplicative" and self.field != "real":
+            raise InputError(
+                f'multiplicative noise needs a real W: use "real", not "{self.field}"', "field"
+            )
+        return self
+
+
+class Reference(Section):
+    """The solution that errors are measured against. The scheme "same" is each scheme itself."""
+
+    scheme: Annotated[AnyScheme, PlainValidator(lambda value: _scheme(value, "same"))] = "split"
+    tau: Duration
+
+
+class Ensemble(Section):
+    """Which schemes and step sizes run, for how long, and on how many Brownian paths."""
+
+    t_end: Duration
+    schemes: Annotated[tuple[AnyScheme, ...], PlainValidator(_schemes)] = ("split",)
+    taus: Annotated[tuple[Fraction, ...], PlainValidator(step_sizes)]
+    reference: Reference | None = None
+    samples: Annotated[int, BeforeValidator(lambda value: whole_number(value, 1, limits.SAMPLES))]
+    seed: Annotated[int, BeforeValidator(lambda value: whole_number(value, 0, 2**64 - 1))] = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _find_reference_by_name(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        reference = keys.get("reference")
+        if not isinstance(reference, dict):
+            return keys
+        for scheme in listed(keys.get("schemes")):
+            if isinstance(scheme, Scheme | StepScheme) and scheme.name == reference.get("scheme"):
+                return keys | {"reference": reference | {"scheme": scheme}}
+        return keys
+
+    @model_validator(mode="after")
+    def _check_steps(self) -> Self:
+        finest, end = finest_step(self), self.t_end
+        finest_key = "reference.tau" if self.reference else "taus"
+        if end / finest > limits.STEPS:
+            raise InputError(
+                f"{float(end / finest):.3g} steps are beyond the limit of {limits.STEPS:,}",
+                finest_key,
+            )
+        if finest > self.taus[-1]:
+            raise InputError(
+                f"{written(finest)} is larger than the step {written(self.taus[-1])}; "
+                f"try {written(self.taus[-1] / 16)}",
+                finest_key,
+            )
+        for tau, key in [*((tau, "taus") for tau in self.taus), (finest, finest_key)]:
+            if end % tau:
+                near = end / max(1, round(end / tau))
+                raise InputError(
+                    f"{written(tau)} does not divide t_end = {written(end)}; {written(near)} does",
+                    key,
+                )
+        for tau in self.taus:
+            if tau % finest:
+                fitting = [finest * ratio for ratio in divisors(int(end / finest))]
+                near = min(fitting, key=lambda size: abs(size - tau))
+                raise InputError(
+                    f"{written(tau)} is not a whole multiple of the finest step, "
+                    f"{written(finest)}; {written(near)} is",
+                    "taus",
+                )
+        return self
+
+
+def finest_step(ensemble: Ensemble) -> Fraction:
+    """The step on which the Brownian increments are drawn."""
+    return ensemble.reference.tau if ensemble.reference else ensemble.taus[-1]
+
+
+class Output(Section):
+    """When results are saved, and which beyond those that always are."""
+
+    save_every: Duration | None = None
+    save: Annotated[tuple[str | Observable, ...], PlainValidator(_observables)] = ()

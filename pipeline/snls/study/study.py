@@ -1,0 +1,136 @@
+"""A whole study, and the checks that span its tables."""
+
+import itertools
+import os
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import PlainValidator, model_validator
+
+from snls.errors import InputError
+from snls.study import reader, sweeps
+from snls.study.extensions import Observable
+from snls.study.formula import RANDOM_FUNCTIONS, check_names, parse
+from snls.study.names import FORMULA_NAMES, SPACE, WAVE_NUMBERS, is_dataset_name
+from snls.study.requests import Request, request
+from snls.study.sections import Ensemble, Noise, Output, Problem, name_of
+from snls.study.timing import saved_steps
+from snls.study.values import Number, Section, blame, listed
+
+TABLES: dict[str, type[Section]] = {
+    "problem": Problem,
+    "noise": Noise,
+    "ensemble": Ensemble,
+    "output": Output,
+}
+
+
+class Study(Section):
+    """Everything that decides the numbers, and what to reduce them to.
+
+    Each table is an object or a dict with the keys of a study file.
+    """
+
+    title: str = ""
+    parameters: dict[str, Number] = {}  # noqa: RUF012 (pydantic copies defaults)
+    problem: Problem
+    noise: Noise
+    ensemble: Ensemble
+    output: Output = Output()
+    sweep: Annotated[dict[str, tuple[Any, ...]], PlainValidator(sweeps.read)] = {}  # noqa: RUF012
+    reductions: Annotated[
+        tuple[Request, ...], PlainValidator(lambda value: tuple(map(request, listed(value))))
+    ] = ()
+
+    @classmethod
+    def load(
+        cls, source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
+    ) -> Self:
+        """Read a study file, or a built-in workflow by name. `overrides` is as in `replace`."""
+        return cls(**reader.read_study(source, overrides or {}))
+
+    def replace(self, overrides: Mapping[str, Any]) -> Self:
+        """A copy with other values for some keys, as in {"noise.alpha": 2}."""
+        return type(self)(**reader.override(_given(self), overrides))
+
+    @classmethod
+    def _unknown_key(cls, key: str) -> str:
+        for table, section in TABLES.items():
+            if key in section.model_fields:
+                return f"this key belongs under [{table}]"
+        return super()._unknown_key(key)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _let_sweep_supply_keys(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        with blame("sweep"):
+            swept = sweeps.read(keys.get("sweep", {}))
+        return sweeps.with_first_values(keys, swept)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        saved_steps(self.ensemble, self.output)
+        self._check_names()
+        self._check_reductions()
+        if self.sweep:
+            self._check_sweep()
+        else:
+            self._check_formulas()
+        return self
+
+    def _check_sweep(self) -> None:
+        with blame("sweep"):
+            sweeps.check_dimensions(self.sweep, map(name_of, self.output.save))
+        grids = {case.problem.points for case in cases(self)}
+        if len(grids) > 1 and "u" in self.output.save:
+            raise InputError('saving "u" is not supported with a sweep of points', "output.save")
+
+    def _check_names(self) -> None:
+        for name in self.parameters:
+            if not re.fullmatch(r"[^\W\d]\w*", name) or name in FORMULA_NAMES:
+                raise InputError("can't be a parameter's name", f"parameters.{name}")
+        for item in self.output.save:
+            if isinstance(item, Observable) and is_dataset_name(item.name):
+                raise InputError(f"the name {item.name!r} is taken by snls", "output.save")
+
+    def _check_formulas(self) -> None:
+        axes = len(self.problem.points)
+        for key, formula, names in (
+            ("problem.initial", self.problem.initial, (*SPACE[:axes], *RANDOM_FUNCTIONS)),
+            ("problem.potential", self.problem.potential, SPACE[:axes]),
+            ("problem.kernel", self.problem.kernel, SPACE[:axes]),
+            ("problem.local", self.problem.local, ("rho",)),
+            ("noise.gamma", self.noise.gamma, ("k", *WAVE_NUMBERS[:axes])),
+        ):
+            if isinstance(formula, str):
+                with blame(key):
+                    check_names(parse(formula), [*names, *self.parameters])
+
+    def _check_reductions(self) -> None:
+        saved = set(map(name_of, self.output.save))
+        for wanted in self.reductions:
+            if wanted.needs_reference and not self.ensemble.reference:
+                raise InputError(f"{wanted.name} needs an ensemble.reference", "reductions")
+            if wanted.name in ("order", "pathwise") and len(self.ensemble.taus) < 2:
+                raise InputError(f"{wanted.name} needs two step sizes or more", "reductions")
+            for name in sorted(wanted.needs_saved() - saved):
+                raise InputError(f'{wanted.name} needs "{name}" in output.save', "reductions")
+
+
+def cases(study: Study) -> list[Study]:
+    """One study without a sweep for each combination of swept values, the last key fastest."""
+    if not study.sweep:
+        return [study]
+    return [
+        study.replace({"sweep": {}, **dict(zip(study.sweep, values, strict=True))})
+        for values in itertools.product(*study.sweep.values())
+    ]
+
+
+def _given(section: Section) -> dict[str, Any]:
+    """The keys that were set, with tables as dicts."""
+    values = {key: getattr(section, key) for key in section.model_fields_set}
+    return {
+        key: _given(each) if isinstance(each, Section) else each for key, each in values.items()
+    }

@@ -1,0 +1,81 @@
+"""Sweeps: keys that take several values, each adding a dimension to the results."""
+
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+from snls.errors import InputError
+from snls.study import limits
+from snls.study.names import REDUCED, is_dataset_name
+from snls.study.text import shortened, unknown
+from snls.study.values import blame, listed, names_array_file, real_value, whole_number
+
+Sweep = dict[str, tuple[Any, ...]]
+
+_NUMERIC = ("noise.alpha", "problem.dispersion", "problem.damping", "problem.points")
+_SWEEPABLE = (
+    *_NUMERIC,
+    *("noise.gamma", "noise.field"),
+    *("problem.initial", "problem.potential", "problem.kernel", "problem.local"),
+)
+
+
+def dimension(key: str) -> str:
+    return key.rpartition(".")[2]
+
+
+def read(table: Any) -> Sweep:
+    """Full keys with their values. A bare name is a parameter."""
+    if not isinstance(table, dict):
+        raise InputError('expected a table such as "noise.alpha" = [0.5, 1, 2]')
+    sweep: Sweep = {}
+    for name, given in table.items():
+        # Without quotes, TOML reads noise.alpha as a table in a table.
+        nested = given.items() if isinstance(given, dict) else [("", given)]
+        for inner, values in nested:
+            key = f"{name}.{inner}" if inner else name
+            full_key = key if "." in key else f"parameters.{key}"
+            if not full_key.startswith("parameters.") and key not in _SWEEPABLE:
+                raise InputError(unknown("or unsupported key to sweep,", key, _SWEEPABLE), key)
+            with blame(key):
+                sweep[full_key] = _values(full_key, listed(values))
+    if math.prod(map(len, sweep.values())) > limits.SWEEP_CASES:
+        raise InputError(f"a sweep may have {limits.SWEEP_CASES} combinations at most")
+    return sweep
+
+
+def _values(key: str, values: list[Any]) -> tuple[Any, ...]:
+    if not 1 <= len(values) <= limits.SWEEP_CASES:
+        raise InputError(f"needs between 1 and {limits.SWEEP_CASES} values")
+    for value in values:
+        if not isinstance(value, str | numbers.Real) or names_array_file(value):
+            raise InputError(f"only numbers and formulas can be swept, not {shortened(value)}")
+    if key in _NUMERIC or key.startswith("parameters."):
+        values = [real_value(value) for value in values]
+        if key == "problem.points":
+            values = [whole_number(value, 1, limits.GRID_POINTS) for value in values]
+    else:
+        values = [str(value) for value in values]
+    if len(set(values)) < len(values):
+        raise InputError("lists a value twice")
+    return tuple(values)
+
+
+def with_first_values(keys: dict[str, Any], sweep: Sweep) -> dict[str, Any]:
+    """A swept key needs no value of its own in its table."""
+    keys = dict(keys)
+    for key, values in sweep.items():
+        table, _, name = key.partition(".")
+        if isinstance(given := keys.get(table, {}), dict):
+            keys[table] = {name: values[0]} | given
+    return keys
+
+
+def check_dimensions(sweep: Sweep, observables: Iterable[str]) -> None:
+    taken = [*observables, *REDUCED]
+    for key in sweep:
+        name = dimension(key)
+        if name in taken or is_dataset_name(name):
+            raise InputError(f"the results use the name {name!r} already; choose another", key)
+        taken.append(name)

@@ -1,0 +1,152 @@
+"""The kinds of value that a study's keys take, and the base class that reports their faults."""
+
+import math
+import numbers
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
+
+from snls.errors import InputError
+from snls.study import limits
+from snls.study.formula import evaluate, parse
+from snls.study.steps import duration
+from snls.study.text import plain_maths, plain_name, shortened, unknown
+
+
+class Section(BaseModel):
+    """An immutable table of keys whose every fault is an `InputError` that names the key."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True)
+
+    def __init__(self, /, **keys: Any) -> None:
+        known = type(self).model_fields
+        for key in keys:
+            if key not in known:
+                raise InputError(self._unknown_key(key), key)
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            raise _first_fault(error) from None
+
+    @classmethod
+    def _unknown_key(cls, key: str) -> str:
+        return unknown("key", key, cls.model_fields)
+
+
+def _first_fault(error: ValidationError) -> InputError:
+    fault = error.errors()[0]
+    path = [part for part in fault["loc"] if isinstance(part, str)]
+    cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return InputError(cause.reason, ".".join(filter(None, [*path, cause.key])))
+    if fault["type"] == "missing":
+        return InputError("is required", ".".join(path))
+    expected = "should be a table of keys" if fault["type"] == "model_type" else fault["msg"]
+    expected = expected.replace("Input should", "should")
+    return InputError(f"{expected}, not {shortened(fault['input'])}", ".".join(path))
+
+
+@contextmanager
+def blame(key: str) -> Iterator[None]:
+    """Put `key` in front of the key of any `InputError` from inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.reason, ".".join(filter(None, [key, error.key]))) from None
+
+
+def listed(value: Any) -> list[Any]:
+    """A list as it is, or a single value as a list of one."""
+    is_list = isinstance(value, Iterable) and not isinstance(value, str | dict | BaseModel)
+    return list(value) if is_list else [value]
+
+
+def number_or_formula(value: object) -> float | str:
+    if isinstance(value, str):
+        parse(value)
+        return plain_maths(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"expected a number or a formula in quotes, not {shortened(value)}")
+    if not abs(value) < 1e308:
+        raise InputError(f"must be finite, not {shortened(value)}")
+    return float(value)
+
+
+def real_value(value: object, parameters: dict[str, float] | None = None) -> float:
+    """A number, or the value of a formula in the parameters."""
+    given = number_or_formula(value)
+    if not isinstance(given, str):
+        return given
+    for name in sorted(parse(given).names() - set(parameters or ())):
+        raise InputError(unknown("name", name, [*(parameters or ()), "pi", "e"]))
+    result = evaluate(parse(given), parameters or {})
+    if np.imag(result) != 0 or not math.isfinite(abs(result)):
+        raise InputError(f"{shortened(given)} is not a finite real number")
+    return float(np.real(result))
+
+
+def whole_number(value: object, least: int, most: int) -> int:
+    is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    number: Any = value if is_integer else real_value(value)
+    if number != int(number):
+        raise InputError(f"must be a whole number, not {shortened(value)}")
+    if number < least:
+        raise InputError(f"must be at least {least}, not {shortened(value)}")
+    if number > most:
+        raise InputError(f"{shortened(value)} is beyond the limit of {most:,}")
+    return int(number)
+
+
+def one_of(kind: str, *names: str) -> Callable[[object], str]:
+    def check(value: object) -> str:
+        if isinstance(value, str) and plain_name(value) in names:
+            return plain_name(value)
+        raise InputError(unknown(kind, value, names))
+
+    return check
+
+
+def names_array_file(value: object) -> bool:
+    return isinstance(value, Path) or (isinstance(value, str) and value.lower().endswith(".npy"))
+
+
+def _field(value: Any) -> Any:
+    if names_array_file(value):
+        value = _open_array(Path(value))
+    if isinstance(value, complex):
+        return f"{value.real!r} + {value.imag!r}*i"
+    if callable(value):
+        return value
+    if isinstance(value, numbers.Real) or not hasattr(value, "__array__"):
+        return str(number_or_formula(value))
+    array = np.asanyarray(value)
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"the array must hold numbers, not {array.dtype}")
+    if array.size > limits.GRID_POINTS:
+        raise InputError(f"the array is beyond the limit of {limits.GRID_POINTS:,} points")
+    copy = np.array(array, complex if array.dtype.kind == "c" else float, order="C")
+    copy.flags.writeable = False
+    return copy
+
+
+def _open_array(path: Path) -> np.ndarray:
+    try:
+        with np.errstate(all="raise"):
+            return np.lib.format.open_memmap(path, mode="r")  # it never unpickles
+    except OSError as error:
+        raise InputError(f"can't read {path}: {error.strerror}") from None
+    except Exception:  # NumPy's header parser raises many kinds
+        raise InputError(f"{path} is not a whole .npy file of numbers") from None
+
+
+Duration = Annotated[Fraction, PlainValidator(duration)]
+Number = Annotated[float, BeforeValidator(lambda value: real_value(value))]
+# A number, or a formula in the study's parameters.
+Coefficient = Annotated[float | str, PlainValidator(number_or_formula)]
+# A formula, an array of values on the grid (given as such or as a .npy file), or a function.
+FieldSource = Annotated[str | np.ndarray | Callable[..., Any], PlainValidator(_field)]

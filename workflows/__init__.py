@@ -1,0 +1,1 @@
+"""Built-in studies. `snls list` shows them."""
