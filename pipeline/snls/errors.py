@@ -1,6 +1,8 @@
 """What snls raises and warns with. The messages are written for the user to read."""
 
+import sys
 import warnings
+from types import FrameType
 
 
 class InputError(ValueError):
@@ -24,4 +26,9 @@ class SnlsWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, SnlsWarning, stacklevel=3)
+    """Point at the user's own line, however deep inside snls this is called."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("snls."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SnlsWarning, stacklevel=level)

@@ -1,13 +1,13 @@
 import numba
 import numpy as np
-import plain
 import pytest
 from scipy import stats
-from studies import study
 
+import plain
 import snls
 from snls.kernels.lanes import WIDTH, fill_bits, store
 from snls.kernels.normals import philox
+from studies import study
 
 # From the Random123 distribution's kat_vectors: counter, key, result.
 KNOWN_ANSWERS = [

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from studies import simulate, study
 
 from snls.model.equation import equation_of
 from snls.model.noise import convolution_factors
+from studies import simulate, study
 
 
 @pytest.mark.parametrize("damping", [0, 1e-7, 0.3, 4])

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from plain import Plain
-from studies import POTENTIALS, simulate, study
 
+from plain import Plain
 from snls.study.names import SCHEME_NAMES
+from studies import POTENTIALS, simulate, study
 
 ALL_TERMS = {"potential": "cos(x)", "kernel": "exp(-(x - 0.3)^2)", "local": "rho - 0.1*rho^2"}
 PLANE = {

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from plain import Plain
-from studies import POTENTIALS, simulate, study
 
+from plain import Plain
 from snls.model.equation import equation_of
+from studies import POTENTIALS, simulate, study
 
 NO_NOISE = {"alpha": 0}
 AT_ONE_HALF = {

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from studies import simulate, study
 
 from snls.model.schemes import BUILT_IN
+from studies import simulate, study
 
 PROBLEM = {"points": 8, "initial": "1 + cos(x)/2", "kernel": "cos(x)/2", "local": "rho/2"}
 TAUS = 2.0 ** -np.arange(8, 11)

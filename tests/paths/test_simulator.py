@@ -3,11 +3,11 @@ import time
 
 import numpy as np
 import pytest
-from plain import Plain, normals
-from studies import POTENTIALS, simulate, study
 
 import snls
+from plain import Plain, normals
 from snls.paths.simulator import Simulator
+from studies import POTENTIALS, simulate, study
 
 COUPLED = {
     "schemes": ["split", "cn", "split_exact"],

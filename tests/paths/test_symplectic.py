@@ -1,7 +1,7 @@
 import pytest
-from studies import POTENTIALS, study
 
 import snls
+from studies import POTENTIALS, study
 
 
 @pytest.mark.parametrize("potential", POTENTIALS)

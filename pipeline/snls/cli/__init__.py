@@ -1,0 +1,48 @@
+"""The `snls` command. Each command imports what it needs itself, so that --help is instant."""
+
+import sys
+
+import typer
+
+from snls import __version__
+from snls.cli import authoring, reading, running, upkeep
+from snls.cli.terminal import conventions
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("run")(running.run)
+app.command("reduce")(reading.reduce)
+app.command("report")(reading.report)
+app.command("status")(upkeep.status)
+app.command("verify")(upkeep.verify)
+app.command("list")(authoring.list_workflows)
+app.command("new")(authoring.new)
+app.command("paper")(running.paper)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"snls {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    """Monte Carlo for stochastic nonlinear Schrödinger equations.
+
+    To start: snls run demo
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    with conventions():
+        app(sys.argv[1:] if arguments is None else arguments, prog_name="snls")

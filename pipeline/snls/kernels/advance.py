@@ -7,7 +7,7 @@ import numpy as np
 from snls.kernels.brownian import Source, draw_step
 from snls.kernels.clock import nanoseconds
 from snls.kernels.fieldwise import squared_distance
-from snls.kernels.jit import entry, inlined
+from snls.kernels.jit import entry, pasted
 from snls.kernels.step import ABSENT, UNCONVERGED, Stepper, step
 
 _SAVED = ("mass", "error", "max_error", "mass_integral", "reference_mass_integral")
@@ -41,7 +41,7 @@ class Batch(NamedTuple):
     snapshots: np.ndarray  # by track and saved time
 
 
-@inlined
+@pasted
 def _measure(system: System, batch: Batch, path: int, index: int, saved: int) -> None:
     track, tally = system.tracks[index], batch.tallies[path, index]
     reference = track["reference"]
@@ -63,7 +63,7 @@ def _measure(system: System, batch: Batch, path: int, index: int, saved: int) ->
     tally["reference_mass_integral"] += track["tau"] * reference_mass
 
 
-@inlined
+@pasted
 def _step_track(system: System, batch: Batch, path: int, index: int, now: int) -> None:
     track, tally = system.tracks[index], batch.tallies[path, index]
     increment = (batch.integrals if track["exact_noise"] else batch.sums)[path, track["level"]]

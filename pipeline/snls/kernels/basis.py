@@ -6,7 +6,7 @@ import numpy as np
 
 from snls.kernels.fft import Plan, forward, inverse
 from snls.kernels.fft_plan import Layout, natural_layout, plan_fft
-from snls.kernels.jit import inlined, routine
+from snls.kernels.jit import pasted, routine
 from snls.kernels.lanes import aligned_zeros
 
 
@@ -71,7 +71,7 @@ def _restrict(walls: Walls, out: np.ndarray) -> None:
         out[1, slot] = value.imag if at >= 0 else 0.0
 
 
-@inlined
+@pasted
 def transform(basis: Basis, field: np.ndarray, out: np.ndarray, to_points: bool) -> None:
     """Unnormalised. Towards the modes it works in place only."""
     if basis.has_walls:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snls.kernels.fieldwise import add_scaled, copy
-from snls.kernels.jit import inlined, routine
+from snls.kernels.jit import pasted, routine
 from snls.kernels.lanes import WIDTH, join, load, store
 from snls.kernels.normals import draw_pair
 
@@ -54,7 +54,7 @@ def _carry(flow: np.ndarray, addition: np.ndarray, integral: np.ndarray) -> None
         store(integral, slot, load(integral, slot) * load(flow, slot) + load(addition, slot))
 
 
-@inlined
+@pasted
 def draw_step(
     source: Source,
     sample: int,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from snls.kernels.jit import inlined, routine
+from snls.kernels.jit import inlined, pasted, routine
 from snls.kernels.lanes import (
     WIDTH,
     Complex,
@@ -207,13 +207,13 @@ def _transform(plan: Plan, source: np.ndarray, z: np.ndarray, back: bool) -> Non
             _radix_odd(z, plan.twiddles, radix, span, run, at, back, plan.scratch)
 
 
-@inlined
+@pasted
 def forward(plan: Plan, z: np.ndarray) -> None:
     """From points to modes, in place."""
     _transform(plan, z, z, np.bool_(False))  # a literal would compile a second copy
 
 
-@inlined
+@pasted
 def inverse(plan: Plan, modes: np.ndarray, out: np.ndarray) -> None:
     """From modes to points. `out` may be `modes`."""
     _transform(plan, modes, out, np.bool_(True))

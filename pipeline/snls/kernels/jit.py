@@ -28,6 +28,15 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(**_INTERNAL, forceinline=True)(function)
 
 
+def pasted(function: Callable[..., Any]) -> Any:
+    """Paste a function into its callers before compiling.
+
+    Numba optimises everything below a function again for each level of calls, so the levels
+    that only direct the work would take most of the compilation.
+    """
+    return numba.njit(**_INTERNAL, inline="always")(function)
+
+
 def entry(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
     folder = cache_folder()

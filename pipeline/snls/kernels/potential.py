@@ -8,7 +8,7 @@ from snls.kernels.basis import Basis
 from snls.kernels.elementary import cis
 from snls.kernels.fft import forward, inverse
 from snls.kernels.fieldwise import add_scaled, dot, multiply
-from snls.kernels.jit import inlined, routine
+from snls.kernels.jit import pasted, routine
 from snls.kernels.lanes import WIDTH, join, load, squared_modulus, store, times_minus_i
 from snls.kernels.local import SPARE, Program, execute
 
@@ -45,7 +45,7 @@ def _convolve(basis: Basis, spectrum: np.ndarray, rho: np.ndarray, z: np.ndarray
         z[1, slot] = z[0, places[slot]] if places[slot] >= 0 else 0.0
 
 
-@inlined
+@pasted
 def potential(terms: Terms, basis: Basis, u: np.ndarray) -> int:
     """Leaves V[u] in one of the program's registers, and returns which."""
     rho = terms.local.registers[0]

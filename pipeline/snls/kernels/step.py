@@ -6,7 +6,7 @@ import numpy as np
 
 from snls.kernels.basis import Basis, transform
 from snls.kernels.fieldwise import add_scaled, multiply, squared_distance
-from snls.kernels.jit import inlined, routine
+from snls.kernels.jit import pasted, routine
 from snls.kernels.lanes import WIDTH, fill, join, load, squared_modulus, store, total
 from snls.kernels.local import SPARE
 from snls.kernels.potential import Terms, apply_flow, apply_force, potential
@@ -74,7 +74,7 @@ def _combine(
     return total(squares)
 
 
-@inlined
+@pasted
 def _nonlinear_term(
     stepper: Stepper, track: np.void, modes: np.ndarray, noise: np.ndarray, out: np.ndarray
 ) -> None:
@@ -101,7 +101,7 @@ def _nonlinear_term(
     transform(basis, out, out, np.bool_(False))
 
 
-@inlined
+@pasted
 def step(stepper: Stepper, track: np.void, modes: np.ndarray, increment: np.ndarray) -> float:
     """Advance `modes` in place. Returns Σ|û|², or `UNCONVERGED`."""
     term, noise = stepper.scratch[0], stepper.scratch[1]

@@ -27,10 +27,6 @@ Arrays = dict[str, np.ndarray]
 _BATCH_BYTES = 2**22
 
 
-def simulate(study: Study, samples: range) -> Arrays:
-    return Simulator(study)(samples)
-
-
 class Simulator:
     """Every variable of `sample_variables` for consecutive samples. One thread at a time."""
 
@@ -77,14 +73,15 @@ class CaseSimulator:
         one_path = sum(array.nbytes for array in self.compiled.new_batch(self._initial, 1))
         self.batch_size = max(1, _BATCH_BYTES // one_path)
 
-    def run(self, samples: range) -> Arrays:
+    def run(self, samples: range, until: int | None = None) -> Arrays:
+        """`until` stops after that many finest steps, for a trial of the speed."""
         initial = self._initial
         if self._equation.has_random_initial:
             initial = np.stack([self._equation.initial(sample) for sample in samples])
         batch = self.compiled.new_batch(initial, len(samples))
         series: Arrays = {name: batch.snapshots[name] for name in batch.snapshots.dtype.names or ()}
         start = 0
-        for stop in self._pauses():
+        for stop in self._pauses(int(self._saved[-1]) if until is None else until):
             self.advance(batch, samples[0], start, stop)
             saved = int(np.searchsorted(self._saved, stop))
             if self._observables and saved < len(self._saved) and self._saved[saved] == stop:
@@ -101,11 +98,11 @@ class CaseSimulator:
             if start < stop <= self._saved[-1] and stop % ratio == 0:
                 self._step_in_python(batch, index, stop)
 
-    def _pauses(self) -> Iterator[int]:
+    def _pauses(self, end: int) -> Iterator[int]:
         """The finest steps at which Python has work to do, and one past the last."""
-        end = int(self._saved[-1])
         needs = [range(ratio, end + 1, ratio) for ratio in self._in_python.values()]
-        merged = heapq.merge(*needs, self._saved.tolist() if self._observables else [], [end + 1])
+        observed = self._saved[self._saved <= end].tolist() if self._observables else []
+        merged = heapq.merge(*needs, observed, [end + 1])
         return (step for step, _ in itertools.groupby(merged))
 
     def _step_in_python(self, batch: Batch, index: int, now: int) -> None:

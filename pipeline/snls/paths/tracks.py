@@ -8,6 +8,7 @@ from snls.model.schemes import resolve
 from snls.study.extensions import Scheme, StepScheme
 from snls.study.sections import Ensemble
 from snls.study.study import Study
+from snls.study.timing import saved_steps
 
 
 class Track(NamedTuple):
@@ -41,8 +42,9 @@ def rough_seconds(study: Study) -> float:
     if study.problem.boundary == "dirichlet":
         points *= 2 ** len(study.problem.points)
     per_step = 2e-7 + 4e-9 * points
+    saved = len(saved_steps(study.ensemble, study.output)) * len(study.output.save)
     seconds = 0.0
     for scheme, tau, _ in tracks_of(study.ensemble)[0]:
         effort = 8 if isinstance(scheme, StepScheme) or scheme.implicit else 1
-        seconds += effort * per_step * float(study.ensemble.t_end / tau)
+        seconds += per_step * (effort * float(study.ensemble.t_end / tau) + 4 * saved)
     return seconds

@@ -1,0 +1,22 @@
+"""Statistics of a store's Dataset, or of any selection from it: Dataset in, Dataset out.
+
+Each uses the samples that are done, reads them a slab at a time, and never simulates.
+Intervals (`low`, `high`) are at 95%. docs/reductions.md gives the methods.
+"""
+
+from snls.reductions.bias import weak_error
+from snls.reductions.convergence import cost, order, strong_error
+from snls.reductions.means import exponential_moment, mass, moments
+from snls.reductions.probability import exceedance, pathwise
+
+__all__ = [
+    "cost",
+    "exceedance",
+    "exponential_moment",
+    "mass",
+    "moments",
+    "order",
+    "pathwise",
+    "strong_error",
+    "weak_error",
+]

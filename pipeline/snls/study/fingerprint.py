@@ -16,6 +16,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 
 import numpy as np
+from pydantic import BaseModel
 
 
 def fingerprint(thing: object) -> str:
@@ -87,7 +88,8 @@ def _parts(thing: object) -> list[object]:
             return [thing.__qualname__]
         members = {name: each for name, each in vars(thing).items() if name[:2] != "__"}
         return [thing.__bases__, members, vars(thing).get("__call__")]
-    if dataclasses.is_dataclass(thing) or _is_users(type(thing).__module__):
+    is_record = dataclasses.is_dataclass(thing) or isinstance(thing, BaseModel)
+    if is_record or _is_users(type(thing).__module__):
         return [type(thing), getattr(thing, "__dict__", None)]
     return [getattr(thing, "__name__", type(thing).__qualname__)]
 

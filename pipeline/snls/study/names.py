@@ -18,7 +18,7 @@ _OTHER_STORED = (
 REDUCED = (
     *("mean", "stderr", "median", "exact", "blown_up", "samples", "low", "high", "order", "steps"),
     *("left_out", "proportion", "delta", "C", "quantile", "constant", "bias", "resolved"),
-    *("moment", "norm", "p", "mu", "mu_bound", "top_share"),
+    *("moment", "norm", "p", "mu", "mu_bound", "top_share", "part"),
     *("order_low", "order_high", "constant_low", "constant_high", "seconds_stderr"),
 )
 

@@ -39,6 +39,15 @@ def study_keys(record: Record) -> Record:
     return record | {"sweep": dict(record["sweep"])}
 
 
+def holds_code(record: Record) -> bool:
+    """Whether it names a function, scheme or observable that only the user's Python has."""
+    return any(
+        isinstance(item, dict) and ("code" in item or item.get("given") == "function")
+        for _, value in _flatten(record | {"parameters": {}})
+        for item in _as_list(value)
+    )
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, Request):
         return {"name": value.name} | _plain(value.given())
@@ -66,7 +75,7 @@ def difference(stored: Record, wanted: Record) -> tuple[str, str] | None:
         for was, now in zip(_as_list(before), _as_list(after), strict=False):
             if was != now and "code" in _keys(was) & _keys(now) and was["name"] == now["name"]:
                 return key, _changed_code(was, now)
-        return key, f"the store has {_shown(before)}, the study has {_shown(after)}"
+        return key, f"the store has {shown(before)}, the study has {shown(after)}"
     return None
 
 
@@ -104,9 +113,9 @@ def _changed_code(was: Record, now: Record) -> str:
     return f"the code of {was['name']}, or a value that it uses, has changed"
 
 
-def _shown(value: Any) -> str:
+def shown(value: Any) -> str:
     if isinstance(value, dict):
         return value.get("name") or {"array": "an array", "function": "a function"}[value["given"]]
     if isinstance(value, list):
-        return f"[{', '.join(map(_shown, value))}]"
+        return f"[{', '.join(map(shown, value))}]"
     return "none" if value is None else shortened(value)

@@ -1,8 +1,8 @@
 """The reductions' options, as a study file, the command line and Python all check them."""
 
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
-from pydantic import Field, PlainValidator
+from pydantic import Field, PlainValidator, model_validator
 
 from snls.errors import InputError
 from snls.study.text import plain_name, unknown
@@ -43,6 +43,9 @@ class Request(Section):
         return {key: value for key, value in self if value != fields[key].default}
 
 
+_Request = TypeVar("_Request", bound=Request)
+
+
 class Mass(Request):
     """Mean and median mass over time, beside the trace formula."""
 
@@ -54,13 +57,15 @@ class StrongError(Request):
     """(E error^r)^(1/r) for each scheme and step size."""
 
     name = "strong-error"
-    r: Positive = Field(1.0, description="the moment")
-    at: Annotated[str, _AT] = Field(
-        "end",
-        description="end: the last time; max: each path's largest error over every step; "
-        "sup: the largest moment over the saved times",
-    )
-    discount: bool = Field(False, description="weigh each error by exp(-K_F S_n)")
+    r: Positive = 1.0
+    at: Annotated[str, _AT] = "end"
+    discount: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.discount and self.at == "max":
+            raise InputError('is not supported with at = "max"; use "sup" or "end"', "discount")
+        return self
 
     def needs_saved(self) -> set[str]:
         return {"mass_integral"} if self.discount else set()
@@ -70,26 +75,24 @@ class Order(StrongError):
     """The slope of log strong error against log step size."""
 
     name = "order"
-    min_tau: Duration | None = Field(None, description="the smallest step size in the fit")
-    max_tau: Duration | None = Field(None, description="the largest step size in the fit")
+    min_tau: Duration | None = None
+    max_tau: Duration | None = None
 
 
 class Exceedance(Request):
     """The share of paths whose largest error is at least C tau^delta."""
 
     name = "exceedance"
-    delta: Positives = Field((0.4, 0.5, 0.6, 0.8, 1.0, 1.2), description="the exponents")
-    C: Positives = Field((0.1, 1.0, 3.0, 10.0, 30.0, 100.0, 1000.0), description="the constants")
+    delta: Positives = (0.4, 0.5, 0.6, 0.8, 1.0, 1.2)
+    C: Positives = (0.1, 1.0, 3.0, 10.0, 30.0, 100.0, 1000.0)
 
 
 class Pathwise(Request):
     """Quantiles of each path's own order, and of its constant sup error/tau^delta."""
 
     name = "pathwise"
-    delta: Positive = Field(0.5, description="the exponent in the constant")
-    at: Annotated[str, PlainValidator(one_of("choice", "end", "max"))] = Field(
-        "end", description="end: the last time; max: the largest error over every step"
-    )
+    delta: Positive = 0.5
+    at: Annotated[str, PlainValidator(one_of("choice", "end", "max"))] = "end"
 
 
 class Cost(Request):
@@ -102,7 +105,7 @@ class WeakError(Request):
     """The bias of an observable's mean, from coupled differences with the reference."""
 
     name = "weak-error"
-    observable: str = Field("mass", description="mass, or any saved observable")
+    observable: str = "mass"
 
     def needs_saved(self) -> set[str]:
         return {self.observable} - {"mass"}
@@ -113,10 +116,10 @@ class Moments(Request):
 
     name = "moments"
     needs_reference = False
-    p: Positives = Field((2.0, 4.0), description="the powers")
+    p: Positives = (2.0, 4.0)
     norm: Annotated[
         tuple[str, ...], PlainValidator(lambda value: tuple(map(_NORM, listed(value))))
-    ] = Field((), description="any of l2, h1, h2; by default all that were saved")
+    ] = ()
 
     def needs_saved(self) -> set[str]:
         return {f"{norm}_norm" for norm in self.norm if norm != "l2"}
@@ -127,7 +130,7 @@ class ExponentialMoment(Request):
 
     name = "exponential-moment"
     needs_reference = False
-    mu: Positives | None = Field(None, description="by default half of the bound")
+    mu: Positives | None = None
 
 
 REQUESTS: dict[str, type[Request]] = {
@@ -144,6 +147,11 @@ REQUESTS: dict[str, type[Request]] = {
         ExponentialMoment,
     )
 }
+
+
+def options(kind: type[_Request], **given: Any) -> _Request:
+    """Checked options, where None stands for the default."""
+    return kind(**{key: value for key, value in given.items() if value is not None})
 
 
 def request_type(name: object) -> type[Request]:

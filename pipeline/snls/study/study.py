@@ -114,6 +114,8 @@ class Study(Section):
                 raise InputError(f"{wanted.name} needs an ensemble.reference", "reductions")
             if wanted.name in ("order", "pathwise") and len(self.ensemble.taus) < 2:
                 raise InputError(f"{wanted.name} needs two step sizes or more", "reductions")
+            if getattr(wanted, "discount", False) and self.problem.local is not None:
+                raise InputError("the discount is not supported with a local term", "reductions")
             for name in sorted(wanted.needs_saved() - saved):
                 raise InputError(f'{wanted.name} needs "{name}" in output.save', "reductions")
 

@@ -1,0 +1,3 @@
+from snls.cli import main
+
+main()

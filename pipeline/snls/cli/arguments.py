@@ -1,0 +1,85 @@
+"""Options that several commands share, and the KEY=VALUE forms."""
+
+import tomllib
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from snls.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from snls.launch.where import Where
+
+Store = Annotated[str, Argument(metavar="STORE", help="A store's folder or s3:// URL.")]
+Workers = Annotated[int | None, Option(metavar="N", help="Local workers; by default one per core.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="An existing Dask scheduler, or its scheduler file.")
+]
+Cluster = Annotated[
+    str | None, Option(metavar="FILE", help="A cluster file for Slurm, PBS, SGE, LSF or HTCondor.")
+]
+
+_LISTS = ("ensemble.schemes", "ensemble.taus", "output.save", "reductions")
+
+
+def where(
+    workers: int | None, scheduler: str | None, cluster: str | None, dashboard: int | None = None
+) -> "Where":
+    from snls.launch.cluster_file import ClusterFile
+    from snls.launch.where import Where
+
+    return Where(scheduler, workers, ClusterFile.load(cluster) if cluster else None, dashboard)
+
+
+def overrides(settings: list[str]) -> dict[str, Any]:
+    """Each value is read as TOML if it is that, and as text otherwise; `none` removes a key."""
+    values: dict[str, Any] = {}
+    for key, text in (_pair(each, "--set", "noise.alpha=2") for each in settings):
+        values[key] = None if text.lower() == "none" else text
+        if values[key] is not None and (key in _LISTS or key.startswith("sweep.")):
+            values[key] = items([text.removeprefix("[").removesuffix("]")])
+        if key != "title":
+            with suppress(ValueError, RecursionError):
+                values[key] = tomllib.loads(f"value = {text}")["value"]
+    return values
+
+
+def items(texts: list[str]) -> list[str]:
+    """From an option that may be repeated, or hold a list with commas."""
+    return [item.strip() for text in texts for item in text.split(",")]
+
+
+def selection(dataset: "xr.Dataset", choices: list[str]) -> "xr.Dataset":
+    """From DIMENSION=A,B or DIMENSION=FIRST..LAST."""
+    import numpy as np
+
+    from snls.study.text import plain_name, unknown
+    from snls.study.values import blame, real_value
+
+    for name, text in (_pair(each, "--sel", "scheme=split,cn") for each in choices):
+        if name not in dataset.indexes:
+            raise InputError(unknown("dimension", name, map(str, dataset.indexes)), "--sel")
+        labels, chosen = dataset[name].values, np.zeros(dataset.sizes[name], bool)
+        with blame(f"--sel {name}"):
+            for item in [text] if text in labels[:1000].tolist() else items([text]):
+                if labels.dtype.kind in "if":
+                    ends = [real_value(end) for end in item.split("..")]
+                    slack = 1e-12 * max(map(abs, ends))
+                    found = (labels >= min(ends) - slack) & (labels <= max(ends) + slack)
+                else:
+                    found = np.array([plain_name(each) == plain_name(item) for each in labels])
+                if not found.any():
+                    raise InputError(unknown("value", item, map(str, labels[:20].tolist())))
+                chosen |= found
+        dataset = dataset.isel({name: chosen})
+    return dataset
+
+
+def _pair(text: str, option: str, example: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"expected KEY=VALUE, as in {example}, not {text!r}", option)
+    return key.strip(), value.strip()

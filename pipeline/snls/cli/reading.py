@@ -1,0 +1,113 @@
+"""`snls reduce` and `snls report`."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from snls.cli import arguments
+from snls.cli.arguments import Store
+from snls.cli.terminal import printable, tell
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+    latex = "latex"
+
+
+def _option(name: str, metavar: str, text: str) -> Any:
+    return Option(name, metavar=metavar, help=text)
+
+
+def reduce(
+    store: Store,
+    name: Annotated[
+        str,
+        Argument(
+            metavar="NAME",
+            help="mass, strong-error, order, exceedance, pathwise, cost, weak-error, moments or "
+            "exponential-moment.",
+        ),
+    ],
+    output_format: Annotated[Format, Option("--format")] = Format.table,
+    choices: Annotated[
+        list[str] | None,
+        _option("--sel", "DIM=VALUES", "As in scheme=split,cn or tau=2^-6..2^-9; repeatable."),
+    ] = None,
+    r: Annotated[str | None, _option("--r", "R", "strong-error, order: the moment.")] = None,
+    at: Annotated[
+        str | None,
+        _option("--at", "WHEN", "strong-error, order: end, max or sup. pathwise: end or max."),
+    ] = None,
+    discount: Annotated[
+        bool, Option("--discount", help="strong-error, order: weigh by exp(-K_F S_n).")
+    ] = False,
+    min_tau: Annotated[str | None, _option("--min-tau", "TAU", "order: the finest step.")] = None,
+    max_tau: Annotated[str | None, _option("--max-tau", "TAU", "order: the largest step.")] = None,
+    delta: Annotated[
+        list[str] | None, _option("--delta", "LIST", "exceedance, pathwise: the exponents.")
+    ] = None,
+    constants: Annotated[
+        list[str] | None, _option("--C", "LIST", "exceedance: the constants.")
+    ] = None,
+    observable: Annotated[
+        str | None, _option("--observable", "NAME", "weak-error: mass, or any that was saved.")
+    ] = None,
+    p: Annotated[list[str] | None, _option("--p", "LIST", "moments: the powers.")] = None,
+    norm: Annotated[list[str] | None, _option("--norm", "LIST", "moments: l2, h1, h2.")] = None,
+    mu: Annotated[list[str] | None, _option("--mu", "LIST", "exponential-moment: μ.")] = None,
+) -> None:
+    """Print one reduction of a store, finished or not."""
+    from snls.reductions.catalogue import apply
+    from snls.report.tables import FORMATS, table_of
+    from snls.store.dataset import snapshot
+    from snls.study.requests import options, request_type
+
+    given: dict[str, Any] = {"r": r, "at": at, "discount": discount or None}
+    given |= {"min_tau": min_tau, "max_tau": max_tau, "observable": observable}
+    for key, texts in {"delta": delta, "C": constants, "p": p, "norm": norm, "mu": mu}.items():
+        values = arguments.items(texts or [])
+        given[key] = values[0] if len(values) == 1 else values or None
+    wanted = options(request_type(name), **given)
+    dataset = arguments.selection(snapshot(store), choices or [])
+    result = apply(dataset, wanted)
+    if not (done := dataset["done"].values).all():
+        tell(f"{done.sum():,} of {done.size:,} samples are done; the results use those")
+    if "time_includes" in result.attrs:
+        tell(result.attrs["time_includes"])
+    sys.stdout.write(FORMATS[output_format](table_of(result)))
+
+
+def report(
+    store: Store,
+    output: Annotated[
+        Path | None, Option(metavar="FOLDER", help="By default NAME-report, beside NAME.zarr.")
+    ] = None,
+) -> None:
+    """Write a store's figures, tables and HTML page."""
+    from snls.report import write
+
+    print(f"Report: {write(store, output)}")
+
+
+def present(store: str) -> None:
+    """How a run ends: its reductions, then where its files are."""
+    from snls.reductions.catalogue import reduce_all
+    from snls.report.folder import build_report, save
+    from snls.report.sections import heading
+    from snls.report.tables import as_text, summary
+    from snls.store.dataset import snapshot
+    from snls.store.files import report_folder
+
+    dataset = snapshot(store)
+    results = reduce_all(dataset)
+    for wanted, result in results.items():
+        print(printable(f"{heading(wanted)}\n{as_text(summary(result))}"), flush=True)
+    files = build_report(store, dataset, results).files()
+    page = save(files, report_folder(store))
+    figures = ", ".join(name for name in files if name.endswith(".png"))
+    print(f"Store:   {store}\nFigures: {page.parent} ({figures}; each as PDF too)\nReport:  {page}")

@@ -1,0 +1,100 @@
+"""What a run will take, and the checks that come before anything is created."""
+
+import math
+from typing import NamedTuple
+
+import psutil
+
+from snls.errors import InputError, warn
+from snls.model.equation import equation_of
+from snls.paths.hooks import check_extensions
+from snls.paths.tracks import rough_seconds, tracks_of
+from snls.paths.variables import sample_variables
+from snls.store.identity import check_same_study
+from snls.store.store import Store
+from snls.study import limits
+from snls.study.study import Study, cases
+from snls.study.values import blame, whole_number
+
+# A task this long makes Dask's and the store's overhead small, and loses little if it is killed.
+_TASK_SECONDS = 2.0
+_TASKS_PER_THREAD = 8
+# A small trial run fixes the blocks of a store that may grow, so they aren't made tiny.
+_SHORTEST_SECONDS, _SMALL_BLOCK = 0.1, 256
+_BLOCK_BYTES = 2**25
+_INTERPRETER_BYTES = 300 * 2**20
+
+
+class Plan(NamedTuple):
+    study: Study
+    location: str
+    store: Store | None  # None if it doesn't exist yet
+    fixed_block: int | None  # by the store or by the user
+
+    def block(self, threads: int) -> int:
+        """Paths per task."""
+        if self.fixed_block:
+            return self.fixed_block
+        samples, seconds = self.study.ensemble.samples, sum(map(rough_seconds, cases(self.study)))
+        smallest = min(_SHORTEST_SECONDS / seconds, _SMALL_BLOCK)
+        size = max(smallest, min(_TASK_SECONDS / seconds, samples / threads / _TASKS_PER_THREAD))
+        size = max(1, int(min(size, _BLOCK_BYTES / bytes_per_sample(self.study))))
+        # The last block is computed whole, so it had better be nearly full.
+        return size if size > samples else math.ceil(samples / math.ceil(samples / size))
+
+    def tasks(self, block: int) -> int:
+        """Those that are left."""
+        if self.store is None:
+            return math.ceil(self.study.ensemble.samples / block)
+        return int((~self.store.done_blocks(self.study.ensemble.samples)).sum())
+
+
+def plan_run(study: Study, location: str, paths_per_task: int | None) -> Plan:
+    """Refuse whatever can be refused now."""
+    block, memory = None, machine_memory()
+    if paths_per_task is not None:
+        with blame("paths-per-task"):
+            block = min(whole_number(paths_per_task, 1, limits.SAMPLES), study.ensemble.samples)
+    if (size := bytes_per_sample(study) * (block or 1)) > limits.RESULT_BYTES_PER_TASK:
+        raise InputError(
+            f"one task's results would take {readable_bytes(size)}, beyond the limit of "
+            f"{readable_bytes(limits.RESULT_BYTES_PER_TASK)}; save less, or less often",
+            "paths-per-task" if (block or 1) > 1 else "output",
+        )
+    points = max(math.prod(case.problem.points) for case in cases(study))
+    if 150 * points > memory:
+        raise InputError(
+            f"the fields of {points:,} points don't fit in {readable_bytes(memory)} of memory",
+            "problem.points",
+        )
+    for case in cases(study):
+        check_extensions(case, equation_of(case))
+    if (store := Store.find(location)) is None:
+        return Plan(study, location, None, block)
+    check_same_study(store, study)
+    if block and store.block not in (block, paths_per_task):
+        warn(f"paths-per-task stays {store.block}, the size of this store's chunks")
+    return Plan(study, location, store, store.block)
+
+
+def machine_memory() -> int:
+    return int(psutil.virtual_memory().total)
+
+
+def bytes_per_sample(study: Study) -> int:
+    return sum(variable.bytes_per_sample for variable in sample_variables(study).values())
+
+
+def worker_bytes(study: Study, block: int) -> int:
+    """A generous estimate of one thread's peak."""
+    points = max(math.prod(case.problem.points) for case in cases(study))
+    if study.problem.boundary == "dirichlet":
+        points *= 2 ** len(study.problem.points)
+    # Complex fields: each track's state and tables, each step size's increments, and scratch.
+    fields = 6 * len(tracks_of(study.ensemble)[0]) + 3 * len(study.ensemble.taus) + 30
+    return _INTERPRETER_BYTES + 16 * points * fields + 4 * block * bytes_per_sample(study)
+
+
+def readable_bytes(count: float) -> str:
+    power = min(5, int(math.log10(max(count, 1)) // 3))
+    return f"{count / 1000**power:.3g} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"

@@ -1,0 +1,87 @@
+"""Progress on standard error: a bar on a terminal, plain lines elsewhere."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+
+class Progress:
+    """Counts samples and shows nothing."""
+
+    def __init__(self, done: int, total: int) -> None:
+        self.done, self.total = done, total
+        self._done_before, self._started = done, time.monotonic()
+
+    def start(self) -> None:
+        """The workers are there: the rate counts from now."""
+        self._started = time.monotonic()
+
+    def advance(self, samples: int) -> None:
+        self.done += samples
+        self.show()
+
+    def show(self, waiting: bool = False) -> None:
+        pass
+
+    def describe(self, waiting: bool) -> str:
+        count = f"{self.done:,}/{self.total:,} samples"
+        if waiting:
+            return f"{count}, waiting for workers"
+        elapsed = time.monotonic() - self._started
+        if not (rate := (self.done - self._done_before) / max(elapsed, 1e-9)):
+            return count
+        speed = f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}"
+        if self.done == self.total:
+            return f"{count}, {speed} samples/s, in {readable_time(elapsed)}"
+        return f"{count}, {speed} samples/s, {readable_time((self.total - self.done) / rate)} left"
+
+
+class Lines(Progress):
+    """A line for each tenth of the work, and a sign of life every minute."""
+
+    _shown_at, _shown_done = 0.0, -1
+
+    def show(self, waiting: bool = False) -> None:
+        since, gained = time.monotonic() - self._shown_at, self.done - self._shown_done
+        is_due = since > 60 or (since > 2 and gained > self.total / 10)
+        if is_due or self._shown_done < 0 or (gained and self.done == self.total):
+            self._shown_at, self._shown_done = time.monotonic(), self.done
+            say(self.describe(waiting))
+
+
+class Bar(Progress):
+    def __init__(self, done: int, total: int, display: Any) -> None:
+        super().__init__(done, total)
+        self._display = display
+        self._task = display.add_task("", total=total, completed=done)
+
+    def show(self, waiting: bool = False) -> None:
+        self._display.update(self._task, completed=self.done, description=self.describe(waiting))
+
+
+@contextmanager
+def shown_progress(done: int, total: int, visible: bool) -> Iterator[Progress]:
+    if not visible or not sys.stderr.isatty():
+        yield (Lines if visible else Progress)(done, total)
+        return
+    from rich import console, progress
+
+    columns = progress.SpinnerColumn(), progress.BarColumn(24), "{task.description}"
+    with progress.Progress(
+        *columns, console=console.Console(stderr=True), redirect_stdout=False, refresh_per_second=4
+    ) as display:
+        yield Bar(done, total, display)
+
+
+def say(text: str) -> None:
+    with suppress(OSError):  # a closed pipe is no reason to stop a run
+        print(text, file=sys.stderr, flush=True)
+
+
+def readable_time(seconds: float) -> str:
+    for unit, length in ("days", 86400), ("h", 3600), ("min", 60):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.1f} {unit}"
+    return f"{seconds:.{1 if seconds < 10 else 0}f} s"

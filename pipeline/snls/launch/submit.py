@@ -1,0 +1,114 @@
+"""Feeding blocks to the workers until every one is done."""
+
+import queue
+import random
+import time
+import uuid
+from collections import Counter, deque
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from typing import Any
+
+from snls.errors import RunError
+from snls.launch.pool import Pool
+from snls.launch.progress import Progress
+from snls.launch.task import Outcome, Target, inspect_worker, run_block
+
+# Tasks in flight. The scheduler's memory and time must not grow with the run.
+_TASKS_PER_THREAD = 3
+# Each attempt already outlasts as many dead workers as Dask's allowed-failures says.
+_ATTEMPTS = 4
+_INLINE_BYTES = 2**16
+
+
+def wait_for_workers(pool: Pool, progress: Progress) -> None:
+    started = time.monotonic()
+    while not pool.is_ready():
+        pool.tend()
+        waited = time.monotonic() - started
+        progress.show(waiting=waited > 5)
+        time.sleep(min(0.01 + waited / 50, 0.5))
+
+
+def check_workers(client: Any, target: Target) -> None:
+    """Those that join later check themselves, before their first task."""
+    arguments = target.release, target.url, target.store_id
+    faults = []
+    for worker, answer in client.run(inspect_worker, *arguments, on_error="return").items():
+        if isinstance(answer, str) and answer:
+            faults.append(f"the worker {worker} {answer}")
+        elif isinstance(answer, Exception) and not isinstance(answer, OSError):  # OSError: it left
+            faults.append(f"the worker {worker} can't load snls {target.release}: {answer}")
+    if faults:
+        others = f"\nand {len(faults) - 5} more" if len(faults) > 5 else ""
+        raise RunError("\n".join(faults[:5]) + others)
+
+
+class Submission:
+    def __init__(self, pool: Pool, target: Target, study: bytes, progress: Progress) -> None:
+        self._pool, self._target, self._progress = pool, target, progress
+        self._study: Any = study
+        if len(study) > _INLINE_BYTES:  # then each worker fetches it once
+            self._study = pool.client.submit(bytes, study, pure=False)
+        self._in_flight: dict[Any, int] = {}
+        self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._failures: Counter[int] = Counter()
+
+    def complete(self, blocks: list[int]) -> None:
+        waiting, threads, counted = deque(blocks), 0, 0.0
+        self._progress.start()
+        try:
+            while waiting or self._in_flight:
+                self._pool.tend()
+                if time.monotonic() > counted + 1:
+                    threads, counted = self._count_threads(), time.monotonic()
+                while waiting and len(self._in_flight) < _TASKS_PER_THREAD * max(threads, 2):
+                    self._submit(waiting.popleft())
+                try:
+                    self._collect(self._finished.get(timeout=0.25), waiting)
+                except queue.Empty:
+                    self._progress.show(waiting=not threads)
+        finally:
+            with suppress(Exception):
+                if self._in_flight and self._pool.client.status == "running":
+                    self._pool.client.cancel(list(self._in_flight))
+
+    def _count_threads(self) -> int:
+        if self._pool.client.status != "running":
+            raise RunError("lost the connection to the scheduler")
+        return int(sum(self._pool.client.nthreads().values()))
+
+    def _submit(self, index: int) -> None:
+        key = f"block-{uuid.uuid4().hex}"
+        future = self._pool.client.submit(run_block, self._target, self._study, index, key=key)
+        self._in_flight[future] = index
+        future.add_done_callback(self._finished.put)
+
+    def _collect(self, future: Any, waiting: deque[int]) -> None:
+        index, block = self._in_flight.pop(future), self._target.block
+        outcome = self._outcome(future, index * block)
+        if not outcome.failure:
+            self._progress.advance(min(block, self._progress.total - index * block))
+            if outcome.was_done and waiting:  # another run is at work here: move out of its way
+                waiting.rotate(random.randrange(len(waiting)))
+            return
+        self._failures[index] += 1
+        if not outcome.may_pass or self._failures[index] >= _ATTEMPTS:
+            raise RunError(outcome.failure)
+        waiting.appendleft(index)
+
+    @staticmethod
+    def _outcome(future: Any, sample: int) -> Outcome:
+        from distributed import KilledWorker
+
+        try:
+            return future.result()
+        except KilledWorker:
+            reason = f"workers keep dying at sample {sample}; they may lack memory or walltime"
+            return Outcome(failure=reason, may_pass=True)
+        except CancelledError:
+            return Outcome(failure="the scheduler was lost, or cancelled the tasks")
+        except Exception as error:  # run_block raises nothing, so it never started
+            return Outcome(failure=f"a worker can't load snls: {type(error).__name__}: {error}")
+        finally:
+            future.release()

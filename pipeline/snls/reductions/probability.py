@@ -1,0 +1,70 @@
+"""Convergence in probability, and path by path."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+
+from snls.reductions.fitting import log_errors, path_errors, steps_to_fit
+from snls.reductions.samples import Samples
+from snls.reductions.statistics import proportion_interval, quantiles, slope
+from snls.study.requests import Exceedance, Pathwise, StrongError, options
+
+_LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+
+
+def exceedance(
+    dataset: xr.Dataset,
+    *,
+    delta: float | Iterable[float] | None = None,
+    C: float | Iterable[float] | None = None,
+) -> xr.Dataset:
+    """By scheme, tau, delta and C: the `proportion` of paths with max_n error ≥ Cτ^δ.
+
+    The maximum is over every step, and a path that blew up exceeds. The default grid holds the
+    paper's values and is wide enough to show the transition.
+    """
+    wanted, samples = options(Exceedance, delta=delta, C=C), Samples(dataset)
+    errors = samples.last("max_error")
+    grid = xr.Dataset(coords={"delta": list(wanted.delta), "C": list(wanted.C)})
+    threshold = dataset["tau"] ** grid["delta"] * grid["C"]
+    hits = blown_up = xr.DataArray(0)
+    for (slab,) in samples.slabs(errors):
+        hits = hits + (slab >= threshold).sum("sample")
+        blown_up = blown_up + (slab == np.inf).sum("sample")
+    low, high = proportion_interval(hits.values, samples.count)
+    table = {
+        "proportion": hits / samples.count,
+        "low": hits.copy(data=low),
+        "high": hits.copy(data=high),
+        "blown_up": blown_up / samples.count,
+    }
+    return samples.result(xr.Dataset(table), wanted.name)
+
+
+def pathwise(dataset: xr.Dataset, *, delta: float = 0.5, at: str = "end") -> xr.Dataset:
+    """By scheme and quantile: each path's own `order`, and its `constant` sup_τ error/τ^δ.
+
+    Both use the step sizes that `order` would; `left_out` names the others.
+    """
+    wanted, samples = options(Pathwise, delta=delta, at=at), Samples(dataset)
+    errors, tau = path_errors(samples, wanted.at), dataset["tau"]
+    steps = steps_to_fit(samples, log_errors(samples, StrongError(at=wanted.at)), tau > 0)
+    used = steps["used"]
+
+    def orders(slab: xr.DataArray) -> xr.DataArray:
+        arguments = np.log(tau), np.log(slab), used
+        return xr.apply_ufunc(slope, *arguments, input_core_dims=[["tau"]] * 3)
+
+    def constants(slab: xr.DataArray) -> xr.DataArray:
+        return (slab / tau**wanted.delta).where(used).max("tau")
+
+    table = xr.Dataset()
+    for name, combine in ("order", orders), ("constant", constants):
+        found = samples.reduce(
+            lambda rows: quantiles(rows, _LEVELS), errors, combine=combine, along="quantile"
+        )
+        table.update(found.rename(value=name, low=f"{name}_low", high=f"{name}_high"))
+    table["constant_low"] = table["constant_low"].clip(0)
+    table = table.assign_coords(quantile=_LEVELS).assign(left_out=steps["left_out"])
+    return samples.result(table, wanted.name, delta=wanted.delta, at=wanted.at)

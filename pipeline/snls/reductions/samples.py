@@ -1,0 +1,139 @@
+"""The done samples of a selection, read in bounded memory."""
+
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from snls.errors import InputError, RunError, warn
+
+# Rows of all the samples of some cells, to named results with one row for each cell.
+Statistic = Callable[[np.ndarray], Mapping[str, np.ndarray]]
+
+_SLAB_BYTES = 2**22
+_REPAIR = "the store is damaged, and `snls verify --repair` mends it"
+
+
+class Samples:
+    def __init__(self, dataset: xr.Dataset) -> None:
+        if not isinstance(dataset, xr.Dataset) or "sample" not in dataset.coords:
+            raise InputError("expected the Dataset of a store, or a selection from it")
+        for name, size in dataset.sizes.items():
+            if not size:
+                raise InputError("the selection is empty", str(name))
+        self.dataset = dataset
+        self.notes: list[str] = []
+        # Read first, so that a sample which a run finishes meanwhile is left out whole.
+        self._done = np.ones(dataset["sample"].size, bool)
+        if "done" in dataset:
+            self._done = loaded(dataset["done"]).values.astype(bool).reshape(-1)
+        self.count = int(self._done.sum())
+        if not self.count:
+            raise InputError("no sample is done yet")
+
+    def __getitem__(self, name: str) -> xr.DataArray:
+        if name not in self.dataset:
+            needs = "ensemble.reference" if name in ("error", "max_error") else "output.save"
+            if name.startswith("reference_"):
+                needs = "ensemble.reference"
+            raise InputError(f"there is no variable {name!r}; see the study's {needs}")
+        return self.dataset[name]
+
+    def last(self, name: str) -> xr.DataArray:
+        """At the last time of the selection."""
+        array = self[name]
+        return (
+            array.isel(time=int(np.argmax(array["time"].values))) if "time" in array.dims else array
+        )
+
+    def note(self, text: str) -> None:
+        """A warning that stays with the result."""
+        if text not in self.notes:
+            self.notes.append(text)
+            warn(text)
+
+    def slabs(self, *arrays: xr.DataArray) -> Iterator[list[xr.DataArray]]:
+        """The arrays over consecutive runs of done samples, loaded."""
+        whole = [each if "sample" in each.dims else each.expand_dims("sample") for each in arrays]
+        block = int(self.dataset.attrs.get("paths_per_task", 1))
+        block = max(whole[0].chunksizes.get("sample", [block]))
+        per_sample = sum(each.nbytes for each in whole) / len(self._done)
+        step = block * int(np.clip(_SLAB_BYTES / per_sample / block, 1, 256))
+        for start in range(0, len(self._done), step):
+            if (done := self._done[start : start + step]).any():
+                parts = [loaded(each.isel(sample=slice(start, start + step))) for each in whole]
+                parts = parts if done.all() else [part.isel(sample=done) for part in parts]
+                for part in parts:
+                    if np.isnan(part.values).any():
+                        raise RunError(f"{part.name} lacks values for done samples: {_REPAIR}")
+                yield parts
+
+    def reduce(
+        self,
+        statistic: Statistic,
+        *arrays: xr.DataArray,
+        combine: Callable[..., xr.DataArray] = lambda array: array,
+        along: str = "",
+    ) -> xr.Dataset:
+        """`statistic` of `combine(*arrays)` over the samples. Results may add the axis `along`.
+
+        Slabs hold all cells of some samples, and a median needs all samples of a cell. So the
+        values pass through a temporary file.
+        """
+        widths = []
+        try:
+            with tempfile.SpooledTemporaryFile(_SLAB_BYTES) as spool, np.errstate(all="ignore"):
+                for parts in self.slabs(*arrays):
+                    slab = combine(*parts).transpose(..., "sample")
+                    spool.write(np.ascontiguousarray(slab.values, float).data)
+                    widths.append(slab.sizes["sample"])
+                cell = slab.isel(sample=0, drop=True)
+                results = [statistic(rows) for rows in _transposed(spool, cell.size, widths)]
+        except OSError as error:
+            raise RunError(f"can't use a temporary file ({error}); set TMPDIR") from None
+        variables = {}
+        for name in results[0]:
+            values = np.concatenate([result[name] for result in results])
+            dimensions = (*cell.dims, along)[: cell.ndim + values.ndim - 1]
+            variables[name] = dimensions, values.reshape(cell.shape + values.shape[1:])
+        return xr.Dataset(variables, cell.coords)
+
+    def result(self, table: xr.Dataset, name: str, **attributes: Any) -> xr.Dataset:
+        """With every variable on the same dimensions, so that it reads as one table."""
+        table = table.assign(samples=self.count)
+        if "time" in table.coords and "time" not in table.dims:
+            attributes["time"], table = float(table["time"]), table.drop_vars("time")
+        first = next(iter(table.data_vars.values()))
+        table = xr.broadcast(table)[0].transpose(*first.dims, ...).copy(deep=True)
+        for variable in table.data_vars.values():
+            variable.attrs = {}
+        table.attrs = {"reduction": name, **attributes, "notes": "\n".join(self.notes)}
+        return table
+
+
+def loaded(array: xr.DataArray) -> xr.DataArray:
+    options = {}
+    if array.chunks and "distributed" not in sys.modules:  # Dask would import it to find a client
+        from dask.threaded import get
+
+        options["scheduler"] = get
+    try:
+        return array.compute(**options)
+    except (ValueError, OSError) as error:
+        cause = "a checksum fails" if "checksum" in str(error) else error
+        raise RunError(f"can't read {array.name} ({cause}): {_REPAIR}") from None
+
+
+def _transposed(spool: Any, cells: int, widths: list[int]) -> Iterator[np.ndarray]:
+    starts = np.cumsum([0, *widths]).tolist()
+    height = max(1, _SLAB_BYTES // (8 * starts[-1]))
+    for first in range(0, cells, height):
+        rows = np.empty((min(height, cells - first), starts[-1]))
+        for start, width in zip(starts, widths, strict=False):
+            spool.seek(8 * (start * cells + first * width))
+            values = np.frombuffer(spool.read(8 * len(rows) * width))
+            rows[:, start : start + width] = values.reshape(-1, width)
+        yield rows

@@ -1,0 +1,113 @@
+"""Figures with time along one axis."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from snls.reductions.statistics import student_quantile
+from snls.report import canvas
+
+# A scheme that passes the tamest one by this factor leaves the panel.
+_LINEAR_REACH, _LOG_REACH = 4, 1e3
+
+
+def mass_figure(result: xr.Dataset) -> Figure:
+    ends = sorted({0, result.sizes["tau"] - 1})
+    figure, panels = canvas.facets(result.isel(tau=ends), "scheme", "time")
+    for panel, part in panels:
+        exact = part["exact"].isel(scheme=0).values
+        panel.plot(part["time"], exact, "k--", linewidth=1, label="trace formula", zorder=3)
+        shown = [exact, *_tame(part, "mean", _LINEAR_REACH * exact.max())]
+        low, high = min(map(np.nanmin, shown)), max(map(np.nanmax, shown))
+        margin = 0.06 * max(high - low, 1e-3 * high, 1e-300)
+        if np.isfinite(margin):
+            panel.set_ylim(low - margin, high + margin)
+        _curves(panel, part, "mean", with_fate=len(panels) == 1)
+        panel.set_ylabel("mean mass")
+    canvas.shared_legend(figure)
+    return figure
+
+
+def moment_figure(result: xr.Dataset) -> Figure:
+    """Of `moments` or `exponential_moment`, at the largest step size."""
+    name = "moment" if "moment" in result else "mean"
+    figure, panels = canvas.facets(result.isel(tau=[0]), "scheme", "time")
+    for panel, part in panels:
+        tamest = min(float(part[name].max("time").min()), 1e200)
+        start = part[name].isel(time=0).values
+        shown = _tame(part, name, _LOG_REACH * tamest) or [start, start * _LOG_REACH]
+        canvas.log_axis(panel, "y", np.concatenate(shown))
+        _curves(panel, part, name, with_fate=len(panels) == 1)
+        panel.set_ylabel("E ‖u‖ᵖ" if name == "moment" else "E exp(μM)")
+    canvas.shared_legend(figure)
+    return figure
+
+
+def density_figure(u: xr.DataArray) -> Figure:
+    """|u|² of one path: over space and time in 1-D, and at the first and last time above."""
+    figure, panels = canvas.new_figure(2 if "y" in u.dims else 1)
+    if "y" in u.dims:
+        density = abs(u.isel(time=[0, -1]).load()) ** 2
+        density = density.mean("z") if "z" in u.dims else density
+        images = [density[0], density[1]]
+    else:
+        thinned = {name: slice(None, None, size // 2000 + 1) for name, size in u.sizes.items()}
+        density = abs(u.isel(thinned).load()).T ** 2
+        images = [density]
+    top = np.nan_to_num(density.values, posinf=0).max()
+    for panel, image in zip(panels, images, strict=True):
+        across, up = map(str, image.dims)
+        mesh = panel.pcolormesh(
+            image[across],
+            image[up],
+            image.values.T,
+            cmap="magma",
+            vmin=0,
+            vmax=top,
+            rasterized=True,
+        )
+        panel.set(xlabel=across, ylabel=up)
+        if up == "y":
+            panel.set_title(canvas.setting("time", image["time"].item()))
+    figure.colorbar(mesh, ax=panels, label="|u|², averaged over z" if "z" in u.dims else "|u|²")
+    return figure
+
+
+def _band(curve: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray]:
+    reach = student_quantile(int(curve["samples"].max())) * curve["stderr"].values
+    reach = np.nan_to_num(reach, posinf=0)
+    return curve[name].values - reach, curve[name].values + reach
+
+
+def _tame(part: xr.Dataset, name: str, ceiling: float) -> list[np.ndarray]:
+    """The bands of the schemes that stay below `ceiling`."""
+    curves = (curve for _, curve in canvas.by_scheme(part) if curve[name].max() <= ceiling)
+    return [np.clip(edge, 0, ceiling) for curve in curves for edge in _band(curve, name)]
+
+
+def _curves(panel: Axes, part: xr.Dataset, name: str, with_fate: bool) -> None:
+    time, top, escaped = part["time"].values, panel.get_ylim()[1], 0
+    for scheme, curve in canvas.by_scheme(part):
+        values, look, label = curve[name].values, canvas.look(scheme), scheme
+        stop = len(time)
+        if (beyond := values > top).any():
+            stop = int(beyond.argmax()) + 1
+            canvas.mark_off_scale(panel, time[stop - 1], scheme, escaped)
+            escaped += 1
+            label += f" (× {_fate(curve, name)})" if with_fate else ""
+        every = max(1, len(time) // 10)
+        drawn = np.minimum(values, 1e3 * top)[:stop]
+        panel.plot(time[:stop], drawn, **look, markevery=every, label=label)
+        low, high = (np.where(beyond, np.nan, edge)[:stop] for edge in _band(curve, name))
+        panel.fill_between(time[:stop], low, high, color=look["color"], alpha=0.2, linewidth=0)
+    if escaped and not with_fate:
+        panel.plot([], [], "x", color=canvas.GUIDE, label="leaves the panel")
+    panel.set_xlabel("time")
+
+
+def _fate(curve: xr.Dataset, name: str) -> str:
+    if not (share := float(curve["blown_up"][-1])):
+        return f"reaches {float(curve[name].max()):.2g}"
+    by = curve["time"].values[int(curve["blown_up"].values.argmax())]
+    return f"{100 * share:.3g}% blow up by t = {by:g}"

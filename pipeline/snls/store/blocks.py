@@ -1,0 +1,48 @@
+"""How a task writes its block."""
+
+import numpy as np
+
+from snls.errors import RunError
+from snls.store.files import files_at
+from snls.store.layout import done_array, result_arrays
+from snls.store.store import CLAIM, is_done, read_json
+from snls.study.study import Study
+
+
+class BlockWriter:
+    """Blocks are always whole, even past the store's present size.
+
+    So a chunk has one right content for all time. A worker left over from a smaller run can only
+    write that again, and growing a store never touches a chunk.
+    """
+
+    def __init__(self, url: str, store_id: str, study: Study, block: int) -> None:
+        self._files, self._store_id, self._block = files_at(url), store_id, block
+        self._results = result_arrays(study, block, block)
+        self._done = done_array(block, block)
+
+    def samples(self, index: int) -> range:
+        return range(index * self._block, (index + 1) * self._block)
+
+    def is_done(self, index: int) -> bool:
+        self._check_store()
+        return is_done(self._done, self._files.read(next(self._done.keys(index))))
+
+    def write(self, index: int, results: dict[str, np.ndarray]) -> None:
+        if self.is_done(index):
+            return
+        chunks: dict[str, bytes] = {}
+        for array in self._results:
+            chunks |= array.encode(results[array.path], index)
+        self._files.write(chunks)
+        self._check_store()
+        self._files.write(self._done.encode(np.ones(self._block, bool), index))
+
+    def _check_store(self) -> None:
+        """A worker may outlive its store, and must not write into the next one at that place."""
+        if not is_visible(self._files.url, self._store_id):
+            raise RunError(f"can't see the store at {self._files.url} any more")
+
+
+def is_visible(url: str, store_id: str) -> bool:
+    return read_json(files_at(url), CLAIM).get("store_id") == store_id

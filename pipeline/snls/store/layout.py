@@ -1,0 +1,122 @@
+"""Which arrays a study's store has, and the values of those that are known from the start."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from snls.model.equation import Equation, equation_of
+from snls.model.potential import density
+from snls.paths.variables import sample_variables
+from snls.store.arrays import Array
+from snls.study.names import SPACE, WAVE_NUMBERS
+from snls.study.sections import name_of
+from snls.study.study import Study, cases
+from snls.study.sweeps import dimension
+from snls.study.timing import saved_steps, times
+
+Fixed = Iterator[tuple[Array, np.ndarray]]
+
+_NUMBERS_PER_CHUNK = 2048
+_CONSTANTS = {
+    "initial_mass": "mass of the initial value",
+    "trace_q": "Tr Q, the sum of |gamma_k|^2",
+    "mass_input_rate": "g in the trace formula dM/dt = g - d M",
+    "mass_decay_rate": "d in the trace formula dM/dt = g - d M",
+    "lipschitz_constant": "K_F = 1.5 max|kernel|; inf with a local term",
+}
+
+
+def done_array(block: int, samples: int) -> Array:
+    long_name = "true once all of the sample's values are written"
+    return Array("done", ("sample",), (samples,), (block,), "bool", long_name)
+
+
+def sample_array(samples: int) -> Array:
+    return Array("sample", ("sample",), (samples,), (_NUMBERS_PER_CHUNK,), "int64", "sample number")
+
+
+def sample_numbers(samples: int) -> Iterator[dict[str, bytes]]:
+    """Chunks of the coordinate. Each is full, so a larger store never has to rewrite one."""
+    for index, start in enumerate(range(0, samples, _NUMBERS_PER_CHUNK)):
+        yield sample_array(samples).encode(start + np.arange(_NUMBERS_PER_CHUNK), index)
+
+
+def result_arrays(study: Study, block: int, samples: int) -> list[Array]:
+    """What a task writes, before `done`."""
+    arrays = []
+    for name, variable in sample_variables(study).items():
+        chunks = list(variable.shape(block))
+        if name in ("u", "reference_u"):  # too large to read for every scheme at once
+            chunks[: variable.sample_axis] = [1] * variable.sample_axis
+        shape, dimensions = variable.shape(samples), tuple(variable.sizes)
+        arrays.append(
+            Array(name, dimensions, shape, tuple(chunks), variable.dtype, variable.long_name)
+        )
+    return arrays
+
+
+def field_path(key: str, case: int | None) -> str:
+    """Where the field of a study key is kept. With a sweep, each case has a group."""
+    return f"fields/{dimension(key)}" if case is None else f"fields/{case}/{dimension(key)}"
+
+
+def fixed_arrays(study: Study) -> Fixed:
+    """Coordinates, constants and fields, one at a time since fields can be large."""
+    ensemble, variables = study.ensemble, sample_variables(study)
+    yield _coordinate("scheme", list(map(name_of, ensemble.schemes)), "scheme")
+    yield _coordinate("tau", list(map(float, ensemble.taus)), "step size")
+    yield _coordinate("time", times(ensemble, saved_steps(ensemble, study.output)), "time")
+    for key, values in study.sweep.items():
+        yield _coordinate(dimension(key), values, key)
+
+    constants = []
+    for case, described in enumerate(cases(study)):
+        equation = equation_of(described)
+        constants.append(_constants(equation))
+        yield from _fields(equation, case if study.sweep else None)
+    if "u" in variables:
+        for name, x in zip(SPACE, equation.grid.x, strict=False):
+            yield _coordinate(name, x.ravel(), "position")
+    if any("axis" in variable.sizes for variable in variables.values()):
+        yield _coordinate("axis", SPACE[: len(equation.grid.shape)], "component")
+
+    swept, shape = tuple(map(dimension, study.sweep)), tuple(map(len, study.sweep.values()))
+    for (name, long_name), column in zip(_CONSTANTS.items(), np.transpose(constants), strict=True):
+        if name not in variables:
+            yield _whole(name, swept, column.reshape(shape), long_name)
+
+
+def _constants(equation: Equation) -> list[float]:
+    return [
+        float(equation.grid.integrate(density(equation.initial()))),
+        equation.wiener.trace,
+        equation.mass_input_rate,
+        2 * equation.damping,
+        equation.potential.lipschitz_constant,
+    ]
+
+
+def _fields(equation: Equation, case: int | None) -> Fixed:
+    grid = equation.grid
+    coordinates = {
+        "position": dict(zip(SPACE, grid.x, strict=False)),
+        "displacement": dict(zip(("dx", "dy", "dz"), grid.displacements, strict=False)),
+        "wave number": dict(zip(WAVE_NUMBERS, grid.k, strict=False)),
+    }
+    for kind, axes in coordinates.items():
+        for name, values in axes.items():
+            yield _whole(field_path(name, case), (name,), values.ravel(), kind)
+    for key, values in equation.fields().items():
+        kind = {"problem.kernel": "displacement", "noise.gamma": "wave number"}.get(key, "position")
+        yield _whole(field_path(key, case), tuple(coordinates[kind]), values, key)
+
+
+def _coordinate(name: str, values: object, long_name: str) -> tuple[Array, np.ndarray]:
+    return _whole(name, (name,), np.asarray(values), long_name)
+
+
+def _whole(
+    path: str, dimensions: tuple[str, ...], values: np.ndarray, long_name: str
+) -> tuple[Array, np.ndarray]:
+    dtype = {"U": "string", "i": "int64", "c": "complex128"}.get(values.dtype.kind, "float64")
+    return Array(path, dimensions, values.shape, values.shape, dtype, long_name), values

@@ -1,0 +1,98 @@
+"""Making a store, growing it and mending its description.
+
+There are no locks. One exclusive write, the claim, decides whose study a place holds. Every other
+file follows from the claim and the largest size asked for, so any run can finish what a killed
+one began, and runs at once write the same bytes.
+"""
+
+import json
+import platform
+import uuid
+from importlib.metadata import version
+from typing import Any
+
+from snls import __version__
+from snls.errors import InputError
+from snls.store import layout
+from snls.store.arrays import Array, documents
+from snls.store.files import Location, files_at
+from snls.store.identity import check_same_study, field_digests
+from snls.store.store import CLAIM, FINISHED, FORMAT_VERSION, NOISE_STREAM, SIZES, Store, read_json
+from snls.study.record import to_record
+from snls.study.study import Study
+
+
+def claim(location: Location, study: Study, block: int) -> Store:
+    """A new store, or that of another run of the same study which came first."""
+    packages = {name: version(name) for name in ("numpy", "numba", "dask", "zarr", "xarray")}
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "noise_stream": NOISE_STREAM,
+        "store_id": uuid.uuid4().hex,
+        "paths_per_task": block,
+        "study": json.dumps(to_record(study)),
+        "field_digests": json.dumps(field_digests(study)),
+        "versions": json.dumps(
+            {"snls": __version__, "python": platform.python_version(), **packages}
+        ),
+    }
+    files = files_at(location)
+    try:
+        files.begin()
+        files.create(CLAIM, json.dumps(attributes).encode())
+    except OSError as error:
+        raise InputError(f"can't create {files.url}: {error.strerror or error}") from None
+    store = Store.at(location)
+    check_same_study(store, study)
+    return store
+
+
+def publish(store: Store, study: Study) -> None:
+    """Bring everything but the results up to date. A store that needs nothing is only read."""
+    files, size = store.files, 0
+
+    def write(contents: dict[str, bytes]) -> None:
+        if contents:
+            files.begin()
+            files.write(contents)
+
+    def mend(array: Array, chunks: dict[str, bytes]) -> None:
+        write({key: chunk for key, chunk in chunks.items() if array.fault(files.read(key))})
+
+    if store.largest(SIZES) < study.ensemble.samples:
+        write({f"{SIZES}/{study.ensemble.samples}": b""})
+    if not read_json(files, CLAIM):
+        write({CLAIM: json.dumps(store.attributes).encode()})
+    fixed = []
+    for array, values in layout.fixed_arrays(study):
+        fixed.append(array)
+        mend(array, array.encode(values))
+
+    # A larger run may have published meanwhile, and been overwritten here: so look again.
+    while size < (size := store.size()):
+        numbers = layout.sample_array(size)
+        for chunks in layout.sample_numbers(size):
+            mend(numbers, chunks)
+        results = layout.result_arrays(study, store.block, size)
+        arrays = [*fixed, numbers, *results, layout.done_array(store.block, size)]
+        wanted = documents(arrays, _attributes(store, study, size))
+        present = zip(wanted.items(), files.read_each(wanted), strict=True)
+        stale = {key: document for (key, document), found in present if found != document}
+        root = {key: stale.pop(key) for key in stale.keys() & {"zarr.json"}}
+        write(stale)
+        write(root)
+
+
+def mark_finished(store: Store, samples: int) -> None:
+    """From now on, a block that isn't done has been lost."""
+    if store.largest(FINISHED) < samples:
+        store.files.begin()
+        store.files.write({f"{FINISHED}/{samples}": b""})
+
+
+def _attributes(store: Store, study: Study, size: int) -> dict[str, Any]:
+    record, latest = store.record, to_record(study)
+    record |= {key: latest[key] for key in ("title", "reductions")}
+    record["ensemble"]["samples"] = size
+    attributes = store.attributes | {"title": study.title, "study": json.dumps(record)}
+    return dict(sorted(attributes.items()))
