@@ -24,8 +24,8 @@ KNOWN_ANSWERS = [
 @numba.njit
 def _philox(counter, key, out):
     a, b, c, d = counter
-    a, b, c, d = philox(fill_bits(a), fill_bits(b), fill_bits(c), fill_bits(d), key)
-    for row, word in enumerate((a, b, c, d)):
+    words = fill_bits(a), fill_bits(b), fill_bits(c), fill_bits(d)
+    for row, word in enumerate(philox(words, words, words, words, key)[3]):
         store(out[row], 0, word & 0xFFFFFFFF)
 
 

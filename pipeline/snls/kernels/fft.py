@@ -12,19 +12,27 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from snls.kernels.jit import inlined, pasted, routine
+from snls.kernels.fft_stages import (
+    four_point,
+    load_4,
+    radix_2,
+    radix_4,
+    radix_8,
+    radix_odd,
+    scalar,
+    store_4,
+)
+from snls.kernels.jit import pasted, routine
 from snls.kernels.lanes import (
     WIDTH,
-    Complex,
     butterfly_1,
     butterfly_2,
     butterfly_4,
     join,
     load,
     store,
-    times_minus_i,
-    turn_lanes_3_and_7,
 )
+from snls.kernels.lanes import turn_lanes_3_and_7 as turn
 
 
 class Plan(NamedTuple):
@@ -33,103 +41,41 @@ class Plan(NamedTuple):
     stages: np.ndarray  # rows of (radix, span, slots per element, start in `twiddles`)
     twiddles: np.ndarray  # complex scalars; for each stage its roots of unity, then its twiddles
     lanes: int  # L; 0 sends the transform to NumPy
+    ends_with_four: bool  # a last stage that is not among `stages`, and joins the lanes' pass
     lane_twiddles: np.ndarray  # complex field over one line of the last axis
     lane_matrix: np.ndarray  # complex: L vectors, the rows of the transform across lanes
     shape: np.ndarray
     scratch: np.ndarray
 
 
-@inlined
-def _scalar(table: np.ndarray, index: int) -> Complex:
-    return join(table[0, index], table[1, index])
-
-
 @routine
-def _radix_2(z: np.ndarray, w: np.ndarray, span: int, run: int, at: int, back: bool) -> None:
-    step = span * run
-    for position in range(span):
-        twiddle = _scalar(w, at + position)
-        for block in range(position * run, z.shape[1], 2 * step):
-            for slot in range(block, block + run, WIDTH):
-                a, b = load(z, slot), load(z, slot + step)
-                if back and position:
-                    b = b * twiddle
-                a, b = a + b, a - b
-                if position and not back:
-                    b = b * twiddle
-                store(z, slot, a)
-                store(z, slot + step, b)
+def _four_and_eight(source: np.ndarray, z: np.ndarray, plan: Plan, back: bool) -> None:
+    """The last stage of radix 4 and the transform across lanes, in one pass.
 
-
-@inlined
-def _butterflies_4(
-    z: np.ndarray, slot: int, step: int, w: tuple[Complex, ...], before: bool, after: bool
-) -> None:
-    a, b = load(z, slot), load(z, slot + step)
-    c, d = load(z, slot + 2 * step), load(z, slot + 3 * step)
-    if before:
-        b, c, d = b * w[0], c * w[1], d * w[2]
-    even, odd, low, high = a + c, b + d, a - c, times_minus_i(b - d)
-    a, b, c, d = even + odd, low + high, even - odd, low - high
-    if after:
-        b, c, d = b * w[0], c * w[1], d * w[2]
-    store(z, slot, a)
-    store(z, slot + step, b)
-    store(z, slot + 2 * step, c)
-    store(z, slot + 3 * step, d)
-
-
-@routine
-def _radix_4(z: np.ndarray, w: np.ndarray, span: int, run: int, at: int, back: bool) -> None:
-    step = span * run
-    before, after = back and span > 1, not back and span > 1
-    for block in range(0, z.shape[1], 4 * step):
-        slot = block
-        for index in range(at, at + 3 * span, 3):
-            twiddles = _scalar(w, index), _scalar(w, index + 1), _scalar(w, index + 2)
-            stop = slot + run
-            while slot < stop:
-                _butterflies_4(z, slot, step, twiddles, before, after)
-                slot += WIDTH
-
-
-@routine
-def _radix_odd(
-    z: np.ndarray,
-    w: np.ndarray,
-    radix: int,
-    span: int,
-    run: int,
-    at: int,
-    back: bool,
-    scratch: np.ndarray,
-) -> None:
-    """A direct transform that pairs the inputs j and radix − j, halving the products."""
-    step, half, roots = span * run, radix // 2, at - radix
-    for block in range(0, z.shape[1], radix * step):
-        for position in range(span):
-            twiddles = at + position * (radix - 1) - 1
-            for slot in range(block + position * run, block + (position + 1) * run, WIDTH):
-                first = whole = load(z, slot)
-                for j in range(1, half + 1):
-                    a, b = load(z, slot + j * step), load(z, slot + (radix - j) * step)
-                    if back:
-                        a, b = a * _scalar(w, twiddles + j), b * _scalar(w, twiddles + radix - j)
-                    whole = whole + (a + b)
-                    store(scratch, j * WIDTH, a + b)
-                    store(scratch, (radix - j) * WIDTH, times_minus_i(b - a))
-                store(z, slot, whole)
-                for k in range(1, half + 1):
-                    even, odd, power = first, join(0.0, 0.0), 0
-                    for j in range(1, half + 1):
-                        power += k - radix if power + k >= radix else k
-                        even = even + load(scratch, j * WIDTH) * w[0, roots + power]
-                        odd = odd + load(scratch, (radix - j) * WIDTH) * w[1, roots + power]
-                    a, b = even + odd, even - odd
-                    if not back:
-                        a, b = a * _scalar(w, twiddles + k), b * _scalar(w, twiddles + radix - k)
-                    store(z, slot + k * step, a)
-                    store(z, slot + (radix - k) * step, b)
+    Four vectors go through each step together, which hides the wait for the step before.
+    """
+    twiddles, eighths = plan.lane_twiddles, load(plan.lane_matrix, 0)
+    line = twiddles.shape[1]
+    for start in range(0, z.shape[1], line):
+        for offset in range(0, line, 4 * WIDTH):
+            a, b, c, d = load_4(source, start + offset, WIDTH)
+            p, q, r, s = load_4(twiddles, offset, WIDTH)
+            if back:
+                a, b, c, d = butterfly_1(a), butterfly_1(b), butterfly_1(c), butterfly_1(d)
+                a, b, c, d = turn(a), turn(b), turn(c), turn(d)
+                a, b, c, d = butterfly_2(a), butterfly_2(b), butterfly_2(c), butterfly_2(d)
+                a, b, c, d = a * eighths, b * eighths, c * eighths, d * eighths
+                a, b, c, d = butterfly_4(a), butterfly_4(b), butterfly_4(c), butterfly_4(d)
+                a, b, c, d = four_point(a * p, b * q, c * r, d * s)
+            else:
+                a, b, c, d = four_point(a, b, c, d)
+                a, b, c, d = a * p, b * q, c * r, d * s
+                a, b, c, d = butterfly_4(a), butterfly_4(b), butterfly_4(c), butterfly_4(d)
+                a, b, c, d = a * eighths, b * eighths, c * eighths, d * eighths
+                a, b, c, d = butterfly_2(a), butterfly_2(b), butterfly_2(c), butterfly_2(d)
+                a, b, c, d = turn(a), turn(b), turn(c), turn(d)
+                a, b, c, d = butterfly_1(a), butterfly_1(b), butterfly_1(c), butterfly_1(d)
+            store_4(z, start + offset, WIDTH, (a, b, c, d))
 
 
 @routine
@@ -139,13 +85,13 @@ def _across_eight(source: np.ndarray, z: np.ndarray, plan: Plan, back: bool) -> 
     for start in range(0, z.shape[1], line):
         if back:
             for offset in range(0, line, WIDTH):
-                v = turn_lanes_3_and_7(butterfly_1(load(source, start + offset)))
+                v = turn(butterfly_1(load(source, start + offset)))
                 v = butterfly_4(butterfly_2(v) * eighths)
                 store(z, start + offset, v * load(twiddles, offset))
         else:
             for offset in range(0, line, WIDTH):
                 v = butterfly_4(load(source, start + offset) * load(twiddles, offset))
-                v = turn_lanes_3_and_7(butterfly_2(v * eighths))
+                v = turn(butterfly_2(v * eighths))
                 store(z, start + offset, butterfly_1(v))
 
 
@@ -162,7 +108,7 @@ def _across_fewer(source: np.ndarray, z: np.ndarray, plan: Plan, back: bool) -> 
             v = join(0.0, 0.0)
             for lane in range(plan.lanes):
                 row = load(plan.lane_matrix, lane * WIDTH)
-                v = v + row * _scalar(source, start + offset + lane)
+                v = v + row * scalar(source, start + offset + lane)
             store(z, start + offset, v * load(twiddles, offset) if back else v)
 
 
@@ -189,22 +135,26 @@ def _transform(plan: Plan, source: np.ndarray, z: np.ndarray, back: bool) -> Non
         _by_numpy(source, z, plan.shape)
         return
     count = len(plan.stages)
-    for turn in range(count + 1):
-        index = count - turn if back else turn
+    for passed in range(count + 1):
+        index = count - passed if back else passed
         if index == count:
-            if plan.lanes == WIDTH:
+            if plan.ends_with_four:
+                _four_and_eight(source, z, plan, back)
+            elif plan.lanes == WIDTH:
                 _across_eight(source, z, plan, back)
             else:
                 _across_fewer(source, z, plan, back)
             continue
         stage = plan.stages[index]
         radix, span, run, at = stage[0], stage[1], stage[2], stage[3]
-        if radix == 4:
-            _radix_4(z, plan.twiddles, span, run, at, back)
+        if radix == 8:
+            radix_8(z, plan.twiddles, span, run, at, back)
+        elif radix == 4:
+            radix_4(z, plan.twiddles, span, run, at, back)
         elif radix == 2:
-            _radix_2(z, plan.twiddles, span, run, at, back)
+            radix_2(z, plan.twiddles, span, run, at, back)
         else:
-            _radix_odd(z, plan.twiddles, radix, span, run, at, back, plan.scratch)
+            radix_odd(z, plan.twiddles, radix, span, run, at, back, plan.scratch)
 
 
 @pasted

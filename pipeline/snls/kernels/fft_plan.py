@@ -1,5 +1,6 @@
 """The stages, twiddles and layout of an FFT of a given shape."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from snls.kernels.lanes import WIDTH, aligned, aligned_zeros
 
 # A direct butterfly's cost grows with its radix. Beyond this prime NumPy's FFT is faster.
 LARGEST_RADIX = 61
+# Over more slots than this, the 16 inputs of radix 8 would all fall in one set of the cache.
+_RADIX_8_SLOTS = 2048
 
 
 class Layout(NamedTuple):
@@ -43,14 +46,23 @@ def plan_fft(shape: tuple[int, ...]) -> tuple[Plan, Layout, Layout]:
     """The plan, with the layouts of the points and of the modes."""
     lanes = max(count for count in range(1, WIDTH + 1) if shape[-1] % count == 0)
     lengths = [*shape[:-1], shape[-1] // lanes]
-    radices = [_radices(length) for length in lengths]
+    slots = int(np.prod(lengths)) * WIDTH
+    ends_with_four = lanes == WIDTH and lengths[-1] % 4 == 0
+    radices, run = [], slots
+    for axis, length in enumerate(lengths, 1):
+        last = [4] * (ends_with_four and axis == len(lengths))
+        radices.append([*_radices(length // math.prod(last), run), *last])
+        run //= length
     scratch = aligned_zeros(2, LARGEST_RADIX * WIDTH)
     if any(radix > LARGEST_RADIX for axis in radices for radix in axis):
         layout, nothing = natural_layout(shape), aligned_zeros(2, 0)
         stages = np.zeros((0, 4), np.int64)
-        return Plan(stages, nothing, 0, nothing, nothing, np.array(shape), scratch), layout, layout
+        return (
+            Plan(stages, nothing, 0, False, nothing, nothing, np.array(shape), scratch),
+            layout,
+            layout,
+        )
 
-    slots = int(np.prod(lengths)) * WIDTH
     rows = _frequencies(radices[-1])
     lane_order = _frequencies([2, 2, 2]) if lanes == WIDTH else np.arange(lanes)
     used = np.arange(WIDTH) < lanes
@@ -59,9 +71,12 @@ def plan_fft(shape: tuple[int, ...]) -> tuple[Plan, Layout, Layout]:
         lane_matrix = _root(np.array([0, 0, 0, 0, 0, 1, 2, 3]), WIDTH)
     else:
         lane_matrix = _root(np.outer(np.arange(lanes), np.arange(WIDTH)), lanes) * used
+    stages, twiddles = _stages(lengths, radices, slots)
     plan = Plan(
-        *_stages(lengths, radices, slots),
+        stages[: len(stages) - ends_with_four],
+        twiddles,
         lanes,
+        ends_with_four,
         aligned(lane_twiddles.ravel()),
         aligned(lane_matrix.ravel()),
         np.array(shape),
@@ -90,13 +105,18 @@ def _stages(
     return np.array(stages, np.int64).reshape(-1, 4), aligned(np.concatenate(tables))
 
 
-def _radices(length: int) -> list[int]:
-    """The factors of `length`, with a lone 2 last, where it needs no twiddles."""
+def _radices(length: int, slots: int) -> list[int]:
+    """The factors of `length`, for an axis that spans `slots`."""
     factors = []
-    for radix in (*range(3, LARGEST_RADIX + 1, 2), 4, 2):
+    for radix in range(3, LARGEST_RADIX + 1, 2):
         while length % radix == 0:
             factors.append(radix)
             length //= radix
+    while length % 2 == 0:
+        fits = slots // math.prod(factors) <= _RADIX_8_SLOTS
+        leaves_a_two = length % 32 == 16
+        factors.append(math.gcd(length, 8 if fits and not leaves_a_two else 4))
+        length //= factors[-1]
     return factors if length == 1 else [*factors, length]
 
 

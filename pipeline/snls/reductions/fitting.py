@@ -14,7 +14,7 @@ from snls.study.requests import StrongError
 from snls.study.steps import duration, label
 
 # Against the solution's own norm. Beyond the first, paths are on their way to overflow.
-_DIVERGED, _ROUNDING = 100, 1e-13
+_DIVERGED, _ROUNDING = 10, 1e-13
 _CLEAR_OF_REFERENCE = 8
 
 

@@ -14,7 +14,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from snls.report.tables import readable
 from snls.study.steps import label
@@ -123,13 +123,13 @@ def step_axis(panel: Axes, taus: np.ndarray, most_ticks: int = 9) -> None:
 def log_axis(panel: Axes, which: str, values: Sequence[float] | np.ndarray) -> tuple[float, float]:
     """Just wide enough for the positive, finite `values`. Returns its limits."""
     shown = [value for value in np.ravel(values) if 1e-250 < value < 1e250] or [1.0]
-    margin = max((max(shown) / min(shown)) ** 0.06, 1.25)
+    margin = max((max(shown) / min(shown)) ** 0.06, 1.01)
     limits = min(shown) / margin, max(shown) * margin
     panel.set(**{f"{which}scale": "log", f"{which}lim": limits})
     axis: Axis = getattr(panel, f"{which}axis")
     ratio = limits[1] / limits[0]
     multiples = (1,) if ratio > 60 else (1, 2, 5) if ratio > 6 else (1, 1.5, 2, 3, 4, 6, 8)
-    axis.set_major_locator(LogLocator(subs=multiples))
+    axis.set_major_locator(LogLocator(subs=multiples) if ratio > 2.5 else MaxNLocator(5))
     axis.set_major_formatter(FuncFormatter(lambda value, _: _power(value, ratio > 60)))
     axis.set_minor_locator(NullLocator())
     return limits
@@ -138,8 +138,9 @@ def log_axis(panel: Axes, which: str, values: Sequence[float] | np.ndarray) -> t
 def _power(value: float, always: bool) -> str:
     if not always and 1e-3 <= value < 1e5:
         return f"{value:g}"
-    mantissa, exponent = f"{value:.1e}".split("e")
-    return f"{float(mantissa):g}×".replace("1×", "") + f"10{superscript(int(exponent))}"
+    mantissa, exponent = f"{value:.3e}".split("e")
+    factor = "" if float(mantissa) == 1 else f"{float(mantissa):g}×"
+    return f"{factor}10{superscript(int(exponent))}"
 
 
 def mark_off_scale(panel: Axes, x: Any, scheme: str, row: int = 0) -> None:
@@ -154,11 +155,16 @@ def mark_off_scale(panel: Axes, x: Any, scheme: str, row: int = 0) -> None:
         markeredgewidth=1.5,
         transform=panel.get_xaxis_transform(),
         clip_on=False,
+        in_layout=False,
     )
 
 
-def shared_legend(figure: Figure) -> None:
-    """Below the panels, where it covers nothing, with each entry once."""
+def finish(figure: Figure, ylabel: str) -> Figure:
+    """One label for all panels, and one legend below them, where it covers nothing."""
+    if len(figure.axes) == 1:
+        figure.axes[0].set_ylabel(ylabel)
+    else:
+        figure.supylabel(ylabel, fontsize="medium")
     entries = {}
     for panel in figure.axes:
         handles, labels = panel.get_legend_handles_labels()
@@ -167,6 +173,7 @@ def shared_legend(figure: Figure) -> None:
         fitting = int(figure.get_figwidth() * 15 / (max(map(len, entries)) + 7))
         columns = max(1, min(len(entries), fitting))
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+    return figure
 
 
 def rendered(figure: Figure) -> dict[str, bytes]:

@@ -26,13 +26,11 @@ def exceedance_figure(shares: xr.Dataset) -> Figure:
                 if 0 < share.mean() < 1:
                     panel.fill_between(taus, low, high, color=look["color"], alpha=0.1, linewidth=0)
         panel.set(ylim=(-0.04, 1.04), yticks=[0, 0.5, 1])
-    figure.supylabel("share of paths with largest error ≥ Cτᵟ", fontsize=9)
     for scheme in shares["scheme"].values.tolist():
         panel.plot([], [], **canvas.look(scheme), linestyle="", label=scheme)
     for constant, dash in zip(constants, dashes, strict=True):
         panel.plot([], [], color="#333333", linestyle=dash, linewidth=1, label=f"C = {constant:g}")
-    canvas.shared_legend(figure)
-    return figure
+    return canvas.finish(figure, "share with largest error ≥ Cτᵟ")
 
 
 def pathwise_figure(quantiles: xr.Dataset) -> Figure:

@@ -21,19 +21,19 @@ def error_figure(errors: xr.Dataset, orders: xr.Dataset | None) -> Figure:
         canvas.step_axis(panel, taus, 9 if len(panels) == 1 else 5)
         shown = _drawable(part["error"])
         for row, (scheme, curve) in enumerate(canvas.by_scheme(part.assign(shown=shown))):
-            _points(panel, taus, curve, scheme, _order_label(scheme, curve, len(panels) == 1))
+            fitted = _fitted(curve, with_interval=len(panels) == 1)
+            label = f"{scheme}: {fitted}" if fitted and len(panels) == 1 else scheme
+            _points(panel, taus, curve, scheme, label)
+            if len(panels) > 1:
+                colour, place = canvas.look(scheme)["color"], (0.04, 0.92 - 0.08 * row)
+                panel.text(*place, fitted, color=colour, fontsize=8, transform=panel.transAxes)
             canvas.mark_off_scale(panel, taus[~curve["shown"] & (curve["error"] > 0)], scheme, row)
         steep = orders is not None and bool((abs(part["order"] - 2) < 0.5).any())
         guides = _guides(panel, part["error"].where(shown), (1, 2) if steep else (0.5, 1))
         bounds = [part[name].where(shown).values.ravel() for name in ("error", "low", "high")]
         canvas.log_axis(panel, "y", np.concatenate([*bounds, guides]))
         _explain_crosses(panel, part["error"], shown)
-        panel.set_ylabel(_error_name(errors.attrs))
-        if len(panels) > 1:
-            panel.legend(fontsize=7, handlelength=1.2, borderaxespad=0.1, loc="lower right")
-    if len(panels) == 1:
-        canvas.shared_legend(figure)
-    return figure
+    return canvas.finish(figure, _error_name(errors.attrs))
 
 
 def order_figure(orders: xr.Dataset) -> Figure:
@@ -49,9 +49,8 @@ def order_figure(orders: xr.Dataset) -> Figure:
             panel.set_xticks(x, [text[:24] for text in values.tolist()], rotation=20, ha="right")
         panel.axhline(0.5, color=canvas.GUIDE, linestyle="--", linewidth=0.8, label="order ½")
         panel.axhline(1, color=canvas.GUIDE, linestyle=":", linewidth=0.8, label="order 1")
-        panel.set(xlabel=canvas.symbol(swept), ylabel="fitted strong order")
-    canvas.shared_legend(figure)
-    return figure
+        panel.set_xlabel(canvas.symbol(swept))
+    return canvas.finish(figure, "fitted strong order")
 
 
 def cost_figure(costs: xr.Dataset) -> Figure:
@@ -66,9 +65,8 @@ def cost_figure(costs: xr.Dataset) -> Figure:
         canvas.log_axis(panel, "x", part["seconds"].values)
         canvas.log_axis(panel, "y", part[["error", "low", "high"]].where(shown).to_array().values)
         _explain_crosses(panel, part["error"], shown)
-        panel.set(xlabel="stepping time of all samples (s)", ylabel="mean final error")
-    canvas.shared_legend(figure)
-    return figure
+        panel.set_xlabel("stepping time of all samples (s)")
+    return canvas.finish(figure, "mean final error")
 
 
 def weak_error_figure(biases: xr.Dataset) -> Figure:
@@ -88,9 +86,7 @@ def weak_error_figure(biases: xr.Dataset) -> Figure:
             panel.plot([], [], "o", color=canvas.GUIDE, mfc="white", label="within sampling error")
         canvas.log_axis(panel, "y", part[["error", "high"]].where(shown).to_array().values)
         _explain_crosses(panel, size, shown)
-        panel.set_ylabel(f"|bias| of {biases.attrs['observable']}")
-    canvas.shared_legend(figure)
-    return figure
+    return canvas.finish(figure, f"|bias| of {biases.attrs['observable']}")
 
 
 def _drawable(error: xr.DataArray, reach: float = _REACH) -> xr.DataArray:
@@ -102,14 +98,15 @@ def _drawable(error: xr.DataArray, reach: float = _REACH) -> xr.DataArray:
 
 def _points(panel: Axes, x: np.ndarray, curve: xr.Dataset, scheme: str, label: str) -> None:
     y, look = curve["error"].where(curve["shown"]).values, canvas.look(scheme)
-    panel.plot(x, y, **look, label=label)
+    # Earlier schemes lie on top, so that one which coincides with a later one still shows.
+    panel.plot(x, y, **look, label=label, zorder=3 - len(panel.lines) / 100)
     low, high = (np.where(np.isnan(y), np.nan, curve[name].values) for name in ("low", "high"))
     panel.vlines(x, low, high, color=look["color"], linewidth=0.9)
 
 
 def _explain_crosses(panel: Axes, error: xr.DataArray, shown: xr.DataArray) -> None:
     if (~shown & (error > 0)).any():
-        panel.plot([], [], "x", color=canvas.GUIDE, label="blows up")
+        panel.plot([], [], "x", color=canvas.GUIDE, label="blows up, or far off the scale")
 
 
 def _guides(panel: Axes, error: xr.DataArray, slopes: tuple[float, ...]) -> list[float]:
@@ -127,10 +124,10 @@ def _guides(panel: Axes, error: xr.DataArray, slopes: tuple[float, ...]) -> list
     return heights
 
 
-def _order_label(scheme: str, curve: xr.Dataset, with_interval: bool) -> str:
+def _fitted(curve: xr.Dataset, with_interval: bool) -> str:
     if "order" not in curve or np.isnan(curve["order"]):
-        return scheme
-    label = f"{scheme}: order {float(curve['order']):.2f}"
+        return ""
+    label = f"order {float(curve['order']):.2f}"
     if with_interval and np.isfinite(curve["slope_low"]):
         label += f" [{float(curve['slope_low']):.2f}, {float(curve['slope_high']):.2f}]"
     return label

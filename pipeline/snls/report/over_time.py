@@ -24,9 +24,7 @@ def mass_figure(result: xr.Dataset) -> Figure:
         if np.isfinite(margin):
             panel.set_ylim(low - margin, high + margin)
         _curves(panel, part, "mean", with_fate=len(panels) == 1)
-        panel.set_ylabel("mean mass")
-    canvas.shared_legend(figure)
-    return figure
+    return canvas.finish(figure, "mean mass")
 
 
 def moment_figure(result: xr.Dataset) -> Figure:
@@ -39,9 +37,7 @@ def moment_figure(result: xr.Dataset) -> Figure:
         shown = _tame(part, name, _LOG_REACH * tamest) or [start, start * _LOG_REACH]
         canvas.log_axis(panel, "y", np.concatenate(shown))
         _curves(panel, part, name, with_fate=len(panels) == 1)
-        panel.set_ylabel("E ‖u‖ᵖ" if name == "moment" else "E exp(μM)")
-    canvas.shared_legend(figure)
-    return figure
+    return canvas.finish(figure, "E ‖u‖ᵖ" if name == "moment" else "E exp(μM)")
 
 
 def density_figure(u: xr.DataArray) -> Figure:
@@ -88,20 +84,22 @@ def _tame(part: xr.Dataset, name: str, ceiling: float) -> list[np.ndarray]:
 
 def _curves(panel: Axes, part: xr.Dataset, name: str, with_fate: bool) -> None:
     time, top, escaped = part["time"].values, panel.get_ylim()[1], 0
-    for scheme, curve in canvas.by_scheme(part):
+    every = max(1, len(time) // 10)
+    for index, (scheme, curve) in enumerate(canvas.by_scheme(part)):
         values, look, label = curve[name].values, canvas.look(scheme), scheme
-        stop = len(time)
-        if (beyond := values > top).any():
-            stop = int(beyond.argmax()) + 1
-            canvas.mark_off_scale(panel, time[stop - 1], scheme, escaped)
+        stop = int(np.append(values > top, True).argmax())
+        if stop < len(time):
+            last = max(stop - 1, 0)
+            panel.plot(time[[last, stop]], [min(values[last], top), top], ":", color=look["color"])
+            canvas.mark_off_scale(panel, time[stop], scheme, escaped)
             escaped += 1
-            label += f" (× {_fate(curve, name)})" if with_fate else ""
-        every = max(1, len(time) // 10)
-        drawn = np.minimum(values, 1e3 * top)[:stop]
-        panel.plot(time[:stop], drawn, **look, markevery=every, label=label)
-        low, high = (np.where(beyond, np.nan, edge)[:stop] for edge in _band(curve, name))
+            label += f": {_fate(curve, name)}" if with_fate else ""
+        # Markers are staggered, so that curves which coincide all show.
+        marked = slice(index % every, None, every)
+        panel.plot(time[:stop], values[:stop], **look, markevery=marked, label=label)
+        low, high = (edge[:stop] for edge in _band(curve, name))
         panel.fill_between(time[:stop], low, high, color=look["color"], alpha=0.2, linewidth=0)
-    if escaped and not with_fate:
+    if escaped:
         panel.plot([], [], "x", color=canvas.GUIDE, label="leaves the panel")
     panel.set_xlabel("time")
 

@@ -1,9 +1,11 @@
 """The one report of all the paper's experiments."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from snls.errors import SnlsWarning
 from snls.reductions.catalogue import reduce_all
 from snls.report.claims import Claim, further_findings, judge
 from snls.report.folder import build_report, save
@@ -22,7 +24,8 @@ def write(
     folder, reports, results = report_folder(root), {}, {}
     for name, store in stores.items():
         dataset = snapshot(store)
-        reduced = reduce_all(dataset)
+        with warnings.catch_warnings(action="ignore", category=SnlsWarning):  # the page has them
+            reduced = reduce_all(dataset)
         reports[name] = report = build_report(store, dataset, reduced)
         names = (section.name for section in report.sections)
         results[name] = dict(zip(names, reduced.values(), strict=False))
