@@ -106,6 +106,8 @@ def step(stepper: Stepper, track: np.void, modes: np.ndarray, increment: np.ndar
     """Advance `modes` in place. Returns Σ|û|², or `UNCONVERGED`."""
     term, noise = stepper.scratch[0], stepper.scratch[1]
     middle, candidate = stepper.scratch[2], stepper.scratch[3]
+    if track["state"] == ABSENT and not track["implicit"]:
+        term = modes  # in place, which keeps one more field out of the cache
     if stepper.multiplier:
         transform(stepper.basis, increment, noise, np.bool_(True))
     argument, out = modes, candidate if track["implicit"] else modes
