@@ -11,8 +11,8 @@ from pathlib import Path
 from string import Template
 
 import numpy as np
-from problems import Problem
 
+from problems import Problem
 from snls.model.noise import convolution_factors
 
 Solver = Callable[[int], tuple[float, np.ndarray]]

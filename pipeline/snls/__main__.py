@@ -1,3 +1,3 @@
-from snls.cli import main
+from snls.cli import program
 
-main()
+program()

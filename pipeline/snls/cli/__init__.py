@@ -1,5 +1,7 @@
 """The `snls` command. Each command imports what it needs itself, so that --help is instant."""
 
+import atexit
+import gc
 import sys
 
 import typer
@@ -46,3 +48,10 @@ def _top(
 def main(arguments: list[str] | None = None) -> None:
     with conventions():
         app(sys.argv[1:] if arguments is None else arguments, prog_name="snls")
+
+
+def program() -> None:
+    """`main` in a process of its own. Collecting less often saves a fifth of a short run."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    main()

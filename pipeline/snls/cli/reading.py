@@ -2,6 +2,7 @@
 
 import sys
 from enum import StrEnum
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -92,6 +93,12 @@ def report(
     from snls.report import write
 
     print(f"Report: {write(store, output)}")
+
+
+def prepare_to_present() -> None:
+    """These imports take longer than a small study does."""
+    for module in "snls.report", "zarr", "dask.array", "matplotlib.backends.backend_pdf":
+        import_module(module)
 
 
 def present(store: str) -> None:

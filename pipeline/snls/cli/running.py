@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from snls.cli import arguments
 from snls.cli.arguments import Cluster, Scheduler, Workers
-from snls.cli.reading import present
+from snls.cli.reading import prepare_to_present, present
 from snls.cli.terminal import tell
 from snls.errors import InputError, RunError
 
@@ -62,7 +62,8 @@ def run(
         print(describe_run(described, store, where, paths_per_task))
         return
     with resumable({store: described}):
-        execute({store: described}, where, paths_per_task)
+        meanwhile = None if no_report else prepare_to_present
+        execute({store: described}, where, paths_per_task, meanwhile=meanwhile)
     if no_report:
         print(f"Store:  {store}")
     else:

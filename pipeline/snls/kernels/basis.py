@@ -40,15 +40,15 @@ def plan_basis(shape: tuple[int, ...], has_walls: bool) -> tuple[Basis, Layout, 
     source, sign = np.zeros(points.slots, np.int64), np.zeros(points.slots)
     offsets = [np.arange(2 * n) - n for n in shape]
     mirrored = np.ix_(*((n - abs(offset)) % n for n, offset in zip(shape, offsets, strict=True)))
-    source[points.index] = layout.index[mirrored]
-    sign[points.index] = 1
+    source[points.slot] = layout.slot[mirrored]
+    sign[points.slot] = 1
     for offset, index in zip(np.ix_(*offsets), mirrored, strict=True):
-        sign[points.index] *= -np.sign(offset) * (index != 0)
+        sign[points.slot] *= -np.sign(offset) * (index != 0)
     point, mode = np.full((2, layout.slots), -1)
     inside = tuple(slice(1, n) for n in shape)
-    point[layout.index[inside]], mode[layout.index[inside]] = (
-        points.index[inside],
-        modes.index[inside],
+    point[layout.slot[inside]], mode[layout.slot[inside]] = (
+        points.slot[inside],
+        modes.slot[inside],
     )
     walls = Walls(source, sign, point, mode, 0.5j ** len(shape), aligned_zeros(2, points.slots))
     return Basis(plan, True, walls), layout, layout, modes

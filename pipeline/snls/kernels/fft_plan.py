@@ -17,22 +17,22 @@ _RADIX_8_SLOTS = 2048
 class Layout(NamedTuple):
     """For each entry of an array in NumPy's order, the slot that holds it. Other slots hold 0."""
 
-    index: np.ndarray
+    slot: np.ndarray
     slots: int
 
     def pack(self, values: np.ndarray) -> np.ndarray:
         """A field for the kernels, from values whose last axes are the grid's."""
-        leading = values.shape[: values.ndim - self.index.ndim]
+        leading = values.shape[: values.ndim - self.slot.ndim]
         field = np.zeros((*leading, self.slots), values.dtype)
-        field[..., self.index] = values
+        field[..., self.slot] = values
         return aligned(field)
 
     def unpack(self, field: np.ndarray) -> np.ndarray:
         """The values of real fields, or of each plane of complex ones."""
-        return np.take(field, self.index, axis=-1)
+        return np.take(field, self.slot, axis=-1)
 
     def unpack_complex(self, field: np.ndarray) -> np.ndarray:
-        values = np.empty((*field.shape[:-2], *self.index.shape), complex)
+        values = np.empty((*field.shape[:-2], *self.slot.shape), complex)
         values.real, values.imag = self.unpack(field[..., 0, :]), self.unpack(field[..., 1, :])
         return values
 

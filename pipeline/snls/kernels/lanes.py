@@ -9,7 +9,7 @@ A complex field has shape (2, slots): the real parts, then the imaginary parts.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -21,7 +21,9 @@ from numba.extending import intrinsic, lower_builtin, models, register_model
 WIDTH = 8
 
 # For annotations: what these hold exists only inside compiled code.
-Real = Complex = Bits = Any
+Real: TypeAlias = Any
+Complex: TypeAlias = Any
+Bits: TypeAlias = Any
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _WORDS = ir.VectorType(ir.IntType(64), WIDTH)

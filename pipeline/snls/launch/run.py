@@ -1,7 +1,7 @@
 """Running a study into a store."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +12,11 @@ from snls.launch.cluster_file import ClusterFile
 from snls.launch.plan import Plan, plan_run
 from snls.launch.pool import Pool
 from snls.launch.progress import say, shown_progress
-from snls.launch.submit import Submission, check_workers, wait_for_workers
+from snls.launch.submit import Submission
 from snls.launch.task import Target, pack
 from snls.launch.where import Where
 from snls.store.files import Location
 from snls.store.prepare import claim, mark_finished, publish
-from snls.store.store import Store
 from snls.study.study import Study
 
 if TYPE_CHECKING:
@@ -52,8 +51,12 @@ def execute(
     where: Where,
     paths_per_task: int | None = None,
     progress: bool = True,
+    meanwhile: Callable[[], object] | None = None,
 ) -> None:
-    """Each study into its store, in turn on the same workers. All are checked before any starts."""
+    """Each study into its store, in turn on the same workers. All are checked before any starts.
+
+    `meanwhile` is for what the caller can prepare while the workers are busy.
+    """
     with _storage_errors():
         plans = [plan_run(study, place, paths_per_task) for place, study in studies.items()]
         unfinished = []
@@ -75,7 +78,7 @@ def execute(
             for plan, payload in unfinished:
                 if progress and len(plans) > 1:
                     say(plan.location)
-                _fill(pool, plan, payload, progress)
+                _fill(pool, plan, payload, progress, meanwhile)
 
 
 def repair_store(location: str, study: Study, blocks: set[int], where: Where) -> int:
@@ -88,27 +91,22 @@ def repair_store(location: str, study: Study, blocks: set[int], where: Where) ->
             return 0
         size = plan.store.size()
         wanted = np.isin(np.arange(-(-size // plan.store.block)), list(blocks))
-        with where.start([plan]) as pool:
-            _compute(pool, plan.store, pack(study), wanted, size, visible=True)
-        return plan.store.count_samples(wanted, size)
+        count = plan.store.count_samples(wanted, size)
+        with where.start([plan]) as pool, shown_progress(size - count, size, True) as progress:
+            Submission(pool, Target.of(plan.store), pack(study), progress).complete(wanted)
+        return count
 
 
-def _fill(pool: Pool, plan: Plan, payload: bytes, visible: bool) -> None:
+def _fill(
+    pool: Pool, plan: Plan, payload: bytes, visible: bool, meanwhile: Callable[[], object] | None
+) -> None:
     study, samples = plan.study, plan.study.ensemble.samples
     store = plan.store or claim(plan.location, study, plan.block(pool.threads()))
     publish(store, study)
-    _compute(pool, store, payload, ~store.done_blocks(samples), samples, visible)
+    missing = ~store.done_blocks(samples)
+    with shown_progress(store.count_samples(~missing, samples), samples, visible) as progress:
+        Submission(pool, Target.of(store), payload, progress).complete(missing, meanwhile)
     mark_finished(store, samples)
-
-
-def _compute(
-    pool: Pool, store: Store, study: bytes, blocks: np.ndarray, samples: int, visible: bool
-) -> None:
-    target = Target.of(store)
-    with shown_progress(store.count_samples(~blocks, samples), samples, visible) as progress:
-        wait_for_workers(pool, progress)
-        check_workers(pool.client, target)
-        Submission(pool, target, study, progress).complete(np.flatnonzero(blocks).tolist())
 
 
 @contextmanager

@@ -4,10 +4,14 @@ import queue
 import random
 import time
 import uuid
+import warnings
 from collections import Counter, deque
+from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
+
+import numpy as np
 
 from snls.errors import RunError
 from snls.launch.pool import Pool
@@ -21,7 +25,7 @@ _ATTEMPTS = 4
 _INLINE_BYTES = 2**16
 
 
-def wait_for_workers(pool: Pool, progress: Progress) -> None:
+def _wait_for_workers(pool: Pool, progress: Progress) -> None:
     started = time.monotonic()
     while not pool.is_ready():
         pool.tend()
@@ -30,7 +34,7 @@ def wait_for_workers(pool: Pool, progress: Progress) -> None:
         time.sleep(min(0.01 + waited / 50, 0.5))
 
 
-def check_workers(client: Any, target: Target) -> None:
+def _check_workers(client: Any, target: Target) -> None:
     """Those that join later check themselves, before their first task."""
     arguments = target.release, target.url, target.store_id
     faults = []
@@ -49,13 +53,18 @@ class Submission:
         self._pool, self._target, self._progress = pool, target, progress
         self._study: Any = study
         if len(study) > _INLINE_BYTES:  # then each worker fetches it once
-            self._study = pool.client.submit(bytes, study, pure=False)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                self._study = pool.client.submit(bytes, study, pure=False)
         self._in_flight: dict[Any, int] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._failures: Counter[int] = Counter()
 
-    def complete(self, blocks: list[int]) -> None:
-        waiting, threads, counted = deque(blocks), 0, 0.0
+    def complete(self, blocks: np.ndarray, meanwhile: Callable[[], object] | None = None) -> None:
+        """Compute the flagged blocks. `meanwhile` is called once the first are under way."""
+        _wait_for_workers(self._pool, self._progress)
+        _check_workers(self._pool.client, self._target)
+        waiting, threads, counted = deque(np.flatnonzero(blocks).tolist()), 0, 0.0
         self._progress.start()
         try:
             while waiting or self._in_flight:
@@ -64,6 +73,10 @@ class Submission:
                     threads, counted = self._count_threads(), time.monotonic()
                 while waiting and len(self._in_flight) < _TASKS_PER_THREAD * max(threads, 2):
                     self._submit(waiting.popleft())
+                if meanwhile:
+                    self._count_threads()  # a round trip, so that the tasks are on their way
+                    meanwhile()
+                    meanwhile = None
                 try:
                     self._collect(self._finished.get(timeout=0.25), waiting)
                 except queue.Empty:

@@ -1,6 +1,7 @@
 """A local worker process. Its parent sends the scheduler's address on standard input."""
 
 import asyncio
+import gc
 import os
 import shutil
 import signal
@@ -34,6 +35,7 @@ async def _serve(address: str, scratch: str) -> None:
 
 def main(scratch: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer
+    gc.set_threshold(50_000)  # imports make many objects and little garbage
     import_module("distributed")  # while the parent starts the scheduler
     if address := sys.stdin.readline().strip():
         threading.Thread(target=_exit_with_parent, args=[scratch], daemon=True).start()

@@ -67,7 +67,8 @@ class Potential:
         grid = self.grid
         modes = np.fft.fftn(rho, grid.convolution_shape, grid.axes)
         whole = np.fft.ifftn(np.multiply(modes, self.kernel_spectrum), axes=grid.axes).real
-        return whole[(..., *map(slice, grid.shape))]
+        unpadded: tuple = (..., *map(slice, grid.shape))
+        return whole[unpadded]
 
 
 def density(u: np.ndarray) -> np.ndarray:

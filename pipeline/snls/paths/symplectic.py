@@ -9,7 +9,7 @@ from snls.model.equation import equation_of
 from snls.paths.hooks import check_extensions
 from snls.paths.simulator import CaseSimulator
 from snls.study.extensions import Scheme, StepScheme
-from snls.study.sections import Problem
+from snls.study.sections import Ensemble, Noise, Problem
 from snls.study.study import Study
 
 _MOST_POINTS = 1024  # the Jacobian is dense
@@ -39,8 +39,8 @@ def symplectic_defect(
     if isinstance(study, Problem):
         if tau is None:
             raise InputError("is required with a bare Problem", "tau")
-        ensemble = {"t_end": tau, "taus": tau, "samples": 1}
-        study = Study(problem=study, noise={"alpha": 0}, ensemble=ensemble)
+        one_step = Ensemble(t_end=tau, taus=tau, samples=1)
+        study = Study(problem=study, noise=Noise(alpha=0), ensemble=one_step)
     if study.sweep:
         raise InputError("choose one case with study.replace", "sweep")
     tau = study.ensemble.taus[0] if tau is None else tau
@@ -51,11 +51,8 @@ def symplectic_defect(
         raise InputError(f"the limit for a Jacobian is {_MOST_POINTS} points", "problem.points")
     equation = equation_of(study)
     check_extensions(study, equation)
-    simulator, inside, initial = (
-        CaseSimulator(study),
-        equation.grid.inside,
-        equation.initial(sample),
-    )
+    simulator = CaseSimulator(study)
+    inside, initial = equation.grid.inside, equation.initial(sample)
     count = int(inside.sum())
 
     def step(offset: np.ndarray) -> np.ndarray:

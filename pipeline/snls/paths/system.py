@@ -93,7 +93,9 @@ class Compiled:
         """The index of a packed complex field. Equal ones are kept once, to stay in cache."""
         if not field.any():
             return ABSENT
-        index = self._table_indices.setdefault(hashlib.sha256(field).digest(), len(self._tables))
+        index = self._table_indices.setdefault(
+            hashlib.sha256(field.data).digest(), len(self._tables)
+        )
         if index == len(self._tables):
             self._tables.append(field)
         return index
@@ -177,7 +179,7 @@ class Compiled:
         partner = np.zeros(0, np.int64)
         if self._mixed:
             own, other = pack(self._weights[0]), pack(self._weights[1])
-            partner = pack(self.modes.index.ravel()[self._weights[2]])
+            partner = pack(self.modes.slot.ravel()[self._weights[2]])
         factors, flows = [], []
         if exact:
             factors = list(pack(convolution_factors(float(taus[0]) * equation.symbol)))

@@ -20,7 +20,7 @@ class Track(NamedTuple):
 
 
 def tracks_of(ensemble: Ensemble) -> tuple[list[Track], list[list[int]], list[int]]:
-    """All tracks, finest first, with the indices by (scheme, tau) and of each scheme's reference."""
+    """All tracks, finest first; their indices by (scheme, tau); each scheme's reference's."""
     schemes = list(map(resolve, ensemble.schemes))
     tracks, references = [], []
     if (reference := ensemble.reference) and reference.scheme == "same":

@@ -1,4 +1,4 @@
-"""Reductions by request: those that a store's study asks for, or all that apply."""
+"""Reductions by request: those that a store's study asks for, or the standard ones."""
 
 import json
 
@@ -14,12 +14,17 @@ def apply(dataset: xr.Dataset, wanted: Request) -> xr.Dataset:
 
 
 def reduce_all(dataset: xr.Dataset) -> dict[Request, xr.Dataset]:
-    asked = json.loads(dataset.attrs["study"])["reductions"]
-    wanted = [requests.request(each) for each in asked or requests.REQUESTS]
-    return {each: apply(dataset, each) for each in wanted if _applies(dataset, each)}
+    asked = json.loads(dataset.attrs["study"])["reductions"] or _standard(dataset)
+    return {each: apply(dataset, each) for each in map(requests.request, asked)}
 
 
-def _applies(dataset: xr.Dataset, wanted: Request) -> bool:
-    if wanted.needs_reference and "error" not in dataset:
-        return False
-    return wanted.name not in ("order", "pathwise") or dataset["tau"].size > 1
+def _standard(dataset: xr.Dataset) -> list[str]:
+    """Those that apply. The others answer special questions, and a figure takes time to draw."""
+    applies = {
+        "mass": True,
+        "strong-error": "error" in dataset,
+        "order": "error" in dataset and dataset["tau"].size > 1,
+        "exceedance": "error" in dataset,
+        "moments": "h1_norm" in dataset or "h2_norm" in dataset,
+    }
+    return [name for name in applies if applies[name]]

@@ -1,5 +1,6 @@
 """Means over time: of the mass, of powers of norms, and of the exponential of the mass."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -72,7 +73,7 @@ def exponential_moment(
     """
     wanted, samples = options(ExponentialMoment, mu=mu), Samples(dataset)
     with np.errstate(divide="ignore"):
-        bound = 1 / (2 * np.e * loaded(samples["mass_input_rate"]) * float(dataset["time"].max()))
+        bound = 1 / (2 * math.e * loaded(samples["mass_input_rate"]) * float(dataset["time"].max()))
     strictest = float(bound.min())
     mus = wanted.mu or (strictest / 2 if strictest < np.inf else 1.0,)
     few = int(np.clip(samples.count // 20, 1, 10))

@@ -165,14 +165,14 @@ def finish(figure: Figure, ylabel: str) -> Figure:
         figure.axes[0].set_ylabel(ylabel)
     else:
         figure.supylabel(ylabel, fontsize="medium")
-    entries = {}
+    entries: dict[str, Any] = {}
     for panel in figure.axes:
         handles, labels = panel.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
         fitting = int(figure.get_figwidth() * 15 / (max(map(len, entries)) + 7))
         columns = max(1, min(len(entries), fitting))
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
     return figure
 
 

@@ -86,9 +86,9 @@ class Array(NamedTuple):
     def fault(self, chunk: bytes | None) -> str | None:
         if chunk is None:
             return "missing"
-        if self.dtype != "string":
-            if len(chunk) < math.prod(self.chunks) * np.dtype(self.dtype).itemsize + 4:
-                return "truncated"
+        item = 4 if self.dtype == "string" else np.dtype(self.dtype).itemsize  # at least
+        if len(chunk) < math.prod(self.chunks) * item + 4:
+            return "truncated"
         return None if len(chunk) > 4 and chunk[-4:] == _checksum(chunk[:-4]) else "corrupt"
 
     def _indices(self, block: int | None) -> Iterator[tuple[int, ...]]:

@@ -38,8 +38,10 @@ def step_sizes(value: object) -> tuple[Fraction, ...]:
     items = value if isinstance(value, Iterable) and not isinstance(value, str | dict) else [value]
     sizes: list[Fraction] = []
     for item in items:
-        is_range = isinstance(item, str) and ".." in plain_maths(item[: limits.FORMULA_CHARACTERS])
-        sizes += _range(plain_maths(item)) if is_range else [duration(item)]
+        if isinstance(item, str) and ".." in plain_maths(item[: limits.FORMULA_CHARACTERS]):
+            sizes += _range(plain_maths(item))
+        else:
+            sizes.append(duration(item))
         if len(sizes) > limits.STEP_SIZES:
             raise InputError(f"a study may have {limits.STEP_SIZES} step sizes at most")
     if not sizes:

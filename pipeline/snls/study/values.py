@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any
@@ -72,9 +72,10 @@ def number_or_formula(value: object) -> float | str:
         return plain_maths(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"expected a number or a formula in quotes, not {shortened(value)}")
-    if not abs(value) < 1e308:
-        raise InputError(f"must be finite, not {shortened(value)}")
-    return float(value)
+    with suppress(OverflowError):
+        if abs(number := float(value)) < 1e308:
+            return number
+    raise InputError(f"must be finite, not {shortened(value)}")
 
 
 def real_value(value: object, parameters: dict[str, float] | None = None) -> float:
