@@ -1,3 +1,7 @@
+import functools
+import shutil
+
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -9,3 +13,70 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+pytest.register_assert_rewrite("commands")
+
+
+@pytest.fixture(autouse=True)
+def working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def client():
+    """Two real worker processes, as a user would start them."""
+    from distributed import Client, LocalCluster
+
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    loopback["worker_dashboard_address"] = "127.0.0.1:0"
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        Client(cluster, set_as_default=False) as connected,
+    ):
+        yield connected
+
+
+@pytest.fixture(scope="session")
+def run(client):
+    import snls
+
+    return functools.partial(snls.run, client=client, progress=False)
+
+
+@pytest.fixture
+def on_workers(client):
+    """The options that send a command's work to those workers."""
+    return "--scheduler", client.scheduler.address
+
+
+@pytest.fixture(scope="session")
+def tiny(tmp_path_factory):
+    from studies import TINY
+
+    path = tmp_path_factory.mktemp("study") / "tiny.toml"
+    path.write_text(TINY)
+    return path
+
+
+@pytest.fixture(scope="session")
+def undisturbed(tiny, run):
+    """The tiny study's store, in blocks of 4, 4 and 2 samples. Only to be read."""
+    run(tiny, tiny.with_suffix(".zarr"), paths_per_task=4)
+    return tiny.with_suffix(".zarr")
+
+
+@pytest.fixture
+def store(undisturbed, tmp_path):
+    """A copy of it."""
+    return shutil.copytree(undisturbed, tmp_path / "tiny.zarr")
+
+
+@pytest.fixture(scope="session")
+def long(tmp_path_factory, run):
+    """A study file that takes seconds. Its undisturbed store lies beside it."""
+    from studies import LONG
+
+    path = tmp_path_factory.mktemp("study") / "long.toml"
+    path.write_text(LONG)
+    run(path, path.with_suffix(".zarr"))
+    return path

@@ -90,8 +90,8 @@ def _digits(whole: int) -> str:
 
 def _range(text: str) -> list[Fraction]:
     """Both ends and what lies between: halving, or by the base when the ends share one."""
-    ends = text.split("..")
-    if len(ends) != 2 or "..." in text:
+    ends = text.replace("...", "..").split("..")
+    if len(ends) != 2:
         raise InputError(f'a range has two ends, as in "2^-4..2^-12", not {shortened(text)}')
     first, last = map(parse, ends)
     large, small = sorted(map(duration, ends), reverse=True)
