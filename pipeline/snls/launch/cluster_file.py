@@ -4,6 +4,7 @@ import inspect
 import os
 import re
 import shlex
+import signal
 import socket
 import sys
 from contextlib import suppress
@@ -110,10 +111,14 @@ class ClusterFile:
 
 
 def _job_class(kind: str) -> Any:
+    on_interrupt = signal.getsignal(signal.SIGINT)
     try:
         return getattr(import_module(f"dask_jobqueue.{kind}"), _JOB_CLASSES[kind])
     except ImportError:
         raise InputError("a cluster file needs dask-jobqueue: install snls's `hpc` extra") from None
+    finally:  # importing dask-jobqueue makes Ctrl-C exit at once, as if with success
+        if signal.getsignal(signal.SIGINT) != on_interrupt:
+            signal.signal(signal.SIGINT, on_interrupt)
 
 
 def _option_names(kind: str) -> list[str]:

@@ -5,6 +5,7 @@ import time
 
 from snls.launch.plan import (
     bytes_per_sample,
+    check_disk,
     machine_memory,
     plan_run,
     readable_bytes,
@@ -21,6 +22,7 @@ _TRIAL_SECONDS = 0.2
 
 def describe_run(study: Study, location: str, where: Where, paths_per_task: int | None) -> str:
     plan = plan_run(study, location, paths_per_task)
+    check_disk(plan)
     if where.cluster:
         threads = where.cluster.threads
     elif where.client is not None:

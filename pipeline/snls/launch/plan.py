@@ -10,6 +10,7 @@ from snls.model.equation import equation_of
 from snls.paths.hooks import check_extensions
 from snls.paths.tracks import rough_seconds, tracks_of
 from snls.paths.variables import sample_variables
+from snls.store.files import files_at
 from snls.store.identity import check_same_study
 from snls.store.store import Store
 from snls.study import limits
@@ -75,6 +76,17 @@ def plan_run(study: Study, location: str, paths_per_task: int | None) -> Plan:
     if block and store.block not in (block, paths_per_task):
         warn(f"paths-per-task stays {store.block}, the size of this store's chunks")
     return Plan(study, location, store, store.block)
+
+
+def check_disk(plan: Plan) -> None:
+    """A warning only: room may be made meanwhile, and a full disk loses nothing."""
+    block = plan.fixed_block or 1
+    needed = plan.tasks(block) * block * bytes_per_sample(plan.study)
+    if needed > (free := files_at(plan.location).free_bytes()):
+        warn(
+            f"the results need {readable_bytes(needed)} more, "
+            f"and the disk of {plan.location} has {readable_bytes(free)} free"
+        )
 
 
 def machine_memory() -> int:

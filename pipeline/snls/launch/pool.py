@@ -97,7 +97,8 @@ def own_scheduler(dashboard: int | None, **listening: Any) -> Iterator[Any]:
 @contextmanager
 def quiet_dask() -> Iterator[None]:
     """Lost workers are routine here, and a failure gets one message of ours."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "tornado.application")]
+    names = "distributed", "distributed.client", "tornado.application"
+    loggers = list(map(logging.getLogger, names))
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.CRITICAL + 1)

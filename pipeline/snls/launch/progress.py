@@ -17,6 +17,7 @@ class Progress:
     def start(self) -> None:
         """The workers are there: the rate counts from now."""
         self._started = time.monotonic()
+        self.show()
 
     def advance(self, samples: int) -> None:
         self.done += samples

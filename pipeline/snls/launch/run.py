@@ -9,7 +9,7 @@ import numpy as np
 
 from snls.errors import RunError
 from snls.launch.cluster_file import ClusterFile
-from snls.launch.plan import Plan, plan_run
+from snls.launch.plan import Plan, check_disk, plan_run
 from snls.launch.pool import Pool
 from snls.launch.progress import say, shown_progress
 from snls.launch.submit import Submission
@@ -62,6 +62,7 @@ def execute(
         unfinished = []
         for plan in plans:
             if plan.store is None or plan.tasks(plan.store.block):
+                check_disk(plan)
                 unfinished.append((plan, pack(plan.study)))
                 continue
             publish(plan.store, plan.study)

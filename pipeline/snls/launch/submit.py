@@ -87,13 +87,18 @@ class Submission:
                     self._pool.client.cancel(list(self._in_flight))
 
     def _count_threads(self) -> int:
-        if self._pool.client.status != "running":
-            raise RunError("lost the connection to the scheduler")
-        return int(sum(self._pool.client.nthreads().values()))
+        with suppress(OSError):
+            if self._pool.client.status == "running":
+                return int(sum(self._pool.client.nthreads().values()))
+        raise RunError("lost the connection to the scheduler")
 
     def _submit(self, index: int) -> None:
         key = f"block-{uuid.uuid4().hex}"
-        future = self._pool.client.submit(run_block, self._target, self._study, index, key=key)
+        try:
+            future = self._pool.client.submit(run_block, self._target, self._study, index, key=key)
+        except Exception:
+            self._count_threads()  # which says so if the scheduler is lost
+            raise
         self._in_flight[future] = index
         future.add_done_callback(self._finished.put)
 
@@ -119,7 +124,7 @@ class Submission:
         except KilledWorker:
             reason = f"workers keep dying at sample {sample}; they may lack memory or walltime"
             return Outcome(failure=reason, may_pass=True)
-        except CancelledError:
+        except (CancelledError, OSError):
             return Outcome(failure="the scheduler was lost, or cancelled the tasks")
         except Exception as error:  # run_block raises nothing, so it never started
             return Outcome(failure=f"a worker can't load snls: {type(error).__name__}: {error}")

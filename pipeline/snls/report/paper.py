@@ -10,6 +10,7 @@ from snls.reductions.catalogue import reduce_all
 from snls.report.claims import Claim, further_findings, judge
 from snls.report.folder import build_report, save
 from snls.report.page import render
+from snls.report.sections import section_names
 from snls.report.tables import Table, as_csv, as_latex
 from snls.store.dataset import snapshot
 from snls.store.files import report_folder
@@ -27,8 +28,7 @@ def write(
         with warnings.catch_warnings(action="ignore", category=SnlsWarning):  # the page has them
             reduced = reduce_all(dataset)
         reports[name] = report = build_report(store, dataset, reduced)
-        names = (section.name for section in report.sections)
-        results[name] = dict(zip(names, reduced.values(), strict=False))
+        results[name] = dict(zip(section_names(reduced), reduced.values(), strict=True))
         save(report.files(), folder / name)
 
     claims = judge(results, defects)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -62,14 +62,21 @@ def heading(wanted: Request) -> str:
     return _WORDS[wanted.name][0] + (f" ({given})" if given else "")
 
 
+def section_names(requests: Iterable[Request]) -> Iterator[str]:
+    """A reduction's name, numbered from its second use on."""
+    seen = Counter[str]()
+    for wanted in requests:
+        seen[wanted.name] += 1
+        yield wanted.name + (f"-{seen[wanted.name]}" if seen[wanted.name] > 1 else "")
+
+
 def build_sections(dataset: xr.Dataset, results: dict[Request, xr.Dataset]) -> list[Section]:
-    sections, seen = [], Counter[str]()
+    sections = []
     with canvas.house_style():
-        for wanted, result in results.items():
-            seen[wanted.name] += 1
+        for name, (wanted, result) in zip(section_names(results), results.items(), strict=True):
             figure = _figure(dataset, wanted, results)
             section = Section(
-                wanted.name + (f"-{seen[wanted.name]}" if seen[wanted.name] > 1 else ""),
+                name,
                 heading(wanted),
                 result.attrs.get("time_includes", _WORDS[wanted.name][1]),
                 result.attrs["notes"].splitlines(),
@@ -112,7 +119,8 @@ def _figure(
 def _density(dataset: xr.Dataset) -> Section:
     u = dataset["u"]
     leading = u.dims[: u.get_axis_num("tau")]
-    u = u.isel(dict.fromkeys(leading, 0), tau=-1, sample=int(np.argmax(dataset["done"].values)))
+    first_done = int(np.argmax(dataset["done"].values))
+    u = u.isel(dict.fromkeys(leading, 0)).isel(tau=-1, sample=first_done)
     chosen = (canvas.setting(str(name), u[name].item()) for name in (*leading, "tau", "sample"))
     images = canvas.rendered(over_time.density_figure(u))
     return Section("density", "One path", f"|u|² for {', '.join(chosen)}.", images=images)

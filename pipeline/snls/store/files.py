@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import time
 import uuid
 from collections.abc import Iterable, Iterator
@@ -75,6 +76,10 @@ class Folder:
     def delete(self, key: str) -> None:
         (self._root / key).unlink(missing_ok=True)
 
+    def free_bytes(self) -> float:
+        nearest = next(each for each in (self._root, *self._root.parents) if each.exists())
+        return shutil.disk_usage(nearest).free
+
     @contextmanager
     def _staged(self, content: bytes) -> Iterator[Path]:
         staged = self._root / SCRATCH / uuid.uuid4().hex
@@ -147,6 +152,9 @@ class Bucket:
 
     def delete(self, key: str) -> None:
         self._call("rm_file", f"{self.url}/{key}")
+
+    def free_bytes(self) -> float:
+        return float("inf")
 
     def _call(self, method: str, *arguments: Any, **options: Any) -> Any:
         from botocore.exceptions import BotoCoreError

@@ -1,0 +1,173 @@
+"""Disturbed runs end with the very bits of an undisturbed one."""
+
+import itertools
+import os
+import random
+import signal
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+import snls
+from commands import (
+    SNLS,
+    assert_same_bits,
+    command,
+    done_count,
+    ending_of,
+    is_alive,
+    started,
+    succeed,
+    wait_until,
+    workers_of,
+)
+from snls.store.prepare import claim, publish
+
+
+def running(study, *more, **options):
+    words = "run", study, "--store", "a.zarr", "--no-report", "--paths-per-task", 3
+    return started(*SNLS, *words, *more, **options)
+
+
+def assert_whole(long):
+    assert_same_bits("a.zarr", long.with_suffix(".zarr"))
+    assert "Intact: 160 of 160" in succeed("verify", "a.zarr")
+
+
+def test_killing_a_worker_and_reading_meanwhile(long):
+    with running(long, "--workers", 2) as process:
+        wait_until(lambda: done_count("a.zarr"))
+        workers_of(process)[0].kill()
+        assert " of 160 samples" in succeed("status", "a.zarr")
+        partial = snls.reductions.mass(snls.open("a.zarr"))
+        assert 0 < partial["samples"].max() < 160 and partial["mean"].notnull().all()
+        assert ending_of(process).code == 0
+    assert_whole(long)
+
+
+def test_ctrl_c_stops_everything_and_says_how_to_resume(long, run):
+    with running(long) as process:
+        wait_until(lambda: done_count("a.zarr"))
+        workers = workers_of(process)
+        os.killpg(process.pid, signal.SIGINT)
+        code, _, err = ending_of(process)
+        assert workers and not any(map(is_alive, workers))
+    assert code == 1 and 0 < done_count("a.zarr") < 160
+    assert f"{done_count('a.zarr')} of 160 samples are done and kept" in err
+    assert f"snls run {long} --store a.zarr" in err
+    run(long, "a.zarr")
+    assert_whole(long)
+
+
+def kill_before_write(number, action):
+    """Run `action` in a child that gets SIGKILL as it starts that sync. Whether it got so far."""
+    if not (child := os.fork()):
+        count = itertools.count()
+        os.fsync = lambda _: next(count) == number and os.kill(os.getpid(), signal.SIGKILL)
+        try:
+            action()
+        finally:
+            os._exit(0)
+    return os.waitpid(child, 0)[1] == signal.SIGKILL
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize("phase", ["creation", "resizing"])
+def test_a_kill_at_every_write_of_the_description(tiny, undisturbed, run, phase):
+    study = snls.Study.load(tiny)
+    for number in itertools.count():
+        place = f"{number}.zarr"
+        if phase == "resizing":
+            run(study.replace({"ensemble.samples": 5}), place, paths_per_task=4)
+        if not kill_before_write(
+            number, lambda place=place: publish(claim(place, study, 4), study)
+        ):
+            break
+        assert_same_bits(run(study, place), undisturbed)
+    assert number > 15
+
+
+@pytest.mark.cluster
+def test_killing_everything_at_random_moments(long):
+    moments = random.Random(1)
+    for samples in 40, 40, 100, 100, 160, 160:
+        with running(long, "--samples", samples) as process:
+            size, done = Path(f"a.zarr/sample/sizes/{samples}"), done_count("a.zarr")
+            if size.exists():
+                wait_until(lambda done=done: done_count("a.zarr") > done)
+                time.sleep(moments.uniform(0, 0.2))
+            else:  # while the store is created or resized
+                wait_until(size.exists, pause=0.001)
+                time.sleep(moments.uniform(0, 0.01))
+            assert process.poll() is None
+    with running(long) as process:
+        assert ending_of(process).code == 0
+    assert_whole(long)
+
+
+@pytest.mark.cluster
+def test_workers_end_with_a_killed_driver(long):
+    with running(long) as process:
+        wait_until(lambda: done_count("a.zarr"))
+        workers = workers_of(process)
+        process.kill()
+        wait_until(lambda: not any(map(is_alive, workers)))
+    assert workers and done_count("a.zarr") < 160
+
+
+@pytest.mark.cluster
+def test_extending_while_workers_of_a_killed_run_still_write(long, on_workers, client):
+    workers = [psutil.Process(pid) for pid in client.run(os.getpid).values()]
+    words = "run", long, "--store", "a.zarr", "--no-report", "--paths-per-task", 50
+    with started(*SNLS, *words, "--samples", 70, *on_workers):
+        wait_until(lambda: sum(map(len, client.processing().values())) == 2)
+        time.sleep(0.3)
+        for worker in workers:
+            worker.suspend()
+    try:
+        assert done_count("a.zarr") == 0
+        with started(*SNLS, *words, "--workers", 1) as process:
+            wait_until(Path("a.zarr/sample/sizes/160").exists)
+            for worker in workers:
+                worker.resume()
+            assert ending_of(process).code == 0
+    finally:
+        for worker in workers:
+            worker.resume()
+    assert_whole(long)
+
+
+@pytest.mark.cluster
+def test_two_runs_at_once_cooperate(long):
+    with running(long, "--workers", 1) as first, running(long, "--samples", 100) as second:
+        assert [ending_of(first).code, ending_of(second).code] == [0, 0]
+    assert_whole(long)
+
+
+@pytest.fixture
+def small_disk(tmp_path):
+    disk = tmp_path / "a.zarr"
+    disk.mkdir()
+
+    def mount(options):
+        with started("mount", "-t", "tmpfs", "-o", options, "tmpfs", disk) as process:
+            return process.wait() == 0
+
+    if not mount("size=4m"):
+        pytest.skip("needs the right to mount a small file system")
+    yield mount
+    with started("umount", disk) as process:
+        process.wait()
+
+
+@pytest.mark.cluster
+def test_a_full_disk_gives_one_message_and_keeps_the_finished_samples(long, small_disk):
+    assert small_disk("remount,size=600k")
+    code, _, err = command("run", long, "--store", "a.zarr", "--paths-per-task", 3)
+    assert code == 1 and err.count("No space left on device") == 1 and "To resume" in err
+    assert 0 < done_count("a.zarr") < 160
+    assert small_disk("remount,size=4m")
+    succeed("run", long, "--store", "a.zarr", "--no-report")
+    assert_whole(long)

@@ -1,0 +1,138 @@
+"""Against a real one-node Slurm, from Debian's slurmd, slurmctld, slurm-client and munge."""
+
+import getpass
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from commands import (
+    SNLS,
+    assert_same_bits,
+    command,
+    done_count,
+    ending_of,
+    free_port,
+    started,
+    wait_until,
+)
+
+pytestmark = pytest.mark.cluster
+
+CONFIGURATION = """\
+ClusterName=snls
+SlurmctldHost={host}(127.0.0.1)
+SlurmctldPort={ports[0]}
+SlurmdPort={ports[1]}
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+SlurmUser={user}
+SlurmdUser={user}
+AuthType=auth/munge
+AuthInfo=socket={folder}/munge.socket
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SchedulerParameters=batch_sched_delay=0,sched_interval=1
+SlurmdParameters=config_overrides
+ReturnToService=2
+KillWait=1
+StateSaveLocation={folder}/state
+SlurmdSpoolDir={folder}/spool
+SlurmctldPidFile={folder}/slurmctld.pid
+SlurmdPidFile={folder}/slurmd.pid
+NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=4000
+PartitionName=debug Nodes=ALL Default=YES MaxTime=INFINITE State=UP
+"""
+
+
+def ask(*words):
+    return subprocess.run(words, capture_output=True, text=True, check=False).stdout.split()
+
+
+def jobs(states="PENDING,RUNNING"):
+    return ask("squeue", "--noheader", "--format=%i", f"--states={states}")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def slurm():
+    if not shutil.which("slurmctld"):
+        pytest.skip("Slurm is not installed")
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))  # short, for a socket
+        folder.chmod(0o755)
+        host, ports = socket.gethostname().partition(".")[0], (free_port(), free_port())
+        text = CONFIGURATION.format(host=host, ports=ports, user=getpass.getuser(), folder=folder)
+        (folder / "slurm.conf").write_text(text)
+        stack.enter_context(pytest.MonkeyPatch.context()).setenv(
+            "SLURM_CONF", f"{folder}/slurm.conf"
+        )
+        subprocess.run(["mungekey", "-c", "-k", folder / "munge.key"], check=True)
+        munge = [f"--{part}-file={folder}/munge.{part}" for part in ("key", "pid", "seed", "log")]
+        for daemon in (
+            ["munged", "-F", f"--socket={folder}/munge.socket", *munge],
+            ["slurmctld", "-D", "-c"],
+            ["slurmd", "-D"],
+        ):
+            stack.enter_context(started(*daemon, stdout=None, stderr=None))
+            wait_until((folder / "munge.socket").exists)
+        wait_until(lambda: ask("sinfo", "--noheader", "--format=%t") == ["idle"], pause=0.5)
+        yield
+        for job in jobs():
+            ask("scancel", job)
+        wait_until(lambda: not jobs("PENDING,RUNNING,COMPLETING"), pause=0.5)
+
+
+def words(study, keys):
+    shared = 'kind = "slurm"\nhost = "127.0.0.1"\nmemory = "2GB"\n'
+    loopback = '\nworker_extra_args = ["--host", "127.0.0.1"]'
+    Path("slurm.toml").write_text(shared + keys + loopback * ("worker_extra" not in keys))
+    options = "--store", "a.zarr", "--paths-per-task", 2, "--no-report"
+    return "run", study, "--cluster", "slurm.toml", *options
+
+
+def test_a_cancelled_job_is_replaced_and_the_numbers_are_the_same(long):
+    with started(*SNLS, *words(long, "jobs = 1\ncores = 2")) as process:
+        wait_until(lambda: done_count("a.zarr"))
+        (job,) = jobs()
+        ask("scancel", job)
+        wait_until(lambda: set(jobs()) - {job}, pause=0.2)
+        assert done_count("a.zarr") < 160
+        assert ending_of(process).code == 0
+    assert not jobs()
+    assert_same_bits("a.zarr", long.with_suffix(".zarr"))
+
+
+def test_workers_are_replaced_as_their_time_ends(long):
+    # Slurm's shortest walltime is a minute, so this overrides the lifetime that follows from it.
+    brief = '["--host", "127.0.0.1", "--lifetime", "4s", "--lifetime-stagger", "0s"]'
+    code, _, err = command(*words(long, f"jobs = 1\ncores = 1\nworker_extra_args = {brief}"))
+    assert code == 0, err
+    assert len(os.listdir("snls-logs")) > 2 and not jobs()  # two logs for each job
+    assert_same_bits("a.zarr", long.with_suffix(".zarr"))
+
+
+def test_an_interrupt_cancels_running_and_waiting_jobs(long):
+    with started(*SNLS, *words(long, "jobs = 3\ncores = 1"), "--samples", 2000) as process:
+        wait_until(lambda: done_count("a.zarr"))
+        assert jobs("PENDING") and jobs("RUNNING")
+        process.send_signal(signal.SIGINT)
+        code, _, err = ending_of(process)
+    assert code == 1 and "To resume" in err and not jobs()
+
+
+def test_a_refused_job_gives_the_queues_reason(tiny):
+    code, _, err = command(*words(tiny, 'cores = 1\nqueue = "absent"'))
+    assert code == 2 and "partition" in err and not Path("a.zarr").exists()
+
+
+def test_jobs_that_cannot_start_a_worker_end_the_run(tiny):
+    code, _, err = command(*words(tiny, 'cores = 1\npython = "false"'))
+    assert code == 1 and "see their logs in snls-logs" in err and not jobs()

@@ -1,0 +1,77 @@
+"""Against moto's S3 server, on loopback."""
+
+import os
+import sys
+from pathlib import Path
+from subprocess import DEVNULL
+
+import pytest
+import s3fs
+
+import snls
+from commands import (
+    SNLS,
+    assert_same_bits,
+    command,
+    done_count,
+    free_port,
+    is_listening,
+    started,
+    succeed,
+    wait_until,
+)
+
+pytestmark = pytest.mark.cluster
+
+
+@pytest.fixture(scope="module", autouse=True)
+def s3():
+    port = free_port()
+    settings = {
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+        "AWS_ENDPOINT_URL_S3": f"http://127.0.0.1:{port}",
+        "AWS_ACCESS_KEY_ID": "testing",
+        "AWS_SECRET_ACCESS_KEY": "testing",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "NO_PROXY": "127.0.0.1",
+        "no_proxy": "127.0.0.1",
+    }
+    server = sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port
+    with pytest.MonkeyPatch.context() as patch, started(*server, stdout=DEVNULL, stderr=DEVNULL):
+        for name, value in settings.items():
+            patch.setenv(name, value)
+        wait_until(lambda: is_listening(port))
+        files = s3fs.S3FileSystem(use_listings_cache=False)
+        files.mkdir("results")
+        yield files
+
+
+def test_run_extend_verify_repair_and_report(s3, tiny, undisturbed):
+    url = "s3://results/studies/tiny.zarr"
+    succeed("run", tiny, "--store", url, "--samples", 6, "--paths-per-task", 4, "--no-report")
+    succeed("run", tiny, "--store", url)
+    assert os.listdir() == ["tiny-report"] and Path("tiny-report/mass.png").exists()
+    assert_same_bits(snls.open(url), undisturbed)
+
+    s3.pipe(f"{url}/mass/c/0/0/1/0", b"torn")
+    assert command("verify", url).code == 1
+    assert "Repaired: 4 samples" in succeed("verify", url, "--repair")
+    assert_same_bits(url, undisturbed)
+
+
+def test_a_killed_run_resumes(long):
+    words = "run", long, "--store", "s3://results/long.zarr", "--paths-per-task", 8, "--no-report"
+    with started(*SNLS, *words):
+        wait_until(lambda: done_count("s3://results/long.zarr"), pause=0.2)
+    assert done_count("s3://results/long.zarr") < 160
+    succeed(*words)
+    assert_same_bits("s3://results/long.zarr", long.with_suffix(".zarr"))
+
+
+def test_other_objects_and_absent_buckets_are_refused(s3, tiny):
+    s3.pipe("results/notes/a.txt", b"mine")
+    for url in "s3://results/notes", "s3://results/notes/a.txt", "s3://absent/tiny.zarr":
+        code, _, err = command("run", tiny, "--store", url)
+        assert code == 2 and url in err
+    assert s3.find("results/notes") == ["results/notes/a.txt"]
