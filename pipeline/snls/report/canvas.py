@@ -170,7 +170,7 @@ def finish(figure: Figure, ylabel: str) -> Figure:
         handles, labels = panel.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        fitting = int(figure.get_figwidth() * 15 / (max(map(len, entries)) + 7))
+        fitting = int(figure.get_figwidth() * 16.5 / (max(map(len, entries)) + 7))
         columns = max(1, min(len(entries), fitting))
         figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
     return figure

@@ -66,7 +66,10 @@ def density_figure(u: xr.DataArray) -> Figure:
         panel.set(xlabel=across, ylabel=up)
         if up == "y":
             panel.set_title(canvas.setting("time", image["time"].item()))
-    figure.colorbar(mesh, ax=panels, label="|u|², averaged over z" if "z" in u.dims else "|u|²")
+            width, height = (np.ptp(u[name].values) or 1.0 for name in "xy")
+            panel.set_box_aspect(np.clip(height / width, 0.4, 1.5))
+    label = "|u|², averaged over z" if "z" in u.dims else "|u|²"
+    figure.colorbar(mesh, ax=panels, label=label, shrink=0.6 if "y" in u.dims else 1)
     return figure
 
 

@@ -1,0 +1,75 @@
+"""What surrounds the kernel: a second worker, Dask and Zarr, and waiting.
+
+python benchmarks/overhead.py
+"""
+
+import os
+import statistics
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from measure import TINY, Row, fill, new_store, print_targets, snls
+
+# Workers run this as they start. It notes their time in the numerics; all else is overhead.
+_STOPWATCH = """
+import time
+from snls.paths.simulator import Simulator
+
+def timed(self, samples, call=Simulator.__call__):
+    started = time.perf_counter()
+    results = call(self, samples)
+    with open({log!r}, "a") as log:
+        print(time.perf_counter() - started, file=log)
+    return results
+
+Simulator.__call__ = timed
+"""
+
+
+def second_worker() -> Iterator[Row]:
+    rounds = [[fill("strong-external", "--workers", n).seconds for n in (1, 2)] for _ in range(3)]
+    one, two = map(min, zip(*rounds, strict=True))
+    measured = f"{one / two:.2f} times ({one:.0f} s and {two:.0f} s)"
+    yield "Two workers against one, `strong-external`", measured, "1.8", one / two >= 1.8
+
+
+def dask_and_zarr() -> Iterator[Row]:
+    """Whatever part of the whole command two workers spend outside the numerics."""
+    for workflow in "mass-cubic", "strong-external":
+        with tempfile.TemporaryDirectory() as folder:
+            log, preload = Path(folder, "seconds"), Path(folder, "stopwatch.py")
+            preload.write_text(_STOPWATCH.format(log=str(log)))
+            setting = {"DASK_DISTRIBUTED__WORKER__PRELOAD": repr([str(preload)])}
+            whole = fill(workflow, "--workers", 2, **setting).seconds
+            share = 1 - sum(map(float, log.read_text().split())) / 2 / whole
+        measured = f"{share:.1%} of {whole:.0f} s"
+        yield f"Dask, Zarr, start-up and idling, `{workflow}`", measured, "10%", share < 0.1
+
+
+def waiting() -> Iterator[Row]:
+    def tiny() -> float:
+        with new_store() as store:
+            return snls("run", "demo", *TINY, "--set", "reductions=none", "--store", store).seconds
+
+    for name, attempt, target in (
+        ("`snls --help`", lambda: snls("--help").seconds, 0.3),
+        ("A tiny study into a new store, with its report", tiny, 5),
+    ):
+        times = [attempt() for _ in range(9)]
+        median = statistics.median(times)
+        yield (
+            name,
+            f"{median:.2g} s ({min(times):.2g} to {max(times):.2g})",
+            f"{target} s",
+            median <= target,
+        )
+    with new_store() as store:
+        cache = os.fspath(store.with_name("cache"))
+        seconds = snls("run", "demo", "--store", store, SNLS_CACHE_DIR=cache).seconds
+    yield "`snls run demo`, compiling included", f"{seconds:.0f} s", "60 s", seconds <= 60
+
+
+if __name__ == "__main__":
+    fill("demo", *TINY)  # compiles
+    print_targets([*waiting(), *second_worker(), *dask_and_zarr()])

@@ -1,0 +1,91 @@
+"""Time and memory as a study grows, and what a task costs the scheduler.
+
+python benchmarks/scale.py
+"""
+
+import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from resource import RUSAGE_CHILDREN, RUSAGE_SELF, getrusage
+from typing import Any, NamedTuple
+
+from measure import Row, new_store, print_targets, snls
+
+SMALL = {
+    "problem.points": 32,
+    "ensemble.schemes": "split",
+    "ensemble.taus": "2^-3..2^-5",
+    "ensemble.reference.tau": "2^-8",
+}
+
+
+class Run(NamedTuple):
+    seconds: float
+    driver_cpu_seconds: float  # the scheduler's included, as they share a process
+    driver_megabytes: float
+    worker_megabytes: float
+
+
+def _run(store: Path, overrides: dict[str, Any], block: int | None) -> Run:
+    from snls.launch.run import execute
+    from snls.launch.where import Where
+    from snls.study.study import Study
+
+    started = time.perf_counter()
+    execute({str(store): Study.load("demo", overrides)}, Where(), block, progress=False)
+    peaks = (getrusage(who).ru_maxrss / 1000 for who in (RUSAGE_SELF, RUSAGE_CHILDREN))
+    return Run(time.perf_counter() - started, time.process_time(), *peaks)
+
+
+def run(store: Path, overrides: dict[str, Any], block: int | None = None) -> Run:
+    """In a fresh process, whose peak memory is then this run's."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_run, store, overrides, block).result()
+
+
+def growth(name: str, before: float, after: float, unit: str, most: float) -> Row:
+    measured = f"{after / before:.2f} times ({before:.0f} and {after:.0f} {unit})"
+    return name, measured, f"at most {most}", after / before <= most
+
+
+def more_samples() -> Iterator[Row]:
+    runs, reductions = [], []
+    for samples in 10**5, 10**6:
+        with new_store() as store:
+            runs.append(run(store, SMALL | {"ensemble.samples": samples}))
+            names = "mass", "strong-error", "order", "exceedance"
+            reductions.append(max(snls("reduce", store, name).megabytes for name in names))
+    seconds, _, driver, _ = zip(*runs, strict=True)
+    yield growth("Time, from 100,000 to 1,000,000 samples", *seconds, "s", 11)
+    yield growth("The driver's memory, likewise", *driver, "MB", 1.5)
+    yield growth("The most memory of four reductions, likewise", *reductions, "MB", 1.5)
+
+
+def finer_reference() -> Iterator[Row]:
+    peaks = []
+    for tau in "2^-16", "2^-20":
+        with new_store() as store:
+            overrides = {
+                "problem.points": 1024,
+                "ensemble.samples": 2,
+                "ensemble.reference.tau": tau,
+            }
+            peaks.append(run(store, overrides).worker_megabytes)
+    yield growth("A worker's memory, with a reference 16 times finer", *peaks, "MB", 1.02)
+
+
+def cost_of_a_task() -> Iterator[Row]:
+    seconds = []
+    for tasks in 500, 4500:
+        with new_store() as store:
+            seconds.append(run(store, SMALL | {"ensemble.samples": tasks}, 1).driver_cpu_seconds)
+    each = (seconds[1] - seconds[0]) / 4000
+    yield "Processor time of scheduler and driver, per task", f"{1000 * each:.1f} ms", "", None
+
+
+if __name__ == "__main__":
+    with new_store() as first:
+        run(first, SMALL)  # compiles
+    print_targets([*more_samples(), *finer_reference(), *cost_of_a_task()])
