@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 from snls.kernels.jit import inlined, routine
 from snls.kernels.lanes import (
@@ -23,10 +24,32 @@ from snls.kernels.lanes import (
     store,
 )
 
-# Taylor coefficients, highest first. Each series is cut where its next term is below 2^-54.
-_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(7, 0, -1))
-_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(8, -1, -1))
-_ARTANH = tuple(2 / (2 * n + 1) for n in range(9, -1, -1))
+Series = tuple[float, ...]
+
+
+def _economised(series: list[float], largest: float, terms: int) -> Series:
+    """A power series on [0, largest] in fewer terms, highest first, with its first term intact.
+
+    Multiples of Chebyshev polynomials cancel the others, which spreads the error evenly.
+    """
+    rest = np.array(series[1:])
+    while len(rest) >= terms:
+        chebyshev = Chebyshev.basis(len(rest) - 1, [0, largest]).convert(kind=Polynomial).coef
+        rest = (rest - rest[-1] / chebyshev[-1] * chebyshev)[:-1]
+    return (*rest[::-1].tolist(), series[0])
+
+
+def _cis_series(unit: float, largest: float, cosine: int, sine: int) -> tuple[Series, Series]:
+    """Of cos(unit x) and sin(unit x)/x in x², with that many terms, for |x| ≤ largest."""
+    taylor = [(-1) ** (n // 2) * unit**n / math.factorial(n) for n in range(22)]
+    return _economised(taylor[::2], largest**2, cosine), _economised(taylor[1::2], largest**2, sine)
+
+
+# Each series has the fewest terms that leave its error below rounding.
+SMALL_ANGLE = 1 / 16
+_SMALL = _cis_series(1, SMALL_ANGLE, 5, 4)
+_QUARTERS = _cis_series(math.pi / 2, 0.5, 8, 7)
+_ARTANH = _economised([2 / (2 * n + 1) for n in range(12)], (3 - 8**0.5) ** 2, 8)
 
 # Adding this rounds to an integer and leaves that integer in the lowest bits.
 _ROUNDER = 1.5 * 2.0**52
@@ -43,7 +66,7 @@ _LOG_2 = math.log(2)
 
 
 @inlined
-def _polynomial(coefficients: tuple[float, ...], x: Real) -> Real:
+def _polynomial(coefficients: Series, x: Real) -> Real:
     value = fill(coefficients[0])
     for index in range(1, len(coefficients)):
         value = multiply_add(value, x, coefficients[index])
@@ -51,17 +74,20 @@ def _polynomial(coefficients: tuple[float, ...], x: Real) -> Real:
 
 
 @inlined
-def _cis_small(angle: Real) -> Complex:
-    """exp(i angle) for |angle| ≤ π/4."""
-    square = angle * angle
-    sine = multiply_add(angle * square, _polynomial(_SINE, square), angle)
-    return join(_polynomial(_COSINE, square), sine)
+def _cis_by(series: tuple[Series, Series], x: Real) -> Complex:
+    return join(_polynomial(series[0], x * x), x * _polynomial(series[1], x * x))
 
 
 @inlined
-def _cis_quadrant(angle: Real, quarters: Bits) -> Complex:
-    """exp(i angle) times i to the power `quarters`."""
-    z = _cis_small(angle)
+def cis_small(angle: Real) -> Complex:
+    """exp(i angle) for |angle| ≤ SMALL_ANGLE."""
+    return _cis_by(_SMALL, angle)
+
+
+@inlined
+def _cis_quadrant(fraction: Real, quarters: Bits) -> Complex:
+    """i to the power `quarters` + `fraction`, for |fraction| ≤ ½."""
+    z = _cis_by(_QUARTERS, fraction)
     cosine = choose(quarters & 1, imaginary(z), real(z))
     sine = choose(quarters & 1, real(z), imaginary(z))
     return join(
@@ -81,24 +107,21 @@ def _cis_by_library(spill: np.ndarray) -> None:
 @inlined
 def cis(angle: Real, spill: np.ndarray) -> Complex:
     """exp(i angle) for any angle. `spill` is scratch: a complex field of one vector."""
-    if all_below(angle, math.pi / 4):
-        return _cis_small(angle)
     if all_below(angle, _REDUCIBLE):
         shifted = multiply_add(angle, 2 / math.pi, _ROUNDER)
         quarters = shifted - _ROUNDER
-        rest = multiply_add(quarters, -_HALF_PI_HEAD, angle)
-        return _cis_quadrant(multiply_add(quarters, -_HALF_PI_TAIL, rest), as_bits(shifted))
+        rest = multiply_add(quarters, -_HALF_PI_TAIL, multiply_add(quarters, -_HALF_PI_HEAD, angle))
+        return _cis_quadrant(rest * (2 / math.pi), as_bits(shifted))
     store(spill, 0, join(angle, angle))
     _cis_by_library(spill)
     return load(spill, 0)
 
 
 @inlined
-def cis_turns(turns: Real) -> Complex:
-    """exp(2πi turns) for |turns| < 2^48."""
-    shifted = multiply_add(turns, 4.0, _ROUNDER)
-    rest = multiply_add(turns, 4.0, _ROUNDER - shifted)
-    return _cis_quadrant(rest * (math.pi / 2), as_bits(shifted))
+def cis_quarters(x: Real, factor: float) -> Complex:
+    """i to the power `factor` x, for a product below 2^50 in modulus."""
+    shifted = multiply_add(x, factor, _ROUNDER)
+    return _cis_quadrant(multiply_add(x, factor, _ROUNDER - shifted), as_bits(shifted))
 
 
 @inlined

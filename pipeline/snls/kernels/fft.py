@@ -25,6 +25,7 @@ from snls.kernels.fft_stages import (
 from snls.kernels.jit import pasted, routine
 from snls.kernels.lanes import (
     WIDTH,
+    Complex,
     butterfly_1,
     butterfly_2,
     butterfly_4,
@@ -49,12 +50,13 @@ class Plan(NamedTuple):
 
 
 @routine
-def _four_and_eight(source: np.ndarray, z: np.ndarray, plan: Plan, back: bool) -> None:
+def _four_and_eight(
+    source: np.ndarray, z: np.ndarray, twiddles: np.ndarray, eighths: Complex, back: bool
+) -> None:
     """The last stage of radix 4 and the transform across lanes, in one pass.
 
     Four vectors go through each step together, which hides the wait for the step before.
     """
-    twiddles, eighths = plan.lane_twiddles, load(plan.lane_matrix, 0)
     line = twiddles.shape[1]
     for start in range(0, z.shape[1], line):
         for offset in range(0, line, 4 * WIDTH):
@@ -79,8 +81,9 @@ def _four_and_eight(source: np.ndarray, z: np.ndarray, plan: Plan, back: bool) -
 
 
 @routine
-def _across_eight(source: np.ndarray, z: np.ndarray, plan: Plan, back: bool) -> None:
-    twiddles, eighths = plan.lane_twiddles, load(plan.lane_matrix, 0)
+def _across_eight(
+    source: np.ndarray, z: np.ndarray, twiddles: np.ndarray, eighths: Complex, back: bool
+) -> None:
     line = twiddles.shape[1]
     for start in range(0, z.shape[1], line):
         if back:
@@ -139,9 +142,9 @@ def _transform(plan: Plan, source: np.ndarray, z: np.ndarray, back: bool) -> Non
         index = count - passed if back else passed
         if index == count:
             if plan.ends_with_four:
-                _four_and_eight(source, z, plan, back)
+                _four_and_eight(source, z, plan.lane_twiddles, load(plan.lane_matrix, 0), back)
             elif plan.lanes == WIDTH:
-                _across_eight(source, z, plan, back)
+                _across_eight(source, z, plan.lane_twiddles, load(plan.lane_matrix, 0), back)
             else:
                 _across_fewer(source, z, plan, back)
             continue

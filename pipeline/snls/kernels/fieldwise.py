@@ -3,7 +3,18 @@
 import numpy as np
 
 from snls.kernels.jit import routine
-from snls.kernels.lanes import WIDTH, fill, load, multiply_add, squared_modulus, store, total
+from snls.kernels.lanes import (
+    WIDTH,
+    fill,
+    larger,
+    largest,
+    load,
+    modulus,
+    multiply_add,
+    squared_modulus,
+    store,
+    total,
+)
 
 
 @routine
@@ -40,3 +51,12 @@ def squared_distance(first: np.ndarray, second: np.ndarray) -> float:
     for slot in range(0, first.shape[1], WIDTH):
         squares = squares + squared_modulus(load(first, slot) - load(second, slot))
     return total(squares)
+
+
+@routine
+def largest_modulus(field: np.ndarray) -> float:
+    """Of a real field. It passes over NaN."""
+    even = odd = fill(0.0)
+    for slot in range(0, len(field), WIDTH):
+        even, odd = odd, larger(modulus(load(field, slot)), even)
+    return largest(larger(even, odd))

@@ -196,11 +196,18 @@ def _operation(result: Any, operand: LanesType, emit: Callable[..., Any], arity:
     return intrinsic(by_arity[arity])
 
 
-def _total(builder: Any, vector: Any) -> Any:
-    for distance in 4, 2, 1:
-        order = [lane ^ distance for lane in range(WIDTH)]
-        vector = builder.fadd(vector, _shuffle(builder, vector, vector, order))
-    return builder.extract_element(vector, _INDEX(0))
+def _across(combine: Callable[..., Any]) -> Any:
+    def emit(builder: Any, vector: Any) -> Any:
+        for distance in 4, 2, 1:
+            order = [lane ^ distance for lane in range(WIDTH)]
+            vector = combine(builder, vector, _shuffle(builder, vector, vector, order))
+        return builder.extract_element(vector, _INDEX(0))
+
+    return _operation(types.float64, REAL, emit)
+
+
+def _larger(builder: Any, first: Any, second: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", first, second), first, second)
 
 
 def _all_below(builder: Any, vector: Any, bound: Any) -> Any:
@@ -246,7 +253,9 @@ as_bits = _operation(BITS, REAL, lambda builder, x: builder.bitcast(x, _WORDS))
 as_real = _operation(REAL, BITS, lambda builder, x: builder.bitcast(x, _DOUBLES))
 sqrt = _operation(REAL, REAL, lambda builder, x: _llvm(builder, "sqrt", x))
 multiply_add = _operation(REAL, REAL, lambda builder, *x: _llvm(builder, "fmuladd", *x), 3)
-total = _operation(types.float64, REAL, _total)
+modulus = _operation(REAL, REAL, lambda builder, x: _llvm(builder, "fabs", x))
+larger = _operation(REAL, REAL, _larger, 2)  # the second, if either is NaN
+total, largest = _across(ir.IRBuilder.fadd), _across(_larger)
 all_below = _operation(types.boolean, REAL, _all_below, 2)  # in modulus; false for NaN
 choose = _operation(None, BITS, _choose, 3)  # lane by lane, on bits that are not all zero
 

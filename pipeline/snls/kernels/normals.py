@@ -5,7 +5,7 @@ These numbers are part of the stored format; storage/README.md specifies them.
 
 import numpy as np
 
-from snls.kernels.elementary import cis_turns, log, unit_interval
+from snls.kernels.elementary import cis_quarters, log, unit_interval
 from snls.kernels.jit import entry, inlined, routine
 from snls.kernels.lanes import WIDTH, Bits, fill_bits, join, load, sqrt, store
 
@@ -67,7 +67,7 @@ def draw_pair(
     for slot in range(0, len(modes), WIDTH):
         store(radii, slot, log(load(radii, slot)) * (-2 * variance))
     for slot in range(0, len(modes), WIDTH):
-        store(out, slot, cis_turns(load(turns, slot)) * sqrt(load(radii, slot)))
+        store(out, slot, cis_quarters(load(turns, slot), 4.0) * sqrt(load(radii, slot)))
 
 
 @entry

@@ -5,12 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from snls.kernels.basis import Basis
-from snls.kernels.elementary import cis
+from snls.kernels.elementary import SMALL_ANGLE, cis, cis_quarters, cis_small
 from snls.kernels.fft import forward, inverse
-from snls.kernels.fieldwise import add_scaled, dot, multiply
+from snls.kernels.fieldwise import add_scaled, dot, largest_modulus, multiply
 from snls.kernels.jit import pasted, routine
 from snls.kernels.lanes import WIDTH, join, load, squared_modulus, store, times_minus_i
 from snls.kernels.local import SPARE, Program, execute
+
+# Up to here, rounding the factor 2τ/π moves an angle by under 1e-14.
+_MODERATE_ANGLE = 32.0
 
 
 class Terms(NamedTuple):
@@ -69,10 +72,29 @@ def potential(terms: Terms, basis: Basis, u: np.ndarray) -> int:
 
 
 @routine
-def apply_flow(u: np.ndarray, value: np.ndarray, tau: float, spill: np.ndarray) -> None:
-    """u ← exp(−iτV) u."""
+def _apply_any_flow(u: np.ndarray, value: np.ndarray, tau: float, spill: np.ndarray) -> None:
     for slot in range(0, len(value), WIDTH):
         store(u, slot, load(u, slot) * cis(load(value, slot) * -tau, spill))
+
+
+@routine
+def apply_flow(u: np.ndarray, value: np.ndarray, tau: float, spill: np.ndarray) -> None:
+    """u ← exp(−iτV) u."""
+    angle, last = largest_modulus(value) * tau, len(value) - WIDTH
+    if angle <= SMALL_ANGLE:
+        for slot in range(0, len(value), WIDTH):
+            store(u, slot, load(u, slot) * cis_small(load(value, slot) * -tau))
+    elif angle <= _MODERATE_ANGLE:
+        factor = -tau * 2 / np.pi
+        # Two vectors at once, so that one's polynomials run while the other's wait.
+        for first in range(0, len(value), 2 * WIDTH):
+            second = min(first + WIDTH, last)
+            a = load(u, first) * cis_quarters(load(value, first), factor)
+            b = load(u, second) * cis_quarters(load(value, second), factor)
+            store(u, first, a)
+            store(u, second, b)
+    else:
+        _apply_any_flow(u, value, tau, spill)
 
 
 @routine
