@@ -22,7 +22,7 @@ from snls.kernels.fft_stages import (
     scalar,
     store_4,
 )
-from snls.kernels.jit import pasted, routine
+from snls.kernels.jit import inlined, pasted, routine
 from snls.kernels.lanes import (
     WIDTH,
     Complex,
@@ -32,6 +32,10 @@ from snls.kernels.lanes import (
     join,
     load,
     store,
+    times_minus_i,
+    trade_halves,
+    trade_lanes,
+    trade_quarters,
 )
 from snls.kernels.lanes import turn_lanes_3_and_7 as turn
 
@@ -44,40 +48,53 @@ class Plan(NamedTuple):
     lanes: int  # L; 0 sends the transform to NumPy
     ends_with_four: bool  # a last stage that is not among `stages`, and joins the lanes' pass
     lane_twiddles: np.ndarray  # complex field over one line of the last axis
-    lane_matrix: np.ndarray  # complex: L vectors, the rows of the transform across lanes
+    lane_matrix: np.ndarray  # complex: the rows of the transform across lanes, or its twiddles
     shape: np.ndarray
     scratch: np.ndarray
 
 
+@inlined
+def _two_point(pair: tuple[Complex, Complex]) -> tuple[Complex, Complex]:
+    return pair[0] + pair[1], pair[0] - pair[1]
+
+
 @routine
-def _four_and_eight(
-    source: np.ndarray, z: np.ndarray, twiddles: np.ndarray, eighths: Complex, back: bool
-) -> None:
+def _four_and_eight(z: np.ndarray, twiddles: np.ndarray, eighths: Complex) -> None:
     """The last stage of radix 4 and the transform across lanes, in one pass.
 
-    Four vectors go through each step together, which hides the wait for the step before.
+    Pairs of vectors trade lanes, so that each butterfly is between whole vectors. Row r's lane
+    frequency f ends in lane 2r + f % 2 of vector f // 2.
     """
     line = twiddles.shape[1]
     for start in range(0, z.shape[1], line):
         for offset in range(0, line, 4 * WIDTH):
-            a, b, c, d = load_4(source, start + offset, WIDTH)
+            a, b, c, d = load_4(z, start + offset, WIDTH)
+            a, b, c, d = four_point(a, b, c, d)
             p, q, r, s = load_4(twiddles, offset, WIDTH)
-            if back:
-                a, b, c, d = butterfly_1(a), butterfly_1(b), butterfly_1(c), butterfly_1(d)
-                a, b, c, d = turn(a), turn(b), turn(c), turn(d)
-                a, b, c, d = butterfly_2(a), butterfly_2(b), butterfly_2(c), butterfly_2(d)
-                a, b, c, d = a * eighths, b * eighths, c * eighths, d * eighths
-                a, b, c, d = butterfly_4(a), butterfly_4(b), butterfly_4(c), butterfly_4(d)
-                a, b, c, d = four_point(a * p, b * q, c * r, d * s)
-            else:
-                a, b, c, d = four_point(a, b, c, d)
-                a, b, c, d = a * p, b * q, c * r, d * s
-                a, b, c, d = butterfly_4(a), butterfly_4(b), butterfly_4(c), butterfly_4(d)
-                a, b, c, d = a * eighths, b * eighths, c * eighths, d * eighths
-                a, b, c, d = butterfly_2(a), butterfly_2(b), butterfly_2(c), butterfly_2(d)
-                a, b, c, d = turn(a), turn(b), turn(c), turn(d)
-                a, b, c, d = butterfly_1(a), butterfly_1(b), butterfly_1(c), butterfly_1(d)
-            store_4(z, start + offset, WIDTH, (a, b, c, d))
+            a, b = _two_point(trade_halves(a * p, b * q))
+            c, d = _two_point(trade_halves(c * r, d * s))
+            a, c = _two_point(trade_quarters(a, c))
+            b, d = _two_point(trade_quarters(b * eighths, d * eighths))
+            (a, b), (c, d) = trade_lanes(a, b), trade_lanes(c, d)
+            d = times_minus_i(d)
+            store_4(z, start + offset, WIDTH, (a + b, c + d, a - b, c - d))
+
+
+@routine
+def _eight_and_four(
+    source: np.ndarray, z: np.ndarray, twiddles: np.ndarray, eighths: Complex
+) -> None:
+    """The same backwards. Halves again come before quarters, so `eighths` is in another order."""
+    line = twiddles.shape[1]
+    for start in range(0, z.shape[1], line):
+        for offset in range(0, line, 4 * WIDTH):
+            a, c, b, d = load_4(source, start + offset, WIDTH)
+            (a, b), (c, d) = trade_lanes(a + b, a - b), trade_lanes(c + d, times_minus_i(c - d))
+            (a, c), (b, d) = trade_halves(a + c, a - c), trade_halves(b + d, b - d)
+            b, d = b * eighths, d * eighths
+            (a, b), (c, d) = trade_quarters(a + b, a - b), trade_quarters(c + d, c - d)
+            p, q, r, s = load_4(twiddles, offset, WIDTH)
+            store_4(z, start + offset, WIDTH, four_point(a * p, b * q, c * r, d * s))
 
 
 @routine
@@ -141,8 +158,10 @@ def _transform(plan: Plan, source: np.ndarray, z: np.ndarray, back: bool) -> Non
     for passed in range(count + 1):
         index = count - passed if back else passed
         if index == count:
-            if plan.ends_with_four:
-                _four_and_eight(source, z, plan.lane_twiddles, load(plan.lane_matrix, 0), back)
+            if plan.ends_with_four and back:
+                _eight_and_four(source, z, plan.lane_twiddles, load(plan.lane_matrix, WIDTH))
+            elif plan.ends_with_four:
+                _four_and_eight(z, plan.lane_twiddles, load(plan.lane_matrix, 0))
             elif plan.lanes == WIDTH:
                 _across_eight(source, z, plan.lane_twiddles, load(plan.lane_matrix, 0), back)
             else:

@@ -67,7 +67,12 @@ def plan_fft(shape: tuple[int, ...]) -> tuple[Plan, Layout, Layout]:
     lane_order = _frequencies([2, 2, 2]) if lanes == WIDTH else np.arange(lanes)
     used = np.arange(WIDTH) < lanes
     lane_twiddles = _root(np.outer(rows, np.arange(WIDTH)), shape[-1]) * used
-    if lanes == WIDTH:
+    last_axis = np.add.outer(rows, lengths[-1] * lane_order)
+    if ends_with_four:
+        lane_matrix = _root(np.array([[0, 1, 2, 3, 0, 1, 2, 3], [0, 1, 0, 1, 2, 3, 2, 3]]), WIDTH)
+        by_frequency = np.add.outer(rows, lengths[-1] * np.arange(WIDTH))
+        last_axis = by_frequency.reshape(-1, 4, 4, 2).swapaxes(1, 2)
+    elif lanes == WIDTH:
         lane_matrix = _root(np.array([0, 0, 0, 0, 0, 1, 2, 3]), WIDTH)
     else:
         lane_matrix = _root(np.outer(np.arange(lanes), np.arange(WIDTH)), lanes) * used
@@ -84,9 +89,8 @@ def plan_fft(shape: tuple[int, ...]) -> tuple[Plan, Layout, Layout]:
     )
 
     points = np.arange(slots).reshape(*lengths, WIDTH)[..., :lanes].reshape(shape)
-    last_axis = np.add.outer(rows, lengths[-1] * lane_order).ravel()
     modes = np.empty_like(points)
-    modes[np.ix_(*map(_frequencies, radices[:-1]), last_axis)] = points
+    modes[np.ix_(*map(_frequencies, radices[:-1]), last_axis.ravel())] = points
     return plan, Layout(points, slots), Layout(modes, slots)
 
 

@@ -16,6 +16,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.core.typing.templates import signature as signature_of
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 WIDTH = 8
@@ -185,7 +186,8 @@ def _operation(result: Any, operand: LanesType, emit: Callable[..., Any], arity:
             values = zip(arguments, signature.args, strict=True)
             return emit(builder, *(_spread(context, builder, *each, operand) for each in values))
 
-        return (result or kinds[-1])(*map(types.unliteral, kinds)), lower
+        returned = kinds[-1] if result is None else result
+        return signature_of(returned, *map(types.unliteral, kinds)), lower
 
     # Numba reads the number of arguments from the function's signature.
     by_arity = {
@@ -243,6 +245,18 @@ def _butterfly(distance: int) -> Any:
     return _operation(COMPLEX, REAL, emit)
 
 
+def _trade(kept: list[int], distance: int) -> Any:
+    """Of two complex vectors: the `kept` lanes of both, and the lanes `distance` after those."""
+
+    def emit(builder: Any, first: Any, second: Any) -> Any:
+        planes = list(zip(_parts(builder, first), _parts(builder, second), strict=True))
+        orders = kept, [lane + distance for lane in kept]
+        pairs = [_pair(builder, [_shuffle(builder, *p, order) for p in planes]) for order in orders]
+        return cgutils.pack_array(builder, pairs)
+
+    return _operation(types.UniTuple(COMPLEX, 2), REAL, emit, 2)
+
+
 def _choose(builder: Any, condition: Any, if_set: Any, otherwise: Any) -> Any:
     return builder.select(builder.icmp_unsigned("!=", condition, _WORDS(None)), if_set, otherwise)
 
@@ -269,3 +283,7 @@ times_minus_i = _operation(COMPLEX, REAL, _times_minus_i)
 # apart, and the twiddle between the last two stages.
 butterfly_4, butterfly_2, butterfly_1 = _butterfly(4), _butterfly(2), _butterfly(1)
 turn_lanes_3_and_7 = _operation(COMPLEX, REAL, lambda b, z: _times_minus_i(b, z, range(3, 8, 4)))
+# For the same transform on several vectors at once. Each is one instruction for each plane.
+trade_halves = _trade([0, 1, 2, 3, 8, 9, 10, 11], 4)
+trade_quarters = _trade([0, 1, 4, 5, 8, 9, 12, 13], 2)
+trade_lanes = _trade([0, 8, 2, 10, 4, 12, 6, 14], 1)
