@@ -29,6 +29,7 @@ from snls.kernels.lanes import (
     butterfly_1,
     butterfly_2,
     butterfly_4,
+    difference,
     join,
     load,
     store,
@@ -77,7 +78,7 @@ def _four_and_eight(z: np.ndarray, twiddles: np.ndarray, eighths: Complex) -> No
             b, d = _two_point(trade_quarters(b * eighths, d * eighths))
             (a, b), (c, d) = trade_lanes(a, b), trade_lanes(c, d)
             d = times_minus_i(d)
-            store_4(z, start + offset, WIDTH, (a + b, c + d, a - b, c - d))
+            store_4(z, start + offset, WIDTH, (a + b, c + d, difference(a, b), c - d))
 
 
 @routine
@@ -89,7 +90,7 @@ def _eight_and_four(
     for start in range(0, z.shape[1], line):
         for offset in range(0, line, 4 * WIDTH):
             a, c, b, d = load_4(source, start + offset, WIDTH)
-            (a, b), (c, d) = trade_lanes(a + b, a - b), trade_lanes(c + d, times_minus_i(c - d))
+            (a, b), (c, d) = trade_lanes(a + b, difference(a, b)), trade_lanes(c + d, times_minus_i(c - d))
             (a, c), (b, d) = trade_halves(a + c, a - c), trade_halves(b + d, b - d)
             b, d = b * eighths, d * eighths
             (a, b), (c, d) = trade_quarters(a + b, a - b), trade_quarters(c + d, c - d)

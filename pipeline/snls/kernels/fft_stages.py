@@ -7,7 +7,7 @@ from `w[:, at]` on. Going `back`, the twiddles come before the butterflies.
 import numpy as np
 
 from snls.kernels.jit import inlined, routine
-from snls.kernels.lanes import WIDTH, Complex, join, load, store, times_minus_i
+from snls.kernels.lanes import WIDTH, Complex, difference, join, load, store, times_minus_i
 
 _ROOT_HALF = 0.5**0.5
 
@@ -36,8 +36,8 @@ def radix_2(z: np.ndarray, w: np.ndarray, span: int, run: int, at: int, back: bo
 
 @inlined
 def four_point(a: Complex, b: Complex, c: Complex, d: Complex) -> tuple[Complex, ...]:
-    even, odd, low, high = a + c, b + d, a - c, times_minus_i(b - d)
-    return even + odd, low + high, even - odd, low - high
+    even, odd, low, high = a + c, b + d, difference(a, c), times_minus_i(difference(b, d))
+    return even + odd, low + high, difference(even, odd), low - high
 
 
 @inlined

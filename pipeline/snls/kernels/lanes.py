@@ -71,7 +71,10 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, target: LanesType
     if isinstance(kind, LanesType):
         return value
     scalar, vector = (types.uint64, _WORDS) if target == BITS else (types.float64, _DOUBLES)
-    value = context.cast(builder, value, kind, scalar)
+    return _broadcast(builder, context.cast(builder, value, kind, scalar), vector)
+
+
+def _broadcast(builder: Any, value: Any, vector: Any) -> Any:
     single = builder.insert_element(vector(ir.Undefined), value, _INDEX(0))
     return _shuffle(builder, single, single, [0] * WIDTH)
 
@@ -223,6 +226,19 @@ def _squared_modulus(builder: Any, pair: Any) -> Any:
     return _llvm(builder, "fmuladd", real, real, builder.fmul(imaginary, imaginary))
 
 
+def _difference(builder: Any, first: Any, second: Any) -> Any:
+    """By the multipliers, which idle in an FFT while the adders queue. The result is the same."""
+    word = ir.IntType(64)
+    bits = word(int(np.float64(-1).view(np.int64)))
+    # Through empty assembly, or LLVM would make this a subtraction again.
+    hidden = builder.asm(ir.FunctionType(word, [word]), "", "=r,0", [bits], side_effect=False)
+    hidden.attributes.add("readnone")
+    hidden.attributes.add("nounwind")
+    minus_one = builder.bitcast(_broadcast(builder, hidden, _WORDS), _DOUBLES)
+    planes = zip(_parts(builder, first), _parts(builder, second), strict=True)
+    return _pair(builder, [_llvm(builder, "fmuladd", b, minus_one, a) for a, b in planes])
+
+
 def _times_minus_i(builder: Any, pair: Any, lanes: range = range(WIDTH)) -> Any:
     real, imaginary = _parts(builder, pair)
     order = [lane + WIDTH * (lane in lanes) for lane in range(WIDTH)]
@@ -277,6 +293,7 @@ join = _operation(COMPLEX, REAL, lambda builder, *parts: _pair(builder, list(par
 real = _operation(REAL, REAL, lambda builder, z: builder.extract_value(z, 0))
 imaginary = _operation(REAL, REAL, lambda builder, z: builder.extract_value(z, 1))
 squared_modulus = _operation(REAL, REAL, _squared_modulus)
+difference = _operation(COMPLEX, REAL, _difference, 2)
 times_minus_i = _operation(COMPLEX, REAL, _times_minus_i)
 
 # The pieces of an eight-point FFT across the lanes: (a, b) -> (a + b, a − b) on lanes that far
