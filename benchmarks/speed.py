@@ -24,7 +24,7 @@ from floor import two_ffts
 from measure import TINY, fill, hardware, new_store, print_table, snls
 from problems import Problem, problems
 
-SECONDS = 4  # of work in each round of each solver
+SECONDS = 5  # of work in each round of each solver
 WITHOUT_AVX512 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 PEERS = {"NumPy": peers.with_numpy}
 PEERS |= {"JAX": peers.with_jax} if find_spec("jax") else {}
@@ -67,16 +67,17 @@ def check(problem: Problem, name: str, masses: np.ndarray) -> None:
 
 
 def race(problem: Problem, solvers: dict[str, peers.Solver], rounds: int) -> Timings:
-    seconds = {name: solvers[name](2)[0] for name in solvers if name in PEERS}  # to size the runs
-    samples = {name: max(8, math.ceil(SECONDS / 2 / each)) for name, each in seconds.items()}
-    best = dict.fromkeys(solvers, math.inf)
+    """Every solver runs equally long, so that each is as likely to meet a quiet spell."""
+    trials = {name: solvers[name](2)[0] for name in solvers if name in PEERS}
+    best: dict[str, float] = {}
     for _ in range(rounds):
         for name, solver in solvers.items():
-            each, masses = solver(samples.get(name, 24 * samples["NumPy"]))
+            expected = best.get(name) or trials.get(name) or best["NumPy"] / 6
+            each, masses = solver(math.ceil(SECONDS / expected))
             check(problem, name, masses)
-            best[name] = min(best[name], 1e6 * each / problem.steps)
-    print(problem.name, {name: round(each, 2) for name, each in best.items()}, file=sys.stderr)
-    return best
+            best[name] = min(best.get(name, each), each)
+    print(f"{problem.name}: done", file=sys.stderr)
+    return {name: 1e6 * each / problem.steps for name, each in best.items()}
 
 
 def ratios(problem: Problem, timings: Timings) -> list[str]:

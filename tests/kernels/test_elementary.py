@@ -2,8 +2,9 @@ import numba
 import numpy as np
 import pytest
 
-from snls.kernels.elementary import cis, cis_turns, log
+from snls.kernels.elementary import cis, cis_quarters, log
 from snls.kernels.lanes import WIDTH, aligned, aligned_zeros, load, store
+from snls.kernels.potential import apply_flow
 
 RANDOM = np.random.default_rng(1)
 
@@ -14,7 +15,7 @@ def _apply(which, values, spill, out):
         if which == 0:
             store(out, slot, cis(load(values, slot), spill))
         elif which == 1:
-            store(out, slot, cis_turns(load(values, slot)))
+            store(out, slot, cis_quarters(load(values, slot), 4.0))
         else:
             store(out[0], slot, log(load(values, slot)))
 
@@ -22,7 +23,7 @@ def _apply(which, values, spill, out):
 def apply(function, values):
     padded = np.resize(np.asarray(values, float), len(values) + -len(values) % WIDTH)
     out = aligned_zeros(2, len(padded))
-    _apply([cis, cis_turns, log].index(function), aligned(padded), aligned_zeros(2, WIDTH), out)
+    _apply([cis, cis_quarters, log].index(function), aligned(padded), aligned_zeros(2, WIDTH), out)
     return out[:, : len(values)]
 
 
@@ -44,10 +45,36 @@ def test_an_angle_that_is_not_finite_gives_nan_in_its_own_lane_only():
         np.testing.assert_allclose(apply(cis, angles), [np.cos(angles), np.sin(angles)], 0, 2e-16)
 
 
+@numba.njit
+def _rotate(u, angles, spill):
+    apply_flow(u, angles, 1.0, spill)
+
+
+@pytest.mark.parametrize("largest", [1e-300, 1e-5, 1 / 16, 0.063, 1, 32, 33, 1e6, 1e18, 1e308])
+@pytest.mark.parametrize("among", [0, np.nan, np.inf, -np.inf])
+def test_the_phase_flow_by_each_of_its_methods(largest, among):
+    angles = np.append(RANDOM.uniform(-1, 1, 5001 * WIDTH - 2) * largest, [among, largest])
+    u = aligned(np.ones(len(angles), complex))
+    _rotate(u, aligned(angles), aligned_zeros(2, WIDTH))
+    tolerance = 3e-16 + 1e-16 * min(largest, 32)
+    with np.errstate(invalid="ignore"):
+        np.testing.assert_allclose(u, [np.cos(angles), -np.sin(angles)], 0, tolerance)
+
+
+def test_rotations_have_no_bias_in_modulus():
+    """Such a bias would add up over the steps, as a drift of the mass."""
+    for largest in 1 / 16, 0.5, 30:
+        u = aligned(np.ones(800_000, complex))
+        _rotate(u, aligned(RANDOM.uniform(0, largest, 800_000)), aligned_zeros(2, WIDTH))
+        assert abs(np.mean((u[0] - 1) * (u[0] + 1) + u[1] ** 2)) < 5e-17
+
+
 def test_turns():
     turns = np.concatenate([RANDOM.random(100_000), np.arange(9) / 8, [2.0**-53, 1 - 2.0**-53]])
     angles = 2 * np.pi * (turns - np.rint(turns))
-    np.testing.assert_allclose(apply(cis_turns, turns), [np.cos(angles), np.sin(angles)], 0, 6e-16)
+    np.testing.assert_allclose(
+        apply(cis_quarters, turns), [np.cos(angles), np.sin(angles)], 0, 6e-16
+    )
 
 
 def test_logarithm_of_every_positive_normal_double():

@@ -90,7 +90,10 @@ def _eight_and_four(
     for start in range(0, z.shape[1], line):
         for offset in range(0, line, 4 * WIDTH):
             a, c, b, d = load_4(source, start + offset, WIDTH)
-            (a, b), (c, d) = trade_lanes(a + b, difference(a, b)), trade_lanes(c + d, times_minus_i(c - d))
+            (a, b), (c, d) = (
+                trade_lanes(a + b, difference(a, b)),
+                trade_lanes(c + d, times_minus_i(c - d)),
+            )
             (a, c), (b, d) = trade_halves(a + c, a - c), trade_halves(b + d, b - d)
             b, d = b * eighths, d * eighths
             (a, b), (c, d) = trade_quarters(a + b, a - b), trade_quarters(c + d, c - d)

@@ -84,26 +84,34 @@ def _twiddled_8(
     )
 
 
-@routine
-def radix_8(z: np.ndarray, w: np.ndarray, span: int, run: int, at: int, back: bool) -> None:
+@inlined
+def _radix_8(z: np.ndarray, w: np.ndarray, span: int, run: int, at: int, back: bool) -> None:
     step = span * run
     for block in range(0, z.shape[1], 8 * step):
-        slot = block
-        for index in range(at, at + 7 * span, 7):
-            stop = slot + run
-            while slot < stop:
-                even, odd = load_4(z, slot, 2 * step), load_4(z, slot + step, 2 * step)
-                if back:
-                    even, odd = _twiddled_8(even, odd, w, index)
-                (a, c, e, g), (b, d, f, h) = even, odd
-                p, q, r, s = a - e, b - f, times_minus_i(c - g), d - h
-                q, s = (q + times_minus_i(q)) * _ROOT_HALF, (times_minus_i(s) - s) * _ROOT_HALF
-                even, odd = four_point(a + e, b + f, c + g, d + h), four_point(p, q, r, s)
-                if not back:
-                    even, odd = _twiddled_8(even, odd, w, index)
-                store_4(z, slot, 2 * step, even)
-                store_4(z, slot + step, 2 * step, odd)
-                slot += WIDTH
+        index, stop = at, block + run
+        for slot in range(block, block + step, WIDTH):
+            if slot == stop:
+                index, stop = index + 7, stop + run
+            even, odd = load_4(z, slot, 2 * step), load_4(z, slot + step, 2 * step)
+            if back:
+                even, odd = _twiddled_8(even, odd, w, index)
+            (a, c, e, g), (b, d, f, h) = even, odd
+            p, q, r, s = a - e, b - f, times_minus_i(c - g), d - h
+            q, s = (q + times_minus_i(q)) * _ROOT_HALF, (times_minus_i(s) - s) * _ROOT_HALF
+            even, odd = four_point(a + e, b + f, c + g, d + h), four_point(p, q, r, s)
+            if not back:
+                even, odd = _twiddled_8(even, odd, w, index)
+            store_4(z, slot, 2 * step, even)
+            store_4(z, slot + step, 2 * step, odd)
+
+
+@routine
+def radix_8(z: np.ndarray, w: np.ndarray, span: int, run: int, at: int, back: bool) -> None:
+    # A copy for each direction: a branch inside the loop would cost it registers.
+    if back:
+        _radix_8(z, w, span, run, at, np.bool_(True))
+    else:
+        _radix_8(z, w, span, run, at, np.bool_(False))
 
 
 @routine

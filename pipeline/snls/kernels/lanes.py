@@ -15,8 +15,8 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core import typing as numba_typing
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.core.typing.templates import signature as signature_of
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 WIDTH = 8
@@ -190,7 +190,7 @@ def _operation(result: Any, operand: LanesType, emit: Callable[..., Any], arity:
             return emit(builder, *(_spread(context, builder, *each, operand) for each in values))
 
         returned = kinds[-1] if result is None else result
-        return signature_of(returned, *map(types.unliteral, kinds)), lower
+        return numba_typing.signature(returned, *map(types.unliteral, kinds)), lower
 
     # Numba reads the number of arguments from the function's signature.
     by_arity = {
