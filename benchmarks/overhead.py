@@ -1,10 +1,11 @@
 """What surrounds the kernel: a second worker, Dask and Zarr, and waiting.
 
-python benchmarks/overhead.py
+python benchmarks/overhead.py [waiting] [workers] [share]
 """
 
 import os
 import statistics
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -23,7 +24,8 @@ def timed(self, samples, call=Simulator.__call__):
         print(time.perf_counter() - started, file=log)
     return results
 
-Simulator.__call__ = timed
+if Simulator.__call__.__name__ != "timed":  # Dask loads this twice
+    Simulator.__call__ = timed
 """
 
 
@@ -44,7 +46,7 @@ def dask_and_zarr() -> Iterator[Row]:
             whole = fill(workflow, "--workers", 2, **setting).seconds
             share = 1 - sum(map(float, log.read_text().split())) / 2 / whole
         measured = f"{share:.1%} of {whole:.0f} s"
-        yield f"Dask, Zarr, start-up and idling, `{workflow}`", measured, "10%", share < 0.1
+        yield f"Dask, Zarr, start-up and idling, `{workflow}`", measured, "10%", 0 < share < 0.1
 
 
 def waiting() -> Iterator[Row]:
@@ -72,4 +74,5 @@ def waiting() -> Iterator[Row]:
 
 if __name__ == "__main__":
     fill("demo", *TINY)  # compiles
-    print_targets([*waiting(), *second_worker(), *dask_and_zarr()])
+    parts = {"waiting": waiting, "workers": second_worker, "share": dask_and_zarr}
+    print_targets([row for name in sys.argv[1:] or parts for row in parts[name]()])

@@ -19,6 +19,8 @@ from snls.study.values import blame, whole_number
 
 # A task this long makes Dask's and the store's overhead small, and loses little if it is killed.
 _TASK_SECONDS = 2.0
+# With many workers, tasks grow so that the scheduler gets no more than this many each second.
+_TASKS_PER_SECOND = 20
 _TASKS_PER_THREAD = 8
 # A small trial run fixes the blocks of a store that may grow, so they aren't made tiny.
 _SHORTEST_SECONDS, _SMALL_BLOCK = 0.1, 256
@@ -38,7 +40,8 @@ class Plan(NamedTuple):
             return self.fixed_block
         samples, seconds = self.study.ensemble.samples, sum(map(rough_seconds, cases(self.study)))
         smallest = min(_SHORTEST_SECONDS / seconds, _SMALL_BLOCK)
-        size = max(smallest, min(_TASK_SECONDS / seconds, samples / threads / _TASKS_PER_THREAD))
+        lasting = max(_TASK_SECONDS, threads / _TASKS_PER_SECOND)
+        size = max(smallest, min(lasting / seconds, samples / threads / _TASKS_PER_THREAD))
         size = max(1, int(min(size, _BLOCK_BYTES / bytes_per_sample(self.study))))
         # The last block is computed whole, so it had better be nearly full.
         return size if size > samples else math.ceil(samples / math.ceil(samples / size))

@@ -127,9 +127,9 @@ def _guides(panel: Axes, error: xr.DataArray, slopes: tuple[float, ...]) -> list
 def _fitted(curve: xr.Dataset, with_interval: bool) -> str:
     if "order" not in curve or np.isnan(curve["order"]):
         return ""
-    label = f"order {float(curve['order']):.2f}"
+    label = f"order {float(curve['order']):.3f}"
     if with_interval and np.isfinite(curve["slope_low"]):
-        label += f" [{float(curve['slope_low']):.2f}, {float(curve['slope_high']):.2f}]"
+        label += f" [{float(curve['slope_low']):.3f}, {float(curve['slope_high']):.3f}]"
     return label
 
 
