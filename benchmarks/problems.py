@@ -90,4 +90,4 @@ def problems() -> list[Problem]:
         listed.append(Problem(points=points, targets={"NumPy": 4}))
     odd = Problem(targets={"NumPy": 2.5})
     listed += [replace(odd, points=(n,)) for n in (384, 1000)]
-    return [*listed, replace(odd, points=(1024,), single_path=True, tau=0.001, steps=20_000)]
+    return [*listed, replace(odd, points=(1024,), single_path=True, tau=0.001, steps=40_000)]

@@ -2,7 +2,8 @@
 
     python benchmarks/speed.py [--only cubic] [--chart speed.png]
 
-Solvers take turns, and each counts with its best round, since other load only ever adds time.
+Solvers take turns. Times are medians over the rounds, and so are the ratios within each round,
+since a shared machine's speed drifts.
 """
 
 import argparse
@@ -11,7 +12,7 @@ import os
 import shutil
 import sys
 import tempfile
-from dataclasses import replace
+from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -21,37 +22,35 @@ from matplotlib.figure import Figure
 
 import peers
 from floor import two_ffts
-from measure import TINY, fill, hardware, new_store, print_table, snls
+from measure import hardware, new_store, print_table, snls
 from problems import Problem, problems
 
-SECONDS = 5  # of work in each round of each solver
+SECONDS = 1.5  # of work in each round of each solver
 WITHOUT_AVX512 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 PEERS = {"NumPy": peers.with_numpy}
 PEERS |= {"JAX": peers.with_jax} if find_spec("jax") else {}
 PEERS |= {"XMDS2": peers.with_xmds} if shutil.which("xmds2") else {}
 
-Timings = dict[str, float]  # microseconds per path and step, by solver
+Timings = dict[str, np.ndarray]  # microseconds per path and step in each round, by solver
 
 
-def start_up(environment: dict[str, str]) -> float:
-    """The command with next to no work. The least of several, so that too little is subtracted."""
-    brief = "--set", "ensemble.reference=none", "--set", "reductions=none"
-    return min(fill("demo", *TINY, *brief, **environment).seconds for _ in range(8))
+def with_snls(problem: Problem, folder: Path, environment: dict[str, str]) -> peers.Solver:
+    """The whole command. Its start-up is all up to the first finished block, which isn't counted.
 
+    Timing the start-up in a run of its own would add its noise, of a second or so.
+    """
+    (folder / "study.toml").write_text(problem.study_file())
 
-def with_snls(
-    problem: Problem, folder: Path, subtracted: float, environment: dict[str, str]
-) -> peers.Solver:
     def solver(samples: int) -> tuple[float, np.ndarray]:
-        # One path has to be long, in place of many, for its time to show beside the start-up.
-        run = replace(problem, steps=problem.steps * samples) if problem.single_path else problem
-        (folder / "study.toml").write_text(run.study_file())
-        count = 1 if problem.single_path else samples
+        blocks, block = (samples, 1) if problem.single_path else (3, math.ceil(samples / 3))
         with new_store() as store:
-            options = "--store", store, "--samples", count, "--workers", 1, "--no-report"
-            seconds = snls("run", folder / "study.toml", *options, **environment).seconds
+            options = "--store", store, "--samples", (blocks + 1) * block, "--paths-per-task", block
+            snls(
+                "run", folder / "study.toml", *options, "--workers=1", "--no-report", **environment
+            )
+            finished = [chunk.stat().st_mtime for chunk in store.glob("done/c/*")]
             masses = xr.open_zarr(store, chunks=None)["mass"][0, 0, :, -1].values
-        return (seconds - subtracted) / samples, masses
+        return np.ptp(finished) / (blocks * block), masses
 
     return solver
 
@@ -67,37 +66,32 @@ def check(problem: Problem, name: str, masses: np.ndarray) -> None:
 
 
 def race(problem: Problem, solvers: dict[str, peers.Solver], rounds: int) -> Timings:
-    """Every solver runs equally long, so that each is as likely to meet a quiet spell."""
-    trials = {name: solvers[name](2)[0] for name in solvers if name in PEERS}
-    best: dict[str, float] = {}
+    expected = {name: solvers[name](1)[0] for name in solvers if name in PEERS}
+    seconds: dict[str, list[float]] = {name: [] for name in solvers}
     for _ in range(rounds):
         for name, solver in solvers.items():
-            expected = best.get(name) or trials.get(name) or best["NumPy"] / 6
-            each, masses = solver(math.ceil(SECONDS / expected))
+            samples = math.ceil(SECONDS / expected.get(name, expected["NumPy"] / 6))
+            expected[name], masses = solver(samples if problem.single_path else max(samples, 8))
             check(problem, name, masses)
-            best[name] = min(best.get(name, each), each)
+            seconds[name].append(expected[name])
     print(f"{problem.name}: done", file=sys.stderr)
-    return {name: 1e6 * each / problem.steps for name, each in best.items()}
+    return {name: 1e6 * np.array(each) / problem.steps for name, each in seconds.items()}
 
 
-def ratios(problem: Problem, timings: Timings) -> list[str]:
-    cells = []
-    for peer, target in problem.targets.items():
-        ratio = timings.get(peer, math.nan) / timings["snls"]
-        verdict = (
-            "not installed" if math.isnan(ratio) else "met" if ratio >= target else "**missed**"
-        )
-        cells.append(f"{ratio:.1f}× {peer} (target {target}: {verdict})")
-    return cells
+def ratios(problem: Problem, timings: Timings) -> Iterator[str]:
+    for peer in (name for name in problem.targets if name in timings):
+        least, ratio, most = np.quantile(timings[peer] / timings["snls"], [0, 0.5, 1])
+        verdict = "met" if ratio >= problem.targets[peer] else "**missed**"
+        yield f"{ratio:.1f}× {peer} ({least:.1f} to {most:.1f}); {problem.targets[peer]}: {verdict}"
 
 
-def chart(results: list[tuple[Problem, Timings]], path: str) -> None:
+def chart(results: dict[str, dict[str, float]], path: str) -> None:
     figure = Figure(figsize=(7.2, 2.6), layout="constrained")
-    for index, (problem, timings) in enumerate(results):
-        panel = figure.add_subplot(1, len(results), index + 1, title=f"{problem.size} points")
-        colours = ["#0072B2" if name.startswith("snls") else "#999999" for name in timings]
-        panel.bar_label(panel.barh(*zip(*timings.items(), strict=True), color=colours), fmt=" %.3g")
-        panel.set(xlabel="µs per path and step", xlim=(0, 1.2 * max(timings.values())))
+    for index, (title, times) in enumerate(results.items()):
+        panel = figure.add_subplot(1, len(results), index + 1, title=title)
+        colours = ["#0072B2" if name.startswith("snls") else "#999999" for name in times]
+        panel.bar_label(panel.barh(*zip(*times.items(), strict=True), color=colours), fmt=" %.3g")
+        panel.set(xlabel="µs per path and step", xlim=(0, 1.2 * max(times.values())))
         panel.spines[["top", "right"]].set_visible(False)
         panel.tick_params(labelleft=not index)
     figure.savefig(path, dpi=130)
@@ -111,39 +105,34 @@ def main() -> None:
     options = parser.parse_args()
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})  # for every process and thread below
 
-    variants = {"snls": {}}
-    if "AVX-512" in hardware():
-        variants["snls without AVX-512"] = WITHOUT_AVX512
-    subtracted = {name: start_up(environment) for name, environment in variants.items()}
-    rows, headline = [], []
+    variants = {"snls without AVX-512": WITHOUT_AVX512} if "AVX-512" in hardware() else {}
+    rows, headline = [], {}
     for problem in (each for each in problems() if options.only in each.name):
         is_headline = len(problem.targets) > 1
-        with tempfile.TemporaryDirectory() as folder:
-            solvers = {
-                name: PEERS[name](problem, Path(folder))
-                for name in PEERS
-                if name in problem.targets
-            }
-            for name in variants if is_headline else ["snls"]:
-                solvers[name] = with_snls(problem, Path(folder), subtracted[name], variants[name])
-            timings = race(problem, solvers, options.rounds * (1 + is_headline))
+        with tempfile.TemporaryDirectory() as name:
+            folder, wanted = Path(name), [peer for peer in problem.targets if peer in PEERS]
+            solvers = {peer: PEERS[peer](problem, folder) for peer in wanted}
+            for variant, environment in ({"snls": {}} | (variants if is_headline else {})).items():
+                solvers[variant] = with_snls(problem, folder, environment)
+            timings = race(problem, solvers, options.rounds + 2 * is_headline)
+        times = {solver: float(np.median(each)) for solver, each in timings.items()}
         seconds, library = two_ffts(problem)
-        floor = f"{1e6 * seconds:.3g} ({library})"
-        times = (f"{timings[name]:.3g}" for name in ("NumPy", "snls"))
-        rows.append([problem.name, *times, floor, "; ".join(ratios(problem, timings))])
-        headline += [(problem, timings | {"two FFTs": 1e6 * seconds})] * is_headline
+        cells = [
+            f"{times['NumPy']:.4g}",
+            f"{times['snls']:.3g}",
+            f"{1e6 * seconds:.3g} ({library})",
+        ]
+        rows.append([problem.name, *cells, "<br>".join(ratios(problem, timings))])
+        if is_headline:
+            headline[problem.name] = times | {"two FFTs": 1e6 * seconds}
 
-    print(
-        f"{hardware()}\nµs per path and step; {subtracted['snls']:.1f} s of start-up subtracted\n"
-    )
-    print_table(["problem", "NumPy", "snls", "two FFTs", "snls is faster by"], rows)
-    if headline:
-        by_solver = (
-            [name, *(f"{each[name]:.3g}" for _, each in headline)] for name in headline[0][1]
-        )
-        print_table(["", *(problem.name for problem, _ in headline)], by_solver)
-        if options.chart:
-            chart(headline, options.chart)
+    absent = {"JAX", "XMDS2"} - set(PEERS)
+    print(hardware(), *(f"{peer} is not installed" for peer in absent), "", sep="\n")
+    print_table(["µs per path and step", "NumPy", "snls", "two FFTs", "ratio; target"], rows)
+    for name, times in headline.items():
+        print(f"{name}: {', '.join(f'{solver} {each:.3g}' for solver, each in times.items())}")
+    if headline and options.chart:
+        chart(headline, options.chart)
 
 
 if __name__ == "__main__":
