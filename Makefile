@@ -10,7 +10,7 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-test
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
-test-cluster: $(VENV)/installed-test
+test-cluster: $(VENV)/installed-test $(VENV)/installed-test-cluster
 	$(BIN)/pytest -q -m cluster
 
 lint: $(VENV)/installed-lint

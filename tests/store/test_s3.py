@@ -6,7 +6,6 @@ from pathlib import Path
 from subprocess import DEVNULL
 
 import pytest
-import s3fs
 
 import snls
 from commands import (
@@ -26,6 +25,8 @@ pytestmark = pytest.mark.cluster
 
 @pytest.fixture(scope="module", autouse=True)
 def s3():
+    import s3fs  # here, so that the other tests don't need it
+
     port = free_port()
     settings = {
         "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
