@@ -28,3 +28,9 @@ $(VENV)/installed: pyproject.toml
 $(VENV)/installed-%: $(VENV)/installed
 	$(BIN)/pip install -q --disable-pip-version-check -e '.[$*]'
 	touch $@
+
+# Given boto3's version, which is always botocore's, pip need not try hundreds of them.
+$(VENV)/installed-test-cluster: $(VENV)/installed-s3
+	$(BIN)/pip install -q --disable-pip-version-check -e '.[test-cluster]' \
+		"boto3==$$($(BIN)/python -c 'import botocore; print(botocore.__version__)')"
+	touch $@
