@@ -17,13 +17,13 @@ if TYPE_CHECKING:
     from snls.paths.symplectic import symplectic_defect
     from snls.store.dataset import open
     from snls.study.extensions import Observable, Scheme, StepScheme
-    from snls.study.sections import Ensemble, Noise, Output, Problem, Reference
+    from snls.study.sections import Checks, Ensemble, Noise, Output, Problem, Reference
     from snls.study.study import Study
 
 _HOMES = {
     "errors": ("InputError", "RunError", "SnlsWarning"),
     "study.study": ("Study",),
-    "study.sections": ("Ensemble", "Noise", "Output", "Problem", "Reference"),
+    "study.sections": ("Checks", "Ensemble", "Noise", "Output", "Problem", "Reference"),
     "study.extensions": ("Observable", "Scheme", "StepScheme"),
     "paths.brownian": ("brownian_increments",),
     "paths.symplectic": ("symplectic_defect",),
@@ -32,6 +32,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Checks",
     "Ensemble",
     "InputError",
     "Noise",

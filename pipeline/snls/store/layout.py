@@ -11,7 +11,7 @@ from snls.store.arrays import Array
 from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.sections import name_of
 from snls.study.study import Study, cases
-from snls.study.sweeps import dimension
+from snls.study.sweeps import coordinate, dimension
 from snls.study.timing import saved_steps, times
 
 Fixed = Iterator[tuple[Array, np.ndarray]]
@@ -67,7 +67,7 @@ def fixed_arrays(study: Study) -> Fixed:
     yield _coordinate("tau", list(map(float, ensemble.taus)), "step size")
     yield _coordinate("time", times(ensemble, saved_steps(ensemble, study.output)), "time")
     for key, values in study.sweep.items():
-        yield _coordinate(dimension(key), values, key)
+        yield _coordinate(dimension(key), coordinate(values), key)
 
     constants = []
     for case, described in enumerate(cases(study)):

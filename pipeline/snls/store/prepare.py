@@ -18,7 +18,7 @@ from snls.store.arrays import Array, documents
 from snls.store.files import Location, files_at
 from snls.store.identity import check_same_study, field_digests
 from snls.store.store import CLAIM, FINISHED, FORMAT_VERSION, NOISE_STREAM, SIZES, Store, read_json
-from snls.study.record import to_record
+from snls.study.record import FREE_TO_CHANGE, to_record
 from snls.study.study import Study
 
 
@@ -92,7 +92,7 @@ def mark_finished(store: Store, samples: int) -> None:
 
 def _attributes(store: Store, study: Study, size: int) -> dict[str, Any]:
     record, latest = store.record, to_record(study)
-    record |= {key: latest[key] for key in ("title", "reductions")}
+    record |= {key: latest[key] for key in FREE_TO_CHANGE}
     record["ensemble"]["samples"] = size
     attributes = store.attributes | {"title": study.title, "study": json.dumps(record)}
     return dict(sorted(attributes.items()))

@@ -21,6 +21,7 @@ NOISE_STREAM = "philox4x32-10/box-muller/1"
 CLAIM = "sample/claim.json"
 SIZES = "sample/sizes"
 FINISHED = "sample/finished"
+FINDINGS = "sample/checks.json"
 
 _LITTER = {".DS_Store", "Thumbs.db"}
 

@@ -9,6 +9,8 @@ FORMULA_NAMES = (*SPACE, *WAVE_NUMBERS, "k", "rho", *CONSTANTS, *FUNCTIONS, *RAN
 SCHEME_NAMES = ("split", "sexp", "em", "sem", "cn", "split_exact", "strang", "midpoint")
 OBSERVABLE_NAMES = ("energy", "momentum", "h1_norm", "h2_norm", "mass_integral", "u")
 ALWAYS_SAVED = ("mass", "error", "max_error", "blowup_time", "seconds", "done")
+# Stored unless the study gives the name to an observable or a swept parameter of its own.
+YIELDING = ("tail", "undefined_time")
 
 _OTHER_STORED = (
     *("scheme", "tau", "sample", "time", "axis", "fields", "unconverged_time"),

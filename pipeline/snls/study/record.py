@@ -18,7 +18,9 @@ from snls.study.values import Section
 
 Record = dict[str, Any]
 
-_FREE_TO_CHANGE = ("title", "reductions", "ensemble.samples")
+FREE_TO_CHANGE = ("title", "reductions", "checks")
+# What a record means if it is older than these keys.
+_UNWRITTEN = {"ensemble.reference.norm": "l2"}
 _FORMULAS = (
     *("problem.domain", "problem.initial", "problem.potential", "problem.kernel", "problem.local"),
     *("problem.dispersion", "problem.damping", "noise.alpha", "noise.gamma"),
@@ -30,7 +32,7 @@ def to_record(study: Study) -> Record:
     record: Record = _plain(study)
     record["output"]["save_every"] = written(save_interval(study.ensemble, study.output))
     # As pairs: the order of the swept keys is the order of the dimensions.
-    record["sweep"] = [[key, list(values)] for key, values in study.sweep.items()]
+    record["sweep"] = [[key, _plain(values)] for key, values in study.sweep.items()]
     return record
 
 
@@ -66,11 +68,12 @@ def _plain(value: Any) -> Any:
 
 def difference(stored: Record, wanted: Record) -> tuple[str, str] | None:
     """The first key that gives other numbers, and how it differs."""
-    old, new = dict(_flatten(stored)), dict(_flatten(wanted))
+    old, new = (_UNWRITTEN | dict(_flatten(each)) for each in (stored, wanted))
     swept = [key for key, _ in stored["sweep"]]
     for key in dict.fromkeys(["sweep", *old, *new]):
         before, after = old.get(key), new.get(key)
-        if key in (*_FREE_TO_CHANGE, *swept) or _meaning(key, before) == _meaning(key, after):
+        is_free = key in ("ensemble.samples", *swept) or key.partition(".")[0] in FREE_TO_CHANGE
+        if is_free or _meaning(key, before) == _meaning(key, after):
             continue
         for was, now in zip(_as_list(before), _as_list(after), strict=False):
             if was != now and "code" in _keys(was) & _keys(now) and was["name"] == now["name"]:

@@ -1,6 +1,5 @@
 """The tables of a study. docs/study-file.md documents each key."""
 
-import math
 from fractions import Fraction
 from typing import Annotated, Any, Self
 
@@ -15,29 +14,22 @@ from snls.study.values import (
     Coefficient,
     Duration,
     FieldSource,
+    Points,
     Section,
     listed,
     number_or_formula,
     one_of,
+    real_value,
     whole_number,
 )
 
 AnyScheme = str | Scheme | StepScheme
 
+TOLERANCE = 0.01
+
 
 def name_of(item: AnyScheme | Observable) -> str:
     return item if isinstance(item, str) else item.name
-
-
-def _points(value: Any) -> tuple[int, ...]:
-    points = tuple(whole_number(count, 1, limits.GRID_POINTS) for count in listed(value))
-    if not 1 <= len(points) <= 3:
-        raise InputError(f"needs one to three sizes, one for each axis, not {len(points)}")
-    if math.prod(points) > limits.GRID_POINTS:
-        raise InputError(f"{math.prod(points):,} is beyond the limit of {limits.GRID_POINTS:,}")
-    if max(points[1:], default=0) > limits.POINTS_ALONG_Y_OR_Z:
-        raise InputError(f"the limit along y and z is {limits.POINTS_ALONG_Y_OR_Z:,}")
-    return points
 
 
 def _domain(value: Any) -> tuple[tuple[float | str, ...], ...]:
@@ -78,15 +70,15 @@ def _schemes(value: Any) -> tuple[AnyScheme, ...]:
 
 
 def _observables(value: Any) -> tuple[str | Observable, ...]:
-    check = one_of("observable", *OBSERVABLE_NAMES, *ALWAYS_SAVED)
+    check = one_of("observable", *OBSERVABLE_NAMES, *ALWAYS_SAVED, "tail")
     items = [item if isinstance(item, Observable) else check(item) for item in listed(value)]
-    return _distinct([item for item in items if item not in ALWAYS_SAVED])
+    return _distinct([item for item in items if item not in (*ALWAYS_SAVED, "tail")])
 
 
 class Problem(Section):
     """i du = a Δu dt + V[u] u dt − iλ u dt + noise, V[u] = potential + kernel ⋆ ρ + local(ρ)."""
 
-    points: Annotated[tuple[int, ...], PlainValidator(_points)]
+    points: Points
     domain: Annotated[tuple[tuple[float | str, ...], ...], PlainValidator(_domain)] = (
         (0.0, "2*pi"),
     )
@@ -137,6 +129,8 @@ class Reference(Section):
 
     scheme: Annotated[AnyScheme, PlainValidator(lambda value: _scheme(value, "same"))] = "split"
     tau: Duration
+    points: Points | None = None
+    norm: Annotated[str, PlainValidator(one_of("norm", "l2", "h1", "h2"))] = "l2"
 
 
 class Ensemble(Section):
@@ -204,3 +198,19 @@ class Output(Section):
 
     save_every: Duration | None = None
     save: Annotated[tuple[str | Observable, ...], PlainValidator(_observables)] = ()
+
+
+def _tolerance(value: Any) -> float | bool:
+    if isinstance(value, bool):
+        return value and TOLERANCE
+    if not 0 < (tolerance := real_value(value)) < 1:
+        raise InputError(f"expected a relative change between 0 and 1, or false, not {value!r}")
+    return tolerance
+
+
+class Checks(Section):
+    """The largest relative change that each check lets pass, or False to switch it off."""
+
+    grid: Annotated[float, PlainValidator(_tolerance)] = TOLERANCE
+    step: Annotated[float, PlainValidator(_tolerance)] = TOLERANCE
+    box: Annotated[float, PlainValidator(_tolerance)] = TOLERANCE

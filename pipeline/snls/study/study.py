@@ -14,15 +14,16 @@ from snls.study.extensions import Observable
 from snls.study.formula import RANDOM_FUNCTIONS, check_names, parse
 from snls.study.names import FORMULA_NAMES, SPACE, WAVE_NUMBERS, is_dataset_name
 from snls.study.requests import Request, request
-from snls.study.sections import Ensemble, Noise, Output, Problem, name_of
+from snls.study.sections import Checks, Ensemble, Noise, Output, Problem, name_of
 from snls.study.timing import saved_steps
-from snls.study.values import Number, Section, blame, listed
+from snls.study.values import Number, Section, blame, listed, written_points
 
 TABLES: dict[str, type[Section]] = {
     "problem": Problem,
     "noise": Noise,
     "ensemble": Ensemble,
     "output": Output,
+    "checks": Checks,
 }
 
 
@@ -38,6 +39,7 @@ class Study(Section):
     noise: Noise
     ensemble: Ensemble
     output: Output = Output()
+    checks: Checks = Checks()
     sweep: Annotated[dict[str, tuple[Any, ...]], PlainValidator(sweeps.read)] = {}  # noqa: RUF012
     reductions: Annotated[
         tuple[Request, ...], PlainValidator(lambda value: tuple(map(request, listed(value))))
@@ -77,6 +79,7 @@ class Study(Section):
             self._check_sweep()
         else:
             self._check_formulas()
+            self._check_reference_grid()
         return self
 
     def _check_sweep(self) -> None:
@@ -85,6 +88,15 @@ class Study(Section):
         grids = {case.problem.points for case in cases(self)}
         if len(grids) > 1 and "u" in self.output.save:
             raise InputError('saving "u" is not supported with a sweep of points', "output.save")
+
+    def _check_reference_grid(self) -> None:
+        own, finer = self.problem.points, reference_points(self)
+        if len(finer) != len(own) or any(map(int.__lt__, finer, own)):
+            raise InputError(
+                f"{written_points(finer)} must be at least problem.points = {written_points(own)} "
+                f"along each axis; try {written_points(4 * size for size in own)}",
+                "ensemble.reference.points",
+            )
 
     def _check_names(self) -> None:
         for name in self.parameters:
@@ -128,6 +140,12 @@ def cases(study: Study) -> list[Study]:
         study.replace({"sweep": {}, **dict(zip(study.sweep, values, strict=True))})
         for values in itertools.product(*study.sweep.values())
     ]
+
+
+def reference_points(study: Study) -> tuple[int, ...]:
+    """The finest grid of a study without a sweep."""
+    reference = study.ensemble.reference
+    return (reference and reference.points) or study.problem.points
 
 
 def _given(section: Section) -> dict[str, Any]:

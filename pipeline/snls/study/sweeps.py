@@ -9,14 +9,14 @@ from snls.errors import InputError
 from snls.study import limits
 from snls.study.names import REDUCED, is_dataset_name
 from snls.study.text import shortened, unknown
-from snls.study.values import blame, listed, names_array_file, real_value, whole_number
+from snls.study.values import blame, grid_points, listed, names_array_file, real_value
 
 Sweep = dict[str, tuple[Any, ...]]
 
-_NUMERIC = ("noise.alpha", "problem.dispersion", "problem.damping", "problem.points")
+_NUMERIC = ("noise.alpha", "problem.dispersion", "problem.damping")
 _SWEEPABLE = (
     *_NUMERIC,
-    *("noise.gamma", "noise.field"),
+    *("noise.gamma", "noise.field", "problem.points"),
     *("problem.initial", "problem.potential", "problem.kernel", "problem.local"),
 )
 
@@ -48,18 +48,28 @@ def read(table: Any) -> Sweep:
 def _values(key: str, values: list[Any]) -> tuple[Any, ...]:
     if not 1 <= len(values) <= limits.SWEEP_CASES:
         raise InputError(f"needs between 1 and {limits.SWEEP_CASES} values")
-    for value in values:
-        if not isinstance(value, str | numbers.Real) or names_array_file(value):
-            raise InputError(f"only numbers and formulas can be swept, not {shortened(value)}")
-    if key in _NUMERIC or key.startswith("parameters."):
-        values = [real_value(value) for value in values]
-        if key == "problem.points":
-            values = [whole_number(value, 1, limits.GRID_POINTS) for value in values]
-    else:
-        values = [str(value) for value in values]
+    values = _grids(values) if key == "problem.points" else [_value(key, each) for each in values]
     if len(set(values)) < len(values):
         raise InputError("lists a value twice")
     return tuple(values)
+
+
+def _value(key: str, value: Any) -> float | str:
+    if not isinstance(value, str | numbers.Real) or names_array_file(value):
+        raise InputError(f"only numbers and formulas can be swept, not {shortened(value)}")
+    return real_value(value) if key in _NUMERIC or key.startswith("parameters.") else str(value)
+
+
+def _grids(values: list[Any]) -> list[Any]:
+    grids = list(map(grid_points, values))
+    if len(set(map(len, grids))) > 1:
+        raise InputError("every grid needs the same number of axes, as in [[16, 16], [32, 32]]")
+    return [grid[0] if len(grid) == 1 else grid for grid in grids]
+
+
+def coordinate(values: Iterable[Any]) -> list[Any]:
+    """The labels of a swept dimension. A grid of several axes is text, as in 16x32."""
+    return ["x".join(map(str, each)) if isinstance(each, tuple | list) else each for each in values]
 
 
 def with_first_values(keys: dict[str, Any], sweep: Sweep) -> dict[str, Any]:

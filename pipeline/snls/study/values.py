@@ -103,6 +103,23 @@ def whole_number(value: object, least: int, most: int) -> int:
     return int(number)
 
 
+def grid_points(value: Any) -> tuple[int, ...]:
+    points = tuple(whole_number(count, 1, limits.GRID_POINTS) for count in listed(value))
+    if not 1 <= len(points) <= 3:
+        raise InputError(f"needs one to three sizes, one for each axis, not {len(points)}")
+    if math.prod(points) > limits.GRID_POINTS:
+        raise InputError(f"{math.prod(points):,} is beyond the limit of {limits.GRID_POINTS:,}")
+    if max(points[1:], default=0) > limits.POINTS_ALONG_Y_OR_Z:
+        raise InputError(f"the limit along y and z is {limits.POINTS_ALONG_Y_OR_Z:,}")
+    return points
+
+
+def written_points(points: Iterable[int]) -> str:
+    """As in a study file."""
+    sizes = list(points)
+    return str(sizes[0] if len(sizes) == 1 else sizes)
+
+
 def one_of(kind: str, *names: str) -> Callable[[object], str]:
     def check(value: object) -> str:
         if isinstance(value, str) and plain_name(value) in names:
@@ -146,6 +163,7 @@ def _open_array(path: Path) -> np.ndarray:
 
 
 Duration = Annotated[Fraction, PlainValidator(duration)]
+Points = Annotated[tuple[int, ...], PlainValidator(grid_points)]
 Number = Annotated[float, BeforeValidator(lambda value: real_value(value))]
 # A number, or a formula in the study's parameters.
 Coefficient = Annotated[float | str, PlainValidator(number_or_formula)]
