@@ -1,10 +1,13 @@
 """The reductions' options, as a study file, the command line and Python all check them."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import Field, PlainValidator, model_validator
 
 from snls.errors import InputError
+from snls.study.sections import Ensemble, Output, Problem, name_of
+from snls.study.sweeps import Sweep
 from snls.study.text import plain_name, unknown
 from snls.study.values import Duration, Number, Section, listed, one_of, real_value
 
@@ -169,3 +172,19 @@ def request(value: Any) -> Request:
     if "name" not in options:
         raise InputError("is required", "name")
     return request_type(options.pop("name"))(**options)
+
+
+def check_requests(
+    requests: Iterable[Request], problem: Problem, ensemble: Ensemble, output: Output, sweep: Sweep
+) -> None:
+    """Refuse, before any work, a reduction that the study's store couldn't give."""
+    saved = set(map(name_of, output.save))
+    for wanted in requests:
+        if wanted.needs_reference and not ensemble.reference:
+            raise InputError(f"{wanted.name} needs an ensemble.reference", "reductions")
+        if wanted.name in ("order", "pathwise") and len(ensemble.taus) < 2:
+            raise InputError(f"{wanted.name} needs two step sizes or more", "reductions")
+        if getattr(wanted, "discount", False) and problem.local is not None:
+            raise InputError("the discount is not supported with a local term", "reductions")
+        for name in sorted(wanted.needs_saved() - saved):
+            raise InputError(f'{wanted.name} needs "{name}" in output.save', "reductions")

@@ -13,7 +13,7 @@ from snls.study import reader, sweeps
 from snls.study.extensions import Observable
 from snls.study.formula import RANDOM_FUNCTIONS, check_names, parse
 from snls.study.names import FORMULA_NAMES, SPACE, WAVE_NUMBERS, is_dataset_name
-from snls.study.requests import Request, request
+from snls.study.requests import Request, check_requests, request
 from snls.study.sections import Checks, Ensemble, Noise, Output, Problem, name_of
 from snls.study.timing import saved_steps
 from snls.study.values import Number, Section, blame, listed, written_points
@@ -74,7 +74,7 @@ class Study(Section):
     def _check(self) -> Self:
         saved_steps(self.ensemble, self.output)
         self._check_names()
-        self._check_reductions()
+        check_requests(self.reductions, self.problem, self.ensemble, self.output, self.sweep)
         if self.sweep:
             self._check_sweep()
         else:
@@ -118,18 +118,6 @@ class Study(Section):
             if isinstance(formula, str):
                 with blame(key):
                     check_names(parse(formula), [*names, *self.parameters])
-
-    def _check_reductions(self) -> None:
-        saved = set(map(name_of, self.output.save))
-        for wanted in self.reductions:
-            if wanted.needs_reference and not self.ensemble.reference:
-                raise InputError(f"{wanted.name} needs an ensemble.reference", "reductions")
-            if wanted.name in ("order", "pathwise") and len(self.ensemble.taus) < 2:
-                raise InputError(f"{wanted.name} needs two step sizes or more", "reductions")
-            if getattr(wanted, "discount", False) and self.problem.local is not None:
-                raise InputError("the discount is not supported with a local term", "reductions")
-            for name in sorted(wanted.needs_saved() - saved):
-                raise InputError(f'{wanted.name} needs "{name}" in output.save', "reductions")
 
 
 def cases(study: Study) -> list[Study]:
