@@ -11,8 +11,9 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from snls import reductions, report
+    from snls.derived.checks import check
+    from snls.derived.run import run
     from snls.errors import InputError, RunError, SnlsWarning
-    from snls.launch.run import run
     from snls.paths.brownian import brownian_increments
     from snls.paths.symplectic import symplectic_defect
     from snls.store.dataset import open
@@ -28,7 +29,8 @@ _HOMES = {
     "paths.brownian": ("brownian_increments",),
     "paths.symplectic": ("symplectic_defect",),
     "store.dataset": ("open",),
-    "launch.run": ("run",),
+    "derived.checks": ("check",),
+    "derived.run": ("run",),
 }
 
 __all__ = [
@@ -46,6 +48,7 @@ __all__ = [
     "StepScheme",
     "Study",
     "brownian_increments",
+    "check",
     "open",
     "reductions",
     "report",

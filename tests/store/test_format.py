@@ -66,7 +66,7 @@ def test_a_store_of_each_format_opens_whole_and_resumes_with_its_noise(version, 
 def newer_format(store):
     for name in "zarr.json", "sample/claim.json":
         text = (store / name).read_text()
-        (store / name).write_text(text.replace('"format_version": 1', '"format_version": 99'))
+        (store / name).write_text(text.replace('"format_version": 2', '"format_version": 99'))
 
 
 def users_folder(store):

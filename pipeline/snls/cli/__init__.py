@@ -7,7 +7,7 @@ import sys
 import typer
 
 from snls import __version__
-from snls.cli import authoring, reading, running, upkeep
+from snls.cli import authoring, checking, reading, running, upkeep
 from snls.cli.terminal import conventions
 
 app = typer.Typer(
@@ -18,6 +18,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command("run")(running.run)
+app.command("check")(checking.check)
 app.command("reduce")(reading.reduce)
 app.command("report")(reading.report)
 app.command("status")(upkeep.status)

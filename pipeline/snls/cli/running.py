@@ -21,9 +21,20 @@ if TYPE_CHECKING:
 # `snls paper --quick` divides the samples by this, and changes nothing else.
 _QUICK_DIVISOR, _QUICK_LEAST = 8, 24
 
+StudyName = Annotated[str, Argument(metavar="STUDY", help="A study file, or a workflow's name.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="As in noise.alpha=2; repeatable.")
+]
+
+
+def default_store(study: str) -> str:
+    from snls.study.reader import locate
+
+    return str(Path("storage", f"{locate(study).stem}.zarr"))
+
 
 def run(
-    study: Annotated[str, Argument(metavar="STUDY", help="A study file, or a workflow's name.")],
+    study: StudyName,
     store: Annotated[
         str | None,
         Option(metavar="PATH", help="A folder or s3:// URL. [default: storage/STUDY.zarr]"),
@@ -33,37 +44,44 @@ def run(
     paths_per_task: Annotated[
         int | None, Option(metavar="N", help="Samples in a task, and in a new store's chunks.")
     ] = None,
-    settings: Annotated[
-        list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="As in noise.alpha=2; repeatable."),
-    ] = None,
+    settings: Settings = None,
     scheduler: Scheduler = None,
     cluster: Cluster = None,
     dashboard: Annotated[
         int | None, Option(metavar="PORT", min=0, max=65535, help="Dask's dashboard, on loopback.")
     ] = None,
     no_report: Annotated[bool, Option("--no-report", help="Only fill the store.")] = False,
+    no_check: Annotated[bool, Option("--no-check", help="Run no pilot paths.")] = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Only say what the run would take.")] = False,
 ) -> None:
     """Run a study, or the samples that its store still lacks."""
-    from snls.launch.run import execute
-    from snls.study.reader import locate
+    from snls.derived.run import Review, run_studies
     from snls.study.study import Study
 
     changes = arguments.overrides(settings or [])
     described = Study.load(
         study, changes | ({} if samples is None else {"ensemble.samples": samples})
     )
-    store = str(Path("storage", f"{locate(study).stem}.zarr")) if store is None else store
+    checking = ["snls", "check", study, *(f"--set={each}" for each in settings or [])]
+    checking += [] if store is None else ["--store", store]
+    store = default_store(study) if store is None else store
     where = arguments.where(workers, scheduler, cluster, dashboard)
     if dry_run:
         from snls.launch.estimate import describe_run
 
         print(describe_run(described, store, where, paths_per_task))
+        Review(described)
         return
     with resumable({store: described}):
         meanwhile = None if no_report else prepare_to_present
-        execute({store: described}, where, paths_per_task, meanwhile=meanwhile)
+        run_studies(
+            {store: described},
+            where,
+            paths_per_task,
+            check=not no_check,
+            command=shlex.join(checking),
+            meanwhile=meanwhile,
+        )
     if no_report:
         print(f"Store:  {store}")
     else:
@@ -83,7 +101,7 @@ def paper(
     cluster: Cluster = None,
 ) -> None:
     """Run all of Bréhier and Cohen's experiments, and judge their claims."""
-    from snls.launch.run import execute
+    from snls.derived.run import run_studies
     from snls.paths.symplectic import symplectic_defect
     from snls.report import paper as paper_report
     from snls.report.claims import WORKFLOWS
@@ -98,7 +116,9 @@ def paper(
         fewer = max(study.ensemble.samples // _QUICK_DIVISOR, _QUICK_LEAST)
         studies[location] = study.replace({"ensemble.samples": fewer}) if quick else study
     with resumable(studies):
-        execute(studies, arguments.where(workers, scheduler, cluster))
+        run_studies(
+            studies, arguments.where(workers, scheduler, cluster), command="snls check NAME"
+        )
     tell("Writing the report")
     # On a coarse grid, since the Jacobian is dense.
     coarse = Study.load(workflows()["mass-nonlocal"], {"problem.points": 32})

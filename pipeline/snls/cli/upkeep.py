@@ -10,13 +10,14 @@ from snls.cli import arguments
 from snls.cli.arguments import Cluster, Scheduler, Store, Workers
 from snls.cli.running import resumable
 from snls.cli.terminal import printable
-from snls.errors import RunError
+from snls.errors import RunError, warn
 
 _LISTED_FAULTS = 20
 
 
 def status(store: Store) -> None:
     """Show how far a store is, during a run or after it."""
+    from snls.store.findings import read_findings
     from snls.store.store import Store
 
     found = Store.at(store)
@@ -24,13 +25,17 @@ def status(store: Store) -> None:
     size = size or ensemble["samples"]
     done = found.count_samples(found.done_blocks(size), size)
     schemes = (each if isinstance(each, str) else each["name"] for each in ensemble["schemes"])
+    findings = read_findings(found)
     lines = [
         f"Study:   {found.record['title'] or store}",
         f"Schemes: {', '.join(schemes)}",
         f"Steps:   {', '.join(ensemble['taus'])}",
         f"Done:    {done:,} of {size:,} samples ({1000 * done // size / 10:g}%)",
+        f"Checks:  {findings.verdict()}",
     ]
     print(printable("\n".join(lines)))
+    for message in findings.warnings():
+        warn(message)
 
 
 def verify(

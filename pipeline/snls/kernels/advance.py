@@ -6,17 +6,10 @@ import numpy as np
 
 from snls.kernels.brownian import Source, draw_step
 from snls.kernels.clock import nanoseconds
-from snls.kernels.fieldwise import squared_distance
 from snls.kernels.jit import entry, pasted
+from snls.kernels.local import is_undefined
+from snls.kernels.measuring import Gauges, leave_trail, squared_error, take_snapshot
 from snls.kernels.step import ABSENT, UNCONVERGED, Stepper, step
-
-_SAVED = ("mass", "error", "max_error", "mass_integral", "reference_mass_integral")
-# One track of one path at a saved time. It starts as +inf, which is what a blow-up leaves.
-SNAPSHOT = np.dtype([(name, "f8") for name in _SAVED], align=True)
-# The same at the present step. Steps count the finest ones; +inf is never.
-TALLY = np.dtype(
-    [(name, "f8") for name in (*_SAVED, "seconds", "blowup_step", "unconverged_step")], align=True
-)
 
 
 class System(NamedTuple):
@@ -26,7 +19,7 @@ class System(NamedTuple):
     source: Source
     tracks: np.ndarray  # in the order of their levels
     level_starts: np.ndarray
-    basis_mass: float
+    gauges: Gauges
     saved_steps: np.ndarray
 
 
@@ -39,26 +32,35 @@ class Batch(NamedTuple):
     integrals: np.ndarray  # stochastic convolutions, by level
     tallies: np.ndarray  # by track
     snapshots: np.ndarray  # by track and saved time
+    # Of the references on a finer grid, by reference and row. Both grids' batches share them.
+    trail: np.ndarray
+    marks: np.ndarray
 
 
 @pasted
-def _measure(system: System, batch: Batch, path: int, index: int, saved: int) -> None:
+def _measure(system: System, batch: Batch, path: int, index: int, now: int, saved: int) -> None:
     track, tally = system.tracks[index], batch.tallies[path, index]
-    reference = track["reference"]
+    gauges, modes, reference = system.gauges, batch.modes[path, index], track["reference"]
+    reference_mass = 0.0
     if reference != ABSENT:
-        reference_mass = batch.tallies[path, reference]["mass"]
-        squares = squared_distance(batch.modes[path, index], batch.modes[path, reference])
-        tally["error"] = np.sqrt(system.basis_mass * squares) if reference_mass < np.inf else np.inf
+        if gauges.stride:
+            row = now // gauges.stride % batch.marks.shape[2]
+            mark, target = batch.marks[path, reference, row], batch.trail[path, reference, row]
+            # A reference that has blown up leaves no more marks.
+            reference_mass, beyond = mark["mass"] if mark["step"] == now else np.inf, mark["beyond"]
+        else:
+            target = batch.modes[path, reference]
+            reference_mass, beyond = batch.tallies[path, reference]["mass"], 0.0
+        squares = squared_error(gauges, modes, target) + beyond
+        tally["error"] = np.sqrt(gauges.basis_mass * squares) if reference_mass < np.inf else np.inf
         tally["max_error"] = max(tally["max_error"], tally["error"])
-    else:
-        reference_mass = 0.0
+    elif gauges.stride and now % gauges.stride == 0:
+        row = now // gauges.stride % batch.marks.shape[2]
+        mark = batch.marks[path, index, row]
+        mark["beyond"] = leave_trail(gauges, modes, batch.trail[path, index, row])
+        mark["step"], mark["mass"] = now, tally["mass"]
     if saved != ABSENT:
-        snapshot = batch.snapshots[path, index, saved]
-        snapshot["mass"] = tally["mass"]
-        snapshot["error"] = tally["error"]
-        snapshot["max_error"] = tally["max_error"]
-        snapshot["mass_integral"] = tally["mass_integral"]
-        snapshot["reference_mass_integral"] = tally["reference_mass_integral"]
+        take_snapshot(gauges, modes, tally, batch.snapshots[path, index, saved])
     tally["mass_integral"] += track["tau"] * tally["mass"]
     tally["reference_mass_integral"] += track["tau"] * reference_mass
 
@@ -70,11 +72,16 @@ def _step_track(system: System, batch: Batch, path: int, index: int, now: int) -
     started = nanoseconds()
     squares = step(system.stepper, track, batch.modes[path, index], increment)
     tally["seconds"] += (nanoseconds() - started) * 1e-9
-    tally["mass"] = system.basis_mass * squares
+    tally["mass"] = system.gauges.basis_mass * squares
+    if 0 <= tally["mass"] < np.inf:
+        return
+    tally["mass"] = np.inf
+    if is_undefined(system.stepper.terms.local):
+        tally["undefined_step"] = now
+        return
+    tally["blowup_step"] = now
     if squares == UNCONVERGED:
         tally["unconverged_step"] = now
-    if not 0 <= tally["mass"] < np.inf:
-        tally["mass"], tally["blowup_step"] = np.inf, now
 
 
 @entry
@@ -96,7 +103,7 @@ def advance(
                 if now % ratios[level] == 0:
                     for index in range(starts[level], starts[level + 1]):
                         if tallies[index]["mass"] < np.inf:
-                            _measure(system, batch, path, index, saved)
+                            _measure(system, batch, path, index, now, saved)
             alive = 0
             while alive < len(tallies) and tallies[alive]["mass"] == np.inf:
                 alive += 1

@@ -54,6 +54,23 @@ def squared_distance(first: np.ndarray, second: np.ndarray) -> float:
 
 
 @routine
+def weighted_distance(weights: np.ndarray, first: np.ndarray, second: np.ndarray) -> float:
+    squares = fill(0.0)
+    for slot in range(0, len(weights), WIDTH):
+        apart = squared_modulus(load(first, slot) - load(second, slot))
+        squares = multiply_add(load(weights, slot), apart, squares)
+    return total(squares)
+
+
+@routine
+def weighted_squares(weights: np.ndarray, field: np.ndarray) -> float:
+    even = odd = fill(0.0)
+    for slot in range(0, len(weights), WIDTH):
+        even, odd = odd, multiply_add(load(weights, slot), squared_modulus(load(field, slot)), even)
+    return total(even + odd)
+
+
+@routine
 def largest_modulus(field: np.ndarray) -> float:
     """Of a real field. It passes over NaN."""
     even = odd = fill(0.0)

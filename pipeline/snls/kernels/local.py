@@ -10,15 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from snls.kernels.jit import routine
-from snls.kernels.lanes import WIDTH, aligned_zeros, load, sqrt, store
+from snls.kernels.lanes import WIDTH, aligned_zeros, as_bits, choose, fill, load, sqrt, store
 from snls.study.formula import Node, evaluate
 
 _OPERATIONS = (
-    *("+", "-", "*", "/", "sqrt", "^", "abs", "exp", "log", "sin", "cos", "tan", "sinh", "cosh"),
-    *("tanh", "sech", "asin", "acos", "atan", "atan2", "sign", "min", "max", "<", "<="),
+    *("+", "-", "*", "/", "if", "sqrt", "^", "abs", "exp", "log", "sin", "cos", "tan", "sinh"),
+    *("cosh", "tanh", "sech", "asin", "acos", "atan", "atan2", "sign", "min", "max", "sinc"),
+    *("==", "!=", "<", "<="),
 )
-ADD, SUBTRACT, MULTIPLY, DIVIDE, SQRT, POWER, ABS, EXP, LOG, SIN, COS, TAN, SINH, COSH = range(14)
-TANH, SECH, ASIN, ACOS, ATAN, ATAN2, SIGN, MIN, MAX, LESS, LESS_EQUAL = range(14, len(_OPERATIONS))
+ADD, SUBTRACT, MULTIPLY, DIVIDE, IF, SQRT, POWER, ABS, EXP, LOG, SIN, COS, TAN, SINH = range(14)
+COSH, TANH, SECH, ASIN, ACOS, ATAN, ATAN2, SIGN, MIN, MAX, SINC = range(14, 25)
+EQUAL, UNEQUAL, LESS, LESS_EQUAL = range(25, len(_OPERATIONS))
+# Above this density, a formula without a value is taken to have overflowed.
+MODERATE_DENSITY = 1e30
 SPARE = 1  # a register that no program uses, for the sum of the potential's terms
 
 
@@ -62,12 +66,19 @@ def compile_formula(formula: Node, parameters: Mapping[str, float], slots: int) 
             for _ in range(int(arguments[1].head) - 2):
                 power = emit("*", power, base, keep=base)
             return emit("*", power, base)
+        if head == "where":
+            condition = visit(arguments[0])
+            chosen = emit("if", visit(arguments[1]), condition, keep=condition)
+            otherwise = emit("==", condition, visit(Node(0.0)))
+            return emit("+", chosen, emit("if", visit(arguments[2]), otherwise))
         if head in (">", ">="):
             head, arguments = str(head).replace(">", "<"), arguments[::-1]
         operands = list(map(visit, arguments))
         return emit(str(head), operands[0], operands[-1])
 
     result = visit(formula)
+    if not np.isfinite(evaluate(formula, {**parameters, "rho": np.float64(0)})):
+        result = emit("if", result, 0)  # V u is 0 where u is
     if result in constants:  # the result has to fill a whole register
         result = emit("+", result, visit(Node(0.0)))
     registers, masks = aligned_zeros(count, slots), np.full(count, -1)
@@ -114,6 +125,10 @@ def _scalar(operation: int, a: float, b: float) -> float:
         return np.minimum(a, b)
     if operation == MAX:
         return np.maximum(a, b)
+    if operation == SINC:
+        return math.sin(a) / a if a else 1.0
+    if operation in (EQUAL, UNEQUAL):
+        return 1.0 if (a == b) == (operation == EQUAL) else 0.0
     return 1.0 if a < b or (operation == LESS_EQUAL and a == b) else 0.0
 
 
@@ -143,5 +158,17 @@ def execute(program: Program) -> None:
                 store(out, slot, a - b)
             elif operation == DIVIDE:
                 store(out, slot, a / b)
+            elif operation == IF:  # without its sign, so that −0 is false too
+                store(out, slot, choose(as_bits(b) << 1, a, fill(0.0)))
             else:
                 store(out, slot, sqrt(a))
+
+
+@routine
+def is_undefined(program: Program) -> bool:
+    """Whether its last run met a density outside the formula's domain."""
+    rho, values = program.registers[0], program.registers[program.result]
+    found = False
+    for slot in range(len(rho)):
+        found |= rho[slot] < MODERATE_DENSITY and np.isnan(values[slot])
+    return found

@@ -7,14 +7,15 @@ import psutil
 
 from snls.errors import InputError, warn
 from snls.model.equation import equation_of
+from snls.model.refinement import finer_equation
 from snls.paths.hooks import check_extensions
-from snls.paths.tracks import rough_seconds, tracks_of
+from snls.paths.tracks import has_finer_reference, rough_seconds, transform_points
 from snls.paths.variables import sample_variables
 from snls.store.files import files_at
 from snls.store.identity import check_same_study
 from snls.store.store import Store
 from snls.study import limits
-from snls.study.study import Study, cases
+from snls.study.study import Study, cases, reference_points
 from snls.study.values import blame, whole_number
 
 # A task this long makes Dask's and the store's overhead small, and loses little if it is killed.
@@ -55,7 +56,7 @@ class Plan(NamedTuple):
 
 def plan_run(study: Study, location: str, paths_per_task: int | None) -> Plan:
     """Refuse whatever can be refused now."""
-    block, memory = None, machine_memory()
+    block = None
     if paths_per_task is not None:
         with blame("paths-per-task"):
             block = min(whole_number(paths_per_task, 1, limits.SAMPLES), study.ensemble.samples)
@@ -65,20 +66,27 @@ def plan_run(study: Study, location: str, paths_per_task: int | None) -> Plan:
             f"{readable_bytes(limits.RESULT_BYTES_PER_TASK)}; save less, or less often",
             "paths-per-task" if (block or 1) > 1 else "output",
         )
-    points = max(math.prod(case.problem.points) for case in cases(study))
-    if 150 * points > memory:
-        raise InputError(
-            f"the fields of {points:,} points don't fit in {readable_bytes(memory)} of memory",
-            "problem.points",
-        )
-    for case in cases(study):
-        check_extensions(case, equation_of(case))
+    check_study(study)
     if (store := Store.find(location)) is None:
         return Plan(study, location, None, block)
     check_same_study(store, study)
     if block and store.block not in (block, paths_per_task):
         warn(f"paths-per-task stays {store.block}, the size of this store's chunks")
     return Plan(study, location, store, store.block)
+
+
+def check_study(study: Study) -> None:
+    """Evaluate every field and try every extension."""
+    points = max(math.prod(reference_points(case)) for case in cases(study))
+    if 150 * points > (memory := machine_memory()):
+        raise InputError(
+            f"the fields of {points:,} points don't fit in {readable_bytes(memory)} of memory",
+            largest_grid_key(study),
+        )
+    for case in cases(study):
+        check_extensions(case, equation_of(case))
+        if has_finer_reference(case):
+            check_extensions(case, finer_equation(case, reference_points(case)))
 
 
 def check_disk(plan: Plan) -> None:
@@ -102,12 +110,15 @@ def bytes_per_sample(study: Study) -> int:
 
 def worker_bytes(study: Study, block: int) -> int:
     """A generous estimate of one thread's peak."""
-    points = max(math.prod(case.problem.points) for case in cases(study))
-    if study.problem.boundary == "dirichlet":
-        points *= 2 ** len(study.problem.points)
+    points = max(map(transform_points, cases(study)), key=sum)
     # Complex fields: each track's state and tables, each step size's increments, and scratch.
-    fields = 6 * len(tracks_of(study.ensemble)[0]) + 3 * len(study.ensemble.taus) + 30
-    return _INTERPRETER_BYTES + 16 * points * fields + 4 * block * bytes_per_sample(study)
+    numbers = 6 * sum(points) + 3 * len(study.ensemble.taus) * min(points) + 30 * sum(set(points))
+    return _INTERPRETER_BYTES + 16 * numbers + 4 * block * bytes_per_sample(study)
+
+
+def largest_grid_key(study: Study) -> str:
+    reference = study.ensemble.reference
+    return "ensemble.reference.points" if reference and reference.points else "problem.points"
 
 
 def readable_bytes(count: float) -> str:

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from snls.errors import InputError, RunError
+from snls.launch.plan import machine_memory
 
 _CONNECT_SECONDS = 20
 
@@ -20,6 +21,14 @@ class Pool:
     def threads(self) -> int:
         """How many there are, or are expected to be."""
         return max(1, sum(self.client.nthreads().values()))
+
+    def memory_per_thread(self) -> int:
+        """By the workers' own limits; without any, they are taken to share this machine."""
+        workers = self.client.scheduler_info()["workers"].values()
+        limits = [
+            each["memory_limit"] // each["nthreads"] for each in workers if each["memory_limit"]
+        ]
+        return int(min(limits, default=machine_memory() // self.threads()))
 
     def is_ready(self) -> bool:
         """Whether to start. An adaptive cluster has no workers until it has tasks."""

@@ -1,64 +1,43 @@
-"""Running a study into a store."""
+"""Filling stores."""
 
-import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from snls.errors import RunError
-from snls.launch.cluster_file import ClusterFile
 from snls.launch.plan import Plan, check_disk, plan_run
 from snls.launch.pool import Pool
 from snls.launch.progress import say, shown_progress
-from snls.launch.submit import Submission
+from snls.launch.submit import Submission, muster
 from snls.launch.task import Target, pack
 from snls.launch.where import Where
-from snls.store.files import Location
 from snls.store.prepare import claim, mark_finished, publish
+from snls.store.store import Store
 from snls.study.study import Study
 
-if TYPE_CHECKING:
-    import xarray as xr
+# Called with a plan's location, its store and the workers, if it needs any.
+Preface = Callable[[str, Store, Pool | None], None]
 
 
-def run(
-    study: Study | str | os.PathLike[str],
-    store: Location,
-    client: Any = None,
-    *,
-    workers: int | None = None,
-    cluster: str | os.PathLike[str] | None = None,
-    paths_per_task: int | None = None,
-    progress: bool = True,
-) -> "xr.Dataset":
-    """Compute the samples of `study` that `store` lacks, and return the store's lazy Dataset.
-
-    The work goes to `client` (a `distributed.Client`, or a scheduler's address or file), to the
-    batch jobs of a `cluster` file, or else to local `workers`, by default one for each core.
-    """
-    study = study if isinstance(study, Study) else Study.load(study)
-    where = Where(client, workers, None if cluster is None else ClusterFile.load(cluster))
-    execute({os.fspath(store): study}, where, paths_per_task, progress)
-    from snls.store.dataset import open  # xarray is slow to import, so workers come first
-
-    return open(store)
+def plan_runs(studies: Mapping[str, Study], paths_per_task: int | None) -> list[Plan]:
+    with _storage_errors():
+        return [plan_run(study, place, paths_per_task) for place, study in studies.items()]
 
 
 def execute(
-    studies: Mapping[str, Study],
+    plans: list[Plan],
     where: Where,
-    paths_per_task: int | None = None,
-    progress: bool = True,
-    meanwhile: Callable[[], object] | None = None,
+    progress: bool,
+    meanwhile: Callable[[], object] | None,
+    preface: Preface,
 ) -> None:
-    """Each study into its store, in turn on the same workers. All are checked before any starts.
+    """Each study into its store, in turn on the same workers.
 
-    `meanwhile` is for what the caller can prepare while the workers are busy.
+    `preface` comes before each one's samples. `meanwhile` is for what the caller can prepare
+    while the workers are busy.
     """
     with _storage_errors():
-        plans = [plan_run(study, place, paths_per_task) for place, study in studies.items()]
         unfinished = []
         for plan in plans:
             if plan.store is None or plan.tasks(plan.store.block):
@@ -67,6 +46,7 @@ def execute(
                 continue
             publish(plan.store, plan.study)
             mark_finished(plan.store, plan.study.ensemble.samples)
+            preface(plan.location, plan.store, None)
             if progress:
                 say(
                     f"{plan.location}: all {plan.study.ensemble.samples:,} samples are done already"
@@ -79,7 +59,7 @@ def execute(
             for plan, payload in unfinished:
                 if progress and len(plans) > 1:
                     say(plan.location)
-                _fill(pool, plan, payload, progress, meanwhile)
+                _fill(pool, plan, payload, progress, meanwhile, preface)
 
 
 def repair_store(location: str, study: Study, blocks: set[int], where: Where) -> int:
@@ -93,17 +73,26 @@ def repair_store(location: str, study: Study, blocks: set[int], where: Where) ->
         size = plan.store.size()
         wanted = np.isin(np.arange(-(-size // plan.store.block)), list(blocks))
         count = plan.store.count_samples(wanted, size)
-        with where.start([plan]) as pool, shown_progress(size - count, size, True) as progress:
-            Submission(pool, Target.of(plan.store), pack(study), progress).complete(wanted)
+        with where.start([plan]) as pool:
+            muster(pool, Target.of(plan.store), visible=True)
+            with shown_progress(size - count, size, True) as progress:
+                Submission(pool, Target.of(plan.store), pack(study), progress).complete(wanted)
         return count
 
 
 def _fill(
-    pool: Pool, plan: Plan, payload: bytes, visible: bool, meanwhile: Callable[[], object] | None
+    pool: Pool,
+    plan: Plan,
+    payload: bytes,
+    visible: bool,
+    meanwhile: Callable[[], object] | None,
+    preface: Preface,
 ) -> None:
     study, samples = plan.study, plan.study.ensemble.samples
     store = plan.store or claim(plan.location, study, plan.block(pool.threads()))
     publish(store, study)
+    muster(pool, Target.of(store), visible)
+    preface(plan.location, store, pool)
     missing = ~store.done_blocks(samples)
     with shown_progress(store.count_samples(~missing, samples), samples, visible) as progress:
         Submission(pool, Target.of(store), payload, progress).complete(missing, meanwhile)

@@ -15,7 +15,7 @@ import numpy as np
 
 from snls.errors import RunError
 from snls.launch.pool import Pool
-from snls.launch.progress import Progress
+from snls.launch.progress import Progress, readable_time, say
 from snls.launch.task import Outcome, Target, inspect_worker, run_block
 
 # Tasks in flight. The scheduler's memory and time must not grow with the run.
@@ -25,13 +25,16 @@ _ATTEMPTS = 4
 _INLINE_BYTES = 2**16
 
 
-def _wait_for_workers(pool: Pool, progress: Progress) -> None:
-    started = time.monotonic()
+def muster(pool: Pool, target: Target, visible: bool) -> None:
+    """Wait for the first workers, and see that they can take part."""
+    started, told_after = time.monotonic(), 5
     while not pool.is_ready():
         pool.tend()
-        waited = time.monotonic() - started
-        progress.show(waiting=waited > 5)
+        if (waited := time.monotonic() - started) > told_after and visible:
+            say(f"Waiting for workers, {readable_time(waited)} so far")
+            told_after *= 4
         time.sleep(min(0.01 + waited / 50, 0.5))
+    _check_workers(pool.client, target)
 
 
 def _check_workers(client: Any, target: Target) -> None:
@@ -62,8 +65,6 @@ class Submission:
 
     def complete(self, blocks: np.ndarray, meanwhile: Callable[[], object] | None = None) -> None:
         """Compute the flagged blocks. `meanwhile` is called once the first are under way."""
-        _wait_for_workers(self._pool, self._progress)
-        _check_workers(self._pool.client, self._target)
         waiting, threads, counted = deque(np.flatnonzero(blocks).tolist()), 0, 0.0
         self._progress.start()
         try:

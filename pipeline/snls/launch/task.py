@@ -29,10 +29,13 @@ class Target(NamedTuple):
     url: str
     store_id: str
     block: int
+    version: int
 
     @classmethod
     def of(cls, store: Store) -> Self:
-        return cls(release(), store.files.url, store.attributes["store_id"], store.block)
+        return cls(
+            release(), store.files.url, store.attributes["store_id"], store.block, store.version
+        )
 
 
 class Outcome(NamedTuple):
@@ -105,7 +108,7 @@ def _set_up(target: Target, study: Study) -> None:
     from snls.paths.simulator import Simulator  # only workers need the compiler
 
     _thread.target = None
-    _thread.writer = BlockWriter(target.url, target.store_id, study, target.block)
+    _thread.writer = BlockWriter(target.url, target.store_id, study, target.block, target.version)
     _thread.simulator = Simulator(study)
     _thread.target = target
 

@@ -9,7 +9,7 @@ from snls.errors import InputError
 from snls.launch.cluster_file import ClusterFile
 from snls.launch.jobqueue import batch_cluster
 from snls.launch.local import local_cluster
-from snls.launch.plan import Plan, machine_memory, readable_bytes, worker_bytes
+from snls.launch.plan import Plan, largest_grid_key, machine_memory, readable_bytes, worker_bytes
 from snls.launch.pool import Pool, existing_cluster
 from snls.study.values import blame, whole_number
 
@@ -43,7 +43,7 @@ class Where:
             raise InputError(
                 f"each worker needs about {readable_bytes(needed)} of memory, "
                 f"and this machine has {readable_bytes(memory)}",
-                "workers" if needed < memory else "problem.points",
+                "workers" if needed < memory else largest_grid_key(plans[0].study),
             )
         return min(count, memory // needed)
 

@@ -51,7 +51,7 @@ def symplectic_defect(
         raise InputError(f"the limit for a Jacobian is {_MOST_POINTS} points", "problem.points")
     equation = equation_of(study)
     check_extensions(study, equation)
-    simulator = CaseSimulator(study)
+    simulator = CaseSimulator(study).grids[0]
     inside, initial = equation.grid.inside, equation.initial(sample)
     count = int(inside.sum())
 

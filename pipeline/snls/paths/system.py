@@ -1,24 +1,30 @@
 """An equation and its tracks, laid out as the tables that the kernel reads."""
 
 import hashlib
+import math
 from fractions import Fraction
 
 import numpy as np
 
-from snls.kernels.advance import SNAPSHOT, TALLY, Batch, System
+from snls.kernels.advance import Batch, System
 from snls.kernels.basis import plan_basis
 from snls.kernels.brownian import Source
 from snls.kernels.lanes import WIDTH, aligned, aligned_zeros
 from snls.kernels.local import Program, compile_formula
+from snls.kernels.measuring import ENDINGS, MARK, SNAPSHOT, TALLY, Gauges
 from snls.kernels.potential import Terms
 from snls.kernels.step import ABSENT, TRACK, Stepper
 from snls.model.equation import Equation
 from snls.model.noise import convolution_factors
 from snls.model.potential import density
+from snls.model.refinement import shared_modes, top_third
 from snls.model.schemes import multipliers
 from snls.paths.stream import mode_counters, stream_key
-from snls.paths.tracks import Track
+from snls.paths.tracks import Track, has_finer_reference
 from snls.study.extensions import Scheme, StepScheme
+from snls.study.sections import finest_step
+from snls.study.study import Study
+from snls.study.timing import saved_steps
 
 # Up to this many modes, dot products convolve faster than two FFTs.
 _FEW_MODES = 9
@@ -27,9 +33,18 @@ _FEW_MODES = 9
 class Compiled:
     """A `System` with the layouts of its fields. It holds scratch space: one thread at a time."""
 
-    def __init__(self, equation: Equation, tracks: list[Track], saved_steps: np.ndarray) -> None:
-        self.equation = equation
+    def __init__(
+        self,
+        study: Study,
+        equation: Equation,
+        tracks: list[Track],
+        coarse: "Compiled | None" = None,
+    ) -> None:
+        """With `coarse`, these tracks are that system's references, on a finer grid."""
+        self.equation, self.tracks, self.finest = equation, tracks, finest_step(study.ensemble)
         grid = equation.grid
+        self.stored_grid = coarse.equation.grid if coarse else grid
+        self.stored_modes = shared_modes(self.stored_grid, grid) if coarse else (...,)
         basis, self.points, self.modes, self._spectrum = plan_basis(grid.shape, grid.dirichlet)
         self._slots = self.points.slots
         self._tables: list[np.ndarray] = []
@@ -40,7 +55,7 @@ class Compiled:
         self._weights = equation.wiener.mode_weights()
         self.increment_weight = np.ones(grid.shape) if self._mixed else self._weights[0]
 
-        taus = sorted({track.tau for track in tracks})
+        taus = sorted({self.finest, *(track.tau for track in tracks)})
         rows = np.array([self._row(track, taus.index(track.tau)) for track in tracks], TRACK)
         multiplier = equation.alpha if equation.multiplicative else 0.0
         drift = np.zeros(0)
@@ -61,8 +76,8 @@ class Compiled:
             self._source(taus, exact=bool(rows["exact_noise"].any())),
             rows,
             np.searchsorted(rows["level"], np.arange(len(taus) + 1)),
-            grid.basis_mass,
-            saved_steps,
+            self._gauges(study, coarse),
+            saved_steps(study.ensemble, study.output),
         )
 
     def new_batch(self, initial: np.ndarray, paths: int) -> Batch:
@@ -73,7 +88,8 @@ class Compiled:
         modes[:] = self.modes.pack(grid.to_modes(initial))[:, None]
         tallies = np.zeros((paths, tracks), TALLY)
         tallies["mass"] = grid.integrate(density(initial))[:, None]
-        tallies["blowup_step"] = tallies["unconverged_step"] = np.inf
+        for name in ENDINGS:
+            tallies[name] = np.inf
         return Batch(
             modes,
             aligned_zeros(paths, len(system.source.keys), 2, slots),
@@ -81,7 +97,31 @@ class Compiled:
             aligned_zeros(paths, levels, 2, slots if len(system.source.factors) else 0),
             tallies,
             np.full((paths, tracks, len(system.saved_steps)), np.inf, SNAPSHOT),
+            aligned_zeros(paths, 0, 0, 2, slots),
+            np.zeros((paths, 0, 0), MARK),
         )
+
+    def increments(self, batch: Batch, paths: np.ndarray, track: int) -> np.ndarray:
+        """δW on the grid, over the step of `track` that has just ended."""
+        sums = batch.sums[paths, self.system.tracks[track]["level"]]
+        modes = self.modes.unpack_complex(sums) if self._mixed else self.modes.unpack(sums[:, 0])
+        values = self.equation.grid.to_values(np.multiply(modes, self.increment_weight))
+        return values.real if self.equation.wiener.field == "real" else values
+
+    def _gauges(self, study: Study, coarse: "Compiled | None") -> Gauges:
+        grid, pack, reference = self.equation.grid, self.modes.pack, study.ensemble.reference
+        order = ("l2", "h1", "h2").index(reference.norm) if reference else 0
+        weights = (1 + grid.k_squared) ** order
+        stride, shared, beyond = 0, np.zeros(0, np.int64), np.zeros(0)
+        if has_finer_reference(study):
+            stride = math.gcd(*(int(tau / self.finest) for tau in study.ensemble.taus))
+        if coarse:
+            shared = coarse.modes.pack(self.modes.slot[self.stored_modes] + 1) - 1
+            outside = weights.copy()
+            outside[self.stored_modes] = 0
+            beyond = pack(outside)
+        norm = pack(weights) if order else np.zeros(0)
+        return Gauges(grid.basis_mass, norm, pack(1.0 * top_third(grid)), stride, shared, beyond)
 
     def _stacked(self, fields: list[np.ndarray], *planes: int) -> np.ndarray:
         stack = aligned_zeros(len(fields), *planes, self._slots)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from snls.model.schemes import resolve
 from snls.study.extensions import Scheme, StepScheme
 from snls.study.sections import Ensemble
-from snls.study.study import Study
+from snls.study.study import Study, reference_points
 from snls.study.timing import saved_steps
 
 
@@ -36,15 +36,39 @@ def tracks_of(ensemble: Ensemble) -> tuple[list[Track], list[list[int]], list[in
     return tracks, indices, references
 
 
+def has_finer_reference(study: Study) -> bool:
+    return reference_points(study) != study.problem.points
+
+
+def transform_points(study: Study) -> list[int]:
+    """The size of each track's FFT."""
+    tracks, _, references = tracks_of(study.ensemble)
+    return [
+        math.prod(_transform_shape(study, of_reference=index in references))
+        for index in range(len(tracks))
+    ]
+
+
 def rough_seconds(study: Study) -> float:
     """For one sample on one core, to within a few times. It sizes blocks, without a trial run."""
-    points = math.prod(study.problem.points)
-    if study.problem.boundary == "dirichlet":
-        points *= 2 ** len(study.problem.points)
-    per_step = 2e-7 + 4e-9 * points
     saved = len(saved_steps(study.ensemble, study.output)) * len(study.output.save)
+    tracks, _, references = tracks_of(study.ensemble)
     seconds = 0.0
-    for scheme, tau, _ in tracks_of(study.ensemble)[0]:
-        effort = 8 if isinstance(scheme, StepScheme) or scheme.implicit else 1
+    for index, (scheme, tau, _) in enumerate(tracks):
+        shape = _transform_shape(study, of_reference=index in references)
+        per_step = 2e-7 + 4e-9 * math.prod(shape)
+        if isinstance(scheme, StepScheme) or any(map(_has_large_factor, shape)):
+            per_step = 3e-5 + 8 * per_step  # in NumPy
+        effort = 8 if isinstance(scheme, Scheme) and scheme.implicit else 1
         seconds += per_step * (effort * float(study.ensemble.t_end / tau) + 4 * saved)
     return seconds
+
+
+def _transform_shape(study: Study, of_reference: bool) -> list[int]:
+    points = reference_points(study) if of_reference else study.problem.points
+    return [2 * size if study.problem.boundary == "dirichlet" else size for size in points]
+
+
+def _has_large_factor(size: int) -> bool:
+    """Whether the kernel's own FFT can't take it."""
+    return size // math.gcd(size, math.factorial(61)) > 1

@@ -8,7 +8,7 @@ import numpy as np
 from snls.model.fields import is_random
 from snls.paths.tracks import tracks_of
 from snls.study.extensions import Scheme
-from snls.study.names import SPACE
+from snls.study.names import SPACE, YIELDING
 from snls.study.sections import name_of
 from snls.study.study import Study, cases
 from snls.study.sweeps import dimension
@@ -16,8 +16,10 @@ from snls.study.timing import saved_steps
 
 _LONG_NAMES = {
     "mass": "mass, the integral of |u|^2",
-    "error": "L2 distance to the reference",
-    "max_error": "largest L2 distance to the reference over every step so far",
+    "tail": "share of the mass in the top third of the wave numbers",
+    "error": "{norm} distance to the reference",
+    "max_error": "largest {norm} distance to the reference over every step so far",
+    "undefined_time": "first time at which problem.local left its domain; inf if none",
     "blowup_time": "first time with a non-finite mass; inf if there is none",
     "unconverged_time": "first time at which an implicit step did not converge; inf if none",
     "seconds": "seconds spent stepping",
@@ -48,15 +50,22 @@ class Variable(NamedTuple):
         return tuple((self.sizes | {"sample": samples}).values())
 
 
-def sample_variables(study: Study) -> dict[str, Variable]:
+def sample_variables(study: Study, earliest: bool = False) -> dict[str, Variable]:
+    """With `earliest`, only those that every format of the store has."""
     ensemble, every_case = study.ensemble, cases(study)
     points = every_case[0].problem.points
     sweep = {dimension(key): len(values) for key, values in study.sweep.items()}
     by_scheme = sweep | {"scheme": len(ensemble.schemes)}
     time = {"time": len(saved_steps(ensemble, study.output))}
-    trailing = {"mass": time, "blowup_time": {}}
-    for name in map(name_of, study.output.save):
-        trailing[name] = time
+    saved = list(map(name_of, study.output.save))
+    trailing = {"mass": time, "tail": time, "blowup_time": {}}
+    if every_case[0].problem.local is not None:
+        trailing["undefined_time"] = {}
+    long_names = dict(_LONG_NAMES)
+    for name in YIELDING if earliest else {*saved, *sweep}.intersection(YIELDING):
+        trailing.pop(name, None)
+        del long_names[name]
+    trailing |= dict.fromkeys(saved, time)
     if "u" in trailing:
         trailing["u"] = time | dict(zip(SPACE, points, strict=False))
     if "momentum" in trailing and len(points) > 1:
@@ -67,11 +76,12 @@ def sample_variables(study: Study) -> dict[str, Variable]:
 
     of_reference = list(trailing) if ensemble.reference else []
     trailing |= {"seconds": {}} | ({"error": time, "max_error": time} if of_reference else {})
+    norm = ensemble.reference.norm.upper() if ensemble.reference else ""
     variables = {
         name: Variable(
             by_scheme | {"tau": len(ensemble.taus), "sample": 1} | sizes,
             "complex128" if name == "u" else "float64",
-            _LONG_NAMES.get(name, name),
+            long_names.get(name, name).format(norm=norm),
         )
         for name, sizes in trailing.items()
     }

@@ -16,9 +16,9 @@ class BlockWriter:
     write that again, and growing a store never touches a chunk.
     """
 
-    def __init__(self, url: str, store_id: str, study: Study, block: int) -> None:
+    def __init__(self, url: str, store_id: str, study: Study, block: int, version: int) -> None:
         self._files, self._store_id, self._block = files_at(url), store_id, block
-        self._results = result_arrays(study, block, block)
+        self._results = result_arrays(study, block, block, version)
         self._done = done_array(block, block)
 
     def samples(self, index: int) -> range:

@@ -29,6 +29,18 @@ class Findings(NamedTuple):
     tolerances: dict[str, Any]  # the study's `checks`
     simulated: bool  # False if they come from the study's fields alone
 
+    def verdict(self) -> str:
+        """In a few words."""
+        failed = {row.check for row in self.rows if row.value > row.tolerance}
+        made = {row.check for row in self.rows if row.passed} if self.simulated else set()
+        words = []
+        for name in "grid", "step", "box":
+            unmade = any(row.check == name and row.value != row.value for row in self.rows)
+            state = "passed" if name in made and not unmade else "not checked"
+            state = "switched off" if self.tolerances.get(name) is False else state
+            words.append(f"{name} {'FAILED' if name in failed else state}")
+        return ", ".join(words)
+
     def warnings(self) -> list[str]:
         return list(dict.fromkeys(row.warning for row in self.rows if not row.passed))
 

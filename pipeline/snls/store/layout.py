@@ -8,6 +8,7 @@ from snls.model.equation import Equation, equation_of
 from snls.model.potential import density
 from snls.paths.variables import sample_variables
 from snls.store.arrays import Array
+from snls.study.extensions import StepScheme
 from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.sections import name_of
 from snls.study.study import Study, cases
@@ -41,10 +42,10 @@ def sample_numbers(samples: int) -> Iterator[dict[str, bytes]]:
         yield sample_array(samples).encode(start + np.arange(_NUMBERS_PER_CHUNK), index)
 
 
-def result_arrays(study: Study, block: int, samples: int) -> list[Array]:
+def result_arrays(study: Study, block: int, samples: int, version: int) -> list[Array]:
     """What a task writes, before `done`."""
     arrays = []
-    for name, variable in sample_variables(study).items():
+    for name, variable in sample_variables(study, earliest=version == 1).items():
         chunks = list(variable.shape(block))
         if name in ("u", "reference_u"):  # too large to read for every scheme at once
             chunks[: variable.sample_axis] = [1] * variable.sample_axis
@@ -60,7 +61,7 @@ def field_path(key: str, case: int | None) -> str:
     return f"fields/{dimension(key)}" if case is None else f"fields/{case}/{dimension(key)}"
 
 
-def fixed_arrays(study: Study) -> Fixed:
+def fixed_arrays(study: Study, version: int) -> Fixed:
     """Coordinates, constants and fields, one at a time since fields can be large."""
     ensemble, variables = study.ensemble, sample_variables(study)
     yield _coordinate("scheme", list(map(name_of, ensemble.schemes)), "scheme")
@@ -68,6 +69,10 @@ def fixed_arrays(study: Study) -> Fixed:
     yield _coordinate("time", times(ensemble, saved_steps(ensemble, study.output)), "time")
     for key, values in study.sweep.items():
         yield _coordinate(dimension(key), coordinate(values), key)
+    if version > 1 and "obeys_equation" not in {*variables, *map(dimension, study.sweep)}:
+        obeys = np.array([not isinstance(scheme, StepScheme) for scheme in ensemble.schemes], float)
+        long_name = "1 if the scheme is known to solve the study's equation; 0 for a StepScheme"
+        yield _whole("obeys_equation", ("scheme",), obeys, long_name)
 
     constants = []
     for case, described in enumerate(cases(study)):

@@ -64,7 +64,7 @@ def publish(store: Store, study: Study) -> None:
     if not read_json(files, CLAIM):
         write({CLAIM: json.dumps(store.attributes).encode()})
     fixed = []
-    for array, values in layout.fixed_arrays(study):
+    for array, values in layout.fixed_arrays(study, store.version):
         fixed.append(array)
         mend(array, array.encode(values))
 
@@ -73,7 +73,7 @@ def publish(store: Store, study: Study) -> None:
         numbers = layout.sample_array(size)
         for chunks in layout.sample_numbers(size):
             mend(numbers, chunks)
-        results = layout.result_arrays(study, store.block, size)
+        results = layout.result_arrays(study, store.block, size, store.version)
         arrays = [*fixed, numbers, *results, layout.done_array(store.block, size)]
         wanted = documents(arrays, _attributes(store, study, size))
         present = zip(wanted.items(), files.read_each(wanted), strict=True)

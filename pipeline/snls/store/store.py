@@ -11,10 +11,11 @@ import numpy as np
 from snls.errors import InputError
 from snls.store.arrays import Array
 from snls.store.files import SCRATCH, Files, Location, files_at
+from snls.store.hints import no_store
 from snls.store.layout import done_array
 from snls.study.record import Record
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 NOISE_STREAM = "philox4x32-10/box-muller/1"
 
 # Inside an array's folder, where Zarr doesn't look. storage/README.md explains them.
@@ -34,6 +35,7 @@ class Store:
         self.root = root
         self.attributes = claim | root.get("attributes", {})
         self.block: int = self.attributes["paths_per_task"]
+        self.version: int = self.attributes["format_version"]
 
     @classmethod
     def find(cls, location: Location) -> Self | None:
@@ -56,7 +58,7 @@ class Store:
     @classmethod
     def at(cls, location: Location) -> Self:
         if (store := cls.find(location)) is None:
-            raise InputError(f"there is no store at {location}")
+            raise no_store(location)
         return store
 
     @classmethod

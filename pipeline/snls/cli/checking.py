@@ -1,0 +1,72 @@
+"""`snls check`."""
+
+import sys
+from enum import StrEnum
+from typing import Annotated
+
+from typer import Option
+
+from snls.cli import arguments
+from snls.cli.arguments import Cluster, Scheduler, Workers
+from snls.cli.running import Settings, StudyName, default_store
+from snls.cli.terminal import printable, tell
+from snls.errors import InputError
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def check(
+    study: StudyName,
+    output_format: Annotated[Format, Option("--format")] = Format.table,
+    settings: Settings = None,
+    store: Annotated[
+        str | None,
+        Option(
+            metavar="PATH", help="The store to keep the findings. [default: storage/STUDY.zarr]"
+        ),
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: Cluster = None,
+) -> None:
+    """Test a study's grid, step and box on a few pilot paths. Exit 1 if any fails."""
+    from snls.derived.checks import as_dataset, check_in_full
+    from snls.report.tables import FORMATS, Table
+    from snls.store.findings import keep_findings
+    from snls.store.identity import check_same_study
+    from snls.store.store import Store
+    from snls.study.study import Study
+
+    described = Study.load(study, arguments.overrides(settings or []))
+    try:
+        keeper: Store | None = Store.at(store or default_store(study))
+        assert keeper
+        check_same_study(keeper, described)
+    except InputError:
+        if store:
+            raise
+        keeper = None
+    findings = check_in_full(described, arguments.where(workers, scheduler, cluster))
+    if keeper:
+        keep_findings(keeper, findings)
+
+    rows = as_dataset(findings)
+    if output_format == Format.table:  # the warnings have the messages
+        rows = rows.drop_vars("message")
+    cells = zip(*(column.values.tolist() for column in rows.values()), strict=True)
+    table = Table(list(map(str, rows)), [tuple(map(_blank, row, rows)) for row in cells])
+    if findings.rows or output_format != Format.table:
+        sys.stdout.write(printable(FORMATS[output_format](table)))
+    if not findings.rows:
+        tell("Every check is switched off in [checks].")
+    if not all(row.passed for row in findings.rows):
+        sys.exit(1)
+
+
+def _blank(value: object, column: object) -> object:
+    """A scheme or step that doesn't apply."""
+    return None if value == "" or (column == "tau" and value != value) else value

@@ -1,0 +1,61 @@
+"""What is noted of a track between its steps: masses, errors and the spectrum's tail."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from snls.kernels.fieldwise import squared_distance, weighted_distance, weighted_squares
+from snls.kernels.jit import pasted, routine
+
+_RUNNING = ("mass", "error", "max_error", "mass_integral", "reference_mass_integral")
+# One track of one path at a saved time. It starts as +inf, which is what a blow-up leaves.
+SNAPSHOT = np.dtype([(name, "f8") for name in (*_RUNNING, "tail")], align=True)
+# The finest steps at which a path can end, by cause; +inf is never.
+ENDINGS = ("blowup_step", "unconverged_step", "undefined_step")
+# One track of one path at the present step.
+TALLY = np.dtype([(name, "f8") for name in (*_RUNNING, "seconds", *ENDINGS)], align=True)
+# What goes with the modes that a reference on a finer grid leaves for the coarse one.
+MARK = np.dtype([(name, "f8") for name in ("step", "mass", "beyond")], align=True)
+
+
+class Gauges(NamedTuple):
+    """Weights on the modes.
+
+    A reference on a finer grid runs ahead, and leaves a trail: every `stride` finest steps, the
+    modes that the coarse grid has too, and the squared norm of those beyond it.
+    """
+
+    basis_mass: float
+    norm: np.ndarray  # of the error; empty for L²
+    tail: np.ndarray
+    stride: int  # 0 on a single grid
+    shared: np.ndarray  # for each slot of the trail, the finer grid's; empty on the coarse grid
+    beyond: np.ndarray
+
+
+@pasted
+def squared_error(gauges: Gauges, modes: np.ndarray, reference: np.ndarray) -> float:
+    if len(gauges.norm):
+        return weighted_distance(gauges.norm, modes, reference)
+    return squared_distance(modes, reference)
+
+
+@routine
+def leave_trail(gauges: Gauges, modes: np.ndarray, trail: np.ndarray) -> float:
+    """Returns the squared norm of the modes that the trail lacks."""
+    for slot in range(len(gauges.shared)):
+        source = gauges.shared[slot]
+        if source >= 0:
+            trail[0, slot], trail[1, slot] = modes[0, source], modes[1, source]
+    return weighted_squares(gauges.beyond, modes)
+
+
+@pasted
+def take_snapshot(gauges: Gauges, modes: np.ndarray, tally: np.void, snapshot: np.void) -> None:
+    in_tail = gauges.basis_mass * weighted_squares(gauges.tail, modes)
+    snapshot["tail"] = min(in_tail / tally["mass"], 1.0) if tally["mass"] else 0.0
+    snapshot["mass"] = tally["mass"]
+    snapshot["error"] = tally["error"]
+    snapshot["max_error"] = tally["max_error"]
+    snapshot["mass_integral"] = tally["mass_integral"]
+    snapshot["reference_mass_integral"] = tally["reference_mass_integral"]

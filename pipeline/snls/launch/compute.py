@@ -1,0 +1,59 @@
+"""Small studies whose results come back to the caller, with no store."""
+
+import pickle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from snls.errors import InputError, RunError
+from snls.launch.plan import machine_memory
+from snls.launch.pool import Pool
+from snls.launch.task import pack
+from snls.paths.variables import sample_variables
+from snls.study.study import Study
+
+if TYPE_CHECKING:
+    from snls.paths.stepping import Arrays
+
+
+class Computer:
+    """On the workers of a pool, one task for each sample; without one, in this process."""
+
+    def __init__(self, pool: Pool | None = None) -> None:
+        self._pool = pool
+        self.threads = pool.threads() if pool else 1
+        self.memory = pool.memory_per_thread() if pool else machine_memory()
+
+    def __call__(self, study: Study) -> "Arrays":
+        samples = range(study.ensemble.samples)
+        if self._pool is None:
+            return _simulate(study, samples)
+        payload, client = pack(study), self._pool.client
+        futures = [
+            client.submit(_simulate, payload, range(sample, sample + 1), pure=False)
+            for sample in samples
+        ]
+        parts = [self._result(future) for future in futures]
+        return {
+            name: np.concatenate([part[name] for part in parts], variable.sample_axis)
+            for name, variable in sample_variables(study).items()
+        }
+
+    def _result(self, future: Any) -> "Arrays":
+        assert self._pool
+        while True:
+            self._pool.tend()
+            try:
+                return future.result(timeout=0.25)
+            except TimeoutError:
+                continue
+            except InputError:
+                raise
+            except Exception as error:  # a dead worker, a lost scheduler, a lack of memory
+                raise RunError(f"{type(error).__name__}: {error}") from None
+
+
+def _simulate(study: Study | bytes, samples: range) -> "Arrays":
+    from snls.paths.simulator import Simulator  # only workers need the compiler
+
+    return Simulator(pickle.loads(study) if isinstance(study, bytes) else study)(samples)

@@ -1,0 +1,101 @@
+"""The tracks that share one grid, with what Python does for them between calls of the kernel."""
+
+import time
+from fractions import Fraction
+
+import numpy as np
+
+from snls.kernels.advance import Batch, advance
+from snls.kernels.jit import with_cache_recovery
+from snls.kernels.local import MODERATE_DENSITY
+from snls.model.observables import FROM_MODES, Context
+from snls.model.potential import density
+from snls.paths import hooks
+from snls.paths.system import Compiled
+from snls.study.extensions import Observable, StepScheme
+from snls.study.sections import name_of
+
+Arrays = dict[str, np.ndarray]
+
+
+class Stepping:
+    def __init__(self, compiled: Compiled, observables: list[str | Observable]) -> None:
+        self.compiled, self._observables = compiled, observables
+        self._equation, self._tracks = compiled.equation, compiled.tracks
+        self._finest, self._saved = compiled.finest, compiled.system.saved_steps
+        self._initial = self._equation.initial()[None]
+        # The steps of the tracks that Python takes, in finest steps.
+        self.in_python = {
+            index: int(track.tau / self._finest)
+            for index, track in enumerate(self._tracks)
+            if isinstance(track.scheme, StepScheme)
+        }
+
+    def start(self, samples: range) -> Batch:
+        initial = self._initial
+        if self._equation.has_random_initial:
+            initial = np.stack([self._equation.initial(sample) for sample in samples])
+        return self.compiled.new_batch(initial, len(samples))
+
+    def advance(self, batch: Batch, first_sample: int, start: int, stop: int) -> None:
+        """Between two finest steps. No step that Python takes may end strictly between them."""
+        first_saved = int(np.searchsorted(self._saved, start))
+        arguments = self.compiled.system, batch, first_sample, start, stop, first_saved
+        with_cache_recovery(advance, *arguments)
+        for index, ratio in self.in_python.items():
+            if start < stop <= self._saved[-1] and stop % ratio == 0:
+                self._step_in_python(batch, index, stop)
+
+    def observe(self, batch: Batch, saved: int, series: Arrays) -> None:
+        """Fill in one saved time of each observable, by (path, track, time, …)."""
+        now = float(int(self._saved[saved]) * self._finest)
+        for index, track in enumerate(self._tracks):
+            if not len(alive := np.flatnonzero(batch.tallies["mass"][:, index] < np.inf)):
+                continue
+            modes = self.compiled.modes.unpack_complex(batch.modes[alive, index])
+            for item in self._observables:
+                with np.errstate(all="ignore"):
+                    values = self._measure(item, modes, track.tau, now)
+                if (name := name_of(item)) not in series:
+                    shape = (*batch.snapshots.shape, *values.shape[1:])
+                    series[name] = np.full(shape, np.inf, values.dtype)
+                # NaN is kept for what hasn't been computed.
+                series[name][alive, index, saved] = np.where(np.isfinite(values), values, np.inf)
+
+    def _measure(
+        self, item: str | Observable, modes: np.ndarray, tau: Fraction, now: float
+    ) -> np.ndarray:
+        if isinstance(item, Observable):
+            context = Context(self._equation, float(tau), now)
+            return hooks.observe(item, self._equation.grid.to_values(modes), context)
+        if item == "u":  # on the study's grid, whichever this is
+            return self.compiled.stored_grid.to_values(modes[self.compiled.stored_modes])
+        return FROM_MODES[item](self._equation, modes)
+
+    def _step_in_python(self, batch: Batch, index: int, now: int) -> None:
+        compiled, grid = self.compiled, self._equation.grid
+        scheme, tau, _ = self._tracks[index]
+        assert isinstance(scheme, StepScheme)
+        tally = batch.tallies[:, index]
+        if not len(alive := np.flatnonzero(tally["mass"] < np.inf)):
+            return
+        started = time.perf_counter()
+        increment = compiled.increments(batch, alive, index)
+        context = Context(self._equation, float(tau), float(now * self._finest - tau))
+        with np.errstate(all="ignore"):
+            u = grid.to_values(compiled.modes.unpack_complex(batch.modes[alive, index]))
+            rho = density(u)
+            modes = grid.to_modes(hooks.take_step(scheme, u, increment, context))
+            mass = grid.basis_mass * grid.sum(density(modes))
+            for row in np.flatnonzero(~np.isfinite(mass)):
+                cause = "undefined_step" if self._is_undefined(rho[row]) else "blowup_step"
+                tally[cause][alive[row]] = now
+        batch.modes[alive, index] = compiled.modes.pack(modes)
+        tally["mass"][alive] = np.where(np.isfinite(mass), mass, np.inf)
+        tally["seconds"][alive] += (time.perf_counter() - started) / len(alive)
+
+    def _is_undefined(self, rho: np.ndarray) -> bool:
+        potential = self._equation.potential
+        if potential.local is None:
+            return False
+        return bool((np.isnan(potential.local_term(rho)) & (rho < MODERATE_DENSITY)).any())
