@@ -7,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from snls import InputError
-from snls.study.formula import check_names, evaluate, parse
+from snls.model.equation import equation_of
+from snls.study.formula import check_names, evaluate, parse, spelled
+from studies import study
 
 X = np.linspace(0.1, 2, 7)
 
@@ -85,3 +87,30 @@ def test_a_slip_gets_a_suggestion(text, advice):
     with pytest.raises(InputError) as caught:
         parse(text)
     assert advice in str(caught.value).partition(";")[2]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("where(x == 0, 5, 1/x)", [-0.5, 5, 1]),
+        ("where(x > 0, log(x), i)", [1j, 1j, 0]),
+        ("sinc(x)", [math.sin(2) / 2, 1, math.sin(1)]),
+        ("(x != 1) + 2*(i*x == i)", [1, 1, 2]),
+        ("where(sqrt(x), 1, 2)", [math.nan, 2, 1]),
+    ],
+)
+def test_where_sinc_and_equality(text, expected):
+    np.testing.assert_allclose(evaluate(parse(text), {"x": np.array([-2.0, 0, 1])}), expected)
+
+
+@given(FORMULAS)
+def test_a_spelled_formula_reads_back(formula):
+    assert parse(spelled(parse(formula[0]))) == parse(formula[0])
+
+
+def test_a_parameter_may_have_a_newer_name():
+    problem = {"initial": "where + sinc*sinc(x)", "local": "sinc*rho"}
+    equation = equation_of(study(parameters={"where": 2, "sinc": 3}, problem=problem))
+    assert equation.initial()[0] == 5 and equation.potential(equation.initial())[0] == 75
+    with pytest.raises(InputError, match="sinc needs its argument"):
+        study(problem={"initial": "sinc"})

@@ -1,11 +1,13 @@
 import contextlib
+import math
 from fractions import Fraction
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from snls import InputError
+from snls import InputError, Study, brownian_increments
+from snls.study.record import study_keys, to_record
 from snls.study.steps import duration, step_sizes, written
 from studies import study
 
@@ -49,6 +51,39 @@ def test_a_step_that_does_not_fit_is_named_with_one_that_does(ensemble, advice):
 
 
 def test_decimal_times_are_selectable(run):
-    results = run(study(ensemble={"t_end": 25, "taus": 0.1}, output={"save_every": 0.1}), "a.zarr")
+    resting = {"problem": {"initial": "1"}, "noise": {"alpha": 0}, "output": {"save_every": 0.1}}
+    results = run(study(ensemble={"t_end": 25, "taus": 0.1}, **resting), "a.zarr")
     assert results.sel(time=0.3, tau=0.1)["mass"].size == 2
     assert results["time"].values.tolist() == [step / 10 for step in range(251)]
+
+
+@given(
+    st.sampled_from([0.7, 0.3, 2 * math.pi, 1e-9 / 3]) | st.floats(1e-6, 1e6), st.integers(1, 999)
+)
+def test_a_step_that_divides_to_rounding_is_accepted_and_reads_back(end, count):
+    reference = {"tau": end / count / 12}
+    ensemble = {"t_end": end, "taus": [end / count, end / (3 * count)], "reference": reference}
+    described = study(ensemble=ensemble, output={"save_every": end / count * 3})
+    fitted = described.ensemble
+    steps = [fitted.t_end / tau for tau in (*fitted.taus, fitted.reference.tau)]
+    assert steps == [count, 3 * count, 12 * count]
+    assert float(fitted.t_end) == pytest.approx(end, rel=1e-12)
+    record = to_record(described)
+    again = Study(**study_keys(record))
+    assert again.ensemble == fitted and to_record(again) == record
+
+
+def test_the_rounded_one_of_end_and_step_gives_way():
+    for end, tau in (0.7, 0.7 / 10), (7 * 0.1, 0.07):
+        fitted = study(ensemble={"t_end": end, "taus": tau}).ensemble
+        assert (fitted.t_end, fitted.taus) == (Fraction(7, 10), (Fraction(7, 100),))
+
+
+def test_a_step_that_misses_by_more_than_rounding_is_refused():
+    with pytest.raises(InputError, match="does not divide"):
+        study(ensemble={"t_end": 1, "taus": 0.333333333})
+
+
+def test_increments_take_a_step_to_rounding():
+    described = study(ensemble={"t_end": 0.7, "taus": 0.7 / 100})
+    assert brownian_increments(described, 0, 0.7 / 10).sizes["step"] == 10

@@ -13,7 +13,7 @@ from snls.paths.stream import mode_counters, stream_key
 from snls.study import limits
 from snls.study.names import WAVE_NUMBERS
 from snls.study.sections import finest_step
-from snls.study.steps import duration, written
+from snls.study.steps import as_multiple, duration, written
 from snls.study.study import Study, cases
 from snls.study.values import blame, whole_number
 
@@ -28,7 +28,7 @@ def brownian_increments(study: Study, sample: int, tau: float | str | None = Non
     with blame("sample"):
         sample = whole_number(sample, 0, limits.SAMPLES)
     with blame("tau"):
-        step = finest if tau is None else duration(tau)
+        step = finest if tau is None else as_multiple(duration(tau), finest)
         if step % finest or end % step:
             raise InputError(
                 f"{written(step)} must be a whole multiple of the finest step, {written(finest)}, "

@@ -35,6 +35,13 @@ def user_modules(thing: object) -> list[ModuleType]:
     return [sys.modules[str(name)] for name in names - {"__main__"} if _is_users(name)]
 
 
+def may_read(function: object, attribute: str) -> bool:
+    """False only for the user's own function, if nothing that it uses names the attribute."""
+    if not isinstance(function, FunctionType) or not _is_users(function.__module__):
+        return True
+    return repr(attribute) in _describe(function, [])
+
+
 @functools.cache
 def _library_folders() -> list[Path]:
     folders = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]

@@ -4,15 +4,15 @@ import ast
 import math
 import re
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from snls.errors import InputError
-from snls.study import limits
-from snls.study.text import plain_maths, shortened, unknown
+from snls.study import limits, slips
+from snls.study.text import plain_maths, shortened
 
 
 class Node(NamedTuple):
@@ -31,8 +31,18 @@ class Node(NamedTuple):
         return {
             node.head
             for node in self.walk()
-            if isinstance(node.head, str) and node.head not in (*OPERATIONS, *CONSTANTS)
+            if isinstance(node.head, str)
+            and node.head not in (OPERATIONS if node.arguments else CONSTANTS)
         }
+
+
+def _sinc(x: Any) -> Any:
+    return np.where(x == 0, 1.0, np.sin(x) / x)[()]
+
+
+def _where(condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """A condition that is undefined chooses neither."""
+    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, chosen, otherwise))[()]
 
 
 CONSTANTS: dict[str, complex] = {"pi": math.pi, "e": math.e, "i": 1j}
@@ -55,12 +65,24 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sech": lambda x: 1 / np.cosh(x),
     "sign": np.sign,
     "sin": np.sin,
+    "sinc": _sinc,
     "sinh": np.sinh,
     "sqrt": np.sqrt,
     "tan": np.tan,
     "tanh": np.tanh,
+    "where": _where,
 }
-_BINARY_FUNCTIONS = ("atan2", "max", "min")
+_ARGUMENT_COUNTS = {"atan2": 2, "max": 2, "min": 2, "where": 3}
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_ONLY_REAL = ("<", "<=", ">", ">=", "atan2", "max", "min")
+
+# No parameter may have one of these names. The list never grows: any newer name is free for a
+# parameter, which then hides it (see `scope`), so that a study keeps its meaning.
+RESERVED = (
+    *("x", "y", "z", "k", "kx", "ky", "kz", "rho", "pi", "e", "i", "normal", "uniform", "white"),
+    *("abs", "acos", "asin", "atan", "atan2", "conj", "cos", "cosh", "exp", "imag", "log", "max"),
+    *("min", "real", "sech", "sign", "sin", "sinh", "sqrt", "tan", "tanh"),
+)
 
 
 def _comparison(test: np.ufunc) -> Callable[..., Any]:
@@ -77,6 +99,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
     "<=": _comparison(np.less_equal),
     ">": _comparison(np.greater),
     ">=": _comparison(np.greater_equal),
+    "==": _comparison(np.equal),
+    "!=": _comparison(np.not_equal),
 }
 _SYMBOLS: dict[type, str] = {
     ast.Add: "+",
@@ -88,26 +112,33 @@ _SYMBOLS: dict[type, str] = {
     ast.LtE: "<=",
     ast.Gt: ">",
     ast.GtE: ">=",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
 }
-_NUMBER = r"(?<![\w.])(?>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
-# Python's parser reserves words such as `lambda`, which is a natural name for a parameter.
-_NAME = r"(?<![\w.])[^\W\d]\w*"
+_LONGEST_SUGGESTION = 300
 
 
-@lru_cache(maxsize=1024)
 def parse(text: str) -> Node:
-    if len(text) > limits.FORMULA_CHARACTERS:
-        raise InputError(f"a formula may have {limits.FORMULA_CHARACTERS} characters at most")
-    text = plain_maths(text)
-    if re.search(r"[^\w\s.,+\-*/^()<>=]", text):
-        raise _unreadable(text)
-    source = re.sub(_NAME, r"_\g<0>", text).replace("^", "**")
     try:
-        with warnings.catch_warnings(action="error"):
-            tree = ast.parse(source, mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise _unreadable(text) from None
-    return _convert(tree, text, depth=0)
+        return _read(text)
+    except InputError as error:
+        raise _with_suggestion(error, text, None) from None
+
+
+def is_readable(text: str) -> bool:
+    try:
+        _read(text)
+    except InputError:
+        return False
+    return True
+
+
+def check_formula(text: str, allowed: Collection[str]) -> None:
+    """Refuse what can't be read or uses other names. Any formula that it suggests passes."""
+    try:
+        check_names(_read(text), allowed)
+    except InputError as error:
+        raise _with_suggestion(error, text, allowed) from None
 
 
 def check_names(formula: Node, allowed: Iterable[str]) -> None:
@@ -115,7 +146,18 @@ def check_names(formula: Node, allowed: Iterable[str]) -> None:
     for name in sorted(formula.names() - set(allowed)):
         if name in RANDOM_FUNCTIONS:
             raise InputError(f"{name}() is random, which only the initial value may be")
-        raise InputError(unknown("name", name, [*allowed, *CONSTANTS]))
+        if name in FUNCTIONS:
+            raise _needs_brackets(name)
+        known = [each for each in (*allowed, *CONSTANTS) if each not in RANDOM_FUNCTIONS]
+        raise InputError(
+            f"unknown name {shortened(name)}; use {', '.join(known)}, "
+            "or define it under [parameters]"
+        )
+
+
+def scope(built_in: Mapping[str, Any], parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """The values of a formula's names. A parameter hides a name of snls's own."""
+    return {**built_in, **parameters}
 
 
 def evaluate(formula: Node, values: Mapping[str, Any]) -> Any:
@@ -124,13 +166,49 @@ def evaluate(formula: Node, values: Mapping[str, Any]) -> Any:
     if not isinstance(head, str):
         return np.float64(head)
     if not formula.arguments:
-        return CONSTANTS[head] if head in CONSTANTS else values[head]
-    operation = OPERATIONS[head] if head in OPERATIONS else values[head]
-    arguments = [evaluate(argument, values) for argument in formula.arguments]
-    if head in ("<", "<=", ">", ">=", *_BINARY_FUNCTIONS) and any(map(np.iscomplexobj, arguments)):
+        return values[head] if head in values else CONSTANTS[head]
+    return apply(head, [evaluate(argument, values) for argument in formula.arguments], values)
+
+
+def apply(head: str, arguments: list[Any], values: Mapping[str, Any] | None = None) -> Any:
+    """One operation. `values` holds the random functions."""
+    operation = OPERATIONS[head] if head in OPERATIONS else (values or {})[head]
+    if head in _ONLY_REAL and any(map(np.iscomplexobj, arguments)):
         raise InputError(f"{head} needs real values")
     with np.errstate(all="ignore"):
         return operation(*arguments)
+
+
+def spelled(formula: Node) -> str:
+    """Text that `parse` reads as this formula."""
+    head, parts = formula
+    if not parts:
+        return str(head).removesuffix(".0")
+    if head not in _SYMBOLS.values():
+        return f"{head}({', '.join(map(spelled, parts))})"
+    left, right = (
+        f"({spelled(part)})" if part.head in _SYMBOLS.values() else spelled(part) for part in parts
+    )
+    if head == "*" and left == "-1":
+        return f"-{right}"
+    return f"{left}{head}{right}" if head in ("*", "/", "^") else f"{left} {head} {right}"
+
+
+@lru_cache(maxsize=1024)
+def _read(text: str) -> Node:
+    if len(text) > limits.FORMULA_CHARACTERS:
+        raise InputError(f"a formula may have {limits.FORMULA_CHARACTERS} characters at most")
+    text = plain_maths(text)
+    if re.search(r"[^\w\s.,+\-*/^()<>=!]", text):
+        raise _unreadable(text)
+    # Python's parser reserves words such as `lambda`, which is a natural name for a parameter.
+    source = re.sub(slips.NAME, r"_\g<0>", text).replace("^", "**")
+    try:
+        with warnings.catch_warnings(action="error"):
+            tree = ast.parse(source, mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise _unreadable(text) from None
+    return _convert(tree, text, depth=0)
 
 
 def _convert(tree: ast.expr, text: str, depth: int) -> Node:
@@ -143,8 +221,8 @@ def _convert(tree: ast.expr, text: str, depth: int) -> Node:
     match tree:
         case ast.Constant(int() | float() as value):
             return Node(float(value) if abs(value) < 1e308 else math.inf)
-        case ast.Name(name) if name[1:] in (*FUNCTIONS, *RANDOM_FUNCTIONS):
-            raise InputError(f"{name[1:]} needs an argument in brackets, as in {name[1:]}(x)")
+        case ast.Name(name) if name[1:] in RESERVED and name[1:] in (*FUNCTIONS, *RANDOM_FUNCTIONS):
+            raise _needs_brackets(name[1:])
         case ast.Name(name):
             return Node(name[1:])
         case ast.UnaryOp(ast.UAdd(), operand):
@@ -168,28 +246,40 @@ def _check_call(name: str, arguments: list[ast.expr], text: str) -> None:
                 return
         raise InputError(f"{name} takes a whole number that labels the draw, as in {name}(1)")
     if name not in FUNCTIONS:
-        if name in (*CONSTANTS, "x", "y", "z", "k", "rho"):
+        if name in RESERVED:
             raise InputError(f"a product needs its sign: write {name}*(…)")
-        aliases = {"ln": "log", "arccos": "acos", "arcsin": "asin", "arctan": "atan"}
-        raise InputError(
-            unknown("function", name, [aliases[name]] if name in aliases else FUNCTIONS)
-        )
-    count = 2 if name in _BINARY_FUNCTIONS else 1
+        raise InputError(f"unknown function {shortened(name)}; choose from {', '.join(FUNCTIONS)}")
+    count = _ARGUMENT_COUNTS.get(name, 1)
     if len(arguments) != count:
-        raise _unreadable(text, f"{name} takes {'two arguments' if count == 2 else 'one argument'}")
+        wanted = ("one argument", "two arguments", "three arguments")[count - 1]
+        raise _unreadable(text, f"{name} takes {wanted}")
+
+
+def _needs_brackets(name: str) -> InputError:
+    return InputError(f"{name} needs its argument in brackets: {name}(…)")
 
 
 def _unreadable(text: str, advice: str = "") -> InputError:
-    mended = re.sub(r"(?<=\d),(?=\d)", ".", text)
-    mended = re.sub(r"(?<=[^\W\d]|[)\s])\.(?=[*/^])", "", mended)
-    mended = re.sub(rf"({_NUMBER})\s*[ij]\b", r"\1*i", mended)
-    mended = re.sub(rf"({_NUMBER}|\))\s*(?=[^\W\d]|\()", r"\1*", mended)
-    mended = re.sub(r"\|([^|]+)\|", r"abs(\1)", mended)
     if not text:
         return InputError("the formula is empty")
     if text.count("(") != text.count(")"):
         advice = "its brackets don't match"
-    elif mended != text:
-        advice = f"did you mean {shortened(mended)}?"
     advice = advice or "it may hold numbers, names, functions, + - * / ^ and comparisons"
     return InputError(f"can't read the formula {shortened(text)}; {advice}")
+
+
+def _with_suggestion(error: InputError, text: str, allowed: Collection[str] | None) -> InputError:
+    """`allowed` is None while the names that the formula may use are not known."""
+
+    def is_accepted(mended: str) -> bool:
+        return is_readable(mended) and (allowed is None or _read(mended).names() <= set(allowed))
+
+    if len(text) > _LONGEST_SUGGESTION:
+        return error
+    variables = RESERVED if allowed is None else (*allowed, *CONSTANTS)
+    names = set(variables) - {*RANDOM_FUNCTIONS, *(set(FUNCTIONS) & set(RESERVED))}
+    for group in slips.readings(plain_maths(text), names, FUNCTIONS):
+        if accepted := list(filter(is_accepted, group)):
+            fault = re.split("; |: write", error.reason)[0]
+            return InputError(f"{fault}; did you mean {' or '.join(map(repr, accepted))}?")
+    return error

@@ -1,10 +1,7 @@
 """The names that snls gives a meaning to."""
 
-from snls.study.formula import CONSTANTS, FUNCTIONS, RANDOM_FUNCTIONS
-
 SPACE = ("x", "y", "z")
 WAVE_NUMBERS = ("kx", "ky", "kz")
-FORMULA_NAMES = (*SPACE, *WAVE_NUMBERS, "k", "rho", *CONSTANTS, *FUNCTIONS, *RANDOM_FUNCTIONS)
 
 SCHEME_NAMES = ("split", "sexp", "em", "sem", "cn", "split_exact", "strang", "midpoint")
 OBSERVABLE_NAMES = ("energy", "momentum", "h1_norm", "h2_norm", "mass_integral", "u")

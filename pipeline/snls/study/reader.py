@@ -1,13 +1,16 @@
 """Finding and reading study files, and changing their keys."""
 
+import difflib
+import filecmp
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import snls.workflows
-from snls.errors import InputError
-from snls.study import sweeps
+from snls.errors import InputError, warn
+from snls.study import misplaced, sweeps
 from snls.study.text import plain_name, read_toml, unknown
 from snls.study.values import blame, names_array_file
 
@@ -24,16 +27,34 @@ def locate(source: str | os.PathLike[str]) -> Path:
         return path
     if (name := plain_name(str(source))) in built_in:
         return built_in[name]
-    if path.is_dir():
+    if os.path.isfile(beside := f"{source}.toml"):
+        raise InputError(f"there is no study file {source}; did you mean {beside}?")
+    if os.path.isdir(path):
         raise InputError(f"{source} is a folder, not a study file")
+    files = {file.stem.lower(): file for file in _study_files(path.parent)}
+    if close := difflib.get_close_matches(path.stem.lower(), files, n=1, cutoff=0.7):
+        raise InputError(f"there is no study file {source}; did you mean {files[close[0]]}?")
     if path.suffix or len(path.parts) > 1:
-        raise InputError(f"there is no study file {source}")
+        hint = f"; the built-in workflow is named {path.stem}" if path.stem in built_in else ""
+        raise InputError(f"there is no study file {source}{hint}")
     raise InputError(unknown("study file or workflow", str(source), built_in))
+
+
+def _study_files(folder: Path) -> list[Path]:
+    try:
+        return sorted(folder.glob("*.toml"))
+    except (OSError, ValueError):
+        return []
 
 
 def read_study(source: str | os.PathLike[str], overrides: Mapping[str, Any]) -> dict[str, Any]:
     path = locate(source)
+    if os.path.isfile(beside := f"{source}.toml") and path != Path(source):
+        with suppress(OSError):
+            if not filecmp.cmp(beside, path, shallow=False):
+                warn(f"{source} is the built-in workflow; for your own file, write {beside}")
     keys = read_toml(path)
+    misplaced.check_overrides(keys, overrides)
     for table in keys.get("problem"), keys.get("noise"):
         if isinstance(table, dict):
             table |= {

@@ -1,5 +1,6 @@
 """The tables of a study. docs/study-file.md documents each key."""
 
+import re
 from fractions import Fraction
 from typing import Annotated, Any, Self
 
@@ -9,13 +10,23 @@ from snls.errors import InputError
 from snls.study import limits
 from snls.study.extensions import Observable, Scheme, StepScheme
 from snls.study.names import ALWAYS_SAVED, OBSERVABLE_NAMES, SCHEME_NAMES
-from snls.study.steps import divisors, step_sizes, written
+from snls.study.slips import split_at_commas
+from snls.study.steps import (
+    as_divisor,
+    as_multiple,
+    divisors,
+    is_short_decimal,
+    step_sizes,
+    written,
+)
+from snls.study.text import as_toml_list
 from snls.study.values import (
     Coefficient,
     Duration,
     FieldSource,
     Points,
     Section,
+    blame,
     listed,
     number_or_formula,
     one_of,
@@ -26,6 +37,7 @@ from snls.study.values import (
 AnyScheme = str | Scheme | StepScheme
 
 TOLERANCE = 0.01
+_LISTS = ("points", "domain", "schemes", "taus", "save")
 
 
 def name_of(item: AnyScheme | Observable) -> str:
@@ -75,7 +87,30 @@ def _observables(value: Any) -> tuple[str | Observable, ...]:
     return _distinct([item for item in items if item not in (*ALWAYS_SAVED, "tail")])
 
 
-class Problem(Section):
+class Table(Section):
+    """A table of a study, which knows the keys of the others."""
+
+    @classmethod
+    def _unknown_key(cls, key: str) -> str:
+        if key in ("title", "reductions"):
+            return "this key belongs at the top of the study, before any table"
+        is_near_own = f"{key}s" in cls.model_fields or key[:-1] in cls.model_fields
+        return (not is_near_own and home_of(key)) or super()._unknown_key(key)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_lists_in_quotes(cls, keys: Any) -> Any:
+        for key in _LISTS if isinstance(keys, dict) else ():
+            if not isinstance(text := keys.get(key), str) or len(text) > 200:
+                continue
+            items = [item.strip("\"'") for item in split_at_commas(text.strip("[] "))]
+            has_decimal_comma = key == "taus" and re.search(r"(?<![\d.])0,\d", text)
+            if len(items) > 1 and not has_decimal_comma:
+                raise InputError(f"a list goes in brackets: {key} = {as_toml_list(items)}", key)
+        return keys
+
+
+class Problem(Table):
     """i du = a Δu dt + V[u] u dt − iλ u dt + noise, V[u] = potential + kernel ⋆ ρ + local(ρ)."""
 
     points: Points
@@ -103,7 +138,7 @@ class Problem(Section):
         return self
 
 
-class Noise(Section):
+class Noise(Table):
     """α dW, or α u∘dW, with W = Σ γ_k β_k e_k."""
 
     alpha: Coefficient = 1.0
@@ -124,7 +159,7 @@ class Noise(Section):
         return self
 
 
-class Reference(Section):
+class Reference(Table):
     """The solution that errors are measured against. The scheme "same" is each scheme itself."""
 
     scheme: Annotated[AnyScheme, PlainValidator(lambda value: _scheme(value, "same"))] = "split"
@@ -133,7 +168,7 @@ class Reference(Section):
     norm: Annotated[str, PlainValidator(one_of("norm", "l2", "h1", "h2"))] = "l2"
 
 
-class Ensemble(Section):
+class Ensemble(Table):
     """Which schemes and step sizes run, for how long, and on how many Brownian paths."""
 
     t_end: Duration
@@ -153,6 +188,21 @@ class Ensemble(Section):
             if isinstance(scheme, Scheme | StepScheme) and scheme.name == reference.get("scheme"):
                 return keys | {"reference": reference | {"scheme": scheme}}
         return keys
+
+    @model_validator(mode="after")
+    def _fit_steps(self) -> Self:
+        """Make exact what holds to rounding. Steps that divide t_end already stay as they are."""
+        end, reference = self.t_end, self.reference
+        if any(end % tau for tau in (*self.taus, finest_step(self))):
+            # Of 3*0.1 and 0.1, it is the end that was rounded.
+            ends = (as_multiple(end, tau) for tau in self.taus)
+            end = next(filter(is_short_decimal, (end, *ends)), end)
+            with blame("taus"):
+                taus = step_sizes([as_divisor(tau, end) for tau in self.taus])
+            if reference:
+                reference = reference.model_copy(update={"tau": as_divisor(reference.tau, end)})
+            vars(self).update(t_end=end, taus=taus, reference=reference)
+        return self
 
     @model_validator(mode="after")
     def _check_steps(self) -> Self:
@@ -193,7 +243,7 @@ def finest_step(ensemble: Ensemble) -> Fraction:
     return ensemble.reference.tau if ensemble.reference else ensemble.taus[-1]
 
 
-class Output(Section):
+class Output(Table):
     """When results are saved, and which beyond those that always are."""
 
     save_every: Duration | None = None
@@ -208,9 +258,26 @@ def _tolerance(value: Any) -> float | bool:
     return tolerance
 
 
-class Checks(Section):
+class Checks(Table):
     """The largest relative change that each check lets pass, or False to switch it off."""
 
     grid: Annotated[float, PlainValidator(_tolerance)] = TOLERANCE
     step: Annotated[float, PlainValidator(_tolerance)] = TOLERANCE
     box: Annotated[float, PlainValidator(_tolerance)] = TOLERANCE
+
+
+TABLES: dict[str, type[Table]] = {
+    "problem": Problem,
+    "noise": Noise,
+    "ensemble": Ensemble,
+    "output": Output,
+    "checks": Checks,
+}
+
+
+def home_of(key: str) -> str:
+    """A message that says which table has this key. Empty if none has."""
+    for table, section in TABLES.items():
+        if key in section.model_fields:
+            return f"this key belongs under [{table}], as {table}.{key}"
+    return ""

@@ -13,6 +13,7 @@ from snls.study.text import plain_maths, shortened
 
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _LARGEST_BITS = 400
+_ROUNDING = Fraction(1, 10**12)
 
 
 def duration(value: object) -> Fraction:
@@ -69,6 +70,28 @@ def label(tau: float) -> str:
     """A stored step size as a user would write it."""
     spelling = written(_intended(tau))
     return spelling if len(spelling) <= 12 else f"{tau:.6g}"
+
+
+def whole_ratio(long: Fraction, short: Fraction) -> int | None:
+    """How many times `short` goes into `long`, if that is a whole number to rounding."""
+    count = round(long / short)
+    return count if abs(count * short - long) <= _ROUNDING * long else None
+
+
+def as_divisor(step: Fraction, end: Fraction) -> Fraction:
+    """The exact divisor of `end` that `step` is to rounding, as 0.7/10 is; or else `step`."""
+    count = whole_ratio(end, step)
+    return _bounded(end / count) if count else step
+
+
+def as_multiple(time: Fraction, step: Fraction) -> Fraction:
+    """The exact multiple of `step` that `time` is to rounding, as 3*0.1 is; or else `time`."""
+    count = whole_ratio(time, step)
+    return step * count if count else time
+
+
+def is_short_decimal(time: Fraction) -> bool:
+    return Fraction(f"{float(time):.9g}") == time
 
 
 def common_multiple(sizes: Iterable[Fraction]) -> Fraction:

@@ -3,28 +3,20 @@
 import itertools
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import PlainValidator, model_validator
 
 from snls.errors import InputError
-from snls.study import reader, sweeps
+from snls.study import misplaced, reader, sweeps
 from snls.study.extensions import Observable
-from snls.study.formula import RANDOM_FUNCTIONS, check_names, parse
-from snls.study.names import FORMULA_NAMES, SPACE, WAVE_NUMBERS, is_dataset_name
+from snls.study.formula import RANDOM_FUNCTIONS, RESERVED, check_formula, is_readable
+from snls.study.names import SPACE, WAVE_NUMBERS, is_dataset_name
 from snls.study.requests import Request, check_requests, request
-from snls.study.sections import Checks, Ensemble, Noise, Output, Problem, name_of
+from snls.study.sections import TABLES, Checks, Ensemble, Noise, Output, Problem, home_of, name_of
 from snls.study.timing import saved_steps
-from snls.study.values import Number, Section, blame, listed, written_points
-
-TABLES: dict[str, type[Section]] = {
-    "problem": Problem,
-    "noise": Noise,
-    "ensemble": Ensemble,
-    "output": Output,
-    "checks": Checks,
-}
+from snls.study.values import Number, Section, blame, listed, names_array_file, written_points
 
 
 class Study(Section):
@@ -54,21 +46,23 @@ class Study(Section):
 
     def replace(self, overrides: Mapping[str, Any]) -> Self:
         """A copy with other values for some keys, as in {"noise.alpha": 2}."""
-        return type(self)(**reader.override(_given(self), overrides))
+        keys = _given(self)
+        misplaced.check_overrides(keys, overrides)
+        return type(self)(**reader.override(keys, overrides))
 
     @classmethod
     def _unknown_key(cls, key: str) -> str:
-        for table, section in TABLES.items():
-            if key in section.model_fields:
-                return f"this key belongs under [{table}]"
-        return super()._unknown_key(key)
+        return home_of(key) or super()._unknown_key(key)
 
     @model_validator(mode="before")
     @classmethod
     def _let_sweep_supply_keys(cls, keys: dict[str, Any]) -> dict[str, Any]:
         with blame("sweep"):
             swept = sweeps.read(keys.get("sweep", {}))
-        return sweeps.with_first_values(keys, swept)
+        keys = sweeps.with_first_values(keys, swept)
+        misplaced.refuse_lists_to_sweep(keys)
+        _check_formulas(keys, with_names=False)
+        return keys
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -78,7 +72,7 @@ class Study(Section):
         if self.sweep:
             self._check_sweep()
         else:
-            self._check_formulas()
+            _check_formulas(dict(self), with_names=True)
             self._check_reference_grid()
         return self
 
@@ -100,24 +94,11 @@ class Study(Section):
 
     def _check_names(self) -> None:
         for name in self.parameters:
-            if not re.fullmatch(r"[^\W\d]\w*", name) or name in FORMULA_NAMES:
+            if not re.fullmatch(r"[^\W\d]\w*", name) or name in RESERVED:
                 raise InputError("can't be a parameter's name", f"parameters.{name}")
         for item in self.output.save:
             if isinstance(item, Observable) and is_dataset_name(item.name):
                 raise InputError(f"the name {item.name!r} is taken by snls", "output.save")
-
-    def _check_formulas(self) -> None:
-        axes = len(self.problem.points)
-        for key, formula, names in (
-            ("problem.initial", self.problem.initial, (*SPACE[:axes], *RANDOM_FUNCTIONS)),
-            ("problem.potential", self.problem.potential, SPACE[:axes]),
-            ("problem.kernel", self.problem.kernel, SPACE[:axes]),
-            ("problem.local", self.problem.local, ("rho",)),
-            ("noise.gamma", self.noise.gamma, ("k", *WAVE_NUMBERS[:axes])),
-        ):
-            if isinstance(formula, str):
-                with blame(key):
-                    check_names(parse(formula), [*names, *self.parameters])
 
 
 def cases(study: Study) -> list[Study]:
@@ -134,6 +115,33 @@ def reference_points(study: Study) -> tuple[int, ...]:
     """The finest grid of a study without a sweep."""
     reference = study.ensemble.reference
     return (reference and reference.points) or study.problem.points
+
+
+def _check_formulas(keys: dict[str, Any], with_names: bool) -> None:
+    """It also runs before the tables read them, as they don't know what a hint may use."""
+    tables = {name: keys.get(name) for name in TABLES}
+    given = {
+        f"{name}.{key}": value
+        for name, table in tables.items()
+        if isinstance(table, dict | Section)
+        for key, value in dict(table).items()
+    }
+    points = given.get("problem.points")
+    is_unclear = points is None or isinstance(points, str | Iterator)
+    axes = len(listed(points)) if not is_unclear else len(SPACE)
+    for key, names in {
+        "problem.initial": (*SPACE[:axes], *RANDOM_FUNCTIONS),
+        "problem.potential": SPACE[:axes],
+        "problem.kernel": SPACE[:axes],
+        "problem.local": ("rho",),
+        "noise.gamma": ("k", *WAVE_NUMBERS[:axes]),
+        **dict.fromkeys(("problem.dispersion", "problem.damping", "noise.alpha"), ()),
+    }.items():
+        formula = given.get(key)
+        if isinstance(formula, str) and not names_array_file(formula):
+            with blame(key):
+                if with_names or not is_readable(formula):
+                    check_formula(formula, [*names, *misplaced.parameter_names(keys)])
 
 
 def _given(section: Section) -> dict[str, Any]:

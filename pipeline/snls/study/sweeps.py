@@ -14,7 +14,7 @@ from snls.study.values import blame, grid_points, listed, names_array_file, real
 Sweep = dict[str, tuple[Any, ...]]
 
 _NUMERIC = ("noise.alpha", "problem.dispersion", "problem.damping")
-_SWEEPABLE = (
+SWEEPABLE = (
     *_NUMERIC,
     *("noise.gamma", "noise.field", "problem.points"),
     *("problem.initial", "problem.potential", "problem.kernel", "problem.local"),
@@ -36,8 +36,8 @@ def read(table: Any) -> Sweep:
         for inner, values in nested:
             key = f"{name}.{inner}" if inner else name
             full_key = key if "." in key else f"parameters.{key}"
-            if not full_key.startswith("parameters.") and key not in _SWEEPABLE:
-                raise InputError(unknown("or unsupported key to sweep,", key, _SWEEPABLE), key)
+            if not full_key.startswith("parameters.") and key not in SWEEPABLE:
+                raise InputError(unknown("or unsupported key to sweep,", key, SWEEPABLE), key)
             with blame(key):
                 sweep[full_key] = _values(full_key, listed(values))
     if math.prod(map(len, sweep.values())) > limits.SWEEP_CASES:

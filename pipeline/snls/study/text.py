@@ -11,6 +11,7 @@ from typing import Any
 
 from snls.errors import InputError
 from snls.study import limits
+from snls.study.slips import split_at_commas
 
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _MINUS_SIGNS = dict.fromkeys("−–—‐‑", "-")
@@ -59,6 +60,13 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
 def shortened(value: object) -> str:
     text = repr(value)
     return text if len(text) <= 60 else f"{text[:50]}…{text[-1]}"
+
+
+def as_toml_list(items: Iterable[str]) -> str:
+    """Numbers as they are, and anything else in quotes."""
+    number = r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?"
+    quoted = (item if re.fullmatch(number, item) else f'"{item}"' for item in items if item)
+    return f"[{', '.join(quoted)}]"
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -119,6 +127,8 @@ def _syntax_error(path: Path, lines: list[str], row: int, error: Exception) -> I
         reason = f"a number needs digits on both sides of its point: {name} = {float(value)}"
     elif value and len(value) < 200 and not set(value) & set("\"'[{"):
         reason = f'formulas and names go in quotes: {name} = "{value}"'
+        if len(items := split_at_commas(value)) > 1:
+            reason = f"a list goes in brackets: {name} = {as_toml_list(items)}"
     elif value.startswith("["):
         reason += "; a list has commas between its items, and quotes around formulas and names"
     return InputError(f"{reason} {where}", ".".join([*headers[-1:], name.strip("\"'")]))

@@ -8,7 +8,7 @@ import numpy as np
 from snls.errors import InputError
 from snls.study import limits
 from snls.study.sections import Ensemble, Output, finest_step
-from snls.study.steps import common_multiple, divisors, written
+from snls.study.steps import as_multiple, common_multiple, divisors, written
 
 
 def save_interval(ensemble: Ensemble, output: Output) -> Fraction:
@@ -18,6 +18,7 @@ def save_interval(ensemble: Ensemble, output: Output) -> Fraction:
         count = int(ensemble.t_end / shared)
         stride = next(each for each in divisors(count) if count // each <= 100)
         return shared * (stride if count // stride >= min(count, 20) else math.ceil(count / 50))
+    every = as_multiple(every, shared)
     for tau in ensemble.taus:
         if every % tau:
             near = shared * max(1, round(every / shared))

@@ -13,7 +13,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, Val
 
 from snls.errors import InputError
 from snls.study import limits
-from snls.study.formula import evaluate, parse
+from snls.study.formula import check_formula, evaluate, parse
 from snls.study.steps import duration
 from snls.study.text import plain_maths, plain_name, shortened, unknown
 
@@ -80,11 +80,11 @@ def number_or_formula(value: object) -> float | str:
 
 def real_value(value: object, parameters: dict[str, float] | None = None) -> float:
     """A number, or the value of a formula in the parameters."""
+    if isinstance(value, str):
+        check_formula(value, list(parameters or ()))
     given = number_or_formula(value)
     if not isinstance(given, str):
         return given
-    for name in sorted(parse(given).names() - set(parameters or ())):
-        raise InputError(unknown("name", name, [*(parameters or ()), "pi", "e"]))
     result = evaluate(parse(given), parameters or {})
     if np.imag(result) != 0 or not math.isfinite(abs(result)):
         raise InputError(f"{shortened(given)} is not a finite real number")

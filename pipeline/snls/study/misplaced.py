@@ -1,0 +1,58 @@
+"""Pointed messages for keys and values in the wrong place, from a study's keys as given."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from snls.errors import InputError, warn
+from snls.study.sections import TABLES, Reference
+from snls.study.sweeps import SWEEPABLE
+from snls.study.text import shortened, unknown
+
+_PATHS = (
+    *("title", "parameters", "sweep", "reductions", *TABLES),
+    *(f"{table}.{key}" for table, kind in TABLES.items() for key in kind.model_fields),
+    *(f"ensemble.reference.{key}" for key in Reference.model_fields),
+)
+
+
+def check_overrides(keys: Mapping[str, Any], overrides: Mapping[str, Any]) -> None:
+    """For `--set` and `Study.replace`, whose keys are whole paths."""
+    parameters = [f"parameters.{name}" for name in parameter_names(keys)]
+    for path, value in overrides.items():
+        head = path.partition(".")[0]
+        if path in (*_PATHS, *parameters) or head == "sweep":
+            continue
+        paths = [*parameters, *_PATHS]
+        meant = [each for each in paths if each.endswith((f".{path}", f".{path}s"))]
+        if value is None:
+            warn(f"{path}: there is nothing to remove: {unknown('key', path, meant or paths)}")
+        elif head not in _PATHS and meant:
+            settings = " or ".join(f"{each}={shortened(value)}".replace("'", "") for each in meant)
+            raise InputError(f"a key needs the name of its table: {settings}", path)
+
+
+def parameter_names(keys: Mapping[str, Any]) -> list[str]:
+    """Those under [parameters] and those that are only swept."""
+    tables = [keys.get("parameters"), keys.get("sweep")]
+    names = [str(name) for table in tables if isinstance(table, dict) for name in table]
+    bare = [name.removeprefix("parameters.") for name in names]
+    return list(dict.fromkeys(name for name in bare if "." not in name))
+
+
+def refuse_lists_to_sweep(keys: Mapping[str, Any]) -> None:
+    for table, given in keys.items():
+        for name, value in given.items() if isinstance(given, dict) else ():
+            path = f"{table}.{name}"
+            if not isinstance(value, list | tuple) or not 1 < len(value) <= 20:
+                continue
+            if not all(isinstance(each, str | int | float) for each in value):
+                continue
+            is_grid = path == "problem.points" and len(value) <= 3
+            if table == "parameters" or (path in SWEEPABLE and not is_grid):
+                swept = name if table == "parameters" else f'"{path}"'
+                raise InputError(
+                    "takes one value; to run each of these, write under [sweep]: "
+                    f"{swept} = {json.dumps(value, ensure_ascii=False)}",
+                    path,
+                )
