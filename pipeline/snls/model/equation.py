@@ -1,5 +1,6 @@
 """The equation of one study on its grid, with every field checked."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from snls.errors import InputError
-from snls.model.fields import is_random, random_names, real_part, sample_field
+from snls.model.fields import is_random, random_names, real_part, sample_field, without_poles
 from snls.model.grid import Grid
 from snls.model.noise import Wiener
 from snls.model.potential import Potential, density
-from snls.study.formula import evaluate, parse
+from snls.model.remedies import grid_without_poles
+from snls.model.sampling import Sampling
+from snls.study.faults import fault_at
+from snls.study.formula import parse, scope
 from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.sections import Noise, Problem
 from snls.study.study import Study
@@ -47,15 +51,20 @@ class Equation:
         return is_random(self.initial_source)
 
     def initial(self, sample: int = 0) -> np.ndarray:
-        extras: dict[str, Any] = dict(self.potential.parameters)
-        if self.has_random_initial:
-            extras |= random_names(self.seed, sample, self.grid.shape)
+        extras = self.initial_names(self.grid, sample)
         with blame("problem.initial"):
-            values = _on_points(self.initial_source, self.grid, extras).astype(complex)
+            points, inside = _points(self.grid), self.grid.inside
+            values = sample_field(self.initial_source, points, extras, inside=inside)
+            values = values.astype(complex)
             with np.errstate(over="ignore"):
                 if not np.isfinite(self.grid.integrate(density(values))):
                     raise InputError("its mass is not finite")
         return values
+
+    def initial_names(self, grid: Grid, sample: int) -> dict[str, Any]:
+        """What the initial value may use besides the coordinates."""
+        drawn = random_names(self.seed, sample, grid.shape) if self.has_random_initial else {}
+        return {**self.potential.parameters, **drawn}
 
     def fields(self) -> dict[str, np.ndarray]:
         """The fields by their study keys. A random initial value is that of sample 0."""
@@ -78,23 +87,26 @@ def equation_of(study: Study) -> Equation:
                 raise InputError(f"{result:g} is too large to compute with")
         return result
 
-    grid = _grid(study.problem, parameters)
+    grid = grid_of(study.problem, parameters)
     equation = Equation(
         grid=grid,
         dispersion=number("problem.dispersion", study.problem.dispersion),
         damping=number("problem.damping", study.problem.damping),
         potential=_potential(study.problem, grid, parameters),
         alpha=number("noise.alpha", study.noise.alpha),
-        wiener=_wiener(study.noise, grid, parameters),
+        wiener=wiener_of(study.noise, grid, parameters),
         multiplicative=study.noise.kind == "multiplicative",
         initial_source=study.problem.initial,
         seed=study.ensemble.seed,
     )
-    _check_local(equation.potential, density(equation.initial())[grid.inside])
+    with blame("problem.initial"):
+        problem = study.problem
+        _on_points(problem.initial, problem, grid, lambda each: equation.initial_names(each, 0))
+    _check_local(equation.potential, density(equation.initial()))
     return equation
 
 
-def _grid(problem: Problem, parameters: dict[str, float]) -> Grid:
+def grid_of(problem: Problem, parameters: dict[str, float]) -> Grid:
     pairs = problem.domain * (len(problem.points) // len(problem.domain))
     with blame("problem.domain"):
         ends = [[real_value(end, parameters) for end in pair] for pair in pairs]
@@ -105,19 +117,28 @@ def _grid(problem: Problem, parameters: dict[str, float]) -> Grid:
     return Grid(problem.points, starts, lengths, problem.boundary == "dirichlet")
 
 
-def _on_points(source: Any, grid: Grid, extras: dict[str, Any]) -> np.ndarray:
-    return sample_field(source, dict(zip(SPACE, grid.x, strict=False)), extras, inside=grid.inside)
+def _points(grid: Grid) -> dict[str, np.ndarray]:
+    return dict(zip(SPACE, grid.x, strict=False))
+
+
+def _on_points(
+    source: Any, problem: Problem, grid: Grid, names_on: Callable[[Grid], dict[str, Any]]
+) -> np.ndarray:
+    def field_on(each: Grid) -> Sampling:
+        return Sampling(source, _points(each), names_on(each), each.inside)
+
+    return without_poles(field_on(grid), lambda: grid_without_poles(problem, grid, field_on))
 
 
 def _potential(problem: Problem, grid: Grid, parameters: dict[str, float]) -> Potential:
     external = kernel = None
     if problem.potential is not None:
         with blame("problem.potential"):
-            external = real_part(_on_points(problem.potential, grid, parameters))
+            external = real_part(_on_points(problem.potential, problem, grid, lambda _: parameters))
     if problem.kernel is not None:
         with blame("problem.kernel"):
             displacements = dict(zip(SPACE, grid.displacements, strict=False))
-            kernel = real_part(sample_field(problem.kernel, displacements, parameters))
+            kernel = real_part(without_poles(Sampling(problem.kernel, displacements, parameters)))
     local = None if problem.local is None else parse(problem.local)
     return Potential(grid, external, kernel, local, parameters)
 
@@ -128,17 +149,20 @@ def _check_local(potential: Potential, rho: np.ndarray) -> None:
     with blame("problem.local"):
         if any(node.head == "i" for node in potential.local.walk()):
             raise InputError("must be real, so it can't hold i")
-        values = evaluate(potential.local, {**potential.parameters, "rho": rho})
-        if not (finite := np.isfinite(values + 0 * rho)).all():
-            raise InputError(f"is not finite at rho = {rho[~finite][0]:.6g}, an initial density")
+        if not (finite := np.isfinite(potential.local_term(rho))).all():
+            first = rho[~finite][0]
+            fault = fault_at(potential.local, scope({"rho": first}, potential.parameters))
+            raise InputError(
+                f"is not finite at rho = {first:.6g}, an initial density: {fault.reason}"
+            )
 
 
-def _wiener(noise: Noise, grid: Grid, parameters: dict[str, float]) -> Wiener:
+def wiener_of(noise: Noise, grid: Grid, parameters: dict[str, float]) -> Wiener:
     k = grid.k[0] if len(grid.shape) == 1 else np.sqrt(grid.k_squared)
     coordinates = {"k": k} | dict(zip(WAVE_NUMBERS, grid.k, strict=False))
     with blame("noise.gamma"):
         source = "0" if noise.gamma is None else noise.gamma
-        gamma = sample_field(source, coordinates, parameters, inside=grid.inside)
+        gamma = without_poles(Sampling(source, coordinates, parameters, grid.inside))
         if np.abs(gamma).max() > 1e50:
             raise InputError(f"reaches {np.abs(gamma).max():.3g}, too large to compute with")
         if noise.field == "real":

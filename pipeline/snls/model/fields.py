@@ -1,13 +1,14 @@
 """A study's formulas, arrays and functions as checked values on the grid."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from snls.errors import InputError
-from snls.study.formula import RANDOM_FUNCTIONS, evaluate, parse
+from snls.model.remedies import refusal
+from snls.model.sampling import Sampling, arguments_of
+from snls.study.formula import RANDOM_FUNCTIONS, parse
 
 
 def sample_field(
@@ -21,25 +22,19 @@ def sample_field(
 
     `extras` holds the other names that a formula or function may use.
     """
-    shape = np.broadcast_shapes(*(each.shape for each in coordinates.values()))
-    if isinstance(source, str):
-        values = evaluate(parse(source), {**coordinates, **extras})
-    elif callable(source):
-        whole = {name: np.broadcast_to(each, shape).copy() for name, each in coordinates.items()}
-        values = np.asarray(_call(source, whole, extras))
-        if values.dtype.kind not in "biufc":
-            raise InputError(f"the function must return numbers, not {values.dtype}")
-    else:
-        values = source
-    if not isinstance(source, str) and values.shape not in (shape, ()):
-        raise InputError(f"has the shape {values.shape}, but the grid needs {shape}")
-    values = np.where(inside, np.broadcast_to(values, shape), np.float64(0))
+    field = Sampling(source, coordinates, extras, inside)
+    values = field.values()
     if not (finite := np.isfinite(values)).all():
-        first = np.unravel_index(np.argmin(finite), shape)
-        place = (
-            f"{name} = {np.broadcast_to(x, shape)[first]:.6g}" for name, x in coordinates.items()
-        )
-        raise InputError(f"is not finite at {', '.join(place)}")
+        raise refusal(field, ~finite)
+    return values
+
+
+def without_poles(field: Sampling, other_grid: Callable[[], str] = str) -> np.ndarray:
+    """As `sample_field`, but a pole that rounding has made finite is refused too."""
+    values = field.values()
+    bad = ~np.isfinite(values)
+    if bad.any() or (bad := field.hidden_poles(values)).any():
+        raise refusal(field, bad, other_grid())
     return values
 
 
@@ -53,7 +48,7 @@ def real_part(values: np.ndarray, reason: str = "must be real, but takes complex
 def is_random(source: Any) -> bool:
     if isinstance(source, str):
         return not parse(source).names().isdisjoint(RANDOM_FUNCTIONS)
-    return callable(source) and "rng" in _arguments(source)
+    return callable(source) and "rng" in arguments_of(source)
 
 
 def random_names(seed: int, sample: int, shape: tuple[int, ...]) -> dict[str, Any]:
@@ -74,28 +69,3 @@ def random_names(seed: int, sample: int, shape: tuple[int, ...]) -> dict[str, An
         "white": lambda label: ndtri(uniform(3, label, shape)),
         "rng": np.random.Generator(generator(4)),
     }
-
-
-def _arguments(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
-    try:
-        return {} if isinstance(function, np.ufunc) else inspect.signature(function).parameters
-    except (TypeError, ValueError):
-        return {}
-
-
-def _call(
-    function: Callable[..., Any], coordinates: dict[str, np.ndarray], extras: Mapping[str, Any]
-) -> Any:
-    """Pass what the function names, and the coordinates in order if it names none of them."""
-    named = {
-        key: each for key, each in {**coordinates, **extras}.items() if key in _arguments(function)
-    }
-    in_order = [coordinates["k"]] if "k" in coordinates else list(coordinates.values())
-    takes_only_extras = bool(named) and len(named) == len(_arguments(function))
-    if takes_only_extras or not named.keys().isdisjoint(coordinates):
-        in_order = []
-    try:
-        with np.errstate(all="ignore"):
-            return function(*in_order, **named)
-    except Exception as error:
-        raise InputError(f"the function raised {type(error).__name__}: {error}") from error

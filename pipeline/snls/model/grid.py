@@ -102,7 +102,10 @@ class Grid:
         return np.fft.ifftn(modes, axes=self.axes, norm="forward")
 
     def derivative(self, values: np.ndarray, axis: int) -> np.ndarray:
-        """The spectral derivative along one of the grid's axes, on the grid."""
+        """The spectral derivative along one of the grid's axes, on the grid.
+
+        The Nyquist mode has no sign on the grid, so its derivative is dropped.
+        """
         n, along = self.shape[axis], self.axes[axis]
         if self.dirichlet:
             wall = np.zeros_like(np.take(values, [0], along))
@@ -110,6 +113,8 @@ class Grid:
             values = np.concatenate([values, wall, mirrored], along)
         count = values.shape[along]
         k = 2 * np.pi * np.fft.fftfreq(count, self.lengths[axis] / n)
+        if count % 2 == 0:
+            k[count // 2] = 0
         factor = 1j * k.reshape(-1, *[1] * (-along - 1))
         return np.take(
             np.fft.ifft(factor * np.fft.fft(values, axis=along), axis=along), range(n), along

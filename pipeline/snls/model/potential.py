@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from snls.model.grid import Grid
-from snls.study.formula import Node, evaluate
+from snls.study.formula import Node, evaluate, scope
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,11 @@ class Potential:
         return 0.0 if self.kernel is None else 1.5 * float(np.abs(self.kernel).max())
 
     def local_term(self, rho: np.ndarray) -> np.ndarray:
+        """Zero where u is 0 and the formula has no value, as log(rho) hasn't: there V u is 0."""
         assert self.local is not None
-        values = evaluate(self.local, {**self.parameters, "rho": rho})
-        return np.where(self.grid.inside, np.real(values), 0 * rho)
+        values = np.real(evaluate(self.local, scope({"rho": rho}, self.parameters)))
+        counts = self.grid.inside & ((rho != 0) | np.isfinite(values))
+        return np.where(counts, values, 0 * rho)
 
     def energy(self, u: np.ndarray) -> np.ndarray:
         """∫ external ρ + ½ (kernel ⋆ ρ) ρ + G(ρ) dx, where G(ρ) = ∫₀^ρ local."""
