@@ -55,6 +55,8 @@ def suggestions(key, text):
         ("local", "|u|^2 + u", []),
         ("local", "rho2", []),
         ("local", "2x", []),
+        ("local", "2i*rho", []),
+        ("potential", "ix", []),
         ("initial", "|u|^2", []),
         ("initial", "2y", []),
         ("initial", "x0", []),
@@ -83,3 +85,11 @@ PIECES = ["x", "y", "i", "g", "2", "0,5", "|u|", "|", "^", "*", "/", "(", ")", "
 @given(st.sampled_from(["initial", "local"]), st.lists(st.sampled_from(PIECES), max_size=5))
 def test_every_suggestion_is_accepted(key, pieces):
     assert "".join(pieces) not in (suggestions(key, "".join(pieces)) or [])
+
+
+@pytest.mark.parametrize(("typed", "is_offered"), [("2pi", True), ("2x", False)])
+def test_a_number_is_offered_only_the_names_that_it_may_use(typed, is_offered):
+    for tables in {"problem": {"domain": [0, typed]}}, {"ensemble": {"t_end": typed}}:
+        with pytest.raises(InputError) as caught:
+            study(**tables)
+        assert ("did you mean" in caught.value.reason) == is_offered

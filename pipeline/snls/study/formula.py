@@ -133,12 +133,12 @@ def is_readable(text: str) -> bool:
     return True
 
 
-def check_formula(text: str, allowed: Collection[str]) -> None:
+def check_formula(text: str, allowed: Collection[str], *, real: bool = True) -> None:
     """Refuse what can't be read or uses other names. Any formula that it suggests passes."""
     try:
         check_names(_read(text), allowed)
     except InputError as error:
-        raise _with_suggestion(error, text, allowed) from None
+        raise _with_suggestion(error, text, allowed, real) from None
 
 
 def check_names(formula: Node, allowed: Iterable[str]) -> None:
@@ -268,11 +268,15 @@ def _unreadable(text: str, advice: str = "") -> InputError:
     return InputError(f"can't read the formula {shortened(text)}; {advice}")
 
 
-def _with_suggestion(error: InputError, text: str, allowed: Collection[str] | None) -> InputError:
+def _with_suggestion(
+    error: InputError, text: str, allowed: Collection[str] | None, real: bool = False
+) -> InputError:
     """`allowed` is None while the names that the formula may use are not known."""
 
     def is_accepted(mended: str) -> bool:
-        return is_readable(mended) and (allowed is None or _read(mended).names() <= set(allowed))
+        if not is_readable(mended) or (real and Node("i") in _read(mended).walk()):
+            return False
+        return allowed is None or _read(mended).names() <= set(allowed)
 
     if len(text) > _LONGEST_SUGGESTION:
         return error

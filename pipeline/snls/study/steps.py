@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from snls.errors import InputError
 from snls.study import limits
-from snls.study.formula import Node, parse
+from snls.study.formula import Node, check_formula, is_readable, parse
 from snls.study.text import plain_maths, shortened
 
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
@@ -19,6 +19,8 @@ _ROUNDING = Fraction(1, 10**12)
 def duration(value: object) -> Fraction:
     """A positive time from a number, or from text such as "1/30", "2^-6" or "pi/200"."""
     if isinstance(value, str):
+        if not is_readable(value):
+            check_formula(value, ())
         time = _exact(parse(value))
     elif isinstance(value, Fraction):
         time = value

@@ -126,6 +126,8 @@ def _check_formulas(keys: dict[str, Any], with_names: bool) -> None:
         if isinstance(table, dict | Section)
         for key, value in dict(table).items()
     }
+    if isinstance(given.get("problem.domain"), str):  # a list in quotes, which its table reports
+        del given["problem.domain"]
     points = given.get("problem.points")
     is_unclear = points is None or isinstance(points, str | Iterator)
     axes = len(listed(points)) if not is_unclear else len(SPACE)
@@ -136,12 +138,20 @@ def _check_formulas(keys: dict[str, Any], with_names: bool) -> None:
         "problem.local": ("rho",),
         "noise.gamma": ("k", *WAVE_NUMBERS[:axes]),
         **dict.fromkeys(("problem.dispersion", "problem.damping", "noise.alpha"), ()),
+        "problem.domain": (),
     }.items():
-        formula = given.get(key)
-        if isinstance(formula, str) and not names_array_file(formula):
-            with blame(key):
-                if with_names or not is_readable(formula):
-                    check_formula(formula, [*names, *misplaced.parameter_names(keys)])
+        allowed = [*names, *misplaced.parameter_names(keys)]
+        is_real = key not in ("problem.initial", "noise.gamma")
+        for formula in _formulas_in(given.get(key)):
+            if with_names or not is_readable(formula):
+                with blame(key):
+                    check_formula(formula, allowed, real=is_real)
+
+
+def _formulas_in(value: Any) -> list[str]:
+    if isinstance(value, list | tuple):
+        return [formula for each in value for formula in _formulas_in(each)]
+    return [value] if isinstance(value, str) and not names_array_file(value) else []
 
 
 def _given(section: Section) -> dict[str, Any]:
