@@ -19,4 +19,6 @@ def results(run, tmp_path_factory):
         output={"save_every": 0.25, "save": ["mass_integral", "h1_norm", "h2_norm", "energy"]},
         sweep={"noise.alpha": [0.5, 1]},
     )
-    return run(described, tmp_path_factory.mktemp("store") / "a.zarr", paths_per_task=7)
+    return run(
+        described, tmp_path_factory.mktemp("store") / "a.zarr", paths_per_task=7, check=False
+    )

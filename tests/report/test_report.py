@@ -37,7 +37,7 @@ def page(run, tmp_path_factory):
         reductions=[name.replace("_", "-") for name in snls.reductions.__all__],
     )
     store = tmp_path_factory.mktemp("report") / "a.zarr"
-    run(described, store)
+    run(described, store, check=False)
     return snls.report.write(store)
 
 

@@ -11,6 +11,7 @@ from typer import Argument, Option
 from snls.cli import arguments
 from snls.cli.arguments import Store
 from snls.cli.terminal import printable, tell
+from snls.errors import warn
 
 
 class Format(StrEnum):
@@ -49,6 +50,15 @@ def reduce(
     ] = False,
     min_tau: Annotated[str | None, _option("--min-tau", "TAU", "order: the finest step.")] = None,
     max_tau: Annotated[str | None, _option("--max-tau", "TAU", "order: the largest step.")] = None,
+    along: Annotated[
+        str | None, _option("--along", "DIM", "order: tau, or points for the order in space.")
+    ] = None,
+    min_points: Annotated[
+        str | None, _option("--min-points", "N", "order: the coarsest grid.")
+    ] = None,
+    max_points: Annotated[
+        str | None, _option("--max-points", "N", "order: the finest grid.")
+    ] = None,
     delta: Annotated[
         list[str] | None, _option("--delta", "LIST", "exceedance, pathwise: the exponents.")
     ] = None,
@@ -64,18 +74,28 @@ def reduce(
 ) -> None:
     """Print one reduction of a store, finished or not."""
     from snls.reductions.catalogue import apply
+    from snls.reductions.resolution import resolution_warnings
     from snls.report.tables import FORMATS, table_of
     from snls.store.dataset import snapshot
+    from snls.store.findings import read_findings
+    from snls.store.store import Store as Stored
     from snls.study.requests import options, request_type
 
     given: dict[str, Any] = {"r": r, "at": at, "discount": discount or None}
     given |= {"min_tau": min_tau, "max_tau": max_tau, "observable": observable}
+    given |= {"along": along, "min_points": min_points, "max_points": max_points}
     for key, texts in {"delta": delta, "C": constants, "p": p, "norm": norm, "mu": mu}.items():
         values = arguments.items(texts or [])
         given[key] = values[0] if len(values) == 1 else values or None
     wanted = options(request_type(name), **given)
-    dataset = arguments.selection(snapshot(store), choices or [])
+    whole = snapshot(store)
+    dataset = arguments.selection(whole, choices or [])
     result = apply(dataset, wanted)
+    # A tail is judged from time 0 and at the finest step, whatever was selected.
+    kept = {name: dataset[name] for name in dataset.indexes if name not in ("time", "tau")}
+    findings = read_findings(Stored.to_read(store))
+    for line in *findings.warnings(), *resolution_warnings(whole.sel(kept)):
+        warn(line)
     if not (done := dataset["done"].values).all():
         tell(f"{done.sum():,} of {done.size:,} samples are done; the results use those")
     if "time_includes" in result.attrs:
@@ -114,7 +134,10 @@ def present(store: str) -> None:
     results = reduce_all(dataset)
     for wanted, result in results.items():
         print(printable(f"{heading(wanted)}\n{as_text(summary(result))}"), flush=True)
-    files = build_report(store, dataset, results).files()
+    built = build_report(store, dataset, results)
+    for line in built.overview.unresolved:
+        warn(line)
+    files = built.files()
     page = save(files, report_folder(store))
     figures = ", ".join(name for name in files if name.endswith(".png"))
     print(f"Store:   {store}\nFigures: {page.parent} ({figures}; each as PDF too)\nReport:  {page}")

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
+from snls.reductions.results import result
 from snls.reductions.samples import Samples
 from snls.reductions.statistics import mean_and_stderr, student_quantile
 from snls.study.requests import WeakError, options
@@ -45,4 +46,4 @@ def weak_error(dataset: xr.Dataset, *, observable: str = "mass") -> xr.Dataset:
             "(see `resolved`); four times the samples would halve it"
         )
     columns = ["bias", "stderr", "low", "high", "resolved", "blown_up"]
-    return samples.result(table[columns], wanted.name, observable=name)
+    return result(samples, table[columns], wanted.name, observable=name)

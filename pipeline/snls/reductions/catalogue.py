@@ -1,10 +1,12 @@
 """Reductions by request: those that a store's study asks for, or the standard ones."""
 
-import json
+from typing import Any
 
 import xarray as xr
 
 from snls import reductions
+from snls.reductions.described import record_of, reference_of, sweeps_grids
+from snls.reductions.refinement import Grids
 from snls.study import requests
 from snls.study.requests import Request
 
@@ -14,17 +16,29 @@ def apply(dataset: xr.Dataset, wanted: Request) -> xr.Dataset:
 
 
 def reduce_all(dataset: xr.Dataset) -> dict[Request, xr.Dataset]:
-    asked = json.loads(dataset.attrs["study"])["reductions"] or _standard(dataset)
+    asked = record_of(dataset)["reductions"] or _standard(dataset)
     return {each: apply(dataset, each) for each in map(requests.request, asked)}
 
 
-def _standard(dataset: xr.Dataset) -> list[str]:
+def _standard(dataset: xr.Dataset) -> list[str | dict[str, Any]]:
     """Those that apply. The others answer special questions, and a figure takes time to draw."""
-    applies = {
-        "mass": True,
-        "strong-error": "error" in dataset,
-        "order": "error" in dataset and dataset["tau"].size > 1,
-        "exceedance": "error" in dataset,
-        "moments": "h1_norm" in dataset or "h2_norm" in dataset,
-    }
-    return [name for name in applies if applies[name]]
+    has_errors, taus = "error" in dataset, dataset["tau"]
+    in_time: dict[str, Any] = {"name": "order"}
+    in_space: dict[str, Any] = {"name": "order", "along": "points"}
+    has_grids = sweeps_grids(dataset) and dataset["points"].size > 1
+    refines_grid = has_grids and "points" in reference_of(dataset)
+    if refines_grid:
+        # Each order is taken where the other error is least.
+        grids = Grids(dataset)
+        in_time["min_points"] = float(grids.bound(int(grids.sizes.argmax()), is_lower=True))
+        if taus.size > 1:
+            in_space["max_tau"] = float(taus.min())
+    candidates: list[tuple[str | dict[str, Any], bool]] = [
+        ("mass", True),
+        ("strong-error", has_errors),
+        (in_time, has_errors and taus.size > 1),
+        (in_space, refines_grid),
+        ("exceedance", has_errors),
+        ("moments", "h1_norm" in dataset or "h2_norm" in dataset),
+    ]
+    return [wanted for wanted, applies in candidates if applies]

@@ -1,12 +1,16 @@
 """Strong errors, their order, and what they cost."""
 
-import json
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
-from snls.reductions.fitting import log_errors, steps_to_fit
+from snls.reductions.described import column, error_norm, record_of
+from snls.reductions.fitting import bounds_advice, points_to_fit
+from snls.reductions.log_errors import log_errors
+from snls.reductions.refinement import Grids, Steps, refinement
+from snls.reductions.results import result
 from snls.reductions.samples import Samples
 from snls.reductions.statistics import mean_and_stderr, slope
 from snls.study.requests import Order, StrongError, options
@@ -28,7 +32,7 @@ def strong_error(
     largest moment over the saved times). `discount` weighs each error by exp(−K_F S_n).
     """
     wanted, samples = options(StrongError, r=r, at=at, discount=discount), Samples(dataset)
-    return samples.result(_errors(samples, wanted), wanted.name, **_described(wanted))
+    return result(samples, _errors(samples, wanted), wanted.name, **_described(dataset, wanted))
 
 
 def order(
@@ -39,29 +43,64 @@ def order(
     discount: bool = False,
     min_tau: float | str | None = None,
     max_tau: float | str | None = None,
+    along: str = "tau",
+    min_points: float | None = None,
+    max_points: float | None = None,
 ) -> xr.Dataset:
     """By scheme: the `order` of `strong_error` against tau, with `low` and `high`.
 
-    `steps` counts the step sizes in the fit, and `left_out` names those where paths blew up or
-    the error vanished. With fewer than two steps the order is NaN.
+    With along="points" it is the order in space, by scheme and tau. `steps` counts the points in
+    the fit, and `left_out` names those where paths ended or the error vanished. With fewer than
+    two the order is NaN. `slopes` lists the slope from each point to the next finer one, and
+    `doubtful` names the points in the fit that a warning advises against.
     """
-    wanted = options(Order, r=r, at=at, discount=discount, min_tau=min_tau, max_tau=max_tau)
+    bounds: dict[str, Any] = {"min_tau": min_tau, "max_tau": max_tau}
+    bounds |= {"min_points": min_points, "max_points": max_points}
+    wanted = options(Order, r=r, at=at, discount=discount, along=along, **bounds)
     samples = Samples(dataset)
-    errors, tau = log_errors(samples, wanted), dataset["tau"]
-    chosen = (tau >= float(wanted.min_tau or 0)) & (tau <= float(wanted.max_tau or np.inf))
-    # A discount makes errors tiny, so the plain ones say which steps are sound.
+    if (narrowed := _across(dataset, wanted)) is not dataset:
+        samples = Samples(narrowed)
+    errors, refined = log_errors(samples, wanted), refinement(narrowed, wanted.along)
+    chosen = refined.within(*wanted.bounds(refined.name))
+    # A discount makes errors tiny, so the plain ones say which points are sound.
     plain = log_errors(samples, StrongError(r=r, at=at)) if wanted.discount else errors
-    steps = steps_to_fit(samples, plain, chosen)
+    points = points_to_fit(samples, plain, refined, chosen, bounds_advice)
 
-    axis, x = errors.estimate.get_axis_num("tau"), np.log(tau.values)
-    used = np.moveaxis(steps["used"].values, axis, -1)
+    axis, x = errors.estimate.get_axis_num(refined.name), np.log(refined.spacings)
+    y = np.moveaxis(errors.estimate.values, axis, -1)
+    used = np.moveaxis(points["is used"].values, axis, -1)
     resampled = slope(x, np.moveaxis(errors.resampled, axis, -1), used[..., None, :])
     low, high = errors.bootstrap.interval(resampled)
-    fitted = slope(x, np.moveaxis(errors.estimate.values, axis, -1), used)
-    table = _like(errors.estimate.isel(tau=0, drop=True), order=fitted, low=low, high=high)
-    table = table.assign(steps=steps["used"].sum("tau"), left_out=steps["left_out"])
-    limits = {key: float(value) for key, value in wanted if key.endswith("_tau") and value}
-    return samples.result(table, wanted.name, **_described(wanted), **limits)
+    template = points["left out"]
+    table = _like(template, order=slope(x, y, used), low=low, high=high, steps=used.sum(-1))
+    table = table.assign(left_out=template, samples=samples.count)
+    slopes = _neighbour_slopes(x, np.where(used, y, np.nan), chosen.values)
+    table[column(dataset, "slopes")] = template.copy(data=slopes)
+    table[column(dataset, "doubtful")] = points["in doubt"]
+    limits = {key: float(value) for key, value in wanted if key in bounds and value}
+    described = _described(dataset, wanted) | limits | {"along": wanted.along}
+    return result(samples, table, wanted.name, **described)
+
+
+def _across(dataset: xr.Dataset, wanted: Order) -> xr.Dataset:
+    """Bounds on the dimension that the order is not taken along select from it."""
+    name = "points" if wanted.along == "tau" else "tau"
+    if not any(bounds := wanted.bounds(name)):
+        return dataset
+    inside = (Grids if name == "points" else Steps)(dataset).within(*bounds)
+    if not inside.any():
+        raise InputError(f"no value lies between min_{name} and max_{name}", name)
+    return dataset.isel({name: inside.values}) if inside.ndim else dataset
+
+
+def _neighbour_slopes(x: np.ndarray, y: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """As text, so that a result keeps one row for each scheme."""
+    coarse_to_fine = [index for index in np.argsort(-x) if chosen[index]]
+    with np.errstate(all="ignore"):
+        slopes = np.diff(y[..., coarse_to_fine]) / np.diff(x[coarse_to_fine])
+    rows = slopes.reshape(-1, slopes.shape[-1])
+    texts = [", ".join(f"{value:.3f}" for value in row) for row in rows]
+    return np.array(texts, object).reshape(slopes.shape[:-1])
 
 
 def cost(dataset: xr.Dataset) -> xr.Dataset:
@@ -75,11 +114,12 @@ def cost(dataset: xr.Dataset) -> xr.Dataset:
         _check_whole_run(dataset)
     times = samples.reduce(mean_and_stderr, samples["seconds"]) * samples.count
     table = times[["mean", "stderr"]].rename(mean="seconds", stderr="seconds_stderr")
-    return samples.result(table.assign(errors.data_vars), "cost", time_includes=_TIME_INCLUDES)
+    table = table.assign(errors.data_vars)
+    return result(samples, table, "cost", time_includes=_TIME_INCLUDES, norm=error_norm(dataset))
 
 
 def _check_whole_run(dataset: xr.Dataset) -> None:
-    end = float(duration(json.loads(dataset.attrs["study"])["ensemble"]["t_end"]))
+    end = float(duration(record_of(dataset)["ensemble"]["t_end"]))
     if float(dataset["time"].max()) < end:
         raise InputError(f"the cost is that of whole paths, so select up to {end:g}", "time")
 
@@ -95,5 +135,10 @@ def _like(template: xr.DataArray, **values: np.ndarray) -> xr.Dataset:
     return xr.Dataset({name: template.copy(data=each) for name, each in values.items()})
 
 
-def _described(wanted: StrongError) -> dict[str, float | str]:
-    return {"r": wanted.r, "at": wanted.at, "discount": int(wanted.discount)}
+def _described(dataset: xr.Dataset, wanted: StrongError) -> dict[str, float | str]:
+    given: dict[str, float | str] = {
+        "r": wanted.r,
+        "at": wanted.at,
+        "discount": int(wanted.discount),
+    }
+    return {**given, "norm": error_norm(dataset)}

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
+from snls.reductions.described import record_of
+from snls.reductions.results import result
 from snls.reductions.samples import Samples, loaded
 from snls.reductions.statistics import mean_and_stderr
 from snls.study.requests import ExponentialMoment, Moments, options
@@ -14,7 +16,8 @@ from snls.study.requests import ExponentialMoment, Moments, options
 def mass(dataset: xr.Dataset) -> xr.Dataset:
     """By scheme, tau and time: `mean`, `stderr`, `median`, `exact`, `blown_up` and `samples`.
 
-    `exact` is the trace formula. The mean is infinite once any path has blown up.
+    `exact` is the trace formula; it is NaN for a `StepScheme`, which may solve another equation.
+    The mean is infinite once any path has blown up.
     """
     samples = Samples(dataset)
     table = samples.reduce(
@@ -22,7 +25,7 @@ def mass(dataset: xr.Dataset) -> xr.Dataset:
         samples["mass"],
     )
     table["exact"] = exact_mass(samples)
-    return samples.result(table[["mean", "stderr", "median", "exact", "blown_up"]], "mass")
+    return result(samples, table[["mean", "stderr", "median", "exact", "blown_up"]], "mass")
 
 
 def exact_mass(samples: Samples) -> xr.DataArray:
@@ -33,7 +36,17 @@ def exact_mass(samples: Samples) -> xr.DataArray:
     gain, decay = loaded(samples["mass_input_rate"]), loaded(samples["mass_decay_rate"])
     with np.errstate(all="ignore"):
         effective_time = xr.where(decay == 0, time, -np.expm1(-decay * time) / decay)
-        return loaded(initial) * np.exp(-decay * time) + gain * effective_time
+        exact = loaded(initial) * np.exp(-decay * time) + gain * effective_time
+    return exact.where(_obeys_equation(samples.dataset))
+
+
+def _obeys_equation(dataset: xr.Dataset) -> xr.DataArray | bool:
+    if "obeys_equation" in dataset.data_vars and "sample" not in dataset["obeys_equation"].dims:
+        return loaded(dataset["obeys_equation"]) == 1
+    # Format 1 doesn't say which kind of scheme a user's code is.
+    schemes = record_of(dataset).get("ensemble", {}).get("schemes", [])
+    own = [each["name"] for each in schemes if isinstance(each, dict)]
+    return ~dataset["scheme"].isin(own) if own and "scheme" in dataset.coords else True
 
 
 def moments(
@@ -60,7 +73,7 @@ def moments(
         tables.append(samples.reduce(statistic, values, along="p"))
     table = xr.concat(tables, "norm").assign_coords(norm=norms, p=list(wanted.p))
     table = table.transpose(..., "norm", "p", "time", missing_dims="ignore")
-    return samples.result(table.rename(mean="moment"), "moments")
+    return result(samples, table.rename(mean="moment"), "moments")
 
 
 def exponential_moment(
@@ -98,8 +111,8 @@ def exponential_moment(
             "exp(mu M), so neither it nor its standard error is reliable"
         )
     columns = ["mean", "stderr", "top_share", "mu_bound", "blown_up"]
-    return samples.result(table[columns], "exponential-moment")
+    return result(samples, table[columns], "exponential-moment")
 
 
 def _stacked(results: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
-    return {name: np.stack([result[name] for result in results], -1) for name in results[0]}
+    return {name: np.stack([each[name] for each in results], -1) for name in results[0]}

@@ -5,7 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from snls.reductions.fitting import log_errors, path_errors, steps_to_fit
+from snls.reductions.described import error_norm
+from snls.reductions.fitting import points_to_fit, selection_advice
+from snls.reductions.log_errors import log_errors, path_errors
+from snls.reductions.refinement import Steps
+from snls.reductions.results import result
 from snls.reductions.samples import Samples
 from snls.reductions.statistics import proportion_interval, quantiles, slope
 from snls.study.requests import Exceedance, Pathwise, StrongError, options
@@ -39,7 +43,7 @@ def exceedance(
         "high": hits.copy(data=high),
         "blown_up": blown_up / samples.count,
     }
-    return samples.result(xr.Dataset(table), wanted.name)
+    return result(samples, xr.Dataset(table), wanted.name, norm=error_norm(dataset))
 
 
 def pathwise(dataset: xr.Dataset, *, delta: float = 0.5, at: str = "end") -> xr.Dataset:
@@ -49,8 +53,9 @@ def pathwise(dataset: xr.Dataset, *, delta: float = 0.5, at: str = "end") -> xr.
     """
     wanted, samples = options(Pathwise, delta=delta, at=at), Samples(dataset)
     errors, tau = path_errors(samples, wanted.at), dataset["tau"]
-    steps = steps_to_fit(samples, log_errors(samples, StrongError(at=wanted.at)), tau > 0)
-    used = steps["used"]
+    means = log_errors(samples, StrongError(at=wanted.at))
+    steps = points_to_fit(samples, means, Steps(dataset), tau > 0, selection_advice)
+    used = steps["is used"]
 
     def orders(slab: xr.DataArray) -> xr.DataArray:
         arguments = np.log(tau), np.log(slab), used
@@ -66,5 +71,5 @@ def pathwise(dataset: xr.Dataset, *, delta: float = 0.5, at: str = "end") -> xr.
         )
         table.update(found.rename(value=name, low=f"{name}_low", high=f"{name}_high"))
     table["constant_low"] = table["constant_low"].clip(0)
-    table = table.assign_coords(quantile=_LEVELS).assign(left_out=steps["left_out"])
-    return samples.result(table, wanted.name, delta=wanted.delta, at=wanted.at)
+    table = table.assign_coords(quantile=_LEVELS).assign(left_out=steps["left out"])
+    return result(samples, table, wanted.name, delta=wanted.delta, at=wanted.at)

@@ -49,6 +49,12 @@ class Samples:
             array.isel(time=int(np.argmax(array["time"].values))) if "time" in array.dims else array
         )
 
+    @property
+    def last_time(self) -> xr.DataArray:
+        """Without a coordinate. If the selection has no times, every time comes before it."""
+        times = self.dataset["time"] if "time" in self.dataset.coords else sys.float_info.max / 2
+        return xr.DataArray(np.max(np.asarray(times)))
+
     def note(self, text: str) -> None:
         """A warning that stays with the result."""
         if text not in self.notes:
@@ -100,18 +106,6 @@ class Samples:
             dimensions = (*cell.dims, along)[: cell.ndim + values.ndim - 1]
             variables[name] = dimensions, values.reshape(cell.shape + values.shape[1:])
         return xr.Dataset(variables, cell.coords)
-
-    def result(self, table: xr.Dataset, name: str, **attributes: Any) -> xr.Dataset:
-        """With every variable on the same dimensions, so that it reads as one table."""
-        table = table.assign(samples=self.count)
-        if "time" in table.coords and "time" not in table.dims:
-            attributes["time"], table = float(table["time"]), table.drop_vars("time")
-        first = next(iter(table.data_vars.values()))
-        table = xr.broadcast(table)[0].transpose(*first.dims, ...).copy(deep=True)
-        for variable in table.data_vars.values():
-            variable.attrs = {}
-        table.attrs = {"reduction": name, **attributes, "notes": "\n".join(self.notes)}
-        return table
 
 
 def loaded(array: xr.DataArray) -> xr.DataArray:

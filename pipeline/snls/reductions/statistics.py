@@ -24,9 +24,9 @@ def mean_and_stderr(values: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def student_quantile(count: int) -> float:
+def student_quantile(count: int, tail: float = TAIL) -> float:
     """How many standard errors an interval reaches to each side."""
-    return float(special.stdtrit(count - 1, 1 - TAIL))
+    return float(special.stdtrit(count - 1, 1 - tail))
 
 
 def proportion_interval(hits: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

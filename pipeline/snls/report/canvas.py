@@ -16,6 +16,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from snls.reductions.described import column
 from snls.report.tables import readable
 from snls.study.steps import label
 
@@ -48,6 +49,7 @@ _STYLE = {
 }
 MOST_PANELS = 12
 GUIDE = "#777777"
+NORMS = {"l2": "L²", "h1": "H¹", "h2": "H²"}
 
 
 @contextmanager
@@ -67,6 +69,17 @@ def look(scheme: str) -> dict[str, Any]:
 def by_scheme(result: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
     for index, scheme in enumerate(result["scheme"].values.tolist()):
         yield scheme, result.isel(scheme=index)
+
+
+def left_domain(result: xr.Dataset) -> bool:
+    name = column(result, "left_domain")
+    return name in result and bool(result[name].any())
+
+
+def error_word(result: xr.Dataset) -> str:
+    """With its norm, unless that is the usual one."""
+    norm = result.attrs.get("norm", "l2")
+    return "error" if norm == "l2" else f"{NORMS[norm]} error"
 
 
 def new_figure(panels: int) -> tuple[Figure, list[Axes]]:
@@ -112,12 +125,17 @@ def superscript(text: object) -> str:
 
 
 def step_axis(panel: Axes, taus: np.ndarray, most_ticks: int = 9) -> None:
-    panel.set_xscale("log")
-    ticks = taus[:: math.ceil(len(taus) / most_ticks)]
-    panel.set_xticks(ticks, list(map(step_label, ticks)))
-    panel.xaxis.set_minor_locator(NullLocator())
-    panel.set_xlim(taus.min() / 1.35, taus.max() * 1.35)
+    ticked_axis(panel, taus, list(map(step_label, taus)), most_ticks)
     panel.set_xlabel("step size τ")
+
+
+def ticked_axis(panel: Axes, x: np.ndarray, labels: list[str], most_ticks: int) -> None:
+    """A logarithmic x axis with its ticks at the data."""
+    every = math.ceil(len(x) / most_ticks)
+    panel.set_xscale("log")
+    panel.set_xticks(x[::every], labels[::every])
+    panel.xaxis.set_minor_locator(NullLocator())
+    panel.set_xlim(x.min() / 1.35, x.max() * 1.35)
 
 
 def log_axis(panel: Axes, which: str, values: Sequence[float] | np.ndarray) -> tuple[float, float]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from snls.errors import InputError, RunError
+from snls.errors import InputError, RunError, warn
 from snls.reductions.catalogue import reduce_all
 from snls.report.overview import Overview, overview_of
 from snls.report.page import render
@@ -42,6 +42,8 @@ def write(store: Location, folder: str | os.PathLike[str] | None = None) -> Path
     """
     dataset = snapshot(store)
     report = build_report(store, dataset, reduce_all(dataset))
+    for line in *report.overview.failed_checks, *report.overview.unresolved:
+        warn(line)
     return save(report.files(), Path(folder) if folder else report_folder(store))
 
 

@@ -30,7 +30,7 @@ def exceedance_figure(shares: xr.Dataset) -> Figure:
         panel.plot([], [], **canvas.look(scheme), linestyle="", label=scheme)
     for constant, dash in zip(constants, dashes, strict=True):
         panel.plot([], [], color="#333333", linestyle=dash, linewidth=1, label=f"C = {constant:g}")
-    return canvas.finish(figure, "share with largest error ≥ Cτᵟ")
+    return canvas.finish(figure, f"share with largest {canvas.error_word(shares)} ≥ Cτᵟ")
 
 
 def pathwise_figure(quantiles: xr.Dataset) -> Figure:

@@ -5,6 +5,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from snls.reductions.described import column
+from snls.reductions.endings import LEFT_DOMAIN
 from snls.reductions.statistics import student_quantile
 from snls.report import canvas
 
@@ -16,15 +18,29 @@ def mass_figure(result: xr.Dataset) -> Figure:
     ends = sorted({0, result.sizes["tau"] - 1})
     figure, panels = canvas.facets(result.isel(tau=ends), "scheme", "time")
     for panel, part in panels:
-        exact = part["exact"].isel(scheme=0).values
-        panel.plot(part["time"], exact, "k--", linewidth=1, label="trace formula", zorder=3)
-        shown = [exact, *_tame(part, "mean", _LINEAR_REACH * exact.max())]
+        shown = _mass_range(panel, part)
         low, high = min(map(np.nanmin, shown)), max(map(np.nanmax, shown))
         margin = 0.06 * max(high - low, 1e-3 * high, 1e-300)
         if np.isfinite(margin):
             panel.set_ylim(low - margin, high + margin)
         _curves(panel, part, "mean", with_fate=len(panels) == 1)
     return canvas.finish(figure, "mean mass")
+
+
+def _mass_range(panel: Axes, part: xr.Dataset) -> list[np.ndarray]:
+    """Draws the trace formula if it holds for any scheme. Returns the values to keep in view."""
+    holds = part["exact"].notnull().all("time").values
+    if not holds.any():
+        tamest = min(float(part["mean"].max("time").min()), 1e200)
+        return [*_tame(part, "mean", _LOG_REACH * tamest), part["mean"].isel(time=0).values]
+    exact = part["exact"].isel(scheme=holds.argmax()).values
+    names = ", ".join(part["scheme"].values[holds].tolist())
+    label = "trace formula" if holds.all() else f"trace formula (for {names})"
+    panel.plot(part["time"], exact, "k--", linewidth=1, label=label, zorder=3)
+    ceiling = _LINEAR_REACH * exact.max()
+    # Another equation may rightly gain much more mass.
+    shown = _tame(part.isel(scheme=~holds), "mean", _LOG_REACH * exact.max())
+    return [exact, *shown, *_tame(part, "mean", ceiling)]
 
 
 def moment_figure(result: xr.Dataset) -> Figure:
@@ -103,12 +119,17 @@ def _curves(panel: Axes, part: xr.Dataset, name: str, with_fate: bool) -> None:
         low, high = (edge[:stop] for edge in _band(curve, name))
         panel.fill_between(time[:stop], low, high, color=look["color"], alpha=0.2, linewidth=0)
     if escaped:
-        panel.plot([], [], "x", color=canvas.GUIDE, label="leaves the panel")
+        is_unsaid = canvas.left_domain(part) and not with_fate
+        label = "leaves the panel" + f", or {LEFT_DOMAIN}" * is_unsaid
+        panel.plot([], [], "x", color=canvas.GUIDE, label=label)
     panel.set_xlabel("time")
 
 
 def _fate(curve: xr.Dataset, name: str) -> str:
-    if not (share := float(curve["blown_up"][-1])):
-        return f"reaches {float(curve[name].max()):.2g}"
-    by = curve["time"].values[int(curve["blown_up"].values.argmax())]
-    return f"{100 * share:.3g}% blow up by t = {by:g}"
+    fates = []
+    endings = {"blown_up": "{} blow up", column(curve, "left_domain"): f"{LEFT_DOMAIN} on {{}}"}
+    for ending, words in endings.items():
+        if ending in curve and (share := float(curve[ending][-1])):
+            by = curve["time"].values[int(curve[ending].values.argmax())]
+            fates.append(f"{words.format(f'{100 * share:.3g}%')} by t = {by:g}")
+    return "; ".join(fates) or f"reaches {float(curve[name].max()):.2g}"

@@ -11,11 +11,16 @@ import numpy as np
 import tomli_w
 import xarray as xr
 
+from snls.reductions.endings import domain_notes
+from snls.reductions.resolution import resolution_warnings
 from snls.reductions.samples import Samples
 from snls.report.tables import Table, table_of
+from snls.store.findings import Findings, read_findings
 from snls.store.identity import stored_study
 from snls.store.store import Store
 from snls.study.record import Record, shown, study_keys
+from snls.study.sections import TOLERANCE, Checks
+from snls.study.sweeps import coordinate
 
 
 @dataclass
@@ -26,6 +31,10 @@ class Overview:
     done: int
     total: int
     blow_ups: Table | None  # None if there are none
+    left_domain: list[str]
+    failed_checks: list[str]
+    other_checks: str  # which passed, are switched off or were not run
+    unresolved: list[str]
     versions: str
     command: str  # empty if it takes the user's own script
     files: dict[str, bytes]  # that the command needs
@@ -37,7 +46,7 @@ def overview_of(store: Store, dataset: xr.Dataset) -> Overview:
         "store format": store.attributes["format_version"],
         "noise stream": store.attributes["noise_stream"],
     }
-    files = _study_files(store)
+    files, findings = _study_files(store), read_findings(store)
     return Overview(
         record["title"] or name,
         _equation(record),
@@ -45,6 +54,10 @@ def overview_of(store: Store, dataset: xr.Dataset) -> Overview:
         samples.count,
         dataset.sizes["sample"],
         _blow_ups(samples),
+        domain_notes(samples) + domain_notes(samples, "reference_"),
+        findings.warnings(),
+        _other_checks(findings, record),
+        resolution_warnings(dataset),
         ", ".join(f"{package} {version}" for package, version in versions.items()),
         shlex.join(["snls", "run", "study.toml", "--store", name]) if files else "",
         files,
@@ -76,8 +89,33 @@ def _parameters(record: Record) -> list[tuple[str, str]]:
 
     tables = "parameters", "problem", "noise", "ensemble", "output"
     values = {f"{table}.{key}": value for table in tables for key, value in record[table].items()}
-    values |= {key: [*each[:-1], f"{text(each[-1])} (swept)"] for key, each in record["sweep"]}
+    for key, swept in record["sweep"]:
+        *others, last = coordinate(swept)
+        values[key] = [*others, f"{text(last)} (swept)"]
+    for key, value in record["ensemble"].get("reference", {}).items():
+        if key == "points" or (key == "norm" and value != "l2"):
+            values[f"ensemble.reference.{key}"] = value
+    for key, value in record.get("checks", {}).items():
+        if value != TOLERANCE:
+            values[f"checks.{key}"] = value or "false"
     return [(key, text(value)) for key, value in values.items() if value != []]
+
+
+def _other_checks(findings: Findings, record: Record) -> str:
+    tolerances = findings.tolerances or record.get("checks", {})
+    states: dict[str, list[str]] = {"passed": [], "switched off": [], "not run": []}
+    for check in Checks.model_fields:
+        rows = [row for row in findings.rows if row.check == check]
+        if not all(row.passed for row in rows):
+            continue
+        if tolerances.get(check) is False:
+            states["switched off"].append(check)
+        else:
+            states["passed" if findings.simulated else "not run"].append(check)
+    text = " ".join(
+        f"Checks {state}: {', '.join(names)}." for state, names in states.items() if names
+    )
+    return text + " The command snls check runs them." * bool(states["not run"])
 
 
 def _blow_ups(samples: Samples) -> Table | None:

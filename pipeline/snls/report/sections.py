@@ -4,6 +4,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from fractions import Fraction
 
 import numpy as np
 import xarray as xr
@@ -11,9 +12,12 @@ from matplotlib.figure import Figure
 
 from snls.errors import SnlsWarning
 from snls.reductions.catalogue import apply
+from snls.reductions.described import error_norm, reference_of, sweeps_grids
+from snls.reductions.refinement import Grids
 from snls.report import canvas, over_paths, over_steps, over_time
 from snls.report.tables import Table, readable, summary, table_of
 from snls.study.requests import Order, Request, StrongError
+from snls.study.steps import written
 
 _WORDS = {
     "mass": ("Mass", "The mean with its 95% band, beside the trace formula."),
@@ -32,6 +36,10 @@ _WORDS = {
     "moments": ("Moments", "Means of powers of the norms; the figure is for the largest step."),
     "exponential-moment": ("Exponential moment", "The figure is for the largest step."),
 }
+_ORDER_IN_SPACE = (
+    "How fast log error falls with the log of the number of points along an axis, with a 95% "
+    "bootstrap interval."
+)
 _FIGURES: dict[str, Callable[[xr.Dataset], Figure]] = {
     "mass": over_time.mass_figure,
     "moments": over_time.moment_figure,
@@ -56,10 +64,14 @@ class Section:
 
 def heading(wanted: Request) -> str:
     def shown(value: object) -> str:
+        if isinstance(value, Fraction):
+            return written(value)
         return ", ".join(map(readable, value)) if isinstance(value, tuple) else readable(value)
 
-    given = "; ".join(f"{key} = {shown(value)}" for key, value in wanted.given().items())
-    return _WORDS[wanted.name][0] + (f" ({given})" if given else "")
+    options = wanted.given()
+    title = "Order in space" if options.pop("along", None) else _WORDS[wanted.name][0]
+    given = "; ".join(f"{key} = {shown(value)}" for key, value in options.items())
+    return title + (f" ({given})" if given else "")
 
 
 def section_names(requests: Iterable[Request]) -> Iterator[str]:
@@ -78,7 +90,7 @@ def build_sections(dataset: xr.Dataset, results: dict[Request, xr.Dataset]) -> l
             section = Section(
                 name,
                 heading(wanted),
-                result.attrs.get("time_includes", _WORDS[wanted.name][1]),
+                _caption(dataset, wanted, result),
                 result.attrs["notes"].splitlines(),
                 canvas.rendered(figure) if figure else {},
                 summary(result),
@@ -97,23 +109,38 @@ def _figure(
     if not isinstance(wanted, StrongError):
         return None if "x" in result.dims else _FIGURES[wanted.name](result)
 
+    shared = {key: getattr(wanted, key) for key in StrongError.model_fields}
+
     def sibling(kind: type[StrongError]) -> tuple[xr.Dataset, bool]:
-        """The result for the same kind of error, and whether the report holds it too."""
-        shared = {key: getattr(wanted, key) for key in StrongError.model_fields}
+        """The result for the same kind of error over steps, and whether the report holds it."""
         for other, found in results.items():
-            if type(other) is kind and shared.items() <= dict(other).items():
+            is_in_time = getattr(other, "along", "tau") == "tau"
+            if type(other) is kind and shared.items() <= dict(other).items() and is_in_time:
                 return found, True
         with warnings.catch_warnings(action="ignore", category=SnlsWarning):
             return apply(dataset, kind(**shared)), False
 
     if not isinstance(wanted, Order):
-        return over_steps.error_figure(
-            result, sibling(Order)[0] if result["tau"].size > 1 else None
-        )
-    if result["order"].ndim > 1:
+        if result["tau"].size > 1:
+            return over_steps.error_figure(result, sibling(Order)[0])
+        has_grids = sweeps_grids(dataset) and "points" in reference_of(dataset)
+        return over_steps.error_figure(result, None, Grids(dataset) if has_grids else None)
+    if wanted.along == "tau" and result["order"].size > result["scheme"].size:
         return over_steps.order_figure(result)
     errors, is_drawn = sibling(StrongError)
-    return None if is_drawn else over_steps.error_figure(errors, result)
+    errors = errors.sel({name: result[name] for name in result.dims})
+    if wanted.along == "points":
+        return over_steps.error_figure(errors, result, Grids(dataset))
+    if is_drawn and result["order"].ndim == 1 and sibling(Order)[0] is result:
+        return None
+    return over_steps.error_figure(errors, result)
+
+
+def _caption(dataset: xr.Dataset, wanted: Request, result: xr.Dataset) -> str:
+    if isinstance(wanted, Order) and wanted.along == "points":
+        return _ORDER_IN_SPACE
+    caption = result.attrs.get("time_includes", _WORDS[wanted.name][1])
+    return caption.replace("L²", canvas.NORMS[error_norm(dataset)])
 
 
 def _density(dataset: xr.Dataset) -> Section:

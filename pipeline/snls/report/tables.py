@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from snls.reductions.described import column
 from snls.study.steps import label
 
 _LATEX_SPECIALS = {
@@ -53,25 +54,26 @@ def summary(result: xr.Dataset) -> Table:
     if "proportion" in result:
         shares = result["proportion"].isel(tau=[-1])
         result = xr.Dataset({f"C = {C:g}": shares.sel(C=C, drop=True) for C in shares["C"].values})
-    if "left_out" in result and not result["left_out"].values.astype(bool).any():
-        result = result.drop_vars("left_out")
+    for name in "left_out", column(result, "doubtful"):
+        if name in result and not result[name].values.astype(bool).any():
+            result = result.drop_vars(name)
     return table_of(result)
 
 
-def readable(value: Any, column: str = "") -> str:
+def readable(value: Any, name: str = "") -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not isinstance(value, float):
         return str(value)
-    if column == "tau":
+    if name == "tau":
         return label(value)
-    digits = 2 if column.endswith("stderr") else 6 if column in ("time", "mean", "exact") else 4
+    digits = 2 if name.endswith("stderr") else 6 if name in ("time", "mean", "exact") else 4
     return f"{value:.{digits}g}"
 
 
 def as_text(table: Table) -> str:
     lines = [table.columns, *table.cells()]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
     align = [str.rjust if numeric else str.ljust for numeric in table.is_numeric()]
     return "".join(
         "  ".join(fit(cell, n) for fit, cell, n in zip(align, line, widths, strict=True)).rstrip()

@@ -22,6 +22,10 @@ def _numbers(value: Any) -> tuple[float, ...]:
 
 
 Positives = Annotated[tuple[float, ...], PlainValidator(_numbers)]
+ORDER_IN_SPACE_NEEDS = (
+    'an order along points needs "problem.points" under [sweep], and a finer '
+    "ensemble.reference.points"
+)
 _AT = PlainValidator(one_of("choice", "end", "max", "sup"))
 _NORM = one_of("norm", "l2", "h1", "h2")
 
@@ -75,11 +79,19 @@ class StrongError(Request):
 
 
 class Order(StrongError):
-    """The slope of log strong error against log step size."""
+    """The slope of log strong error against log step size, or log grid spacing."""
 
     name = "order"
     min_tau: Duration | None = None
     max_tau: Duration | None = None
+    along: Annotated[str, PlainValidator(one_of("choice", "tau", "points"))] = "tau"
+    min_points: Positive | None = None
+    max_points: Positive | None = None
+    # The cases of a sweep share its requests, but have no sweep of their own.
+    _grids_swept: int = 0
+
+    def bounds(self, dimension: str) -> tuple[Any, Any]:
+        return getattr(self, f"min_{dimension}"), getattr(self, f"max_{dimension}")
 
 
 class Exceedance(Request):
@@ -111,7 +123,7 @@ class WeakError(Request):
     observable: str = "mass"
 
     def needs_saved(self) -> set[str]:
-        return {self.observable} - {"mass"}
+        return {self.observable} - {"mass", "tail"}
 
 
 class Moments(Request):
@@ -182,9 +194,24 @@ def check_requests(
     for wanted in requests:
         if wanted.needs_reference and not ensemble.reference:
             raise InputError(f"{wanted.name} needs an ensemble.reference", "reductions")
-        if wanted.name in ("order", "pathwise") and len(ensemble.taus) < 2:
+        if isinstance(wanted, Order):
+            _check_grids(wanted, ensemble, sweep)
+        is_along_tau = getattr(wanted, "along", "tau") == "tau"
+        if wanted.name in ("order", "pathwise") and is_along_tau and len(ensemble.taus) < 2:
             raise InputError(f"{wanted.name} needs two step sizes or more", "reductions")
         if getattr(wanted, "discount", False) and problem.local is not None:
             raise InputError("the discount is not supported with a local term", "reductions")
         for name in sorted(wanted.needs_saved() - saved):
             raise InputError(f'{wanted.name} needs "{name}" in output.save', "reductions")
+
+
+def _check_grids(wanted: Order, ensemble: Ensemble, sweep: Sweep) -> None:
+    if sweep and (wanted.along == "points" or any(wanted.bounds("points"))):
+        wanted._grids_swept = len(sweep.get("problem.points", ()))
+    grids = wanted._grids_swept
+    has_finer_grid = ensemble.reference and ensemble.reference.points
+    if wanted.along == "points" and (grids < 2 or not has_finer_grid):
+        raise InputError(ORDER_IN_SPACE_NEEDS, "reductions")
+    if any(wanted.bounds("points")) and not grids:
+        reason = 'min_points and max_points need "problem.points" under [sweep]'
+        raise InputError(reason, "reductions")

@@ -1,0 +1,34 @@
+"""The form that the result of every reduction takes."""
+
+from typing import Any
+
+import xarray as xr
+
+from snls.reductions.described import column
+from snls.reductions.endings import ended_shares
+from snls.reductions.samples import Samples
+from snls.study.requests import REQUESTS
+
+
+def result(samples: Samples, table: xr.Dataset, name: str, **attributes: Any) -> xr.Dataset:
+    """With every variable on the same dimensions, so that it reads as one table."""
+    table = table.assign(samples=samples.count)
+    if "blown_up" in table:
+        table = _with_endings_apart(samples, table, REQUESTS[name].needs_reference)
+    if "time" in table.coords and "time" not in table.dims:
+        attributes["time"], table = float(table["time"]), table.drop_vars("time")
+    first = next(iter(table.data_vars.values()))
+    table = xr.broadcast(table)[0].transpose(*first.dims, ...).copy(deep=True)
+    for variable in table.data_vars.values():
+        variable.attrs = {}
+    table.attrs = {"reduction": name, **attributes, "notes": "\n".join(samples.notes)}
+    return table
+
+
+def _with_endings_apart(samples: Samples, table: xr.Dataset, coupled: bool) -> xr.Dataset:
+    """A statistic counts every infinite value as a blow-up."""
+    time = table["time"] if "time" in table.dims else samples.last_time
+    if (shares := ended_shares(samples, coupled, time)) is None:
+        return table
+    left_domain = column(table, "left_domain")
+    return table.assign({"blown_up": shares["blown_up"], left_domain: shares["left_domain"]})

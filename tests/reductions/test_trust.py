@@ -1,0 +1,136 @@
+"""What readers are told of a store: lost resolution, failed checks, and paths that ended."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import snls
+from commands import command
+from snls import reductions
+from snls.reductions.resolution import resolution_warnings
+from snls.report import over_time
+from snls.store.findings import Finding, Findings, keep_findings
+from snls.store.store import Store
+from studies import study
+
+pytestmark = pytest.mark.filterwarnings("always::snls.SnlsWarning")
+
+
+def with_tails(results, name="reference_tail"):
+    results = results.compute()
+    results[name] = xr.full_like(results[name], 1e-6)
+    return results
+
+
+def test_a_late_and_rare_loss_of_resolution_is_seen(results):
+    data = with_tails(results)
+    assert resolution_warnings(data) == []
+    tail = data["reference_tail"]
+    tail.loc[{"alpha": 1, "sample": 3, "time": [0.75, 1]}] = 0.04
+    tail.loc[{"alpha": 1, "sample": 4}] = [1e-6, 0.5, np.inf, np.inf, np.inf]  # blows up
+    tail.loc[{"alpha": 1, "sample": 5}] = [0.1, 0.1, 0.19, 0.1, 0.1]  # rough from the start
+    tail.loc[{"alpha": 1, "sample": 6, "time": 0.25}] = 0.0009  # under the limit
+    tail.loc[{"alpha": 1, "sample": 7, "time": 0.25}] = 0.3
+    data["reference_mass"].loc[{"sample": 7, "time": 1}] = 1e30  # about to overflow
+    (line,) = resolution_warnings(data)
+    assert line.startswith("alpha = 1.0: ") and line.endswith("try points = 32")
+    assert "1 of 60 paths of the reference from t = 0.75: up to 4% " in line
+    assert resolution_warnings(data.assign(done=data["sample"] != 3)) == []
+    assert resolution_warnings(data.assign(done=data["sample"] < 0)) == []
+    assert resolution_warnings(data.drop_vars("reference_tail")) == []
+
+
+def focusing(points, **tables):
+    problem = {"points": points, "initial": "2 + 0.1*cos(x)", "local": "-rho", "dispersion": -0.5}
+    ensemble = {"t_end": 2, "taus": ["2^-1", "2^-9"], "schemes": ["strang"]}
+    return study(problem=problem, noise={"alpha": 0}, ensemble=ensemble, **tables)
+
+
+def test_every_reader_warns_of_a_coarse_grid(run):
+    from snls.cli.reading import present
+
+    run(focusing(16, sweep={"problem.points": [16, 128]}), "a.zarr", check=False)
+    (line,) = resolution_warnings(snls.open("a.zarr"))
+    assert line.startswith("points = 16, strang: ") and line.endswith("points = 32")
+    assert f"warning: {line}" in command("reduce", "a.zarr", "mass", "--sel", "time=2").err
+    assert "too coarse" not in command("reduce", "a.zarr", "mass", "--sel", "points=128").err
+    with pytest.warns(snls.SnlsWarning, match="too coarse"):
+        present("a.zarr")
+    assert line in Path("a-report/index.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"checks": {"grid": False}},
+        {"checks": {"grid": 0.5}},
+        {"output": {"save": [snls.Observable("tail", lambda u, _: np.abs(u).max(-1) ** 9)]}},
+    ],
+)
+def test_the_tail_is_not_judged_against_the_users_will(run, tables):
+    assert resolution_warnings(run(focusing(16, **tables), "a.zarr", check=False)) == []
+
+
+def test_findings_are_repeated(store):
+    def page_with(rows, tolerances, simulated):
+        keep_findings(Store.at(store), Findings(rows, tolerances, simulated))
+        return command("report", store, "--output", "page").err, Path("page/index.html").read_text()
+
+    rows = [Finding("grid", 0.3, 0.01, "it moved by 30%"), Finding("step", 0.001, 0.01)]
+    err, page = page_with(rows, {"grid": 0.01, "step": 0.01, "box": False}, True)
+    assert "warning: grid: it moved by 30%" in err
+    assert "warning: grid: it moved by 30%" in command("reduce", store, "mass").err
+    assert page.index("it moved by 30%") < page.index('class="equation"')
+    assert "Checks passed: step. Checks switched off: box." in page
+    err, page = page_with([], {}, False)
+    assert "grid:" not in err and "Checks not run: grid, step, box." in page
+
+
+def test_leaving_the_domain_is_no_blow_up(run):
+    described = study(
+        problem={"initial": 0.5, "local": "sqrt(1 - rho)"},
+        ensemble={"t_end": 1, "taus": "2^-4..2^-5", "reference": {"tau": "2^-8"}, "samples": 20},
+        output={"save_every": 0.25},
+    )
+    results = run(described, "a.zarr", check=False).compute()
+    own = results["undefined_time"]
+    either = np.minimum(own, results["reference_undefined_time"])
+    assert 0 < np.isfinite(own).mean() < 1
+    for name in reductions.__all__:
+        table = getattr(reductions, name)(results)
+        assert "problem.local left its domain" in table.attrs["notes"]
+        assert f"first at t = {float(own.min()):g}" in table.attrs["notes"]
+        assert "blew" not in table.attrs["notes"]
+        if "blown_up" in table:
+            ended = own <= results["time"] if "time" in table.dims else either <= 1
+            assert not table["blown_up"].any()
+            assert abs(table["left_domain"] - ended.mean("sample")).max() < 1e-12
+    masses = reductions.mass(results.isel(tau=[0]))
+    assert ((masses["left_domain"] > 0) == np.isinf(masses["mean"])).all()
+    labels = " ".join(over_time.mass_figure(masses).axes[0].get_legend_handles_labels()[1])
+    assert "left its domain" in labels and "blow" not in labels
+    page = snls.report.write("a.zarr").read_text("utf-8")
+    assert "No path blew up" in page and "paths of the reference" in page
+
+
+def test_the_trace_formula_is_shown_only_where_it_holds(results):
+    data = results.sel(alpha=1).compute()
+    data["obeys_equation"] = ("scheme", [0.0, 1.0])
+    data["mass"].loc["split"] *= 30
+    masses = reductions.mass(data)
+    assert masses["exact"].isnull().all(["tau", "time"]).values.tolist() == [True, False]
+    for chosen in masses, masses.sel(scheme=["split"]):
+        panel = over_time.mass_figure(chosen).axes[0]
+        assert panel.get_ylim()[1] > masses["mean"].sel(scheme="split").max()
+        labels = [text for text in panel.get_legend_handles_labels()[1] if "trace" in text]
+        assert labels == ["trace formula (for sexp)"] * (chosen is masses)
+
+    # The reference then gives the scale of the solution.
+    data["error"].loc[{"scheme": "split", "tau": 2**-4}] = 1e4
+    assert reductions.order(data)["left_out"].sel(scheme="split") == "2^-4"
+
+    old = data.drop_vars("obeys_equation")
+    old.attrs = {"study": data.attrs["study"].replace('"sexp"', '{"name": "sexp", "code": ""}')}
+    assert reductions.mass(old)["exact"].isnull().all(["tau", "time"]).values.tolist() == [0, 1]
