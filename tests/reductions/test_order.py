@@ -98,7 +98,7 @@ def test_slopes_leave_one_row_for_each_scheme(results):
     chosen = results.sel(alpha=0.5, drop=True)
     frame = reductions.order(chosen).to_dataframe()
     assert list(frame.index) == ["split", "sexp"]
-    assert list(frame)[:6] == ["order", "low", "high", "steps", "left_out", "samples"]
+    assert list(frame)[:5] == ["order", "low", "high", "steps", "left_out"]
     errors = np.log(chosen["error"].sel(time=1, scheme="split").mean("sample").values)
     slopes = [float(each) for each in frame["slopes"]["split"].split(",")]
     assert slopes == pytest.approx(np.diff(errors) / np.diff(np.log(chosen["tau"])), abs=6e-4)

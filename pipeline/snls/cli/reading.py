@@ -92,7 +92,8 @@ def reduce(
     dataset = arguments.selection(whole, choices or [])
     result = apply(dataset, wanted)
     # A tail is judged from time 0 and at the finest step, whatever was selected.
-    kept = {name: dataset[name] for name in dataset.indexes if name not in ("time", "tau")}
+    narrowed = [name for name in dataset.indexes if dataset.sizes[name] < whole.sizes[name]]
+    kept = {name: dataset[name] for name in narrowed if name not in ("time", "tau")}
     findings = read_findings(Stored.to_read(store))
     for line in *findings.warnings(), *resolution_warnings(whole.sel(kept)):
         warn(line)

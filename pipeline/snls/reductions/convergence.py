@@ -62,9 +62,8 @@ def order(
         samples = Samples(narrowed)
     errors, refined = log_errors(samples, wanted), refinement(narrowed, wanted.along)
     chosen = refined.within(*wanted.bounds(refined.name))
-    # A discount makes errors tiny, so the plain ones say which points are sound.
-    plain = log_errors(samples, StrongError(r=r, at=at)) if wanted.discount else errors
-    points = points_to_fit(samples, plain, refined, chosen, bounds_advice)
+    plain = log_errors(samples, StrongError(r=r, at=at)) if wanted.discount else None
+    points = points_to_fit(samples, errors, refined, chosen, bounds_advice, plain)
 
     axis, x = errors.estimate.get_axis_num(refined.name), np.log(refined.spacings)
     y = np.moveaxis(errors.estimate.values, axis, -1)
@@ -73,7 +72,7 @@ def order(
     low, high = errors.bootstrap.interval(resampled)
     template = points["left out"]
     table = _like(template, order=slope(x, y, used), low=low, high=high, steps=used.sum(-1))
-    table = table.assign(left_out=template, samples=samples.count)
+    table = table.assign(left_out=template)
     slopes = _neighbour_slopes(x, np.where(used, y, np.nan), chosen.values)
     table[column(dataset, "slopes")] = template.copy(data=slopes)
     table[column(dataset, "doubtful")] = points["in doubt"]

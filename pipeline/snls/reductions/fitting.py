@@ -36,20 +36,31 @@ def bounds_advice(along: Refinement, sound: np.ndarray) -> str:
         words += [f"--min-{along.name}", along.bound(least, is_lower=True)]
     if sizes[most] < sizes.max():
         words += [f"--max-{along.name}", along.bound(most, is_lower=False)]
-    return " ".join(shlex.quote(word) if "*" in word else word for word in words)
+    return " ".join(map(_for_the_shell, words))
 
 
 def selection_advice(along: Refinement, sound: np.ndarray) -> str:
-    return f"--sel {along.name}={along.listed(sound).replace(' ', '')}"
+    values = along.listed(sound).replace(" ", "")
+    return f"--sel {_for_the_shell(f'{along.name}={values}')}"
+
+
+def _for_the_shell(word: str) -> str:
+    return shlex.quote(word) if "*" in word else word
 
 
 def points_to_fit(
-    samples: Samples, errors: LogErrors, along: Refinement, chosen: xr.DataArray, advice: Advice
+    samples: Samples,
+    errors: LogErrors,
+    along: Refinement,
+    chosen: xr.DataArray,
+    advice: Advice,
+    undiscounted: LogErrors | None = None,
 ) -> xr.Dataset:
     """Whether each point "is used", and the `chosen` ones "left out" or "in doubt", with notes."""
     if len(set(along.sizes[np.atleast_1d(chosen)])) < 2:
         raise InputError(f"an order needs two {along.plural} or more", along.name)
-    flags = _flags(samples, errors)
+    # A discount makes errors tiny, so the plain ones are compared with the solution.
+    flags = _flags(samples, undiscounted or errors).assign({"log error": errors.estimate})
     used = chosen.broadcast_like(errors.estimate).transpose(*errors.estimate.dims).copy()
     for reason in _REASONS:
         used = used & ~flags[reason]
@@ -90,7 +101,6 @@ def _flags(samples: Samples, errors: LogErrors) -> xr.Dataset:
         diverged = diverged | (masses > _DIVERGED**2 * largest_mass(samples))
     steps = samples.last_time / reference_step(samples.dataset)
     flags = {
-        "log error": errors.estimate,
         _BLEW_UP: blew_up,
         LEFT_DOMAIN: left_domain,
         _BLOWING_UP: ~ended & diverged,

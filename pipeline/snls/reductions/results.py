@@ -12,9 +12,9 @@ from snls.study.requests import REQUESTS
 
 def result(samples: Samples, table: xr.Dataset, name: str, **attributes: Any) -> xr.Dataset:
     """With every variable on the same dimensions, so that it reads as one table."""
-    table = table.assign(samples=samples.count)
     if "blown_up" in table:
         table = _with_endings_apart(samples, table, REQUESTS[name].needs_reference)
+    table = table.assign(samples=samples.count)
     if "time" in table.coords and "time" not in table.dims:
         attributes["time"], table = float(table["time"]), table.drop_vars("time")
     first = next(iter(table.data_vars.values()))

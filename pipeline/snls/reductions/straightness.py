@@ -10,8 +10,8 @@ _SLACK, _RELATIVE_SLACK = 0.12, 0.06
 _FLAT = 0.1
 # Many pairs of slopes are compared, so chance is given more room than in a 95% interval.
 _TAIL = 1e-4
-# In standard errors. With two or three samples, Student's quantile would excuse any bend.
-_FARTHEST = 40
+# In standard errors. With two samples, Student's quantile would excuse any bend.
+_FARTHEST = 200
 
 
 class Slopes:

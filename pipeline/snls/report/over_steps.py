@@ -27,6 +27,9 @@ def error_figure(
     along = "points" if grids else "tau"
     x = grids.sizes if grids else errors["tau"].values
     errors = errors.isel({along: np.argsort(x)}).assign_coords({_X: (along, np.sort(x))})
+    # The reference's own step and grid have no error to draw.
+    has_error = (errors["error"] > 0).any(set(errors.dims) - {along}).values
+    errors = errors.isel({along: has_error}) if has_error.any() else errors
     figure, panels = canvas.facets(errors, "scheme", along)
     for panel, part in panels:
         most_ticks = 9 if len(panels) == 1 else 5

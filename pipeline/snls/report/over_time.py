@@ -109,7 +109,10 @@ def _curves(panel: Axes, part: xr.Dataset, name: str, with_fate: bool) -> None:
         stop = int(np.append(values > top, True).argmax())
         if stop < len(time):
             last = max(stop - 1, 0)
-            panel.plot(time[[last, stop]], [min(values[last], top), top], ":", color=look["color"])
+            # A path that left the domain of its formula did not grow.
+            if curve["blown_up"][stop] or not canvas.left_domain(curve.isel(time=stop)):
+                rise = [min(values[last], top), top]
+                panel.plot(time[[last, stop]], rise, ":", color=look["color"])
             canvas.mark_off_scale(panel, time[stop], scheme, escaped)
             escaped += 1
             label += f": {_fate(curve, name)}" if with_fate else ""
