@@ -40,7 +40,7 @@ def client():
 def run(client):
     import snls
 
-    return functools.partial(snls.run, client=client, progress=False)
+    return functools.partial(snls.run, client=client, progress=False, check=False)
 
 
 @pytest.fixture

@@ -37,7 +37,9 @@ def test_more_samples_extend_and_fewer_delete_nothing(tiny, run, undisturbed):
 
 def leftover_writer(location, study):
     store = Store.at(location)
-    return BlockWriter(store.files.url, store.attributes["store_id"], study, store.block, store.version)
+    return BlockWriter(
+        store.files.url, store.attributes["store_id"], study, store.block, store.version
+    )
 
 
 def test_a_leftover_worker_cannot_spoil_the_block_that_an_extension_completes(

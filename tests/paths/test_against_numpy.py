@@ -110,6 +110,8 @@ def test_each_scheme_can_be_its_own_reference():
         "asin(rho/99) + acos(rho/99) + atan(rho) + atan2(rho, 2) + sign(rho - 1.1)",
         "min(rho, 2) + max(1, rho) + (rho < 1.1) + 2*(rho >= 3) + real(conj(rho)) + imag(rho)",
         "(rho + 1)^2*(rho + 2)^3/1e4 + (rho*rho)^4/1e7",
+        "where(rho - 1 > 0.1, log(rho - 1), sinc(rho)) + (rho == rho)*(2*rho != rho) + (rho == 2)",
+        "where(rho, rho, 2) + where(1, rho^2, rho) + where(-0*rho, 1/(0*rho), 3)",
     ],
 )
 def test_local_formulas(local):

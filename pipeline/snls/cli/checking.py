@@ -1,5 +1,6 @@
 """`snls check`."""
 
+import math
 import sys
 from enum import StrEnum
 from typing import Annotated
@@ -57,16 +58,14 @@ def check(
     rows = as_dataset(findings)
     if output_format == Format.table:  # the warnings have the messages
         rows = rows.drop_vars("message")
-    cells = zip(*(column.values.tolist() for column in rows.values()), strict=True)
-    table = Table(list(map(str, rows)), [tuple(map(_blank, row, rows)) for row in cells])
+    blank = None if output_format == Format.json else ""
+    columns = {str(name): column.values.tolist() for name, column in rows.items()}
+    columns["scheme"] = [scheme or blank for scheme in columns["scheme"]]
+    columns["tau"] = [blank if math.isnan(tau) else tau for tau in columns["tau"]]
+    table = Table(list(columns), list(zip(*columns.values(), strict=True)))
     if findings.rows or output_format != Format.table:
         sys.stdout.write(printable(FORMATS[output_format](table)))
     if not findings.rows:
         tell("Every check is switched off in [checks].")
     if not all(row.passed for row in findings.rows):
         sys.exit(1)
-
-
-def _blank(value: object, column: object) -> object:
-    """A scheme or step that doesn't apply."""
-    return None if value == "" or (column == "tau" and value != value) else value

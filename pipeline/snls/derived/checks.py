@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from snls.derived.edges import Edges
+from snls.derived.edges import Edges, Side
 from snls.derived.fields import initial_resolution
 from snls.derived.pilots import Budget, Pilots, TooLargeError
 from snls.derived.refining import Refining
@@ -54,11 +54,11 @@ def check_in_full(study: Study, where: Where) -> Findings:
     checks = StudyChecks(study)
     seconds = checks.seconds(Computer())
     if where == Where() and seconds < QUICK_SECONDS / 4:  # sooner done than workers are started
-        findings = checks.simulated(Computer(), 3 * QUICK_SECONDS)
+        findings = checks.simulated(Computer(), QUICK_SECONDS)
     else:
         pilots = study.replace({"ensemble.samples": checks.paths})
         with where.start([Plan(pilots, "", None, 1)]) as pool:
-            findings = checks.simulated(Computer(pool), 3 * max(QUICK_SECONDS, seconds))
+            findings = checks.simulated(Computer(pool), max(QUICK_SECONDS, 3 * seconds))
     for message in findings.warnings():
         warn(message)
     return findings
@@ -113,7 +113,7 @@ class StudyChecks:
 class _CaseChecks:
     def __init__(self, study: Study) -> None:
         self._study, self._checks = study, study.checks
-        self._zones: dict[int, np.ndarray] = {}
+        self._zones: dict[Side, np.ndarray] = {}
         self.known: dict[str, Finding] = {}
         pilots = Pilots(study)
         self.paths = pilots.paths

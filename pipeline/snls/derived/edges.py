@@ -1,7 +1,7 @@
 """What a study's fields do at the edges of its box. None of this needs a simulation."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,11 @@ class Extent(NamedTuple):
     cut_off: float  # the share of its norm that lies outside the box
 
 
+class Side(NamedTuple):
+    axis: int
+    end: int  # 0 or 1
+
+
 class Edges:
     def __init__(self, study: Study, equation: Equation) -> None:
         self._study, self._equation, self._grid = study, equation, equation.grid
@@ -51,18 +56,20 @@ class Edges:
         message = message if value > self._tolerance else ""
         return Finding("box", float(value), self._tolerance, message)
 
-    def quiet_zones(self) -> dict[int, np.ndarray]:
-        """By axis, a mask of the edges that a localised initial value stays clear of."""
-        rho, zones = density(self._initial.values), {}
+    def quiet_zones(self) -> dict[Side, np.ndarray]:
+        """A mask for each edge that a localised initial value stays clear of."""
+        rho = density(self._initial.values)
+        zones: dict[Side, np.ndarray] = {}
         for axis in self._axes:
             if self._extents[axis] is None and not self._initial.is_array:
                 continue
             index = np.ix_(*map(np.arange, self._grid.shape))[axis]
             width = math.ceil(_EDGE * index.size)
-            sides = [index <= width, index >= index.size - width]
-            quiet = [side for side in sides if (rho * side).sum() < self._tolerance**2 * rho.sum()]
-            if len(quiet) == 2 or (quiet and self._grid.dirichlet):
-                zones[axis] = quiet[0] | quiet[-1]
+            masks = {Side(axis, 0): index <= width, Side(axis, 1): index >= index.size - width}
+            limit = self._tolerance**2 * rho.sum()
+            quiet = {side: mask for side, mask in masks.items() if (rho * mask).sum() < limit}
+            if len(quiet) == 2 or self._grid.dirichlet:
+                zones |= quiet
         return zones
 
     def _initial_at_the_edge(self, axis: int) -> tuple[float, str]:
@@ -131,30 +138,36 @@ class Edges:
                     min(present[axis][0], extent.start),
                     max(present[axis][1], extent.end),
                 )
-        return "" if wanted == present else try_domain(self._grid, wanted)
+        return "" if wanted == present else try_domain(rounded_domain(self._grid, wanted))
 
 
-def doubled_domain(grid: Grid, axes: list[int]) -> list[tuple[float, float]]:
+def doubled_domain(grid: Grid, reached: list[Side]) -> dict[str, Any]:
+    """Further along each axis whose edge is reached: on a torus, to both sides."""
     pairs = [_ends(grid, axis) for axis in range(len(grid.shape))]
-    for axis in axes:
-        start, end = pairs[axis]
-        pairs[axis] = start - grid.lengths[axis] / 2, end + grid.lengths[axis] / 2
-    return pairs
+    for axis in {side.axis for side in reached}:
+        grows = [not grid.dirichlet or Side(axis, end) in reached for end in (0, 1)]
+        (start, end), gain = pairs[axis], grid.lengths[axis] / sum(grows)
+        pairs[axis] = start - gain * grows[0], end + gain * grows[1]
+    return rounded_domain(grid, pairs)
 
 
-def try_domain(grid: Grid, wanted: list[tuple[float, float]]) -> str:
-    """Advice in round numbers, with points that keep the cells as small as they are."""
+def rounded_domain(grid: Grid, wanted: list[tuple[float, float]]) -> dict[str, Any]:
+    """The study's keys in round numbers, with points that keep the cells about as small."""
     pairs, points = [], list(grid.shape)
     for axis, (start, end) in enumerate(wanted):
-        digits = 12  # an axis that stays may have to be periodic
-        if (start, end) != _ends(grid, axis):
-            unit = 10.0 ** math.floor(math.log10((end - start) / 5))
-            start, end = math.floor(start / unit) * unit, math.ceil(end / unit) * unit
-            points[axis] <<= math.ceil(math.log2((end - start) / grid.lengths[axis]) - 0.3)
-            digits = 8
-        pairs.append(f"[{start:.{digits}g}, {end:.{digits}g}]")
+        # An end that stays may be a wall, or a period away from the other.
+        was, unit = _ends(grid, axis), 10.0 ** math.floor(math.log10((end - start) / 5))
+        start = start if start == was[0] else math.floor(start / unit) * unit
+        end = end if end == was[1] else math.ceil(end / unit) * unit
+        points[axis] <<= math.ceil(math.log2((end - start) / grid.lengths[axis]) - 0.3)
+        pairs.append([float(f"{each:.13g}") for each in (start, end)])
+    return {"problem.domain": pairs, "problem.points": points}
+
+
+def try_domain(keys: dict[str, Any]) -> str:
+    pairs = [f"[{start:.13g}, {end:.13g}]" for start, end in keys["problem.domain"]]
     domain = pairs[0] if len(pairs) == 1 else f"[{', '.join(pairs)}]"
-    return f"Try domain = {domain} with points = {written_points(points)}"
+    return f"Try domain = {domain} with points = {written_points(keys['problem.points'])}"
 
 
 def _ends(grid: Grid, axis: int) -> tuple[float, float]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from snls.derived.edges import Side
 from snls.launch.compute import Computer
 from snls.launch.plan import readable_bytes, worker_bytes
 from snls.model.equation import equation_of
@@ -24,6 +25,7 @@ Points = tuple[int, ...]
 
 _PATHS = 4
 _NUDGE = 1e-10
+_CAUTION = 1.5  # the estimates are for a fast processor
 
 
 class TooLargeError(Exception):
@@ -53,7 +55,11 @@ class Budget:
         self.computer, self.seconds = computer, seconds
 
     def cost(self, study: Study) -> float:
-        return rough_seconds(study) * math.ceil(study.ensemble.samples / self.computer.threads)
+        return (
+            _CAUTION
+            * rough_seconds(study)
+            * math.ceil(study.ensemble.samples / self.computer.threads)
+        )
 
     def allows(self, study: Study) -> bool:
         """Whether a further pilot fits, with as much left for the others."""
@@ -84,6 +90,11 @@ class Pilots:
         self.paths = _PATHS if is_random else 1
 
     @property
+    def plain(self) -> Study:
+        """The study at its finest step, with no reference."""
+        return self._derived(self.study.problem.points, [self.steady_scheme], self.taus[-1])
+
+    @property
     def steady_scheme(self) -> AnyScheme:
         """One that a finer grid can't make unstable, unless the user's own is all there is."""
         for scheme in self.schemes:
@@ -100,10 +111,12 @@ class Pilots:
         reference = {"scheme": "same", "tau": tau / 2}
         return self._derived(self.points, schemes, tau, reference=reference)
 
-    def at_the_edges(self, zones: dict[int, np.ndarray], tau: Fraction) -> Study:
+    def at_the_edges(self, zones: dict[Side, np.ndarray], tau: Fraction) -> Study:
         """Without additive noise, which fills the box from the start."""
         study = self._derived(self.study.problem.points, [self.steady_scheme], tau)
-        save = [Observable(f"edge{axis}", partial(_mass_in, zone)) for axis, zone in zones.items()]
+        save = [
+            Observable(edge_name(side), partial(_mass_in, zone)) for side, zone in zones.items()
+        ]
         changes: dict[str, Any] = {"output.save": save}
         if not self.equation.multiplicative:
             changes["noise.alpha"] = 0
@@ -116,7 +129,7 @@ class Pilots:
         equation = equation_of(study)
         grid, initial = equation.grid, equation.initial()
         normals = np.random.default_rng(0).normal(size=(2, *grid.shape))
-        is_long = sum(numbers**2 for numbers in grid.mode_numbers) <= 16
+        is_long = np.asarray(sum(numbers**2 for numbers in grid.mode_numbers)) <= 16
         waves = grid.to_values((normals[0] + 1j * normals[1]) * is_long)
         size = np.sqrt(max(density(initial).mean(), self._density_from_noise()))
         nudge = _NUDGE * size * waves / np.sqrt(density(waves).mean())
@@ -135,7 +148,10 @@ class Pilots:
     def _derived(
         self, points: Points, schemes: list[AnyScheme], tau: Fraction, **more: Any
     ) -> Study:
-        ensemble = {"t_end": self.study.ensemble.t_end, "seed": self.study.ensemble.seed}
+        ensemble: dict[str, Any] = {
+            "t_end": self.study.ensemble.t_end,
+            "seed": self.study.ensemble.seed,
+        }
         ensemble |= {"schemes": schemes, "taus": tau, "samples": self.paths} | more
         study = self.study.replace({"ensemble": ensemble, "output": None, "reductions": None})
         if points == study.problem.points:
@@ -162,6 +178,10 @@ def relative(study: Study, squares: np.ndarray, masses: np.ndarray) -> Change:
         values = np.where(part == 0, 0, np.sqrt(part / whole))
     values = np.where(np.isfinite(part + whole), values, np.inf)
     return Change(values, times(study.ensemble, saved_steps(study.ensemble, study.output)))
+
+
+def edge_name(side: Side) -> str:
+    return f"edge-{side.axis}-{side.end}"
 
 
 def _mass_in(zone: np.ndarray, u: np.ndarray, context: Any) -> np.ndarray:

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from snls.derived.edges import doubled_domain, try_domain
-from snls.derived.pilots import Budget, Change, Pilots, Points, changes, relative
+from snls.derived.edges import Edges, Side, doubled_domain, try_domain
+from snls.derived.pilots import Budget, Change, Pilots, Points, changes, edge_name, relative
 from snls.derived.wording import percent
 from snls.errors import InputError
 from snls.store.findings import Finding
@@ -23,7 +24,7 @@ _RUNGS = 4
 # A change this large says nothing of how fast the next will fall.
 _FAR_OFF = 0.3
 # A nudge that grows by this factor, on a grid that resolves the path, marks chaos.
-_CHAOTIC, _RESOLVED_TAIL = 1e4, 1e-3
+_CHAOTIC, _RESOLVED_TAIL = 1e3, 1e-3
 
 
 class Remedy(NamedTuple):
@@ -59,34 +60,58 @@ class Refining:
         change, tau = self._grid_change(points, is_extra=False)
         message = ""
         if change.largest > tolerance:
+            if has_jump or self._trusted_until <= change.since(tolerance):
+                remedy = Remedy(f"Mend the {'box' if has_jump else 'step'} first")
+            else:
+                remedy = self._enough_points(change)
             self._trusted_until = min(self._trusted_until, change.since(tolerance))
-            remedy = Remedy("Mend the box first") if has_jump else self._enough_points(change)
             finer = written_points(2 * size for size in points)
             cause = f"on {finer} points in place of {written_points(points)}"
             message = self._message("the solution", cause, change, tolerance, remedy)
         scheme = name_of(self._pilots.steady_scheme)
         return Finding("grid", change.largest, tolerance, message, scheme, float(tau))
 
-    def box(self, zones: dict[int, np.ndarray]) -> Finding:
-        """Until another check fails, since a poor grid or step sends ripples everywhere."""
-        study, tolerance = self._pilots.at_the_edges(zones, self._tau), self._checks.box
-        results, shares = self._budget.spend(study, is_extra=False), {}
-        for axis in zones:
-            share = relative(study, results[f"edge{axis}"][0, 0], results["mass"][0, 0])
-            trusted = np.isfinite(share.values) & (share.times < self._trusted_until)
-            shares[axis] = share._replace(values=np.where(trusted, share.values, 0))
+    def box(self, zones: dict[Side, np.ndarray]) -> Finding:
+        grid, tolerance = self._pilots.equation.grid, self._checks.box
+        shares = self._edge_shares(self._pilots.at_the_edges(zones, self._tau), zones, False)
         value, message = max(share.largest for share in shares.values()), ""
-        if reached := [axis for axis, share in shares.items() if share.largest > tolerance]:
-            grid = self._pilots.equation.grid
+        if reached := [side for side, share in shares.items() if share.largest > tolerance]:
+            axes = " and ".join(dict.fromkeys(SPACE[side.axis] for side in reached))
             since = min(share.since(tolerance) for share in shares.values())
+            intent = "meet the walls" if grid.dirichlet else "come round"
             message = (
-                f"the solution reaches the edge along {' and '.join(SPACE[n] for n in reached)} "
-                f"from t = {since:.3g}, with up to {percent(value)} of its norm there. "
-                f"{try_domain(grid, doubled_domain(grid, reached))}; or set checks.box = false if "
-                f"it is meant to {'meet the walls' if grid.dirichlet else 'come round'}."
+                f"the solution reaches the edge along {axes} from t = {since:.3g}, with up to "
+                f"{percent(value)} of its norm there. {self._enough_room(reached)}; or set "
+                f"checks.box = false if it is meant to {intent}."
             )
         scheme = name_of(self._pilots.steady_scheme)
         return Finding("box", value, tolerance, message, scheme, float(self._tau))
+
+    def _edge_shares(
+        self, study: Study, zones: dict[Side, np.ndarray], is_extra: bool
+    ) -> dict[Side, Change]:
+        """Until another check fails, since a poor grid or step sends ripples everywhere."""
+        results, shares = self._budget.spend(study, is_extra), {}
+        for side in zones:
+            share = relative(study, results[edge_name(side)][0, 0], results["mass"][0, 0])
+            trusted = np.isfinite(share.values) & (share.times < self._trusted_until)
+            shares[side] = share._replace(values=np.where(trusted, share.values, 0))
+        return shares
+
+    def _enough_room(self, reached: list[Side]) -> str:
+        keys = doubled_domain(self._pilots.equation.grid, reached)
+        with suppress(InputError):  # an array holds for its own box only
+            for _ in range(_RUNGS):
+                pilots = Pilots(self._pilots.plain.replace(keys))
+                zones = Edges(pilots.study, pilots.equation).quiet_zones()
+                if not (study := self._within_means(pilots.at_the_edges, zones, self._tau)):
+                    break
+                shares = self._edge_shares(study, zones, is_extra=True)
+                reached = [side for side in zones if shares[side].largest > self._checks.box]
+                if not reached:
+                    break
+                keys = doubled_domain(pilots.equation.grid, reached)
+        return try_domain(keys)
 
     def _step_message(
         self, scheme: AnyScheme, by_step: dict[Fraction, Change], failed: list[Fraction]
@@ -160,11 +185,11 @@ class Refining:
             points, tried, order = finer, tried + 1, _order(before, change, 1, least=0, most=8)
             if change.largest <= tolerance:
                 return Remedy(f"Try {key} = {written_points(points)}", passes=True)
-        if tried > 1 and (order < 0.25 or change.largest > _FAR_OFF):
+        if tried and (order < 0.25 or change.largest > _FAR_OFF):
             fails = (
                 f"{written_points(points)} points fail too, from t = {change.since(tolerance):.3g}"
             )
-            causes = "may collapse, so end before then; or its noise or fields are too rough"
+            causes = "may collapse then, or be too rough for any grid; else try more points"
             return Remedy(f"{fails}: the solution {causes}")
         factor = 2 ** _doublings(change.largest / tolerance, order if order >= 0.25 else math.inf)
         return Remedy(f"Try {key} = {written_points(factor * size for size in points)}")
@@ -213,7 +238,9 @@ class Refining:
                 distances = np.linalg.norm(apart.reshape(first["mass"].size, -1), axis=1)
                 norms = np.sqrt(first["mass"].ravel())
                 growth = max(norms.max() / norms[0], 1) if norms[0] else 1
-                return float(distances.max() / distances[0] / growth) if distances[0] else 1.0
+                # A shift of frequency parts paths too, but in proportion to the time.
+                is_exponential = distances.max() > min(50 * distances[1], 1e7 * distances[0]) > 0
+                return float(distances.max() / distances[0] / growth) if is_exponential else 1.0
         return 1.0
 
 

@@ -49,7 +49,7 @@ def run(
     from snls.reductions.resolution import resolution_warnings  # slow to import, so workers first
     from snls.store.dataset import open, snapshot
 
-    for message in resolution_warnings(snapshot(store)) if check else []:
+    for message in resolution_warnings(snapshot(store)):
         warn(message)
     return open(store)
 

@@ -15,6 +15,8 @@ from snls.study.study import Study
 if TYPE_CHECKING:
     from snls.paths.stepping import Arrays
 
+_REMEMBERED = 2
+
 
 class Computer:
     """On the workers of a pool, one task for each sample; without one, in this process."""
@@ -23,12 +25,21 @@ class Computer:
         self._pool = pool
         self.threads = pool.threads() if pool else 1
         self.memory = pool.memory_per_thread() if pool else machine_memory()
+        self._recent: dict[bytes, Arrays] = {}
 
     def __call__(self, study: Study) -> "Arrays":
+        """The cases of a sweep often ask for the same, which is then computed once."""
+        payload = pack(study)
+        if payload not in self._recent:
+            self._recent = dict(list(self._recent.items())[-_REMEMBERED:])
+            self._recent[payload] = self._compute(study, payload)
+        return self._recent[payload]
+
+    def _compute(self, study: Study, payload: bytes) -> "Arrays":
         samples = range(study.ensemble.samples)
         if self._pool is None:
             return _simulate(study, samples)
-        payload, client = pack(study), self._pool.client
+        client = self._pool.client
         futures = [
             client.submit(_simulate, payload, range(sample, sample + 1), pure=False)
             for sample in samples

@@ -33,7 +33,7 @@ def finer_equation(study: Study, points: tuple[int, ...]) -> Equation:
 
 def on_grid(study: Study, points: tuple[int, ...]) -> Study:
     """A study without a sweep, on a grid that is at least as fine as its own."""
-    changes: dict[str, Any] = {"problem.points": points}
+    changes: dict[str, Any] = {"problem.points": points, "reductions": None}
     if study.ensemble.reference:
         changes["ensemble.reference.points"] = None
     equation = equation_of(study)

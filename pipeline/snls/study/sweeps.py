@@ -38,6 +38,8 @@ def read(table: Any) -> Sweep:
             full_key = key if "." in key else f"parameters.{key}"
             if not full_key.startswith("parameters.") and key not in SWEEPABLE:
                 raise InputError(unknown("or unsupported key to sweep,", key, SWEEPABLE), key)
+            if full_key in sweep:
+                raise InputError("is swept twice", key)
             with blame(key):
                 sweep[full_key] = _values(full_key, listed(values))
     if math.prod(map(len, sweep.values())) > limits.SWEEP_CASES:
