@@ -73,6 +73,16 @@ class ClusterFile:
         return int(self.jobs * self.options["cores"])
 
     @property
+    def lifetime(self) -> float | None:
+        return self.walltime and self.walltime - min(self.walltime / 10, 120)
+
+    @property
+    def memory_per_thread(self) -> int:
+        from dask.utils import parse_bytes
+
+        return int(parse_bytes(self.options["memory"]) // self.options["cores"])
+
+    @property
     def log_directory(self) -> str:
         return str(self.options.get("log_directory", "snls-logs"))
 

@@ -15,6 +15,8 @@ _CONNECT_SECONDS = 20
 class Pool:
     """Workers that someone else looks after. Subclasses look after their own."""
 
+    lifetime: float | None = None  # of a worker, in seconds, if it has a limit
+
     def __init__(self, client: Any) -> None:
         self.client = client
 
@@ -36,6 +38,9 @@ class Pool:
 
     def tend(self) -> None:
         """Replace lost workers. Called a few times a second."""
+
+    def note_progress(self) -> None:
+        """A block has finished, or a checkpoint has been written."""
 
 
 @contextmanager
