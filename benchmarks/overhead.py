@@ -1,6 +1,6 @@
 """What surrounds the kernel: a second worker, Dask and Zarr, and waiting.
 
-python benchmarks/overhead.py [waiting] [workers] [share]
+python benchmarks/overhead.py [waiting] [workers] [share] [trial]
 """
 
 import os
@@ -17,9 +17,9 @@ _STOPWATCH = """
 import time
 from snls.paths.simulator import Simulator
 
-def timed(self, samples, call=Simulator.__call__):
+def timed(self, *arguments, call=Simulator.__call__):
     started = time.perf_counter()
-    results = call(self, samples)
+    results = call(self, *arguments)
     with open({log!r}, "a") as log:
         print(time.perf_counter() - started, file=log)
     return results
@@ -49,6 +49,20 @@ def dask_and_zarr() -> Iterator[Row]:
         yield f"Dask, Zarr, start-up and idling, `{workflow}`", measured, "10%", 0 < share < 0.1
 
 
+def after_a_trial() -> Iterator[Row]:
+    def full_run(workflow: str, samples: int, trial: bool) -> float:
+        with new_store() as store:
+            words = "run", workflow, "--store", store, "--no-report", "--no-check", "--samples"
+            if trial:
+                snls(*words, 4)
+            return snls(*words, samples).seconds
+
+    for name, samples in ("mass-external", 300_000), ("mass-cubic", 30_000):
+        ratios = [full_run(name, samples, True) / full_run(name, samples, False) for _ in range(3)]
+        ratio = statistics.median(ratios)
+        yield f"`{name}` after a trial of 4 samples", f"{ratio:.2f} times", "1.05", ratio <= 1.05
+
+
 def waiting() -> Iterator[Row]:
     def tiny() -> float:
         with new_store() as store:
@@ -75,4 +89,5 @@ def waiting() -> Iterator[Row]:
 if __name__ == "__main__":
     fill("demo", *TINY)  # compiles
     parts = {"waiting": waiting, "workers": second_worker, "share": dask_and_zarr}
+    parts["trial"] = after_a_trial
     print_targets([row for name in sys.argv[1:] or parts for row in parts[name]()])

@@ -8,7 +8,7 @@ import pytest
 
 import snls
 from commands import command, python, succeed
-from snls.launch.plan import plan_run
+from snls.launch.plan import check_study
 from snls.study.reader import workflows
 
 
@@ -35,7 +35,8 @@ def test_run_ends_with_the_reductions_and_where_the_figures_are(tiny, on_workers
 def test_each_workflow_is_listed_and_copies_to_a_valid_study(name):
     assert f"\n{name} " in "\n" + succeed("list")
     succeed("new", "mine.toml", "--like", name)
-    assert plan_run(snls.Study.load("mine.toml"), "a.zarr", None).tasks(1) >= 32
+    check_study(study := snls.Study.load("mine.toml"))
+    assert study.ensemble.samples >= 32
 
 
 def test_new_overwrites_nothing():

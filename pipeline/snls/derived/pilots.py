@@ -9,7 +9,7 @@ import numpy as np
 
 from snls.derived.edges import Side
 from snls.launch.compute import Computer
-from snls.launch.plan import readable_bytes, worker_bytes
+from snls.launch.memory import readable_bytes, worker_bytes
 from snls.model.equation import equation_of
 from snls.model.potential import density
 from snls.model.refinement import on_grid
@@ -107,9 +107,9 @@ class Pilots:
         reference = {"scheme": "same", "tau": tau, "points": [2 * size for size in points]}
         return self._derived(points, [self.steady_scheme], tau, reference=reference)
 
-    def half_step(self, schemes: list[AnyScheme], tau: Fraction) -> Study:
+    def half_step(self, schemes: list[AnyScheme], tau: Fraction, points: Points = ()) -> Study:
         reference = {"scheme": "same", "tau": tau / 2}
-        return self._derived(self.points, schemes, tau, reference=reference)
+        return self._derived(points or self.points, schemes, tau, reference=reference)
 
     def at_the_edges(self, zones: dict[Side, np.ndarray], tau: Fraction) -> Study:
         """Without additive noise, which fills the box from the start."""

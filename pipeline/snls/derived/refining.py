@@ -169,13 +169,8 @@ class Refining:
         return change, tau
 
     def _enough_points(self, first: Change) -> Remedy:
-        tolerance, points, change, order, tried = (
-            self._checks.grid,
-            self._pilots.points,
-            first,
-            0.0,
-            0,
-        )
+        tolerance, points = self._checks.grid, self._pilots.points
+        change, order, tried = first, 0.0, 0
         key = "reference.points" if points != self._pilots.study.problem.points else "points"
         while tried < _RUNGS and not change.undefined:
             finer = tuple(2 * size for size in points)
@@ -184,7 +179,7 @@ class Refining:
             before, (change, _) = change, self._grid_change(finer, is_extra=True)
             points, tried, order = finer, tried + 1, _order(before, change, 1, least=0, most=8)
             if change.largest <= tolerance:
-                return Remedy(f"Try {key} = {written_points(points)}", passes=True)
+                return Remedy(f"Try {key} = {written_points(points)}{self._step_on(points)}", True)
         if tried and (order < 0.25 or change.largest > _FAR_OFF):
             fails = (
                 f"{written_points(points)} points fail too, from t = {change.since(tolerance):.3g}"
@@ -193,6 +188,16 @@ class Refining:
             return Remedy(f"{fails}: the solution {causes}")
         factor = 2 ** _doublings(change.largest / tolerance, order if order >= 0.25 else math.inf)
         return Remedy(f"Try {key} = {written_points(factor * size for size in points)}")
+
+    def _step_on(self, points: Points) -> str:
+        """A step can arrest a collapse, and then a grid seems to be enough."""
+        arguments = [self._pilots.steady_scheme], self._tau, points
+        if not (study := self._within_means(self._pilots.half_step, *arguments)):
+            return ""
+        (change,) = changes(study, self._budget.spend(study, is_extra=True))
+        if change.largest < _FAR_OFF:
+            return ""
+        return "; but there the step fails instead, so the solution may collapse"
 
     def _within_means(self, derive: Callable[..., Study], *arguments: object) -> Study | None:
         try:

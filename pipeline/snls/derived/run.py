@@ -64,7 +64,7 @@ def run_studies(
     meanwhile: Callable[[], object] | None = None,
 ) -> None:
     """`command` is what the user can run if the checks are too costly to run unasked."""
-    plans = plan_runs(studies, paths_per_task)
+    plans = plan_runs(studies, where, paths_per_task)
     reviews = {plan.location: Review(plan.study, check, command) for plan in plans}
     execute(plans, where, progress, meanwhile, lambda place, *rest: reviews[place].finish(*rest))
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import pickle
 import sys
 import tempfile
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+from numba.core.caching import IndexDataCacheFile
 
 # No fastmath: it assumes finite values, and a blow-up is found by its infinite mass.
 # No reference counts (_nrt): kernels allocate nothing, and counting array views costs time.
@@ -44,9 +46,26 @@ def entry(function: Callable[..., Any]) -> Any:
         return numba.njit(**_OPTIONS)(function)
     original, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return numba.njit(**_OPTIONS, cache=True)(function)
+        kernel = numba.njit(**_OPTIONS, cache=True)(function)
     finally:
         numba.config.CACHE_DIR = original
+    kernel._cache._cache_file.__class__ = _CheckedCacheFile
+    return kernel
+
+
+class _CheckedCacheFile(IndexDataCacheFile):
+    """Numba would load damaged machine code, and the process would die of it."""
+
+    def _save_data(self, name: str, data: Any) -> None:
+        content = self._dump(data)
+        with self._open_for_write(self._data_path(name)) as file:
+            file.write(hashlib.sha256(content).digest() + content)
+
+    def _load_data(self, name: str) -> Any:
+        content = Path(self._data_path(name)).read_bytes()
+        if content[:32] != hashlib.sha256(content[32:]).digest():
+            raise OSError("its checksum fails")  # which Numba takes for a file that is absent
+        return pickle.loads(content[32:])
 
 
 def with_cache_recovery(kernel: Any, *arguments: Any) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from snls.errors import InputError, RunError
-from snls.launch.plan import machine_memory
+from snls.launch.memory import process_memory
 from snls.launch.pool import Pool
 from snls.launch.task import pack
 from snls.paths.variables import sample_variables
@@ -24,7 +24,7 @@ class Computer:
     def __init__(self, pool: Pool | None = None) -> None:
         self._pool = pool
         self.threads = pool.threads() if pool else 1
-        self.memory = pool.memory_per_thread() if pool else machine_memory()
+        self.memory = pool.memory_per_thread() if pool else process_memory()
         self._recent: dict[bytes, Arrays] = {}
 
     def __call__(self, study: Study) -> "Arrays":
@@ -45,6 +45,7 @@ class Computer:
             for sample in samples
         ]
         parts = [self._result(future) for future in futures]
+        self._pool.note_progress()
         return {
             name: np.concatenate([part[name] for part in parts], variable.sample_axis)
             for name, variable in sample_variables(study).items()

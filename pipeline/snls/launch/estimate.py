@@ -3,17 +3,12 @@
 import math
 import time
 
-from snls.launch.plan import (
-    bytes_per_sample,
-    check_disk,
-    machine_memory,
-    plan_run,
-    readable_bytes,
-    worker_bytes,
-)
+from snls.launch.memory import process_memory, readable_bytes, worker_bytes
 from snls.launch.progress import readable_time
+from snls.launch.run import plan_runs
 from snls.launch.where import Where
 from snls.paths.tracks import rough_seconds
+from snls.paths.variables import bytes_per_sample
 from snls.study.sections import finest_step
 from snls.study.study import Study, cases
 
@@ -21,8 +16,7 @@ _TRIAL_SECONDS = 0.2
 
 
 def describe_run(study: Study, location: str, where: Where, paths_per_task: int | None) -> str:
-    plan = plan_run(study, location, paths_per_task)
-    check_disk(plan)
+    (plan,) = plan_runs({location: study}, where, paths_per_task)
     if where.cluster:
         threads = where.cluster.threads
     elif where.client is not None:
@@ -31,18 +25,19 @@ def describe_run(study: Study, location: str, where: Where, paths_per_task: int 
     else:
         threads = where.local_workers([plan])
     block, samples = plan.block(threads), study.ensemble.samples
-    tasks, memory = plan.tasks(block), worker_bytes(study, block)
-    seconds = sum(map(rough_seconds, cases(study)))
-    if memory < machine_memory() / 2:
+    memory, seconds = worker_bytes(study, block), plan.sample_seconds
+    size = block * plan.blocks_per_task(threads)
+    tasks = math.ceil(plan.tasks(block) * block / size)
+    if memory < process_memory() / 2:
         seconds *= _trial(cases(study)[0]) / rough_seconds(cases(study)[0])
     stored = math.ceil(samples / block) * block * bytes_per_sample(study)
     lines = [
         f"Store:             {location}",
-        f"Tasks:             {tasks:,} to run, of {block:,} sample{'s' * (block > 1)} each",
+        f"Tasks:             {tasks:,} to run, of {size:,} sample{'s' * (size > 1)} each",
         f"Store size:        {readable_bytes(stored)} for {samples:,} samples",
         f"Memory per worker: about {readable_bytes(memory)}",
-        f"Time per task:     about {readable_time(block * seconds)}",
-        f"Estimated time:    about {readable_time(math.ceil(tasks / threads) * block * seconds)} "
+        f"Time per task:     about {readable_time(size * seconds)}",
+        f"Estimated time:    about {readable_time(math.ceil(tasks / threads) * size * seconds)} "
         f"on {threads:,} core{'s' * (threads > 1)} like this machine's; less if paths blow up",
     ]
     if where.cluster:
@@ -63,7 +58,7 @@ def _trial(case: Study) -> float:
     steps = int(case.ensemble.t_end / finest_step(case.ensemble))
     share = _TRIAL_SECONDS / rough_seconds(case)
     paths, until = min(math.ceil(share), simulator.batch_size), math.ceil(min(share, 1) * steps)
-    simulator.run(range(1), until=0)  # compiles
+    list(simulator.advance(simulator.start(range(1)), until=0))  # compiles
     started = time.perf_counter()
-    simulator.run(range(paths), until=until)
+    list(simulator.advance(simulator.start(range(paths)), until))
     return (time.perf_counter() - started) / paths * steps / until

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -12,15 +12,29 @@ class Progress:
 
     def __init__(self, done: int, total: int) -> None:
         self.done, self.total = done, total
-        self._done_before, self._started = done, time.monotonic()
+        self._done_before, self._started = float(done), time.monotonic()
+        self._under_way: dict[int, float] = {}  # by block, in samples
+
+    @property
+    def reached(self) -> float:
+        return self.done + sum(self._under_way.values())
 
     def start(self) -> None:
         """The workers are there: the rate counts from now."""
         self._started = time.monotonic()
         self.show()
 
-    def advance(self, samples: int) -> None:
+    def advance(self, samples: int, blocks: Iterable[int]) -> None:
         self.done += samples
+        for block in blocks:
+            self._under_way.pop(block, None)
+        self.show()
+
+    def note(self, block: int, samples: float, resumed: float) -> None:
+        """Part of a block. What an earlier run did of it doesn't count towards the rate."""
+        if block not in self._under_way:
+            self._done_before += resumed
+        self._under_way[block] = samples
         self.show()
 
     def show(self, waiting: bool = False) -> None:
@@ -28,27 +42,30 @@ class Progress:
 
     def describe(self, waiting: bool) -> str:
         count = f"{self.done:,}/{self.total:,} samples"
+        if self._under_way:
+            count += f", {min(self.reached / self.total, 0.99):.0%} of the work"
         if waiting:
             return f"{count}, waiting for workers"
         elapsed = time.monotonic() - self._started
-        if not (rate := (self.done - self._done_before) / max(elapsed, 1e-9)):
+        if (rate := (self.reached - self._done_before) / max(elapsed, 1e-9)) <= 0:
             return count
         speed = f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}"
         if self.done == self.total:
             return f"{count}, {speed} samples/s, in {readable_time(elapsed)}"
-        return f"{count}, {speed} samples/s, {readable_time((self.total - self.done) / rate)} left"
+        left = readable_time((self.total - self.reached) / rate)
+        return f"{count}, {speed} samples/s, {left} left"
 
 
 class Lines(Progress):
     """A line for each tenth of the work, and a sign of life every minute."""
 
-    _shown_at, _shown_done = 0.0, -1
+    _shown_at, _shown_done = 0.0, -1.0
 
     def show(self, waiting: bool = False) -> None:
-        since, gained = time.monotonic() - self._shown_at, self.done - self._shown_done
+        since, gained = time.monotonic() - self._shown_at, self.reached - self._shown_done
         is_due = since > 60 or (since > 2 and gained > self.total / 10)
         if is_due or self._shown_done < 0 or (gained and self.done == self.total):
-            self._shown_at, self._shown_done = time.monotonic(), self.done
+            self._shown_at, self._shown_done = time.monotonic(), self.reached
             say(self.describe(waiting))
 
 
@@ -59,7 +76,7 @@ class Bar(Progress):
         self._task = display.add_task("", total=total, completed=done)
 
     def show(self, waiting: bool = False) -> None:
-        self._display.update(self._task, completed=self.done, description=self.describe(waiting))
+        self._display.update(self._task, completed=self.reached, description=self.describe(waiting))
 
 
 @contextmanager

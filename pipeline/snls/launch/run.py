@@ -2,27 +2,39 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from snls.errors import RunError
-from snls.launch.plan import Plan, check_disk, plan_run
+from snls.launch.plan import Plan, check_disk, check_study, plan_run
 from snls.launch.pool import Pool
 from snls.launch.progress import say, shown_progress
-from snls.launch.submit import Submission, muster
+from snls.launch.submit import Pace, Submission, muster
 from snls.launch.task import Target, pack
 from snls.launch.where import Where
+from snls.store.checkpoints import discard_finished
 from snls.store.prepare import claim, mark_finished, publish
 from snls.store.store import Store
 from snls.study.study import Study
+
+_LONG_SECONDS = 3
 
 # Called with a plan's location, its store and the workers, if it needs any.
 Preface = Callable[[str, Store, Pool | None], None]
 
 
-def plan_runs(studies: Mapping[str, Study], paths_per_task: int | None) -> list[Plan]:
+def plan_runs(studies: Mapping[str, Study], where: Where, paths_per_task: int | None) -> list[Plan]:
+    """Refuse whatever can be refused, and first what takes no time to see."""
     with _storage_errors():
-        return [plan_run(study, place, paths_per_task) for place, study in studies.items()]
+        plans = [plan_run(study, place, paths_per_task) for place, study in studies.items()]
+        for plan in plans:
+            if plan.tasks(1):
+                where.check(plan)
+                check_disk(plan)
+    for plan in plans:
+        check_study(plan.study)
+    return plans
 
 
 def execute(
@@ -40,8 +52,7 @@ def execute(
     with _storage_errors():
         unfinished = []
         for plan in plans:
-            if plan.store is None or plan.tasks(plan.store.block):
-                check_disk(plan)
+            if plan.store is None or plan.tasks(1):
                 unfinished.append((plan, pack(plan.study)))
                 continue
             publish(plan.store, plan.study)
@@ -59,13 +70,13 @@ def execute(
             for plan, payload in unfinished:
                 if progress and len(plans) > 1:
                     say(plan.location)
-                _fill(pool, plan, payload, progress, meanwhile, preface)
+                _fill(pool, plan, payload, where, progress, meanwhile, preface)
 
 
 def repair_store(location: str, study: Study, blocks: set[int], where: Where) -> int:
     """Mend the description and compute just these blocks. Returns their number of samples."""
     with _storage_errors():
-        plan = plan_run(study, location, None)
+        (plan,) = plan_runs({location: study}, where, None)
         assert plan.store
         publish(plan.store, study)
         if not blocks:
@@ -76,7 +87,9 @@ def repair_store(location: str, study: Study, blocks: set[int], where: Where) ->
         with where.start([plan]) as pool:
             muster(pool, Target.of(plan.store), visible=True)
             with shown_progress(size - count, size, True) as progress:
-                Submission(pool, Target.of(plan.store), pack(study), progress).complete(wanted)
+                Submission(pool, Target.of(plan.store), pack(study), progress, Pace()).complete(
+                    wanted
+                )
         return count
 
 
@@ -84,6 +97,7 @@ def _fill(
     pool: Pool,
     plan: Plan,
     payload: bytes,
+    where: Where,
     visible: bool,
     meanwhile: Callable[[], object] | None,
     preface: Preface,
@@ -93,10 +107,21 @@ def _fill(
     publish(store, study)
     muster(pool, Target.of(store), visible)
     preface(plan.location, store, pool)
-    missing = ~store.done_blocks(samples)
+    # What another run has done since the plan was made, a task finds out at once.
+    missing = plan.missing if plan.store else np.ones(-(-samples // store.block), bool)
+    pace = _pace(replace(plan, fixed_block=store.block), pool.threads(), where)
     with shown_progress(store.count_samples(~missing, samples), samples, visible) as progress:
-        Submission(pool, Target.of(store), payload, progress).complete(missing, meanwhile)
+        Submission(pool, Target.of(store), payload, progress, pace).complete(missing, meanwhile)
     mark_finished(store, samples)
+    discard_finished(store.files, len(missing))
+
+
+def _pace(plan: Plan, threads: int, where: Where) -> Pace:
+    pace = Pace(plan.blocks_per_task(threads))
+    # Long tasks aren't queued, so that a second run can take them. But a cluster that isn't ours
+    # may grow only if it sees a queue.
+    is_long = plan.sample_seconds * plan.block(threads) > _LONG_SECONDS
+    return pace._replace(tasks_per_thread=1) if is_long and where.client is None else pace
 
 
 @contextmanager

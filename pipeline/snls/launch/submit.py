@@ -1,7 +1,6 @@
 """Feeding blocks to the workers until every one is done."""
 
 import queue
-import random
 import time
 import uuid
 import warnings
@@ -9,20 +8,31 @@ from collections import Counter, deque
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from snls.errors import RunError
 from snls.launch.pool import Pool
 from snls.launch.progress import Progress, readable_time, say
-from snls.launch.task import Outcome, Target, inspect_worker, run_block
+from snls.launch.task import Outcome, Report, Reporting, Target, inspect_worker, run_blocks
+from snls.store.files import files_at
+from snls.store.runs import Runs
 
-# Tasks in flight. The scheduler's memory and time must not grow with the run.
-_TASKS_PER_THREAD = 3
+CHECKPOINT_SECONDS = 120.0
 # Each attempt already outlasts as many dead workers as Dask's allowed-failures says.
 _ATTEMPTS = 4
 _INLINE_BYTES = 2**16
+# From all long tasks together.
+_REPORTS_PER_SECOND = 20
+
+Blocks = tuple[int, ...]
+
+
+class Pace(NamedTuple):
+    blocks_per_task: int = 1
+    # In flight. The scheduler's memory and time must not grow with the run.
+    tasks_per_thread: int = 3
 
 
 def muster(pool: Pool, target: Target, visible: bool) -> None:
@@ -52,69 +62,121 @@ def _check_workers(client: Any, target: Target) -> None:
 
 
 class Submission:
-    def __init__(self, pool: Pool, target: Target, study: bytes, progress: Progress) -> None:
-        self._pool, self._target, self._progress = pool, target, progress
+    def __init__(
+        self, pool: Pool, target: Target, study: bytes, progress: Progress, pace: Pace
+    ) -> None:
+        self._pool, self._target, self._progress, self._pace = pool, target, progress, pace
         self._study: Any = study
         if len(study) > _INLINE_BYTES:  # then each worker fetches it once
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
                 self._study = pool.client.submit(bytes, study, pure=False)
-        self._in_flight: dict[Any, int] = {}
-        self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._reporting = Reporting(
+            topic=f"snls-{uuid.uuid4().hex}",
+            report_seconds=max(1, pool.threads() / _REPORTS_PER_SECOND),
+            checkpoint_seconds=min(CHECKPOINT_SECONDS, (pool.lifetime or np.inf) / 4),
+        )
+        self._runs = Runs(files_at(target.url))
+        self._waiting: deque[int] = deque()
+        self._held: set[int] = set()  # by other runs
+        self._with_others: set[int] = set()  # those of them that this run waits for
+        self._in_flight: dict[Any, Blocks] = {}
+        self._events: queue.SimpleQueue[Any] = queue.SimpleQueue()  # futures and reports
         self._failures: Counter[int] = Counter()
 
     def complete(self, blocks: np.ndarray, meanwhile: Callable[[], object] | None = None) -> None:
         """Compute the flagged blocks. `meanwhile` is called once the first are under way."""
-        waiting, threads, counted = deque(np.flatnonzero(blocks).tolist()), 0, 0.0
+        client, topic = self._pool.client, self._reporting.topic
+        self._waiting.extend(np.flatnonzero(blocks).tolist())
+        threads, last_round = 0, -np.inf
+        client.subscribe_topic(topic, lambda event: self._events.put(Report(*event[1])))
         self._progress.start()
         try:
-            while waiting or self._in_flight:
+            while self._waiting or self._in_flight or self._with_others:
                 self._pool.tend()
-                if time.monotonic() > counted + 1:
-                    threads, counted = self._count_threads(), time.monotonic()
-                while waiting and len(self._in_flight) < _TASKS_PER_THREAD * max(threads, 2):
-                    self._submit(waiting.popleft())
+                if is_due := time.monotonic() > last_round + 1:
+                    threads, last_round = sum(self._ask_scheduler().values()), time.monotonic()
+                self._top_up(threads, is_due)
                 if meanwhile:
-                    self._count_threads()  # a round trip, so that the tasks are on their way
+                    self._ask_scheduler()  # a round trip, so that the tasks are on their way
                     meanwhile()
                     meanwhile = None
                 try:
-                    self._collect(self._finished.get(timeout=0.25), waiting)
+                    self._receive(self._events.get(timeout=0.25))
                 except queue.Empty:
                     self._progress.show(waiting=not threads)
         finally:
+            self._runs.leave()
             with suppress(Exception):
-                if self._in_flight and self._pool.client.status == "running":
-                    self._pool.client.cancel(list(self._in_flight))
+                if self._in_flight and client.status == "running":
+                    client.cancel(list(self._in_flight))
+                client.unsubscribe_topic(topic)
 
-    def _count_threads(self) -> int:
+    def _ask_scheduler(self) -> dict[str, int]:
+        """For each worker's threads. It ends the run if the scheduler is lost."""
         with suppress(OSError):
             if self._pool.client.status == "running":
-                return int(sum(self._pool.client.nthreads().values()))
+                return dict(self._pool.client.nthreads())
         raise RunError("lost the connection to the scheduler")
 
-    def _submit(self, index: int) -> None:
-        key = f"block-{uuid.uuid4().hex}"
-        try:
-            future = self._pool.client.submit(run_block, self._target, self._study, index, key=key)
-        except Exception:
-            self._count_threads()  # which says so if the scheduler is lost
-            raise
-        self._in_flight[future] = index
-        future.add_done_callback(self._finished.put)
+    def _top_up(self, threads: int, is_due: bool) -> None:
+        """Beside another run, a block is noted before it is taken, and taken if still free."""
+        depth = self._pace.tasks_per_thread
+        room = (depth * max(threads, min(depth, 2))) - len(self._in_flight)
+        size = self._pace.blocks_per_task
+        wanted: list[int] = []
+        while self._waiting and len(wanted) < room * size:
+            index = self._waiting.popleft()
+            if index in self._held:
+                self._with_others.add(index)
+            else:
+                wanted.append(index)
+        if is_due or (wanted and self._runs.others):
+            mine = [index for blocks in self._in_flight.values() for index in blocks]
+            self._held = self._runs.exchange([*mine, *wanted])
+            # What another run has let go is done, which a task finds at once, or is ours to do.
+            self._waiting.extend(sorted(self._with_others - self._held))
+            self._with_others = (self._with_others | set(wanted)) & self._held
+            wanted = [index for index in wanted if index not in self._held]
+        for start in range(0, len(wanted), size):
+            self._submit(tuple(wanted[start : start + size]))
 
-    def _collect(self, future: Any, waiting: deque[int]) -> None:
-        index, block = self._in_flight.pop(future), self._target.block
-        outcome = self._outcome(future, index * block)
+    def _submit(self, blocks: Blocks) -> None:
+        arguments = self._target, self._study, blocks, self._reporting
+        try:
+            future = self._pool.client.submit(
+                run_blocks, *arguments, key=f"block-{uuid.uuid4().hex}"
+            )
+        except Exception:
+            self._ask_scheduler()
+            raise
+        self._in_flight[future] = blocks
+        future.add_done_callback(self._events.put)
+
+    def _receive(self, event: Any) -> None:
+        if not isinstance(event, Report):
+            self._collect(event)
+        elif any(event.block in blocks for blocks in self._in_flight.values()):
+            samples = self._samples_in(event.block)
+            self._progress.note(event.block, event.share * samples, event.resumed * samples)
+            if event.is_kept:
+                self._failures.pop(event.block, None)
+                self._pool.note_progress()
+
+    def _collect(self, future: Any) -> None:
+        blocks = self._in_flight.pop(future)
+        outcome = self._outcome(future, blocks[0] * self._target.block)
         if not outcome.failure:
-            self._progress.advance(min(block, self._progress.total - index * block))
-            if outcome.was_done and waiting:  # another run is at work here: move out of its way
-                waiting.rotate(random.randrange(len(waiting)))
+            self._pool.note_progress()
+            self._progress.advance(sum(map(self._samples_in, blocks)), blocks)
             return
-        self._failures[index] += 1
-        if not outcome.may_pass or self._failures[index] >= _ATTEMPTS:
+        self._failures[blocks[0]] += 1
+        if not outcome.may_pass or self._failures[blocks[0]] >= _ATTEMPTS:
             raise RunError(outcome.failure)
-        waiting.appendleft(index)
+        self._waiting.extendleft(reversed(blocks))
+
+    def _samples_in(self, index: int) -> int:
+        return min(self._target.block, self._progress.total - index * self._target.block)
 
     @staticmethod
     def _outcome(future: Any, sample: int) -> Outcome:
@@ -127,7 +189,7 @@ class Submission:
             return Outcome(failure=reason, may_pass=True)
         except (CancelledError, OSError):
             return Outcome(failure="the scheduler was lost, or cancelled the tasks")
-        except Exception as error:  # run_block raises nothing, so it never started
+        except Exception as error:  # run_blocks raises nothing, so it never started
             return Outcome(failure=f"a worker can't load snls: {type(error).__name__}: {error}")
         finally:
             future.release()

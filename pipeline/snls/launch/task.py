@@ -6,15 +6,19 @@ import pickle
 import socket
 import threading
 import time
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import cloudpickle
+import numpy as np
 
 import snls
 from snls.errors import InputError, RunError
 from snls.store.blocks import BlockWriter, is_visible
+from snls.store.checkpoints import Checkpoint
+from snls.store.files import files_at
 from snls.store.store import Store
 from snls.study.fingerprint import user_modules
 from snls.study.study import Study
@@ -38,8 +42,22 @@ class Target(NamedTuple):
         )
 
 
+class Reporting(NamedTuple):
+    """How a long task keeps in touch."""
+
+    topic: str
+    report_seconds: float
+    checkpoint_seconds: float
+
+
+class Report(NamedTuple):
+    block: int
+    share: float
+    resumed: float  # the share that it started from
+    is_kept: bool  # whether it has just written a checkpoint
+
+
 class Outcome(NamedTuple):
-    was_done: bool = False  # by another run, or by a worker that was left over
     failure: str = ""
     may_pass: bool = False  # whether trying again could help
 
@@ -83,16 +101,18 @@ def inspect_worker(wanted: str, url: str, store_id: str) -> str:
     return f"can't see the store at {url}; use a shared file system, or an s3:// store"
 
 
-def run_block(target: Target, study: bytes, index: int) -> Outcome:
+def run_blocks(
+    target: Target, study: bytes, blocks: tuple[int, ...], reporting: Reporting
+) -> Outcome:
+    index = blocks[0]
     try:
         if getattr(_thread, "target", None) != target:
             if reason := inspect_worker(target.release, target.url, target.store_id):
                 raise RunError(reason)
             _set_up(target, pickle.loads(study))
-        writer: BlockWriter = _thread.writer
-        if writer.is_done(index):
-            return Outcome(was_done=True)
-        writer.write(index, _thread.simulator(writer.samples(index)))
+        for index in blocks:
+            if not _thread.writer.is_done(index):
+                _Block(target, index, reporting).compute()
     except RunError as error:
         return Outcome(failure=f"{_this_worker()} {error}")
     except OSError as error:
@@ -104,16 +124,54 @@ def run_block(target: Target, study: bytes, index: int) -> Outcome:
     return Outcome()
 
 
+class _Block:
+    def __init__(self, target: Target, index: int, reporting: Reporting) -> None:
+        self._target, self._index, self._reporting = target, index, reporting
+        # The state is laid out as this source lays it out, so no other release can use it.
+        owner = f"{target.store_id}/{target.release}"
+        self._checkpoint = Checkpoint(_thread.files, index, owner)
+        self._resumed = 0.0
+        self._next_report = time.monotonic() + reporting.report_seconds
+        self._next_checkpoint = time.monotonic() + reporting.checkpoint_seconds
+
+    def compute(self) -> None:
+        writer: BlockWriter = _thread.writer
+        if state := self._checkpoint.load():
+            self._resumed = float(state["share"])
+        writer.write(
+            self._index, _thread.simulator(writer.samples(self._index), self._watch, state)
+        )
+        self._checkpoint.discard()
+
+    def _watch(self, share: float, state: Callable[[], dict[str, np.ndarray]]) -> None:
+        now = time.monotonic()
+        if is_kept := now > self._next_checkpoint and share < 1:
+            if not is_visible(self._target.url, self._target.store_id):
+                raise RunError(f"can't see the store at {self._target.url} any more")
+            self._checkpoint.save(state() | {"share": np.array(share)})
+            # On a slow disk, checkpoints come less often rather than take over.
+            taken = time.monotonic() - now
+            self._next_checkpoint = now + max(self._reporting.checkpoint_seconds, 10 * taken)
+        if is_kept or now > self._next_report:
+            self._next_report = now + self._reporting.report_seconds
+            report = Report(self._index, share, self._resumed, is_kept)
+            _worker().log_event(self._reporting.topic, tuple(report))
+
+
 def _set_up(target: Target, study: Study) -> None:
     from snls.paths.simulator import Simulator  # only workers need the compiler
 
-    _thread.target = None
+    _thread.target, _thread.files = None, files_at(target.url)
     _thread.writer = BlockWriter(target.url, target.store_id, study, target.block, target.version)
     _thread.simulator = Simulator(study)
     _thread.target = target
 
 
-def _this_worker() -> str:
+def _worker() -> Any:
     from distributed import get_worker
 
-    return f"the worker {get_worker().address} on {socket.gethostname()}"
+    return get_worker()
+
+
+def _this_worker() -> str:
+    return f"the worker {_worker().address} on {socket.gethostname()}"

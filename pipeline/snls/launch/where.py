@@ -9,9 +9,23 @@ from snls.errors import InputError
 from snls.launch.cluster_file import ClusterFile
 from snls.launch.jobqueue import batch_cluster
 from snls.launch.local import local_cluster
-from snls.launch.plan import Plan, largest_grid_key, machine_memory, readable_bytes, worker_bytes
+from snls.launch.memory import (
+    check_worker_fits,
+    largest_case,
+    machine_memory,
+    process_memory,
+    readable_bytes,
+    worker_bytes,
+)
+from snls.launch.plan import Plan
 from snls.launch.pool import Pool, existing_cluster
+from snls.launch.progress import readable_time
+from snls.paths.tracks import rough_seconds
+from snls.study.sections import finest_step
 from snls.study.values import blame, whole_number
+
+# Building a grid's tables takes about as long as this many steps on it.
+_STEPS_OF_SETTING_UP = 100
 
 
 @dataclass(frozen=True)
@@ -32,20 +46,44 @@ class Where:
         if self.dashboard is not None and not find_spec("bokeh"):
             raise InputError("needs bokeh: install snls's `dashboard` extra", "dashboard")
 
+    def check(self, plan: Plan) -> None:
+        """Refuse a study that these workers can't hold, or can't take one step of."""
+        if self.client is not None:
+            return
+        if self.cluster is None:
+            block, memory = plan.block(self._wanted()), process_memory()
+            check_worker_fits(plan.study, block, memory, "a process on this machine may have")
+            return
+        block, memory = plan.block(self.cluster.threads), self.cluster.memory_per_thread
+        if worker_bytes(plan.study, block) > 2 * memory:  # the estimate is generous
+            check_worker_fits(plan.study, block, memory, "cluster.memory gives each")
+        ensemble, lifetime = plan.study.ensemble, self.cluster.lifetime
+        step = rough_seconds(largest_case(plan.study)) * finest_step(ensemble) / ensemble.t_end
+        if lifetime and _STEPS_OF_SETTING_UP * step > lifetime:
+            raise InputError(
+                f"a worker lives for {readable_time(lifetime)}, and needs about "
+                f"{readable_time(_STEPS_OF_SETTING_UP * step)} to set up this grid and reach its "
+                "first checkpoint; ask for more time",
+                "cluster.walltime",
+            )
+
     def local_workers(self, plans: list[Plan]) -> int:
         """No more than there are tasks, or than fit in memory."""
-        from dask.system import CPU_COUNT
-
-        wanted, memory = int(self.workers or CPU_COUNT), machine_memory()
+        wanted, memory = self._wanted(), machine_memory()
         needed = max(worker_bytes(plan.study, plan.block(wanted)) for plan in plans)
         count = max(1, min(wanted, max(plan.tasks(plan.block(wanted)) for plan in plans)))
-        if needed * (count if self.workers else 1) > memory:
+        if self.workers and count > 1 and needed * count > memory:
             raise InputError(
                 f"each worker needs about {readable_bytes(needed)} of memory, "
                 f"and this machine has {readable_bytes(memory)}",
-                "workers" if needed < memory else largest_grid_key(plans[0].study),
+                "workers",
             )
-        return min(count, memory // needed)
+        return max(1, min(count, memory // needed))
+
+    def _wanted(self) -> int:
+        from dask.system import CPU_COUNT
+
+        return int(self.workers or CPU_COUNT)
 
     def start(self, plans: list[Plan]) -> AbstractContextManager[Pool]:
         if self.cluster:

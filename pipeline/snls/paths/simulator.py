@@ -2,7 +2,11 @@
 
 import heapq
 import itertools
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +17,7 @@ from snls.model.equation import equation_of
 from snls.model.refinement import finer_equation
 from snls.paths.stepping import Arrays, Stepping
 from snls.paths.system import Compiled
-from snls.paths.tracks import has_finer_reference, tracks_of
+from snls.paths.tracks import has_finer_reference, rough_seconds, tracks_of
 from snls.paths.variables import sample_variables
 from snls.study.study import Study, cases, reference_points
 from snls.study.timing import saved_steps, times
@@ -22,6 +26,10 @@ from snls.study.timing import saved_steps, times
 _BATCH_BYTES = 2**22
 # How far a reference on a finer grid runs ahead, for each path.
 _TRAIL_BYTES = 2**18
+_PAUSE_SECONDS = 0.2
+
+# Gets the share of the work that is done, and a function that gives the state to resume from.
+Watch = Callable[[float, Callable[[], Arrays]], None]
 
 
 class Simulator:
@@ -34,20 +42,57 @@ class Simulator:
         # The tables of a whole sweep could fill the memory, so those are built as needed.
         self._only = None if study.sweep else CaseSimulator(study)
 
-    def __call__(self, samples: range) -> Arrays:
+    def __call__(
+        self, samples: range, watch: Watch | None = None, resume: Arrays | None = None
+    ) -> Arrays:
+        """`watch` is called a few times a second. `resume` is a state that it was offered."""
         results = {
-            name: np.empty(variable.shape(len(samples)), variable.dtype)
+            name: np.zeros(variable.shape(len(samples)), variable.dtype)
             for name, variable in self._variables.items()
         }
-        for index, study in zip(np.ndindex(self._sweep_shape), self._cases, strict=True):
-            case = self._only or CaseSimulator(study)
-            for start in range(0, len(samples), case.batch_size):
+        first_case, first_path = map(int, resume["place"]) if resume else (0, 0)
+        results |= _within("result", resume or {})
+        for number in range(first_case, len(self._cases)):
+            case = self._only or CaseSimulator(self._cases[number])
+            index: tuple[Any, ...] = np.unravel_index(number, self._sweep_shape)
+            for start in range(first_path, len(samples), case.batch_size):
                 part = slice(start, start + case.batch_size)
-                batch = case.run(samples[part])
+                paths = case.start(samples[part], resume)
+                for share in case.advance(paths):
+                    if watch:
+                        whole = number + (start + share * len(paths.samples)) / len(samples)
+                        state = partial(_state, (number, start), results, paths)
+                        watch(whole / len(self._cases), state)
+                batch, resume, first_path = case.results(paths), None, 0
                 for name, variable in self._variables.items():
                     between = [slice(None)] * (variable.sample_axis - len(index))
                     results[name][(*index, *between, part)] = batch[name]
         return results
+
+
+@dataclass
+class Paths:
+    """Some consecutive samples on their way. Lists go by grid."""
+
+    samples: range
+    batches: list[Batch]
+    observed: list[Arrays]
+    paused_at: int = -1  # in finest steps
+
+
+def _state(place: tuple[int, int], results: Arrays, paths: Paths) -> Arrays:
+    state = {"place": np.array(place), "paused_at": np.array(paths.paused_at)}
+    groups = {"result": results}
+    for grid, batch in enumerate(paths.batches):
+        groups |= {f"batch{grid}": batch._asdict(), f"observed{grid}": paths.observed[grid]}
+    for group, arrays in groups.items():
+        state |= {f"{group}.{name}": values for name, values in arrays.items()}
+    return state
+
+
+def _within(group: str, state: Arrays) -> Arrays:
+    names = (name for name in state if name.startswith(f"{group}."))
+    return {name.partition(".")[2]: state[name] for name in names}
 
 
 class CaseSimulator:
@@ -57,6 +102,7 @@ class CaseSimulator:
         self._ensemble = study.ensemble
         self._saved = saved_steps(study.ensemble, study.output)
         self._observables = [item for item in study.output.save if item != "mass_integral"]
+        self._step_seconds = rough_seconds(study) / self._saved[-1]
         tracks, self._indices, self._references = tracks_of(study.ensemble)
         apart = len(set(self._references)) if has_finer_reference(study) else 0
         systems = [Compiled(study, equation_of(study), tracks[apart:])]
@@ -69,19 +115,31 @@ class CaseSimulator:
         one_path = sum(array.nbytes for batch in self._start(range(1)) for array in batch)
         self.batch_size = max(1, _BATCH_BYTES // one_path)
 
-    def run(self, samples: range, until: int | None = None) -> Arrays:
-        """`until` stops after that many finest steps, for a trial of the speed."""
-        batches, start = self._start(samples), 0
-        observed: list[Arrays] = [{} for _ in batches]
-        for stop in self._pauses(int(self._saved[-1]) if until is None else until):
-            saved = int(np.searchsorted(self._saved, stop))
+    def start(self, samples: range, resume: Arrays | None = None) -> Paths:
+        paths = Paths(samples, self._start(samples), [{} for _ in self.grids])
+        if resume:
+            paths.paused_at = int(resume["paused_at"])
+            for grid, batch in enumerate(paths.batches):
+                paths.observed[grid] = _within(f"observed{grid}", resume)
+                for name, values in _within(f"batch{grid}", resume).items():
+                    getattr(batch, name)[...] = values
+        return paths
+
+    def advance(self, paths: Paths, until: int | None = None) -> Iterator[float]:
+        """Yields the share that is done, at each pause. `until` is a finest step to stop after."""
+        end = int(self._saved[-1]) if until is None else until
+        for stop in self._pauses(paths, end):
+            start, saved = max(paths.paused_at, 0), int(np.searchsorted(self._saved, stop))
             is_saved = saved < len(self._saved) and self._saved[saved] == stop
-            for grid, batch, series in zip(self.grids, batches, observed, strict=True):
-                grid.advance(batch, samples[0], start, stop)
+            for grid, batch, series in zip(self.grids, paths.batches, paths.observed, strict=True):
+                grid.advance(batch, paths.samples[0], start, stop)
                 if self._observables and is_saved:
                     grid.observe(batch, saved, series)
-            start = stop
-        return self._by_scheme(list(map(self._by_track, batches, observed)))
+            paths.paused_at = stop
+            yield stop / (end + 1)
+
+    def results(self, paths: Paths) -> Arrays:
+        return self._by_scheme(list(map(self._by_track, paths.batches, paths.observed)))
 
     def _start(self, samples: range) -> list[Batch]:
         batches = [grid.start(samples) for grid in self.grids]
@@ -92,15 +150,17 @@ class CaseSimulator:
         marks = np.full(rows, -1, MARK)
         return [batch._replace(trail=trail, marks=marks) for batch in batches]
 
-    def _pauses(self, end: int) -> Iterator[int]:
-        """The finest steps at which Python has work to do, and one past the last."""
+    def _pauses(self, paths: Paths, end: int) -> Iterator[int]:
+        """The finest steps to come at which Python has work to do, and one past the last."""
         intervals = [ratio for grid in self.grids for ratio in grid.in_python.values()]
         if stride := self.grids[0].compiled.system.gauges.stride:
             intervals.append(stride * self._trail_rows)
-        needs = [range(interval, end + 1, interval) for interval in intervals]
+        intervals.append(math.ceil(_PAUSE_SECONDS / self._step_seconds / len(paths.samples)))
+        after = max(paths.paused_at, 0)
+        needs = [range(after - after % each + each, end + 1, each) for each in intervals]
         observed = self._saved[self._saved <= end].tolist() if self._observables else []
         merged = heapq.merge(*needs, observed, [end + 1])
-        return (step for step, _ in itertools.groupby(merged))
+        return (step for step, _ in itertools.groupby(merged) if step > paths.paused_at)
 
     def _by_track(self, batch: Batch, observed: Arrays) -> Arrays:
         series = {name: batch.snapshots[name] for name in batch.snapshots.dtype.names or ()}

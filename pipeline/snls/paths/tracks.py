@@ -4,11 +4,14 @@ import math
 from fractions import Fraction
 from typing import NamedTuple
 
+from snls.model.fields import is_random
 from snls.model.schemes import resolve
 from snls.study.extensions import Scheme, StepScheme
 from snls.study.sections import Ensemble
 from snls.study.study import Study, reference_points
 from snls.study.timing import saved_steps
+
+_RANDOM_START_SECONDS = 2e-4
 
 
 class Track(NamedTuple):
@@ -53,14 +56,15 @@ def rough_seconds(study: Study) -> float:
     """For one sample on one core, to within a few times. It sizes blocks, without a trial run."""
     saved = len(saved_steps(study.ensemble, study.output)) * len(study.output.save)
     tracks, _, references = tracks_of(study.ensemble)
-    seconds = 0.0
+    seconds = _RANDOM_START_SECONDS * is_random(study.problem.initial)
     for index, (scheme, tau, _) in enumerate(tracks):
         shape = _transform_shape(study, of_reference=index in references)
         per_step = 2e-7 + 4e-9 * math.prod(shape)
         if isinstance(scheme, StepScheme) or any(map(_has_large_factor, shape)):
             per_step = 3e-5 + 8 * per_step  # in NumPy
         effort = 8 if isinstance(scheme, Scheme) and scheme.implicit else 1
-        seconds += per_step * (effort * float(study.ensemble.t_end / tau) + 4 * saved)
+        # Starting and ending a path costs about as much as a few steps.
+        seconds += per_step * (effort * float(study.ensemble.t_end / tau) + 4 * saved + 4)
     return seconds
 
 

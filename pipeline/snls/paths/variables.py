@@ -10,9 +10,10 @@ from snls.paths.tracks import tracks_of
 from snls.study.extensions import Scheme
 from snls.study.names import SPACE, YIELDING
 from snls.study.sections import name_of
-from snls.study.study import Study, cases
+from snls.study.study import Study
 from snls.study.sweeps import dimension
 from snls.study.timing import saved_steps
+from snls.study.values import listed
 
 _LONG_NAMES = {
     "mass": "mass, the integral of |u|^2",
@@ -50,16 +51,20 @@ class Variable(NamedTuple):
         return tuple((self.sizes | {"sample": samples}).values())
 
 
+def bytes_per_sample(study: Study) -> int:
+    return sum(variable.bytes_per_sample for variable in sample_variables(study).values())
+
+
 def sample_variables(study: Study, earliest: bool = False) -> dict[str, Variable]:
     """With `earliest`, only those that every format of the store has."""
-    ensemble, every_case = study.ensemble, cases(study)
-    points = every_case[0].problem.points
+    ensemble = study.ensemble
+    points = listed(study.sweep.get("problem.points", [study.problem.points])[0])
     sweep = {dimension(key): len(values) for key, values in study.sweep.items()}
     by_scheme = sweep | {"scheme": len(ensemble.schemes)}
     time = {"time": len(saved_steps(ensemble, study.output))}
     saved = list(map(name_of, study.output.save))
     trailing = {"mass": time, "tail": time, "blowup_time": {}}
-    if every_case[0].problem.local is not None:
+    if study.problem.local is not None or "problem.local" in study.sweep:
         trailing["undefined_time"] = {}
     long_names = dict(_LONG_NAMES)
     for name in YIELDING if earliest else {*saved, *sweep}.intersection(YIELDING):
@@ -90,7 +95,7 @@ def sample_variables(study: Study, earliest: bool = False) -> dict[str, Variable
         if name != "mass_integral":  # which sums the reference over the steps of each tau
             sizes = {key: size for key, size in sizes.items() if key != "tau"}
         variables[f"reference_{name}"] = Variable(sizes, dtype, f"of the reference: {long_name}")
-    if any(is_random(case.problem.initial) for case in every_case):
+    if any(map(is_random, study.sweep.get("problem.initial", [study.problem.initial]))):
         sizes = sweep | {"sample": 1}
         variables["initial_mass"] = Variable(sizes, "float64", _LONG_NAMES["initial_mass"])
     return variables

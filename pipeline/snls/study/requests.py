@@ -87,8 +87,6 @@ class Order(StrongError):
     along: Annotated[str, PlainValidator(one_of("choice", "tau", "points"))] = "tau"
     min_points: Positive | None = None
     max_points: Positive | None = None
-    # The cases of a sweep share its requests, but have no sweep of their own.
-    _grids_swept: int = 0
 
     def bounds(self, dimension: str) -> tuple[Any, Any]:
         return getattr(self, f"min_{dimension}"), getattr(self, f"max_{dimension}")
@@ -206,9 +204,7 @@ def check_requests(
 
 
 def _check_grids(wanted: Order, ensemble: Ensemble, sweep: Sweep) -> None:
-    if sweep and (wanted.along == "points" or any(wanted.bounds("points"))):
-        wanted._grids_swept = len(sweep.get("problem.points", ()))
-    grids = wanted._grids_swept
+    grids = len(sweep.get("problem.points", ()))
     has_finer_grid = ensemble.reference and ensemble.reference.points
     if wanted.along == "points" and (grids < 2 or not has_finer_grid):
         raise InputError(ORDER_IN_SPACE_NEEDS, "reductions")

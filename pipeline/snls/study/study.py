@@ -106,7 +106,9 @@ def cases(study: Study) -> list[Study]:
     if not study.sweep:
         return [study]
     return [
-        study.replace({"sweep": {}, **dict(zip(study.sweep, values, strict=True))})
+        study.replace(
+            {"sweep": {}, "reductions": (), **dict(zip(study.sweep, values, strict=True))}
+        )
         for values in itertools.product(*study.sweep.values())
     ]
 

@@ -1,0 +1,100 @@
+"""How much memory a study needs, and how much there is."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from snls.errors import InputError
+from snls.paths.tracks import transform_points
+from snls.paths.variables import bytes_per_sample
+from snls.study.study import Study, cases, reference_points
+
+_INTERPRETER_BYTES = 300 * 2**20
+# For each point, while the driver evaluates and stores the fields.
+_DRIVER_BYTES = 150
+
+
+def machine_memory() -> int:
+    """For all processes together: the machine's, or less in a container or a batch job."""
+    return min([psutil.virtual_memory().total, *_cgroup_limits()])
+
+
+def _cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
+    """Of this process's groups and all above them: Slurm and systemd don't set the topmost."""
+    with suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers and "memory" not in controllers.split(","):
+                continue
+            mount = root / "sys/fs/cgroup" / controllers
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            inner = Path(group.lstrip("/"))
+            for folder in inner, *inner.parents:
+                with suppress(OSError, ValueError):  # absent, or "max"
+                    yield int((mount / folder / name).read_text())
+
+
+def process_memory() -> int:
+    """For one process, which `ulimit` may hold to less."""
+    limits = [machine_memory()]
+    with suppress(ImportError):  # Windows has no such limits
+        import resource
+
+        soft = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        limits += [limit for limit in soft if limit > 0]
+    return min(limits)
+
+
+def worker_bytes(study: Study, block: int) -> int:
+    """A generous estimate of one thread's peak."""
+    points = transform_points(largest_case(study))
+    # Complex fields: each track's state and tables, each step size's increments, and scratch.
+    numbers = 6 * sum(points) + 3 * len(study.ensemble.taus) * min(points) + 30 * sum(set(points))
+    return _INTERPRETER_BYTES + 16 * numbers + 4 * block * bytes_per_sample(study)
+
+
+def largest_case(study: Study) -> Study:
+    """Only a sweep of the grid changes the size."""
+    first: dict[str, Any] = {key: values[:1] for key, values in study.sweep.items()}
+    if grids := study.sweep.get("problem.points"):
+        first["problem.points"] = [max(grids, key=lambda grid: math.prod(_axes(grid)))]
+    return cases(study.replace({"sweep": first, "reductions": None}) if first else study)[0]
+
+
+def check_fields_fit(study: Study) -> None:
+    points = math.prod(reference_points(largest_case(study)))
+    if _INTERPRETER_BYTES + _DRIVER_BYTES * points > (memory := process_memory()):
+        raise InputError(
+            f"the fields of {points:,} points don't fit in {readable_bytes(memory)} of memory",
+            _grid_key(study),
+        )
+
+
+def check_worker_fits(study: Study, block: int, memory: int, whose: str) -> None:
+    if (needed := worker_bytes(study, block)) <= memory:
+        return
+    results = 4 * bytes_per_sample(study)
+    key = _grid_key(study) if results < needed / 2 else "sweep" if study.sweep else "output"
+    raise InputError(
+        f"each worker needs about {readable_bytes(needed)} of memory, "
+        f"and {whose} {readable_bytes(memory)}",
+        "paths-per-task" if worker_bytes(study, 1) <= memory else key,
+    )
+
+
+def readable_bytes(count: float) -> str:
+    power = min(5, int(math.log10(max(count, 1)) // 3))
+    return f"{count / 1000**power:.3g} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"
+
+
+def _grid_key(study: Study) -> str:
+    reference = study.ensemble.reference
+    return "ensemble.reference.points" if reference and reference.points else "problem.points"
+
+
+def _axes(grid: int | tuple[int, ...]) -> tuple[int, ...]:
+    return grid if isinstance(grid, tuple) else (grid,)

@@ -1,0 +1,171 @@
+"""Checkpoints, progress within a task, blocks after a trial, and two runs on one store."""
+
+import json
+import os
+import re
+import signal
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import snls
+from commands import SNLS, assert_same_bits, ending_of, started
+from snls.launch.plan import plan_run
+from snls.paths import simulator
+from snls.paths.simulator import Simulator
+from snls.store import runs
+from snls.store.checkpoints import Checkpoint
+from snls.store.files import files_at
+from studies import POTENTIALS, TINY, study
+
+
+def kick(u, dW, context):
+    return np.exp(-1j * context.tau * context.potential(u)) * u - 1j * dW
+
+
+def test_a_task_resumes_from_any_pause_to_the_same_bits(monkeypatch):
+    monkeypatch.setattr(simulator, "_PAUSE_SECONDS", 1e-9)
+    monkeypatch.setattr(simulator, "_BATCH_BYTES", 700_000)
+    schemes = ["split_exact", "midpoint", snls.StepScheme("kick", kick)]
+    reference = {"tau": 0.01, "points": 24}
+    described = study(
+        problem=POTENTIALS["cubic"] | {"initial": "normal(1)*cos(x)"},
+        noise={"field": "complex"},
+        ensemble={"t_end": 0.12, "taus": [0.06, 0.03], "schemes": schemes, "reference": reference},
+        output={"save": ["u", "energy", "mass_integral"]},
+        sweep={"noise.alpha": [1, 2]},
+    )
+    files, shares = files_at("a"), []
+    files.begin()
+
+    def watch(share, state):
+        Checkpoint(files, len(shares), "me").save(state())
+        shares.append(share)
+
+    expected = Simulator(described)(range(4, 7), watch)
+    assert len(shares) == 2 * 3 * 14 and shares == sorted(shares) and shares[-1] == 1
+    for pause in range(0, len(shares), 11):
+        later = []
+        state = Checkpoint(files, pause, "me").load()
+        found = Simulator(described)(range(4, 7), lambda s, _, to=later: to.append(s), state)
+        assert later == shares[pause + 1 :]
+        for name in set(expected) - {"seconds"}:
+            assert found[name].tobytes() == expected[name].tobytes(), (pause, name)
+
+
+def test_a_checkpoint_that_is_damaged_or_anothers_counts_as_absent():
+    files = files_at("a")
+    files.begin()
+    Checkpoint(files, 3, "me").save({"x": np.arange(99.0)})
+    assert Checkpoint(files, 3, "me").load()["x"][-1] == 98
+    assert Checkpoint(files, 3, "you").load() is None
+    content = files.read("sample/checkpoints/3")
+    files.write({"sample/checkpoints/4": content, "sample/checkpoints/3": b"\1" + content[1:]})
+    assert Checkpoint(files, 3, "me").load() is Checkpoint(files, 4, "me").load() is None
+
+
+def test_one_long_path_shows_progress_and_outlives_a_kill(run):
+    text = TINY.replace("= 16", "= 256").replace("2^-9", "2^-22").replace("= 10", "= 1")
+    Path("one.toml").write_text(text)
+    code = "import snls.launch.submit as s, snls.cli; s.CHECKPOINT_SECONDS = 0.5; snls.cli.main()"
+    words = sys.executable, "-c", code, "run", "one.toml", "--store", "a.zarr", "--no-check"
+    with started(*words, "--no-report") as process:
+        while not (found := re.search(r"0/1 samples, (\d+)% of", process.stderr.readline())):
+            assert process.poll() is None
+        os.killpg(process.pid, signal.SIGKILL)
+    assert 0 < int(found[1]) < 100 and not Path("a.zarr/done/c/0").exists()
+
+    # The time that the killed run spent stepping is in the checkpoint, and ends up in the store.
+    with np.load("a.zarr/sample/checkpoints/0") as kept:
+        spent = kept["batch0.tallies"]["seconds"].sum()
+    resumed = run("one.toml", "a.zarr")
+    assert spent > 0.1 and not os.listdir("a.zarr/sample/checkpoints")
+    assert_same_bits(resumed, run("one.toml", "b.zarr"))
+
+
+@pytest.mark.parametrize("name", ["mass-external", "mass-cubic", "demo", "strong-external"])
+def test_a_trial_does_not_multiply_the_tasks_of_the_full_run(name):
+    full = snls.Study.load(name, {"ensemble.samples": 75_000})
+    fresh = plan_run(full, "a.zarr", None)
+    block = plan_run(full.replace({"ensemble.samples": 4}), "a.zarr", None).block(2)
+    grown = type(fresh)(full, "a.zarr", None, block)
+    assert block * grown.blocks_per_task(2) > fresh.block(2) / 2
+    assert block * fresh.sample_seconds > 0.05
+
+
+def test_a_task_of_several_blocks_gives_the_same_bits(tiny, run):
+    larger = snls.Study.load(tiny, {"ensemble.samples": 100})
+    run(tiny, "a.zarr", paths_per_task=2)
+    assert plan_run(larger, "a.zarr", None).blocks_per_task(2) > 1
+    assert_same_bits(run(larger, "a.zarr"), run(larger, "b.zarr"))
+
+
+SLOW = """
+import time, snls
+def slow(u, context):
+    if context.time > 0:
+        with open({log!r}, "a") as log:
+            print(float(u[0, 0].real), file=log)
+        time.sleep(0.4)
+    return u[:, 0].real
+study = snls.Study(
+    problem={{"points": 4, "initial": 1}}, noise={{"gamma": 1}},
+    ensemble={{"t_end": 1, "taus": 1, "samples": 24}}, output={{"save": [snls.Observable("slow", slow)]}},
+)
+snls.run(study, "a.zarr", workers=1, paths_per_task=1, check=False)
+"""
+
+
+def test_two_runs_share_the_work(tmp_path):
+    script = SLOW.format(log=str(tmp_path / "log"))
+    with started(sys.executable, "-c", script) as one, started(sys.executable, "-c", script) as two:
+        assert [ending_of(one).code, ending_of(two).code] == [0, 0]
+    computed = Path("log").read_text().split()
+    assert len(set(computed)) == 24 and len(computed) <= 26
+    assert snls.open("a.zarr")["done"].all() and not os.listdir("a.zarr/sample/runs")
+
+
+def test_a_run_takes_over_from_one_that_died_or_fell_silent(monkeypatch):
+    files = files_at("a")
+    files.begin()
+    mine, alive = runs.Runs(files), runs.Runs(files)
+    alive.exchange([1])
+    note = json.loads(files.read(f"{runs.FOLDER}/{files.names(runs.FOLDER)[0]}"))
+    with started(sys.executable, "-c", "") as process:
+        process.wait()
+    notes = {
+        "dead": {"process": process.pid, "blocks": [2]},
+        "far": {"machine": "?", "blocks": [3]},
+    }
+    files.write(
+        {f"{runs.FOLDER}/{n}": json.dumps(note | each).encode() for n, each in notes.items()}
+    )
+    assert mine.exchange([]) == {1, 3}
+    monkeypatch.setattr(runs, "_SILENT_SECONDS", 0.05)
+    time.sleep(0.1)
+    alive.exchange([4])
+    assert mine.exchange([]) == {4}
+
+
+@pytest.mark.cluster
+def test_a_damaged_compile_cache_costs_one_compilation(tiny, undisturbed, tmp_path):
+    environment = os.environ | {"SNLS_CACHE_DIR": str(tmp_path / "cache")}
+
+    def attempt(name):
+        words = "run", tiny, "--store", name, "--workers", 1, "--no-report"
+        with started(*SNLS, *words, env=environment) as process:
+            assert ending_of(process).code == 0
+        assert_same_bits(name, undisturbed)
+        (file,) = Path("cache").rglob("*advance*.nbc")
+        return file, file.stat().st_mtime_ns
+
+    file, _ = attempt("a.zarr")
+    with file.open("r+b") as content:
+        content.seek(8192)
+        content.write(bytes(4096))
+    damaged = file.stat().st_mtime_ns
+    _, mended = attempt("b.zarr")
+    assert attempt("c.zarr")[1] == mended != damaged
