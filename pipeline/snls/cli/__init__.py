@@ -9,6 +9,7 @@ import typer
 from snls import __version__
 from snls.cli import authoring, checking, reading, running, upkeep
 from snls.cli.terminal import conventions
+from snls.launch.collector import collect_rarely
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -52,7 +53,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def program() -> None:
-    """`main` in a process of its own. Collecting less often saves a fifth of a short run."""
-    gc.set_threshold(50_000)
+    """`main` in a process of its own."""
+    collect_rarely()
     atexit.register(gc.freeze)
     main()

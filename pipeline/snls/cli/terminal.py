@@ -1,8 +1,11 @@
 """How every command speaks and ends: results on stdout, the rest on stderr, exit 0, 1 or 2."""
 
+import errno
 import io
+import os
 import signal
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Iterator
@@ -33,7 +36,8 @@ def conventions() -> Iterator[None]:
     with warnings.catch_warnings(), _interruptible():
         warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
         try:
-            yield
+            with _quiet_if_unread():
+                yield
         except (InputError, RunError, MemoryError, OSError) as error:
             tell(f"error: {'out of memory' if isinstance(error, MemoryError) else error}")
             sys.exit(2 if isinstance(error, InputError) else 1)
@@ -41,6 +45,25 @@ def conventions() -> Iterator[None]:
             sys.exit(1 if ending.code == 130 else ending.code)  # Typer's code for an interrupt
         except KeyboardInterrupt:
             sys.exit(1)
+
+
+@contextmanager
+def _quiet_if_unread() -> Iterator[None]:
+    """A reader that has seen enough, as `head` does, needs no message."""
+    try:
+        try:
+            yield
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()
+    except OSError as error:
+        on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+        if error.errno != errno.EPIPE and not on_windows:
+            raise
+        with suppress(OSError):  # or Python's own last flush would complain
+            output = sys.stdout.fileno()
+            os.dup2(os.open(os.devnull, os.O_WRONLY), output)
+        sys.exit(1)
 
 
 @contextmanager
@@ -53,8 +76,9 @@ def _interruptible() -> Iterator[None]:
             last = time.monotonic()
             raise KeyboardInterrupt
 
+    is_main = threading.current_thread() is threading.main_thread()  # no other may set a handler
     with ExitStack() as stack:
-        for name in "SIGINT", "SIGTERM", "SIGHUP":
+        for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if is_main else ():
             number = getattr(signal, name, None)
             is_nohup = name == "SIGHUP" and number and signal.getsignal(number) == signal.SIG_IGN
             if number and not is_nohup:

@@ -4,26 +4,21 @@ import inspect
 import os
 import re
 import shlex
-import signal
-import socket
 import sys
 from contextlib import suppress
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 from typing import Any, Self
 
 from snls.errors import InputError
+from snls.launch.address import default_host, host_and_port, warn_if_loopback
+from snls.launch.keys import Keys, tls_is_wanted
+from snls.launch.site_settings import JOB_CLASSES, job_class, site_options, site_setting
+from snls.launch.walltime import settle_walltime, worker_lifetime
 from snls.study.text import read_toml, shortened, unknown
 from snls.study.values import blame, one_of, whole_number
 
-_JOB_CLASSES = {
-    "slurm": "SLURMJob",
-    "pbs": "PBSJob",
-    "sge": "SGEJob",
-    "lsf": "LSFJob",
-    "htcondor": "HTCondorJob",
-}
+_OWN_KEYS = ("jobs", "host", "tls", "shared_temp_directory")
 _NOT_OPTIONS = ("self", "scheduler", "name", "config_name", "security", "base_class_kwargs")
 _RETIRED = ("extra", "job_extra", "env_extra", "header_skip")
 # Lines of a script by intent. Any other text is one word, so that it can't turn into a command.
@@ -31,7 +26,7 @@ _SCRIPT_LINES = (
     *("job_script_prologue", "job_extra_directives", "job_directives_skip", "worker_extra_args"),
     *("submit_command_extra", "cancel_command_extra"),
 )
-_ONE_LINE = ("memory", "disk", "python", "shebang", "resource_spec")
+_ONE_LINE = ("memory", "disk", "python", "shebang", "resource_spec", "shared_temp_directory")
 
 
 @dataclass(frozen=True)
@@ -39,42 +34,33 @@ class ClusterFile:
     kind: str
     jobs: int
     host: str | None  # where the scheduler listens, unless `interface` says
-    options: dict[str, Any]
-    walltime: float | None  # in seconds
+    options: dict[str, Any]  # of dask-jobqueue's job
+    lifetime: float | None  # of a worker, in seconds
+    tls: bool
+    shared_temp_directory: str | None
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        keys = read_toml(Path(path))
+        keys, tls = read_toml(Path(path)), tls_is_wanted()
         with blame("cluster"):
-            for key in "kind", "cores", "memory":
-                if key not in keys:
-                    raise InputError("is required", key)
+            if "kind" not in keys:
+                raise InputError("is required", "kind")
             with blame("kind"):
-                kind = one_of("queue", *_JOB_CLASSES)(keys.pop("kind"))
-            known = ["jobs", "host", *_option_names(kind)]
-            for key, value in keys.items():
-                with blame(key):
-                    if key not in known:
-                        raise InputError(unknown(f"key for {kind},", key, known))
-                    keys[key] = _checked(key, value)
-            jobs, host = keys.pop("jobs", 1), keys.pop("host", None)
-            if host and "interface" in keys:
-                raise InputError("give either host or interface", "host")
-            if keys["cores"] % keys.get("processes", 1):
-                raise InputError("must divide cores", "processes")
-            with blame("walltime"):
-                walltime = _walltime(kind, keys.get("walltime"))
-            cluster = cls(kind, jobs, host, keys, walltime)
+                kind = one_of("queue", *JOB_CLASSES)(keys.pop("kind"))
+            options = _options(kind, keys)
+            jobs, host = options.pop("jobs", 1), options.pop("host", None)
+            tls = options.pop("tls", True) and tls
+            shared = options.pop("shared_temp_directory", None)
+            walltime = settle_walltime(kind, options)
+            with blame("worker_extra_args"):
+                lifetime = worker_lifetime(walltime, options.get("worker_extra_args", []))
+            cluster = cls(kind, jobs, host, options, lifetime, tls, shared)
             cluster.script()
         return cluster
 
     @property
     def threads(self) -> int:
         return int(self.jobs * self.options["cores"])
-
-    @property
-    def lifetime(self) -> float | None:
-        return self.walltime and self.walltime - min(self.walltime / 10, 120)
 
     @property
     def memory_per_thread(self) -> int:
@@ -86,32 +72,55 @@ class ClusterFile:
     def log_directory(self) -> str:
         return str(self.options.get("log_directory", "snls-logs"))
 
-    def listening(self) -> dict[str, str]:
-        if "interface" in self.options:
-            return {"interface": self.options["interface"]}
-        return {"host": self.host or socket.gethostname()}
+    @property
+    def key_directory(self) -> Path:
+        """By default beside the logs, which the nodes must see in any case."""
+        if self.shared_temp_directory is None:
+            return Path(self.log_directory).absolute()
+        return Path(os.path.expandvars(os.path.expanduser(self.shared_temp_directory))).absolute()
 
-    def job(self, scheduler: str, name: str) -> Any:
+    def listening(self) -> dict[str, Any]:
+        """The file's choice, else the site's for the scheduler, else the site's for all."""
+        site = site_setting(self.kind, "scheduler_options") or {}
+        site_host, site_port = host_and_port(site.get("host") or "")
+        port = {"scheduler_port": site_port or site.get("port") or 0}
+        host, interface = self.host, self.options.get("interface")
+        if not host and interface in (None, site_setting(self.kind, "interface")):
+            host, interface = site_host, site.get("interface") or interface
+        if host:
+            warn_if_loopback(host)
+            return port | {"host": host}
+        return port | ({"interface": interface} if interface else {"host": default_host()})
+
+    def contact_address(self, listening_at: str) -> str:
+        """What the jobs connect to. A site may know the scheduler's machine by another name."""
+        site = site_setting(self.kind, "scheduler_options") or {}
+        contact = site.get("contact_address") or site.get("contact-address")
+        if self.host or not contact:
+            return listening_at
+        host, port = host_and_port(contact)
+        protocol = listening_at.partition("://")[0]
+        return f"{protocol}://{host}:{port or host_and_port(listening_at)[1]}"
+
+    def job(self, scheduler: str, name: str, keys: Keys | None) -> Any:
         options = {
             "processes": self.options["cores"],
             "job_name": "snls",
             "log_directory": self.log_directory,
         } | self.options
         options["python"] = shlex.quote(os.path.expanduser(options.get("python", sys.executable)))
-        arguments = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        if self.walltime:
-            # Workers retire just before the queue would kill them, and not all at once.
-            margin = min(self.walltime / 10, 120)
-            arguments += ["--lifetime", f"{self.walltime - margin:.0f}s"]
-            arguments += ["--lifetime-stagger", f"{margin / 3:.0f}s"]
-        options["worker_extra_args"] = [*arguments, *options.get("worker_extra_args", [])]
-        return _job_class(self.kind)(scheduler, name=name, **options)
+        options["worker_extra_args"] = self._worker_arguments(keys)
+        if keys:
+            options["protocol"] = "tls"
+        return job_class(self.kind)(scheduler, name=name, **options)
 
     def script(self) -> str:
         logs = Path(self.log_directory)
         new_folders = [folder for folder in (logs, *logs.parents) if not folder.exists()]
+        keys = Keys(self.key_directory / "KEYS") if self.tls else None
+        scheduler = f"{'tls' if keys else 'tcp'}://SCHEDULER:PORT"
         try:
-            return str(self.job("tcp://SCHEDULER:PORT", "snls-0").job_script())
+            return str(self.job(scheduler, "snls-0", keys).job_script())
         except (ValueError, TypeError, KeyError, AttributeError, OSError) as error:
             raise InputError(" ".join(str(error).split())) from None
         finally:  # dask-jobqueue makes them as soon as it sees the option
@@ -119,20 +128,49 @@ class ClusterFile:
                 with suppress(OSError):
                     folder.rmdir()
 
+    def _worker_arguments(self, keys: Keys | None) -> list[str]:
+        arguments = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        if self.lifetime:
+            stagger = min(self.lifetime / 27, 40)  # a third of the margin before the walltime
+            arguments += ["--lifetime", f"{self.lifetime:.0f}s"]
+            arguments += ["--lifetime-stagger", f"{stagger:.0f}s"]
+        arguments += self.options.get("worker_extra_args", [])
+        if keys is None:
+            return arguments
+        arguments = [each.replace("tcp://", "tls://") for each in arguments]  # --listen-address
+        files = {"ca-file": keys.certificate, "cert": keys.certificate, "key": keys.key}
+        return arguments + [
+            f"--tls-{role} {shlex.quote(str(path))}" for role, path in files.items()
+        ]
 
-def _job_class(kind: str) -> Any:
-    on_interrupt = signal.getsignal(signal.SIGINT)
-    try:
-        return getattr(import_module(f"dask_jobqueue.{kind}"), _JOB_CLASSES[kind])
-    except ImportError:
-        raise InputError("a cluster file needs dask-jobqueue: install snls's `hpc` extra") from None
-    finally:  # importing dask-jobqueue makes Ctrl-C exit at once, as if with success
-        if signal.getsignal(signal.SIGINT) != on_interrupt:
-            signal.signal(signal.SIGINT, on_interrupt)
+
+def _options(kind: str, keys: dict[str, Any]) -> dict[str, Any]:
+    """The file's keys, over the site's."""
+    known = [*_OWN_KEYS, *_option_names(kind)]
+    for key, value in keys.items():
+        with blame(key):
+            if key not in known:
+                raise InputError(unknown(f"key for {kind},", key, known))
+            keys[key] = _checked(key, value)
+    if "host" in keys and "interface" in keys:
+        raise InputError("give either host or interface", "host")
+    options = {key: value for key, value in site_options(kind).items() if key in known} | keys
+    for key in "cores", "memory":
+        if key not in options:
+            raise InputError("is required", key)
+    for key in "cores", "memory", "processes", *_SCRIPT_LINES:
+        if key in options and key not in keys:
+            with blame(f"{key} (from jobqueue.yaml)"):
+                options[key] = _checked(key, options[key])
+    if options["cores"] % options.get("processes", 1):
+        if "processes" in keys:
+            raise InputError("must divide cores", "processes")
+        del options["processes"]  # the site's, meant for jobs of another size
+    return options
 
 
 def _option_names(kind: str) -> list[str]:
-    classes = _job_class(kind).__mro__[:2]
+    classes = job_class(kind).__mro__[:2]
     names = (name for each in classes for name in inspect.signature(each.__init__).parameters)
     return sorted(set(names) - {*_NOT_OPTIONS, *_RETIRED})
 
@@ -141,7 +179,17 @@ def _checked(key: str, value: Any) -> Any:
     if key in ("jobs", "cores", "processes"):
         return whole_number(value, 1, 10_000)
     if key in _SCRIPT_LINES:
-        return [value] if isinstance(value, str) else value
+        if isinstance(value, dict) and key == "job_extra_directives":  # HTCondor's
+            return value
+        if not isinstance(value, str | list | tuple):
+            raise InputError(f"expected a list of strings, not {shortened(value)}")
+        return [value] if isinstance(value, str) else list(map(str, value))
+    if key == "tls":
+        if not isinstance(value, bool):
+            raise InputError(f"expected true or false, not {shortened(value)}")
+        return value
+    if key in ("host", "shared_temp_directory", "python") and not isinstance(value, str):
+        raise InputError(f"expected a string, not {shortened(value)}")
     if key in ("memory", "disk"):
         from dask.utils import parse_bytes
 
@@ -155,20 +203,3 @@ def _checked(key: str, value: Any) -> Any:
     if not re.fullmatch(allowed, str(value)):
         raise InputError(f"{shortened(value)} holds characters that a job script would misread")
     return value
-
-
-def _walltime(kind: str, given: str | None) -> float | None:
-    import dask
-
-    if (text := given or dask.config.get(f"jobqueue.{kind}.walltime", None)) is None:
-        return None
-    if not (found := re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", str(text))):
-        raise InputError(f'expected a time such as "12:00:00", not {shortened(text)}')
-    parts = list(map(int, found[2].split(":")))
-    if found[1] or (kind == "lsf" and len(parts) == 2):
-        units = [3600, 60, 1][: len(parts)]
-    elif len(parts) == 1 and kind in ("slurm", "lsf"):
-        units = [60]
-    else:
-        units = [3600, 60, 1][-len(parts) :]
-    return 86400 * int(found[1] or 0) + sum(n * unit for n, unit in zip(parts, units, strict=True))

@@ -1,23 +1,24 @@
 """Workers in batch jobs, kept at the number that the cluster file asks for.
 
-dask-jobqueue writes, submits and cancels the jobs. Its own clusters don't notice the loss of a job
-with several processes, or of one that never connected, so the bookkeeping is here.
+dask-jobqueue writes the jobs' scripts. Its own clusters don't notice the loss of a job with several
+processes, or of one that never connected, so the bookkeeping is here.
 """
 
-import getpass
 import itertools
-import subprocess
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from snls.errors import InputError, RunError, warn
 from snls.launch.cluster_file import ClusterFile
+from snls.launch.keys import Keys, run_keys
 from snls.launch.pool import Pool, own_scheduler
+from snls.launch.queue_commands import BatchJob, gone_from_slurm
+from snls.launch.stall import StallWatch
 
-_TEND_SECONDS = 2
+_TEND_SECONDS = 0.5
 _ASK_QUEUE_SECONDS = 10
 # Long enough for a job to restart its own worker.
 _GRACE_SECONDS = 10
@@ -25,18 +26,23 @@ _GRACE_SECONDS = 10
 
 @dataclass
 class _Submitted:
-    job: Any
-    last_seen: float | None = None  # with a worker
+    job: BatchJob
+    # With a worker.
+    first_seen: float | None = None
+    last_seen: float = 0
 
 
 class JobPool(Pool):
-    def __init__(self, client: Any, cluster: ClusterFile) -> None:
+    def __init__(self, client: Any, cluster: ClusterFile, keys: Keys | None) -> None:
         super().__init__(client)
-        self._cluster = cluster
+        self.lifetime = cluster.lifetime
+        self._cluster, self._keys = cluster, keys
+        self._address = cluster.contact_address(client.scheduler.address)
         self._jobs: dict[str, _Submitted] = {}
         self._numbers = itertools.count()
         self._tended = self._asked = time.monotonic()
         self._false_starts = 0
+        self._stall = StallWatch(self.lifetime, cluster.log_directory)
 
     def threads(self) -> int:
         return self._cluster.threads
@@ -44,39 +50,37 @@ class JobPool(Pool):
     def is_ready(self) -> bool:
         return bool(self.client.nthreads())
 
+    def note_progress(self) -> None:
+        self._stall.note_progress(time.monotonic())
+
     def fill(self) -> None:
         while len(self._jobs) < self._cluster.jobs:
             name = f"snls{next(self._numbers)}"
-            job = self._cluster.job(self.client.scheduler.address, name)
+            job = BatchJob(self._cluster.job(self._address, name, self._keys))
             self._jobs[name] = _Submitted(job)
             try:
-                self.client.sync(job.start)
-            except (RuntimeError, ValueError, OSError) as error:
+                job.submit()
+            except InputError:
                 del self._jobs[name]
-                reason = " ".join(str(error).rpartition("stderr:")[2].split())
-                raise InputError(f"can't submit a job: {reason}", "cluster") from None
+                raise
 
     def tend(self) -> None:
         if (now := time.monotonic()) < self._tended + _TEND_SECONDS:
             return
-        self._tended, queued = now, None
+        self._tended, gone = now, set()
         if asking := now > self._asked + _ASK_QUEUE_SECONDS:
-            self._asked, queued = now, self._queued()
-        workers = self.client.cluster.scheduler.aliases
-        working = {str(name).partition("-")[0] for name in list(workers)}
-        for name, submitted in list(self._jobs.items()):
-            if name in working:
-                submitted.last_seen, self._false_starts = now, 0
-            elif submitted.last_seen is not None and now > submitted.last_seen + _GRACE_SECONDS:
-                self._cancel(name)
-            elif queued is not None and submitted.job.job_id not in queued:
-                self._false_starts += submitted.last_seen is None
-                self._cancel(name)
+            self._asked = now
+            if self._cluster.kind == "slurm":
+                gone = gone_from_slurm(each.job for each in self._jobs.values())
+        self._drop_ended(now, gone)
         if self._false_starts >= 3 * self._cluster.jobs:
-            raise RunError(
+            reason = (
                 f"{self._false_starts} jobs in a row ended before their workers reached "
-                f"{self.client.scheduler.address}; see their logs in {self._cluster.log_directory}"
+                f"{self._address}; see their logs in {self._cluster.log_directory}"
             )
+            if self._keys:
+                reason += f". The nodes must also see {self._keys.folder.parent}, for the keys"
+            raise RunError(reason)
         if asking:
             try:
                 self.fill()
@@ -87,29 +91,32 @@ class JobPool(Pool):
         for name in list(self._jobs):
             self._cancel(name)
 
-    def _cancel(self, name: str) -> None:
-        with suppress(OSError):
-            self.client.sync(self._jobs[name].job.close)
-        del self._jobs[name]
+    def _drop_ended(self, now: float, gone: set[BatchJob]) -> None:
+        workers = self.client.cluster.scheduler.aliases
+        working = {str(name).partition("-")[0] for name in list(workers)}
+        for name, submitted in list(self._jobs.items()):
+            if name in working:
+                submitted.first_seen = submitted.first_seen or now
+                submitted.last_seen, self._false_starts = now, 0
+            elif submitted.first_seen is None:
+                if submitted.job in gone:
+                    self._false_starts += 1
+                    self._cancel(name)
+            elif submitted.job in gone or now > submitted.last_seen + _GRACE_SECONDS:
+                self._cancel(name)
+                self._stall.note_job(submitted.first_seen, submitted.last_seen)
 
-    def _queued(self) -> set[str] | None:
-        """The ids of the user's jobs, where the queue can be asked."""
-        if self._cluster.kind != "slurm":
-            return None
-        command = ["squeue", "--all", "--noheader", "--format=%i", f"--user={getpass.getuser()}"]
-        try:
-            answer = subprocess.run(command, capture_output=True, text=True, timeout=20, check=True)
-        except (OSError, subprocess.SubprocessError):
-            return None
-        return set(answer.stdout.split())
+    def _cancel(self, name: str) -> None:
+        self._jobs[name].job.cancel()
+        del self._jobs[name]
 
 
 @contextmanager
 def batch_cluster(cluster: ClusterFile, dashboard: int | None) -> Iterator[Pool]:
-    with own_scheduler(dashboard, **cluster.listening()) as client:
-        pool = JobPool(client, cluster)
-        try:
-            pool.fill()
-            yield pool
-        finally:
-            pool.close()
+    with ExitStack() as stack:
+        keys = stack.enter_context(run_keys(cluster.key_directory)) if cluster.tls else None
+        client = stack.enter_context(own_scheduler(dashboard, keys, **cluster.listening()))
+        pool = JobPool(client, cluster, keys)
+        stack.callback(pool.close)
+        pool.fill()
+        yield pool

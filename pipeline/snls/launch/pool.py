@@ -7,9 +7,18 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from snls.errors import InputError, RunError
-from snls.launch.plan import machine_memory
+from snls.launch.keys import Keys
+from snls.launch.memory import machine_memory
 
 _CONNECT_SECONDS = 20
+# HTTP asks for no key, so these only show things: no proxy or API, whatever Dask's settings say.
+_DASHBOARD_ROUTES = (
+    "scheduler.prometheus",
+    "scheduler.info",
+    "scheduler.json",
+    "health",
+    "statics",
+)
 
 
 class Pool:
@@ -75,7 +84,7 @@ def existing_cluster(client: Any) -> Iterator[Pool]:
 
 
 @contextmanager
-def own_scheduler(dashboard: int | None, **listening: Any) -> Iterator[Any]:
+def own_scheduler(dashboard: int | None, keys: Keys | None, **listening: Any) -> Iterator[Any]:
     """A client of a scheduler in this process, with no workers yet."""
     import dask
     from distributed import Client, LocalCluster, Security
@@ -86,22 +95,23 @@ def own_scheduler(dashboard: int | None, **listening: Any) -> Iterator[Any]:
         "distributed.admin.low-level-log-length": 0,
         "distributed.diagnostics.computations.max-history": 1,
     }
-    if dashboard is None:
-        settings["distributed.scheduler.http.routes"] = []
+    routes = () if dashboard is None else _DASHBOARD_ROUTES
+    settings["distributed.scheduler.http.routes"] = [f"distributed.http.{each}" for each in routes]
     with ExitStack() as stack:
         stack.enter_context(quiet_dask())
         stack.enter_context(dask.config.set(settings))
         try:
             cluster = LocalCluster(
                 n_workers=0,
-                security=Security(),
+                security=keys.security() if keys else Security(),
                 dashboard_address=f"127.0.0.1:{dashboard or 0}",
                 scheduler_kwargs={"dashboard": dashboard is not None},
                 silence_logs=logging.CRITICAL,
                 **listening,
             )
         except (RuntimeError, ValueError) as error:
-            raise RunError(f"can't start the scheduler: {error}") from None
+            cause = error.__cause__ or error
+            raise RunError(f"can't start the scheduler: {cause.__cause__ or cause}") from None
         stack.callback(cluster.close)
         client = Client(cluster, set_as_default=False)
         stack.callback(client.close)
