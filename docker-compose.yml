@@ -4,7 +4,7 @@
 # Results land in ./storage. Set SNLS_USER="$(id -u):$(id -g)" if that isn't 1000:1000.
 
 x-snls: &snls
-  build: .
+  image: snls:local  # one for all, since workers refuse a runner whose source differs
   init: true
   user: "${SNLS_USER:-1000:1000}"
   volumes:
@@ -13,6 +13,7 @@ x-snls: &snls
 services:
   scheduler:
     <<: *snls
+    build: .
     command: >-
       dask scheduler --host ${SNLS_HOST:-scheduler} --port ${SNLS_PORT:-8786}
       --dashboard-address ${SNLS_HOST:-scheduler}:${SNLS_DASHBOARD:-8787}
@@ -21,6 +22,7 @@ services:
 
   worker:
     <<: *snls
+    pull_policy: never
     command: >-
       dask worker tcp://${SNLS_HOST:-scheduler}:${SNLS_PORT:-8786} --nthreads 1
       --no-nanny --no-dashboard --dashboard-address 127.0.0.1:0
@@ -29,5 +31,6 @@ services:
 
   runner:
     <<: *snls
+    pull_policy: never
     command: snls run ${STUDY:-demo} --scheduler tcp://${SNLS_HOST:-scheduler}:${SNLS_PORT:-8786}
     depends_on: [scheduler]

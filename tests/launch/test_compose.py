@@ -33,6 +33,11 @@ def test_no_service_is_root_or_published_beyond_loopback():
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
 
 
+def test_the_services_share_one_image_which_is_built_once():
+    assert {service["image"] for service in services().values()} == {"snls:local"}
+    assert [name for name, service in services().items() if "build" in service] == ["scheduler"]
+
+
 @pytest.mark.cluster
 def test_the_file_is_valid():
     schema = "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec"

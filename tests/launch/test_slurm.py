@@ -7,11 +7,14 @@ import signal
 import socket
 import subprocess
 import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
+import snls
 from commands import (
     SNLS,
     assert_same_bits,
@@ -22,6 +25,11 @@ from commands import (
     started,
     wait_until,
 )
+from pools import admits, ready, strangers
+from snls.launch import jobqueue
+from snls.launch.cluster_file import ClusterFile
+from snls.launch.queue_commands import BatchJob, gone_from_slurm
+from studies import study
 
 pytestmark = pytest.mark.cluster
 
@@ -126,6 +134,56 @@ def test_an_interrupt_cancels_running_and_waiting_jobs(long):
         process.send_signal(signal.SIGINT)
         code, _, err = ending_of(process)
     assert code == 1 and "To resume" in err and not jobs()
+    assert not list(Path("snls-logs").glob(".snls-keys-*"))
+
+
+def test_every_port_asks_for_the_key_which_no_script_holds():
+    words(None, "cores = 1")
+    with jobqueue.batch_cluster(ClusterFile.load("slurm.toml"), None) as pool:
+        security = ready(pool).client.security
+        ((worker, details),) = pool.client.scheduler_info()["workers"].items()
+        for address in pool.client.scheduler.address, worker, details["nanny"]:
+            assert admits(address, security)
+            assert not any(admits(address, stranger) for stranger in strangers(security))
+        key = Path(security.tls_worker_key)
+        script = ask("scontrol", "write", "batch_script", *jobs(), "-")
+        assert str(key) in script and key.read_text().splitlines()[1] not in " ".join(script)
+    assert not key.parent.exists() and not jobs()
+
+
+def test_from_another_thread_and_without_tls(tiny, undisturbed):
+    words(tiny, "cores = 1\ntls = false")
+    with ThreadPoolExecutor() as thread:
+        running = thread.submit(snls.run, tiny, "a.zarr", cluster="slurm.toml", check=False)
+        assert_same_bits(running.result(), undisturbed)
+    assert any("tcp://127.0.0.1" in log.read_text() for log in Path("snls-logs").iterdir())
+
+
+def test_the_users_filters_hide_no_job(monkeypatch):
+    words(None, 'cores = 1\njob_extra_directives = ["--hold"]')
+    job = BatchJob(ClusterFile.load("slurm.toml").job("tcp://127.0.0.1:1", "snls0", None))
+    job.submit()
+    with monkeypatch.context() as patch:
+        for name in "SQUEUE_STATES", "SCANCEL_STATE":
+            patch.setenv(name, "RUNNING")
+        assert jobs() == [job.id] and not gone_from_slurm([job])
+        job.cancel()
+    assert not jobs() and gone_from_slurm([job]) == {job}
+
+
+def test_a_step_that_outlasts_every_worker_ends_the_run(monkeypatch):
+    def slow(u, dW, context):
+        if "SLURM_JOB_ID" in os.environ:
+            time.sleep(600)
+        return u
+
+    monkeypatch.setattr(jobqueue, "_GRACE_SECONDS", 1)
+    monkeypatch.setattr(jobqueue, "_ASK_QUEUE_SECONDS", 1)
+    words(None, 'cores = 1\nworker_extra_args = ["--host", "127.0.0.1", "--lifetime", "6s"]')
+    described = study(ensemble={"schemes": [snls.StepScheme("slow", slow)]})
+    with pytest.raises(snls.RunError, match=r"3 jobs in turn ran out of time.* 6 s.* walltime"):
+        snls.run(described, "a.zarr", cluster="slurm.toml", check=False)
+    assert not jobs()
 
 
 def test_a_refused_job_gives_the_queues_reason(tiny):
