@@ -13,6 +13,8 @@ from typing import Any
 
 from snls.errors import InputError
 
+_REMEDY = "choose another folder with a cluster file's shared_temp_directory, or else with TMPDIR"
+
 
 @dataclass(frozen=True)
 class Keys:
@@ -53,14 +55,13 @@ def run_keys(parent: Path) -> Iterator[Keys]:
             parent.mkdir(parents=True, exist_ok=True)
             folder = Path(tempfile.mkdtemp(prefix=".snls-keys-", dir=parent)).absolute()
         except OSError as error:
-            raise InputError(f"can't keep the run's keys in {parent}: {error.strerror}") from None
+            reason = f"can't keep the run's keys in {parent}: {error.strerror}; {_REMEDY}"
+            raise InputError(reason) from None
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
         if os.name == "posix":
             if folder.stat().st_mode & 0o077:
-                raise InputError(
-                    f"the file system of {parent} lets others read the run's keys; choose another "
-                    "folder with a cluster file's shared_temp_directory, or else with TMPDIR"
-                )
+                reason = f"the file system of {parent} lets others read the run's keys; {_REMEDY}"
+                raise InputError(reason)
             stack.enter_context(_removed_if_killed(folder))
         keys = Keys(folder)
         _generate(keys)
