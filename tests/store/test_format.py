@@ -1,4 +1,6 @@
+import gzip
 import json
+import pickle
 import shutil
 import zipfile
 from pathlib import Path
@@ -9,7 +11,8 @@ import xarray as xr
 
 import snls
 from commands import assert_same_bits, command, contents, python, succeed
-from snls.store.store import FORMAT_VERSION
+from snls.store import envelope
+from snls.store.heads import FORMAT_VERSION
 from studies import simulate
 
 
@@ -38,8 +41,42 @@ def test_a_store_holds_what_was_simulated_and_describes_itself(undisturbed, tiny
     assert json.loads(results.attrs["versions"])["numpy"] == np.__version__
 
 
+@pytest.mark.parametrize("size", [1, 2**16 - 2, 2**16 - 1, 2**16, 2 * (2**16 - 1), 200_000])
+def test_a_labelled_chunk_is_a_gzip_stream_of_any_size(size):
+    payload = np.random.default_rng(size).bytes(size)
+    chunk = envelope.wrap(payload, "abc", "μ/c/0")
+    assert gzip.decompress(chunk[:-4]) == envelope.unwrap(chunk, "abc") == payload
+    assert len(chunk) == envelope.length(size, "abc", "μ/c/0")
+    assert envelope.is_labelled(chunk, "abc", "μ/c/0")
+    assert not envelope.is_labelled(chunk, "abc", "μ/c")
+
+
+def test_snls_and_xarray_open_the_same_dataset_which_travels_to_workers(store, client):
+    plain = xr.open_zarr(store).load()
+    xr.testing.assert_identical(pickle.loads(pickle.dumps(snls.open(store))).load(), plain)
+    xr.testing.assert_identical(snls.open(store).compute(scheduler=client), plain)
+    (store / "mass/c/0/0/1/0").unlink()
+    with pytest.raises(snls.RunError, match="mass/c/0/0/1/0 is missing"):
+        snls.open(store).compute(scheduler=client)
+
+
+@pytest.mark.filterwarnings("ignore:.*Zarr format 3")
+@pytest.mark.parametrize("opener", [snls.open, xr.open_zarr])
+def test_a_copy_by_xarray_can_be_reduced_but_not_resumed(store, tiny, opener):
+    opener(store).to_zarr("copy.zarr")
+    assert succeed("reduce", "copy.zarr", "mass") == succeed("reduce", store, "mass")
+    assert "can only be read" in command("run", tiny, "--store", "copy.zarr").err
+
+    chunk = Path("copy.zarr/mass/c/0/0/0/0")
+    chunk.write_bytes(bytes([chunk.read_bytes()[0] ^ 1]) + chunk.read_bytes()[1:])
+    assert "a checksum fails" in command("reduce", "copy.zarr", "mass").err
+    Path("copy.zarr/time/c/0").unlink()
+    code, _, err = command("reduce", "copy.zarr", "strong-error")
+    assert code == 1 and "time/c/0 is missing" in err
+
+
 def test_what_is_not_computed_reads_as_nan(store):
-    for chunk in "done/c/1", "mass/c/0/0/1/0":
+    for chunk in "sample/finished/10", "done/c/1", "mass/c/0/0/1/0":
         (store / chunk).unlink()
     results = snls.open(store)
     assert results["done"].values.tolist() == [True] * 4 + [False] * 4 + [True] * 2
@@ -55,10 +92,15 @@ def test_a_store_of_each_format_opens_whole_and_resumes_with_its_noise(version, 
     assert "Intact: 3 of 3" in succeed("verify", "old.zarr")
 
     run = "run", "study.toml", "--samples", 6, "--no-report", *on_workers
-    succeed(*run, "--store", "old.zarr")
+    code, _, err = command(*run, "--store", "old.zarr")
+    assert code == 0 and ("Nyquist mode, and that of new" in err) == (version == 1)
     succeed(*run, "--store", "new.zarr")
     resumed, fresh = snls.open("old.zarr").load(), snls.open("new.zarr").load()
     assert_same_bits(resumed.isel(sample=slice(3)), before)
+    assert resumed.attrs["format_version"] == version
+    assert "Intact: 6 of 6" in succeed("verify", "old.zarr")
+    if version == 1:  # its momentum along x counts the Nyquist mode
+        resumed, fresh = resumed.sel(axis="y"), fresh.sel(axis="y")
     for name in set(before.data_vars) - {"seconds"}:
         xr.testing.assert_allclose(resumed[name], fresh[name], rtol=1e-11, atol=1e-12)
 

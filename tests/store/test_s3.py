@@ -2,6 +2,8 @@
 
 import os
 import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from subprocess import DEVNULL
 
@@ -19,6 +21,7 @@ from commands import (
     succeed,
     wait_until,
 )
+from snls.store.files import files_at
 
 pytestmark = pytest.mark.cluster
 
@@ -76,3 +79,73 @@ def test_other_objects_and_absent_buckets_are_refused(s3, tiny):
         code, _, err = command("run", tiny, "--store", url)
         assert code == 2 and url in err
     assert s3.find("results/notes") == ["results/notes/a.txt"]
+
+
+@pytest.mark.parametrize("name", ["run::2", "r*[1]?#%41 ~"])
+def test_an_empty_folder_of_any_name_takes_a_store_that_notices_a_loss(s3, tiny, undisturbed, name):
+    url = f"s3://results/{name}"
+    s3.call_s3("put_object", Bucket="results", Key=f"{name}/", Body=b"")
+    words = "run", tiny, "--store", url, "--paths-per-task", 4, "--no-report", "--workers", 1
+    succeed(*words)
+    files_at(url).delete("mass/c/0/0/1/0")
+    code, out, _ = command("status", url)
+    assert code == 1 and "6 of 10" in out
+    succeed(*words)
+    assert_same_bits(snls.open(url), undisturbed)
+
+
+def test_a_name_that_s3fs_would_cut_is_refused():
+    code, _, err = command("status", "s3://results/a?versionId=1")
+    assert code == 2 and "?versionId=" in err
+
+
+@pytest.mark.parametrize(
+    ("answers", "rival", "kept"),
+    [
+        ([(412, "PreconditionFailed")], b"theirs", b"theirs"),
+        ([(409, "ConditionalRequestConflict")], b"theirs", b"theirs"),
+        ([(409, "ConditionalRequestConflict")] * 2, None, b"ours"),
+        ([(403, "AccessDenied")], None, None),
+    ],
+)
+def test_a_race_for_the_claim(answers, rival, kept):
+    """moto never gives these answers, so a server of one object does."""
+    import s3fs
+
+    held, answers = [rival], list(answers)
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_PUT(self):
+            self.rfile.read(int(self.headers["Content-Length"]))
+            if answers:
+                return self.refuse(*answers.pop())
+            held[0] = b"ours"
+            return self.answer(200, b"")
+
+        def do_GET(self):
+            return self.answer(200, held[0]) if held[0] else self.refuse(404, "NoSuchKey")
+
+        do_HEAD = do_GET
+
+        def refuse(self, status, code):
+            self.answer(status, f"<Error><Code>{code}</Code><Message>no</Message></Error>".encode())
+
+        def answer(self, status, body):
+            self.send_response(status)
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(b"" if self.command == "HEAD" else body)
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        files = files_at("s3://results/raced.zarr")
+        files._s3 = s3fs.S3FileSystem(endpoint_url=f"http://127.0.0.1:{server.server_port}")
+        try:
+            if kept:
+                files.create("claim", b"ours")
+            else:
+                with pytest.raises(PermissionError):
+                    files.create("claim", b"ours")
+            assert files.read("claim") == kept
+        finally:
+            server.shutdown()

@@ -2,7 +2,7 @@
 
 import sys
 from collections import Counter
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -12,18 +12,27 @@ from snls.cli.running import resumable
 from snls.cli.terminal import printable
 from snls.errors import RunError, warn
 
+if TYPE_CHECKING:
+    from snls.launch.where import Where
+    from snls.store.store import Store as Stored
+
 _LISTED_FAULTS = 20
 
 
 def status(store: Store) -> None:
     """Show how far a store is, during a run or after it."""
+    from snls.store.damage import damaged
     from snls.store.findings import read_findings
     from snls.store.store import Store
+    from snls.store.verify import survey
 
     found = Store.at(store)
     size, ensemble = found.size(), found.record["ensemble"]
     size = size or ensemble["samples"]
-    done = found.count_samples(found.done_blocks(size), size)
+    blocks, fault = survey(found, size)
+    if fault and fault.block is None:
+        raise damaged(found.files.url, fault)
+    done = found.count_samples(blocks, size)
     schemes = (each if isinstance(each, str) else each["name"] for each in ensemble["schemes"])
     findings = read_findings(found)
     lines = [
@@ -36,6 +45,8 @@ def status(store: Store) -> None:
     print(printable("\n".join(lines)))
     for message in findings.warnings():
         warn(message)
+    if fault:
+        raise damaged(found.files.url, fault)
 
 
 def verify(
@@ -45,40 +56,70 @@ def verify(
     scheduler: Scheduler = None,
     cluster: Cluster = None,
 ) -> None:
-    """Check every chunk of a store. Exit 1 if any is missing or damaged."""
-    from snls.launch.run import repair_store
-    from snls.store.identity import stored_study
+    """Check every file of a store. Exit 1 if any is missing or damaged."""
+    from snls.store.damage import repair_command
     from snls.store.store import Store
-    from snls.store.verify import find_faults, forget
+    from snls.store.verify import UNSEEN_IN_FORMAT_1
 
     where, found = arguments.where(workers, scheduler, cluster), Store.at(store)
-    kinds, blocks = Counter[str](), set()
-    for fault in find_faults(found):
-        kinds[fault.kind] += 1
-        place = ""
-        if fault.block is not None:
-            blocks.add(fault.block)
-            first = fault.block * found.block
-            place = f" (samples {first} to {min(first + found.block, found.size()) - 1})"
-        if kinds.total() <= _LISTED_FAULTS:
-            print(f"{fault.kind}: {fault.key}{place}")
-    size = found.size()
+    if found.version == 1:
+        print(UNSEEN_IN_FORMAT_1)
+    kinds, blocks = _list_faults(found)
     if not kinds:
-        done = found.count_samples(found.done_blocks(size), size)
+        size = found.size()
+        done = found.count_samples(found.flagged_blocks(size), size)
         print(f"Intact: {done:,} of {size:,} samples are done, and all their chunks are sound.")
         return
     print(f"Damaged: {', '.join(f'{count:,} {kind}' for kind, count in kinds.items())}.")
     if not repair:
-        print("To mend it, add --repair.")
+        print(printable(f"To mend it: {repair_command(found.files.url)}"))
         sys.exit(1)
-    forget(found, blocks)
-    if (study := stored_study(found)) is None:
+    print(f"Repaired: {_repair(store, found, blocks, where):,} samples were computed again.")
+
+
+def _list_faults(store: "Stored") -> tuple[Counter[str], set[int]]:
+    """Prints the first few. Returns the count of each kind, and the blocks that have any."""
+    from snls.store.verify import find_faults
+
+    kinds, blocks = Counter[str](), set()
+    for fault in find_faults(store):
+        kinds[fault.kind] += 1
+        if fault.block is not None:
+            blocks.add(fault.block)
+        if kinds.total() > _LISTED_FAULTS:
+            continue
+        place = ""
+        if fault.block is not None:
+            first = fault.block * store.block
+            place = f" (samples {first} to {min(first + store.block, store.size()) - 1})"
+        print(f"{fault.kind}: {fault.key}{place}")
+    return kinds, blocks
+
+
+def _repair(location: str, store: "Stored", blocks: set[int], where: "Where") -> int:
+    """Returns the number of samples that were computed again."""
+    from snls.launch.run import repair_store
+    from snls.store.identity import stored_study
+    from snls.store.repair import check_repairable, forget, mend_bookkeeping
+    from snls.store.store import Store
+    from snls.store.verify import find_faults
+
+    check_repairable(store)
+    mend_bookkeeping(store)
+    forget(store, blocks)
+    if not blocks and not any(find_faults(Store.at(location))):
+        return 0
+    if (study := stored_study(store)) is None:
         raise RunError(
             "this study holds Python code or an array that the store can't supply. Its damaged "
             "samples are marked as not done: run the study again to compute just those"
         )
-    with resumable({store: study}):
-        count = repair_store(store, study, blocks, where)
-    if next(find_faults(Store.at(store)), None):
+    with resumable({location: study}):
+        count = repair_store(location, study, blocks, where)
+    mended = Store.at(location)
+    if mended.arrays and not store.arrays:  # only now can its chunks be checked
+        kinds, blocks = _list_faults(mended)
+        return _repair(location, mended, blocks, where) if kinds else count
+    if any(find_faults(mended)):
         raise RunError("the store is still damaged; its disk may be failing")
-    print(f"Repaired: {count:,} samples were computed again.")
+    return count

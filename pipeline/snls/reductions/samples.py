@@ -9,12 +9,16 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError, RunError, warn
+from snls.store.damage import repair_command
 
 # Rows of all the samples of some cells, to named results with one row for each cell.
 Statistic = Callable[[np.ndarray], Mapping[str, np.ndarray]]
 
 _SLAB_BYTES = 2**22
-_REPAIR = "the store is damaged, and `snls verify --repair` mends it"
+_CONSTANTS = (
+    *("initial_mass", "trace_q", "mass_input_rate", "mass_decay_rate"),
+    *("lipschitz_constant", "obeys_equation"),
+)
 
 
 class Samples:
@@ -24,6 +28,7 @@ class Samples:
         for name, size in dataset.sizes.items():
             if not size:
                 raise InputError("the selection is empty", str(name))
+        _check_description(dataset)
         self.dataset = dataset
         self.notes: list[str] = []
         # Read first, so that a sample which a run finishes meanwhile is left out whole.
@@ -74,7 +79,7 @@ class Samples:
                 parts = parts if done.all() else [part.isel(sample=done) for part in parts]
                 for part in parts:
                     if np.isnan(part.values).any():
-                        raise RunError(f"{part.name} lacks values for done samples: {_REPAIR}")
+                        raise _damaged(f"{part.name} lacks values for done samples", self.dataset)
                 yield parts
 
     def reduce(
@@ -118,7 +123,28 @@ def loaded(array: xr.DataArray) -> xr.DataArray:
         return array.compute(**options)
     except (ValueError, OSError) as error:
         cause = "a checksum fails" if "checksum" in str(error) else error
-        raise RunError(f"can't read {array.name} ({cause}): {_REPAIR}") from None
+        raise _damaged(f"can't read {array.name} ({cause})", array) from None
+
+
+def _check_description(dataset: xr.Dataset) -> None:
+    """Plain xarray reads a lost chunk as the fill value, which no coordinate or constant holds."""
+    if "store_id" not in dataset.attrs:
+        return
+    for name, coordinate in dataset.coords.items():
+        values = coordinate.values
+        is_blank = values.dtype.kind in "OTU" and np.all(values == "")
+        is_nan = values.dtype.kind == "f" and np.isnan(values).all()
+        if is_blank or is_nan or (name in ("sample", "points") and np.any(values == -1)):
+            raise _damaged(f"the coordinate {name} has lost its values", dataset)
+    for name in _CONSTANTS:
+        is_constant = name in dataset and "sample" not in dataset[name].dims
+        if is_constant and loaded(dataset[name]).isnull().all():
+            raise _damaged(f"{name} has lost its values", dataset)
+
+
+def _damaged(cause: str, data: xr.Dataset | xr.DataArray) -> RunError:
+    command = repair_command(str(data.encoding.get("source", "STORE")))
+    return RunError(f"the store is damaged: {cause}. To mend it: {command}")
 
 
 def _transposed(spool: Any, cells: int, widths: list[int]) -> Iterator[np.ndarray]:

@@ -15,10 +15,12 @@ from snls.reductions.endings import domain_notes
 from snls.reductions.resolution import resolution_warnings
 from snls.reductions.samples import Samples
 from snls.report.tables import Table, table_of
+from snls.store.damage import damaged
 from snls.store.findings import Findings, read_findings
 from snls.store.identity import stored_study
 from snls.store.store import Store
-from snls.study.record import Record, shown, study_keys
+from snls.store.verify import faulty_fields
+from snls.study.record import Record, holds_code, shown, study_keys
 from snls.study.sections import TOLERANCE, Checks
 from snls.study.sweeps import coordinate
 
@@ -135,6 +137,9 @@ def _blow_ups(samples: Samples) -> Table | None:
 
 def _study_files(store: Store) -> dict[str, bytes]:
     if (study := stored_study(store)) is None:
+        needs_fields = not (holds_code(store.record) or store.heads.is_copy)
+        if needs_fields and (fault := next(faulty_fields(store), None)):
+            raise damaged(store.files.url, fault)
         return {}
     keys, files = study_keys(store.record), {}
     for table in "problem", "noise":

@@ -7,11 +7,15 @@ import itertools
 import json
 import math
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, Self
 
-import google_crc32c
 import numpy as np
+
+from snls.store import envelope
+from snls.store.seals import CHECKSUM, Document, checksum
+
+ROOT = "zarr.json"
 
 _FILL_VALUES = {
     "float64": "NaN",
@@ -29,22 +33,30 @@ class Array(NamedTuple):
     chunks: tuple[int, ...]
     dtype: str
     long_name: str
+    owner: str = ""  # the store that its chunks are labelled with; none in format 1
 
     @classmethod
-    def from_document(cls, path: str, document: dict[str, Any]) -> Self:
+    def from_document(cls, path: str, document: Document) -> Self:
         return cls(
             path,
-            tuple(document["dimension_names"]),
+            tuple(document.get("dimension_names") or ()),
             tuple(document["shape"]),
             tuple(document["chunk_grid"]["configuration"]["chunk_shape"]),
             document["data_type"],
-            document["attributes"]["long_name"],
+            document.get("attributes", {}).get("long_name", ""),
         )
 
-    def document(self) -> dict[str, Any]:
-        to_bytes = {"name": "bytes", "configuration": {"endian": "little"}}
+    def owned_by(self, owner: str) -> Self:
+        return self._replace(owner=owner)
+
+    def codecs(self) -> list[Document]:
+        to_bytes: Document = {"name": "bytes", "configuration": {"endian": "little"}}
         if self.dtype == "string":
             to_bytes = {"name": "vlen-utf8", "configuration": {}}
+        labelled = [{"name": "gzip", "configuration": {"level": 0}}] if self.owner else []
+        return [to_bytes, *labelled, {"name": "crc32c"}]
+
+    def document(self) -> Document:
         return {
             "zarr_format": 3,
             "node_type": "array",
@@ -52,8 +64,8 @@ class Array(NamedTuple):
             "data_type": self.dtype,
             "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(self.chunks)}},
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
-            "fill_value": _FILL_VALUES[self.dtype],
-            "codecs": [to_bytes, {"name": "crc32c"}],
+            "fill_value": _FILL_VALUES.get(self.dtype),
+            "codecs": self.codecs(),
             "dimension_names": list(self.dimensions),
             "attributes": {"long_name": self.long_name},
         }
@@ -67,6 +79,21 @@ class Array(NamedTuple):
         """Of all its chunks, or of those at one place along `sample`."""
         return (self._key(index) for index in self._indices(block))
 
+    def block_of(self, key: str) -> int:
+        """A chunk's place along `sample`."""
+        return int(key.split("/")[self.dimensions.index("sample") - len(self.dimensions)])
+
+    def complete_blocks(self, present: Iterable[str], count: int) -> np.ndarray:
+        """For each of the first `count` blocks, whether all its keys are among `present`."""
+        at = self.path.count("/") + 2 + self.dimensions.index("sample")
+        wanted = {_apart(key, at)[1] for key in self.keys(0)}
+        blocks = {str(block): 0 for block in range(count)}
+        for key in present:
+            block, rest = _apart(key, at)
+            if block in blocks and rest in wanted:
+                blocks[block] += 1
+        return np.array(list(blocks.values())) == len(wanted)
+
     def encode(self, values: np.ndarray, block: int | None = None) -> dict[str, bytes]:
         """The chunks of `values`, which fill them exactly."""
         chunks = {}
@@ -76,20 +103,25 @@ class Array(NamedTuple):
                 for name, at, size in zip(self.dimensions, index, self.chunks, strict=True)
             ]
             payload = self._payload(values[(*part, ...)].reshape(self.chunks))
-            chunks[self._key(index)] = payload + _checksum(payload)
+            key = self._key(index)
+            chunks[key] = envelope.wrap(payload, self.owner, key)
         return chunks
 
     def decode(self, chunk: bytes) -> np.ndarray:
         dtype = np.dtype(self.dtype).newbyteorder("<")
-        return np.frombuffer(chunk, dtype, math.prod(self.chunks)).reshape(self.chunks)
+        return np.frombuffer(envelope.unwrap(chunk, self.owner), dtype).reshape(self.chunks)
 
-    def fault(self, chunk: bytes | None) -> str | None:
+    def fault(self, key: str, chunk: bytes | None) -> str | None:
         if chunk is None:
             return "missing"
         item = 4 if self.dtype == "string" else np.dtype(self.dtype).itemsize  # at least
-        if len(chunk) < math.prod(self.chunks) * item + 4:
-            return "truncated"
-        return None if len(chunk) > 4 and chunk[-4:] == _checksum(chunk[:-4]) else "corrupt"
+        length = envelope.length(math.prod(self.chunks) * item, self.owner, key)
+        if not envelope.is_whole(chunk):
+            return "truncated" if len(chunk) < length else "corrupt"
+        if self.owner:
+            return None if envelope.is_labelled(chunk, self.owner, key) else "foreign"
+        fits = self.dtype == "string" or len(chunk) == length
+        return None if fits else "foreign"
 
     def _indices(self, block: int | None) -> Iterator[tuple[int, ...]]:
         along = (
@@ -110,8 +142,22 @@ class Array(NamedTuple):
         )
 
 
-def _checksum(payload: bytes) -> bytes:
-    return struct.pack("<I", google_crc32c.value(payload))
+def _apart(key: str, at: int) -> tuple[str, tuple[str, ...]]:
+    """One part of a key, and the others."""
+    parts = key.split("/")
+    return "".join(parts[at : at + 1]), (*parts[:at], *parts[at + 1 :])
+
+
+def nodes_in(root: Document) -> dict[str, Document]:
+    return (root.get("consolidated_metadata") or {}).get("metadata", {})
+
+
+def arrays_in(root: Document, owner: str) -> dict[str, Array]:
+    return {
+        path: Array.from_document(path, node).owned_by(owner)
+        for path, node in nodes_in(root).items()
+        if node["node_type"] == "array"
+    }
 
 
 def documents(arrays: list[Array], attributes: dict[str, Any]) -> dict[str, bytes]:
@@ -125,5 +171,8 @@ def documents(arrays: list[Array], attributes: dict[str, Any]) -> dict[str, byte
     nodes = dict(sorted(nodes.items()))
     consolidated = {"kind": "inline", "must_understand": False, "metadata": nodes}
     named = {f"{path}/zarr.json": node for path, node in nodes.items()}
-    named["zarr.json"] = group | {"attributes": attributes, "consolidated_metadata": consolidated}
+    root = group | {"attributes": attributes, "consolidated_metadata": consolidated}
+    if attributes["format_version"] > 1:
+        root["attributes"] = attributes | {CHECKSUM: checksum(root, ROOT)}
+    named[ROOT] = root
     return {key: json.dumps(node).encode() for key, node in named.items()}

@@ -4,8 +4,9 @@ import numpy as np
 
 from snls.errors import RunError
 from snls.store.files import files_at
+from snls.store.heads import CLAIM, owner_name
 from snls.store.layout import done_array, result_arrays
-from snls.store.store import CLAIM, is_done, read_json
+from snls.store.store import is_done, read_json
 from snls.study.study import Study
 
 
@@ -18,15 +19,19 @@ class BlockWriter:
 
     def __init__(self, url: str, store_id: str, study: Study, block: int, version: int) -> None:
         self._files, self._store_id, self._block = files_at(url), store_id, block
-        self._results = result_arrays(study, block, block, version)
-        self._done = done_array(block, block)
+        owner, results = owner_name(store_id, version), result_arrays(study, block, block, version)
+        self._results = [array.owned_by(owner) for array in results]
+        self._done = done_array(block, block).owned_by(owner)
 
     def samples(self, index: int) -> range:
         return range(index * self._block, (index + 1) * self._block)
 
     def is_done(self, index: int) -> bool:
+        """Whether the block is marked as done, and has lost no chunk since."""
         self._check_store()
-        return is_done(self._done, self._files.read(next(self._done.keys(index))))
+        if not is_done(self._done, index, self._files.read(next(self._done.keys(index)))):
+            return False
+        return all(self._files.has(key) for array in self._results for key in array.keys(index))
 
     def write(self, index: int, results: dict[str, np.ndarray]) -> None:
         if self.is_done(index):

@@ -5,35 +5,52 @@ from contextlib import contextmanager
 from typing import Any
 
 import xarray as xr
+from zarr.codecs import Crc32cCodec
 
 from snls.errors import RunError
+from snls.store.damage import repair_command
 from snls.store.files import Location
-from snls.store.store import Store
+from snls.store.store import Store, reading
+from snls.store.verified import VerifiedStore
 
 
 def open(store: Location) -> xr.Dataset:
     """The results in `store`, as lazy Dask arrays. A run may still be writing them."""
-    return _open(store, {})
+    return _open(Store.to_read(store), {})
 
 
 def snapshot(store: Location) -> xr.Dataset:
     """For reductions: lazy without Dask, and with `done` as it is now, so that they all agree."""
-    dataset = _open(store, None)
-    with _checked(store):
+    found = Store.to_read(store)
+    dataset = _open(found, None)
+    with _checked(found):
         dataset["done"].load()
     return dataset
 
 
-def _open(store: Location, chunks: Any) -> xr.Dataset:
-    url = Store.to_read(store).files.url
+def _open(store: Store, chunks: Any) -> xr.Dataset:
     with _checked(store):
-        return xr.open_zarr(url, chunks=chunks, consolidated=True, zarr_format=3)
+        # Never a string, which fsspec would take apart at `::` and elsewhere.
+        source: Any = VerifiedStore(store)
+        source.check_constants()
+        dataset = xr.open_zarr(source, chunks=chunks, consolidated=True, zarr_format=3)
+    dataset.encoding["source"] = store.files.url
+    for variable in dataset.variables.values():
+        if not variable.encoding.get("compressors"):  # so that a copy has checksums too
+            variable.encoding["compressors"] = (Crc32cCodec(),)
+    return dataset
 
 
 @contextmanager
-def _checked(store: Location) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, KeyError) as error:
-        cause = "a checksum fails" if "checksum" in str(error) else error
-        raise RunError(f"{store} is damaged ({cause}); `snls verify --repair` mends it") from None
+def _checked(store: Store) -> Iterator[None]:
+    """For what only Zarr can find: in a copy, or in a root of format 1."""
+    url = store.files.url
+    with reading(store.files):
+        try:
+            yield
+        except (ValueError, KeyError, TypeError) as error:
+            cause = "a checksum fails" if "checksum" in str(error) else error
+            remedy = (
+                "Copy it again" if store.heads.is_copy else f"To mend it: {repair_command(url)}"
+            )
+            raise RunError(f"{url} is damaged ({cause}). {remedy}") from None

@@ -1,9 +1,16 @@
 """What the checks found, kept with the store so that whoever reads it is told."""
 
-import json
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from snls.store.store import FINDINGS, Store, read_json
+from snls.errors import warn
+from snls.store.damage import Fault, damaged
+from snls.store.seals import is_sealed, parsed, sealed
+from snls.store.store import Store
+
+FINDINGS = "sample/checks.json"
+# The same bytes, written second. It shows that the first was there, and restores it.
+SPARE = "sample/checks-spare.json"
 
 
 class Finding(NamedTuple):
@@ -47,13 +54,62 @@ class Findings(NamedTuple):
 
 def read_findings(store: Store) -> Findings:
     """Empty if none were kept."""
-    kept = read_json(store.files, FINDINGS)
+    contents = _contents(store)
+    sound = _sound_content(store, contents)
+    if sound is None and (fault := next(_faults(store, contents), None)):
+        raise damaged(store.files.url, fault)
+    kept = parsed(sound)
     rows = [Finding(**row) for row in kept.get("rows", [])]
     return Findings(rows, kept.get("tolerances", {}), kept.get("simulated", False))
 
 
 def keep_findings(store: Store, findings: Findings) -> None:
     document = findings._asdict() | {"rows": [row._asdict() for row in findings.rows]}
-    if store.files.read(FINDINGS) != (content := json.dumps(document).encode()):
+    document["store_id"] = store.attributes["store_id"]
+    _write(store, _contents(store), sealed(document, FINDINGS))
+
+
+def faulty_findings(store: Store) -> Iterator[Fault]:
+    return _faults(store, _contents(store))
+
+
+def mend_findings(store: Store) -> None:
+    """Restore one file from the other. If both are damaged, say so and drop them."""
+    contents = _contents(store)
+    if sound := _sound_content(store, contents):
+        _write(store, contents, sound)
+    elif any(_faults(store, contents)):
+        warn("what the checks found is damaged beyond repair; `snls check` finds it again")
+        for key in SPARE, FINDINGS:
+            store.files.delete(key)
+
+
+def _contents(store: Store) -> dict[str, bytes | None]:
+    spare = store.files.read(SPARE)  # first, as a run may be writing them
+    return {FINDINGS: store.files.read(FINDINGS), SPARE: spare}
+
+
+def _sound_content(store: Store, contents: dict[str, bytes | None]) -> bytes | None:
+    return next((each for each in contents.values() if not _fault(store, each)), None)
+
+
+def _faults(store: Store, contents: dict[str, bytes | None]) -> Iterator[Fault]:
+    """An absent spare is none: a run may have been killed between the two."""
+    for key, content in contents.items():
+        is_due = content is not None or contents[SPARE] is not None
+        if is_due and (kind := _fault(store, content)):
+            yield Fault(key, kind)
+
+
+def _fault(store: Store, content: bytes | None) -> str | None:
+    if content is None:
+        return "missing"
+    if not is_sealed(document := parsed(content), FINDINGS):
+        return "corrupt"
+    return None if document["store_id"] == store.attributes["store_id"] else "foreign"
+
+
+def _write(store: Store, present: dict[str, bytes | None], content: bytes) -> None:
+    if stale := {key: content for key, found in present.items() if found != content}:
         store.files.begin()
-        store.files.write({FINDINGS: content})
+        store.files.write(stale)

@@ -6,7 +6,7 @@ import shlex
 from pathlib import Path
 
 from snls.errors import InputError
-from snls.store.files import Location
+from snls.store.files import Location, local_path
 
 _USUAL_FOLDER = Path("storage")
 
@@ -17,7 +17,7 @@ def no_store(location: Location) -> InputError:
         url = given.rstrip("/")
         ending = "" if url.endswith(".zarr") else f"; does its name end in .zarr, as in {url}.zarr?"
         return InputError(message + ending)
-    path = Path(os.path.expanduser(given))
+    path = local_path(given)
     if meant := nearest_store(path):
         return InputError(f"{message}; did you mean {meant}?")
     if os.path.isfile(study := f"{path.parent / path.stem}.toml"):

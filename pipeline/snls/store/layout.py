@@ -36,10 +36,10 @@ def sample_array(samples: int) -> Array:
     return Array("sample", ("sample",), (samples,), (_NUMBERS_PER_CHUNK,), "int64", "sample number")
 
 
-def sample_numbers(samples: int) -> Iterator[dict[str, bytes]]:
+def sample_numbers(array: Array) -> Iterator[dict[str, bytes]]:
     """Chunks of the coordinate. Each is full, so a larger store never has to rewrite one."""
-    for index, start in enumerate(range(0, samples, _NUMBERS_PER_CHUNK)):
-        yield sample_array(samples).encode(start + np.arange(_NUMBERS_PER_CHUNK), index)
+    for index, start in enumerate(range(0, array.shape[0], _NUMBERS_PER_CHUNK)):
+        yield array.encode(start + np.arange(_NUMBERS_PER_CHUNK), index)
 
 
 def result_arrays(study: Study, block: int, samples: int, version: int) -> list[Array]:

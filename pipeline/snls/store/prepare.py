@@ -12,14 +12,18 @@ from importlib.metadata import version
 from typing import Any
 
 from snls import __version__
-from snls.errors import InputError
+from snls.errors import InputError, warn
 from snls.store import layout
-from snls.store.arrays import Array, documents
+from snls.store.arrays import ROOT, Array, documents
 from snls.store.files import Location, files_at
+from snls.store.findings import mend_findings
+from snls.store.heads import CLAIM, FINISHED, FORMAT_VERSION, NOISE_STREAM, SIZES
 from snls.store.identity import check_same_study, field_digests
-from snls.store.store import CLAIM, FINISHED, FORMAT_VERSION, NOISE_STREAM, SIZES, Store, read_json
+from snls.store.seals import sealed
+from snls.store.store import Store
 from snls.study.record import FREE_TO_CHANGE, to_record
-from snls.study.study import Study
+from snls.study.study import Study, cases
+from snls.study.values import listed
 
 
 def claim(location: Location, study: Study, block: int) -> Store:
@@ -30,6 +34,7 @@ def claim(location: Location, study: Study, block: int) -> Store:
         "noise_stream": NOISE_STREAM,
         "store_id": uuid.uuid4().hex,
         "paths_per_task": block,
+        "title": study.title,
         "study": json.dumps(to_record(study)),
         "field_digests": json.dumps(field_digests(study)),
         "versions": json.dumps(
@@ -39,7 +44,7 @@ def claim(location: Location, study: Study, block: int) -> Store:
     files = files_at(location)
     try:
         files.begin()
-        files.create(CLAIM, json.dumps(attributes).encode())
+        files.create(CLAIM, sealed(attributes, CLAIM))
     except OSError as error:
         raise InputError(f"can't create {files.url}: {error.strerror or error}") from None
     store = Store.at(location)
@@ -57,37 +62,62 @@ def publish(store: Store, study: Study) -> None:
             files.write(contents)
 
     def mend(array: Array, chunks: dict[str, bytes]) -> None:
-        write({key: chunk for key, chunk in chunks.items() if array.fault(files.read(key))})
+        write({key: chunk for key, chunk in chunks.items() if array.fault(key, files.read(key))})
 
     if store.largest(SIZES) < study.ensemble.samples:
-        write({f"{SIZES}/{study.ensemble.samples}": b""})
-    if not read_json(files, CLAIM):
-        write({CLAIM: json.dumps(store.attributes).encode()})
+        marker = f"{SIZES}/{study.ensemble.samples}"
+        write({marker: store.marker(marker)})
+    _warn_of_other_momentum(store, study)
+    mend_claim(store)
+    mend_findings(store)
     fixed = []
     for array, values in layout.fixed_arrays(study, store.version):
-        fixed.append(array)
-        mend(array, array.encode(values))
+        fixed.append(owned := array.owned_by(store.owner))
+        mend(owned, owned.encode(values))
 
     # A larger run may have published meanwhile, and been overwritten here: so look again.
     while size < (size := store.size()):
-        numbers = layout.sample_array(size)
-        for chunks in layout.sample_numbers(size):
+        numbers = layout.sample_array(size).owned_by(store.owner)
+        for chunks in layout.sample_numbers(numbers):
             mend(numbers, chunks)
         results = layout.result_arrays(study, store.block, size, store.version)
         arrays = [*fixed, numbers, *results, layout.done_array(store.block, size)]
+        arrays = [array.owned_by(store.owner) for array in arrays]
         wanted = documents(arrays, _attributes(store, study, size))
         present = zip(wanted.items(), files.read_each(wanted), strict=True)
         stale = {key: document for (key, document), found in present if found != document}
-        root = {key: stale.pop(key) for key in stale.keys() & {"zarr.json"}}
+        root = {key: stale.pop(key) for key in stale.keys() & {ROOT}}
         write(stale)
         write(root)
+
+
+def mend_claim(store: Store) -> None:
+    """From the root, if the claim is lost or is not this store's."""
+    if store.heads.claim:
+        return
+    plain = json.dumps(store.attributes).encode()
+    store.files.begin()
+    store.files.write({CLAIM: sealed(store.attributes, CLAIM) if store.version > 1 else plain})
 
 
 def mark_finished(store: Store, samples: int) -> None:
     """From now on, a block that isn't done has been lost."""
     if store.largest(FINISHED) < samples:
         store.files.begin()
-        store.files.write({f"{FINISHED}/{samples}": b""})
+        marker = f"{FINISHED}/{samples}"
+        store.files.write({marker: store.marker(marker)})
+
+
+def _warn_of_other_momentum(store: Store, study: Study) -> None:
+    is_growing = store.version == 1 and store.largest(FINISHED) < study.ensemble.samples
+    if not is_growing or "momentum" not in study.output.save:
+        return
+    periodic = (case.problem for case in cases(study) if case.problem.boundary == "periodic")
+    if any(count % 2 == 0 for problem in periodic for count in listed(problem.points)):
+        warn(
+            "the momentum in this store of format 1 counts the Nyquist mode, and that of new "
+            "samples doesn't: use a new store if that mode holds any mass"
+        )
 
 
 def _attributes(store: Store, study: Study, size: int) -> dict[str, Any]:

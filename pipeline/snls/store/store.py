@@ -9,51 +9,37 @@ from typing import Any, Self
 import numpy as np
 
 from snls.errors import InputError
-from snls.store.arrays import Array
-from snls.store.files import SCRATCH, Files, Location, files_at
+from snls.store.arrays import ROOT, Array, arrays_in
+from snls.store.damage import damaged, repair_command
+from snls.store.files import Files, Location, files_at
+from snls.store.folder import SCRATCH
+from snls.store.heads import CLAIM, SIZES, Heads, attributes_of, owner_name, read_heads
 from snls.store.hints import no_store
 from snls.store.layout import done_array
+from snls.store.seals import parsed, without_checksum
 from snls.study.record import Record
-
-FORMAT_VERSION = 2
-NOISE_STREAM = "philox4x32-10/box-muller/1"
-
-# Inside an array's folder, where Zarr doesn't look. storage/README.md explains them.
-CLAIM = "sample/claim.json"
-SIZES = "sample/sizes"
-FINISHED = "sample/finished"
-FINDINGS = "sample/checks.json"
 
 _LITTER = {".DS_Store", "Thumbs.db"}
 
 
 class Store:
-    """`attributes` are the root group's, or the claim's while there is no readable root."""
+    """`attributes` are the root group's, or the claim's while there is no sound root."""
 
-    def __init__(self, files: Files, claim: dict[str, Any], root: dict[str, Any]) -> None:
+    def __init__(self, files: Files, heads: Heads) -> None:
         self.files = files
-        self.root = root
-        self.attributes = claim | root.get("attributes", {})
+        self.heads = heads
+        self.attributes = without_checksum(heads.claim | attributes_of(heads.root))
         self.block: int = self.attributes["paths_per_task"]
         self.version: int = self.attributes["format_version"]
+        self.owner = "" if heads.is_copy else owner_name(self.attributes["store_id"], self.version)
 
     @classmethod
     def find(cls, location: Location) -> Self | None:
         """None if the place is vacant. Anything but a store of this snls is refused."""
-        files = files_at(location)
-        with reading(files):
-            # In this order: another run may be making the store, and it writes the claim first.
-            vacant = _is_vacant(files)
-            root, claim = read_json(files, "zarr.json"), read_json(files, CLAIM)
-            if vacant and not claim:
-                return None
-            for attributes in filter(None, [root.get("attributes"), claim]):
-                check_format(attributes, files.url)
-            if not claim and (not root.get("attributes") or files.read(CLAIM) is None):
-                if root.get("attributes"):
-                    raise InputError(f"{files.url} is a copy without {CLAIM}: it can only be read")
-                raise InputError(f"{files.url} holds something that is not an snls store")
-        return cls(files, claim, root)
+        store = cls._find(location)
+        if store and store.heads.is_copy:
+            raise InputError(f"{store.files.url} is a copy without {CLAIM}: it can only be read")
+        return store
 
     @classmethod
     def at(cls, location: Location) -> Self:
@@ -64,17 +50,26 @@ class Store:
     @classmethod
     def to_read(cls, location: Location) -> Self:
         """Reading needs the root and no claim, so it works on a copy that xarray wrote too."""
+        if (store := cls._find(location)) is None:
+            raise no_store(location)
+        if store.is_being_created():
+            raise InputError(
+                f"{store.files.url} has no readable {ROOT}; if no run is creating it now, "
+                f"run the study again, or: {repair_command(store.files.url)}"
+            )
+        if not store.heads.root:
+            raise damaged(store.files.url, store.heads.faults[0])
+        return store
+
+    @classmethod
+    def _find(cls, location: Location) -> Self | None:
         files = files_at(location)
         with reading(files):
-            root = read_json(files, "zarr.json")
-        if not root.get("attributes"):
-            cls.at(location)
-            raise InputError(
-                f"{files.url} has no readable zarr.json; if no run is creating it now, "
-                "run the study again, or `snls verify --repair`"
-            )
-        check_format(root["attributes"], files.url)
-        return cls(files, {}, root)
+            # In this order: another run may be making the store, and it writes the claim first.
+            vacant, heads = _is_vacant(files), read_heads(files)
+        if heads is None and not vacant:
+            raise InputError(f"{files.url} holds something that is not an snls store")
+        return None if heads is None else cls(files, heads)
 
     @property
     def record(self) -> Record:
@@ -82,30 +77,65 @@ class Store:
 
     @cached_property
     def arrays(self) -> dict[str, Array]:
-        nodes = (self.root.get("consolidated_metadata") or {}).get("metadata", {})
-        return {
-            path: Array.from_document(path, node)
-            for path, node in nodes.items()
-            if node["node_type"] == "array"
-        }
+        return arrays_in(self.heads.root, self.owner)
+
+    def is_being_created(self) -> bool:
+        """Or was, when its run was killed."""
+        if self.heads.root or self.heads.faults[0].kind != "missing":
+            return False
+        # Listed first: blocks come after the root.
+        return not self.files.names("done/c") or self.files.has(ROOT)
+
+    def marker(self, key: str) -> bytes:
+        """What the file of a marker holds."""
+        return f"{self.owner} {key}".encode() if self.owner else b""
+
+    def marked(self, markers: str) -> list[int]:
+        """The numbers that `markers` has files for, sound or not, from the largest down."""
+        names = self.files.names(markers)
+        return sorted((int(name) for name in names if name.isdecimal()), reverse=True)
+
+    def is_sound_marker(self, key: str) -> bool:
+        return not self.owner or self.files.read(key) == self.marker(key)
 
     def largest(self, markers: str) -> int:
         """The most samples that any run has asked for (`SIZES`) or has finished (`FINISHED`)."""
-        return max((int(name) for name in self.files.names(markers) if name.isdigit()), default=0)
+        sound = (each for each in self.marked(markers) if self.is_sound_marker(f"{markers}/{each}"))
+        return next(sound, 0)
 
     def size(self) -> int:
         published = self.arrays["sample"].shape[0] if "sample" in self.arrays else 0
         return max(published, self.largest(SIZES))
 
     def done_blocks(self, samples: int) -> np.ndarray:
-        """A flag for each block that holds any of the first `samples`."""
-        done = done_array(self.block, samples)
+        """A flag for each block that holds any of the first `samples`.
+
+        It is set if the block is marked as done and has all its chunks. These are listed, not
+        read. While the store has no sound root, which names them, no flag is set.
+        """
+        return self.complete_among(self.flagged_blocks(samples))
+
+    def flagged_blocks(self, samples: int) -> np.ndarray:
+        """Those that a task has marked as done, whatever became of their chunks."""
+        done = done_array(self.block, samples).owned_by(self.owner)
         flags = np.zeros(-(-samples // self.block), bool)
-        names = self.files.names("done/c")
-        listed = [int(name) for name in names if name.isdigit() and int(name) < len(flags)]
+        listed = [index for index in self.marked("done/c") if index < len(flags)]
         chunks = self.files.read_each(f"done/c/{index}" for index in listed)
-        flags[listed] = [is_done(done, chunk) for chunk in chunks]
+        flags[listed] = [is_done(done, *each) for each in zip(listed, chunks, strict=True)]
         return flags
+
+    def complete_among(self, blocks: np.ndarray) -> np.ndarray:
+        """Those of the flagged blocks that lack no chunk."""
+        if not blocks.any():
+            return blocks
+        arrays = self.arrays or self.at(self.files.url).arrays  # it may be published by now
+        complete = blocks & bool(arrays)
+        for array in arrays.values():
+            if array.is_in_blocks and array.path != "done":
+                complete &= array.complete_blocks(
+                    self.files.keys_under(f"{array.path}/c"), len(blocks)
+                )
+        return complete
 
     def count_samples(self, blocks: np.ndarray, samples: int) -> int:
         """Those below `samples` in the flagged blocks."""
@@ -115,34 +145,20 @@ class Store:
         """An array of one chunk, or None if it is absent or damaged."""
         if (array := self.arrays.get(path)) is None:
             return None
-        chunk = self.files.read(next(array.keys()))
-        return None if chunk is None or array.fault(chunk) else array.decode(chunk)
+        key = next(array.keys())
+        chunk = self.files.read(key)
+        return None if chunk is None or array.fault(key, chunk) else array.decode(chunk)
 
 
-def is_done(done: Array, chunk: bytes | None) -> bool:
-    return chunk is not None and not done.fault(chunk) and bool(done.decode(chunk).all())
-
-
-def check_format(attributes: dict[str, Any], url: str) -> None:
-    version, stream = attributes.get("format_version"), attributes.get("noise_stream")
-    if not isinstance(version, int) or stream is None:
-        raise InputError(f"{url} holds something that is not an snls store")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{url} has format version {version}, newer than this snls knows "
-            f"({FORMAT_VERSION}); upgrade snls"
-        )
-    if stream != NOISE_STREAM:
-        raise InputError(f"{url} has the noise stream {stream!r}, which this snls doesn't know")
+def is_done(done: Array, block: int, chunk: bytes | None) -> bool:
+    if chunk is None or done.fault(f"done/c/{block}", chunk):
+        return False
+    return bool(done.decode(chunk).all())
 
 
 def read_json(files: Files, key: str) -> dict[str, Any]:
     """Empty if the file is absent or holds no JSON object."""
-    try:
-        document = json.loads(files.read(key) or b"{}")
-    except ValueError:
-        return {}
-    return document if isinstance(document, dict) else {}
+    return parsed(files.read(key))
 
 
 @contextmanager
@@ -156,11 +172,11 @@ def reading(files: Files) -> Iterator[None]:
 
 
 def _is_vacant(files: Files) -> bool:
-    """A run that was killed before its claim leaves only its scratch folder."""
+    """A run that was killed before its claim leaves only its scratch files."""
     outer, inner = SCRATCH.split("/")
     if set(files.names()) - _LITTER - {outer}:
         return False
     try:
-        return set(files.names(outer)) <= {inner}
+        return all(name.startswith(inner) for name in files.names(outer))
     except NotADirectoryError:
         return False

@@ -1,0 +1,34 @@
+"""JSON documents that vouch for their own content and name."""
+
+import hashlib
+import json
+from typing import Any
+
+Document = dict[str, Any]
+
+CHECKSUM = "checksum"
+
+
+def checksum(document: Document, key: str) -> str:
+    return hashlib.sha256(json.dumps([key, document], sort_keys=True).encode()).hexdigest()
+
+
+def sealed(document: Document, key: str) -> bytes:
+    return json.dumps(document | {CHECKSUM: checksum(document, key)}, sort_keys=True).encode()
+
+
+def is_sealed(document: Document, key: str) -> bool:
+    return document.get(CHECKSUM) == checksum(without_checksum(document), key)
+
+
+def without_checksum(document: Document) -> Document:
+    return {name: value for name, value in document.items() if name != CHECKSUM}
+
+
+def parsed(content: bytes | None) -> Document:
+    """Empty if the file is absent or holds no JSON object."""
+    try:
+        document = json.loads(content or b"{}")
+    except ValueError:
+        return {}
+    return document if isinstance(document, dict) else {}
