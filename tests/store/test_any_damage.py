@@ -98,8 +98,10 @@ def try_harm(stores, clean, tiny, on_workers):
 
         for words, expected in zip(READERS, endings, strict=True):
             ending = read(words, "a.zarr")
-            refuses = ending.code and "snls verify --repair" in ending.err
-            assert ending == expected or refuses, case
+            # Without a `tail`, the numbers stand and a warning says what wasn't judged.
+            misleads = ending.code == 0 and ending.out != expected.out
+            assert not misleads, case
+            assert ending == expected or "snls verify --repair" in ending.err, case
         try:
             xr.testing.assert_identical(snls.open("a.zarr").load(), dataset)
         except snls.RunError as error:
@@ -109,7 +111,8 @@ def try_harm(stores, clean, tiny, on_workers):
         succeed("run", tiny, "--store", "b.zarr", "--no-report", *on_workers)
         for words, expected in zip(READERS[:2], endings, strict=False):
             ending = read(words, "b.zarr")
-            assert ending == expected or (ending.code and harm is not deleted), case
+            assert ending.code or ending.out == expected.out, case
+            assert ending == expected or harm is not deleted, case
 
         if harm is deleted and key in SPARES:
             assert_same_bits("b.zarr", whole)

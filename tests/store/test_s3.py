@@ -3,7 +3,7 @@
 import os
 import sys
 import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from subprocess import DEVNULL
 
@@ -115,6 +115,8 @@ def test_a_race_for_the_claim(answers, rival, kept):
     held, answers = [rival], list(answers)
 
     class Handler(BaseHTTPRequestHandler):
+        protocol_version = "HTTP/1.1"  # the client waits for a 100 Continue
+
         def do_PUT(self):
             self.rfile.read(int(self.headers["Content-Length"]))
             if answers:
@@ -136,7 +138,7 @@ def test_a_race_for_the_claim(answers, rival, kept):
             self.end_headers()
             self.wfile.write(b"" if self.command == "HEAD" else body)
 
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         files = files_at("s3://results/raced.zarr")
         files._s3 = s3fs.S3FileSystem(endpoint_url=f"http://127.0.0.1:{server.server_port}")
