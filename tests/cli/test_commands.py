@@ -63,7 +63,8 @@ def test_reduce_takes_a_selection(store):
 
 @pytest.mark.parametrize("name", snls.reductions.__all__)
 def test_each_reduction_works_on_an_unfinished_store(store, name):
-    (store / "done/c/1").unlink()
+    for name in "done/c/1", "sample/finished/10":
+        (store / name).unlink()
     code, out, err = command("reduce", store, name.replace("_", "-"))
     assert code == 0 and out.split()[-1] == "6" and "6 of 10 samples are done" in err
 

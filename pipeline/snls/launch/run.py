@@ -107,7 +107,7 @@ def _fill(
     publish(store, study)
     muster(pool, Target.of(store), visible)
     preface(plan.location, store, pool)
-    # What another run has done since the plan was made, a task finds out at once.
+    # What the plan couldn't see, or another run has done since, a task finds out at once.
     missing = plan.missing if plan.store else np.ones(-(-samples // store.block), bool)
     pace = _pace(replace(plan, fixed_block=store.block), pool.threads(), where)
     with shown_progress(store.count_samples(~missing, samples), samples, visible) as progress:
