@@ -63,8 +63,8 @@ def test_reduce_takes_a_selection(store):
 
 @pytest.mark.parametrize("name", snls.reductions.__all__)
 def test_each_reduction_works_on_an_unfinished_store(store, name):
-    for name in "done/c/1", "sample/finished/10":
-        (store / name).unlink()
+    for key in "done/c/1", "sample/finished/10":
+        (store / key).unlink()
     code, out, err = command("reduce", store, name.replace("_", "-"))
     assert code == 0 and out.split()[-1] == "6" and "6 of 10 samples are done" in err
 
