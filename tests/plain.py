@@ -25,9 +25,9 @@ def philox(counter, key):
     return a, b, c, d
 
 
-def normals(seed, sample, steps, modes, family=0, part=0):
+def normals(seed, sample, steps, modes, family=0, part=0, further=""):
     """Standard normals by (step, mode), as storage/README.md specifies them."""
-    digest = hashlib.sha256(f"snls/{seed}/{family}/{part}".encode()).digest()
+    digest = hashlib.sha256(f"snls/{seed}/{family}/{part}{further}".encode()).digest()
     key = int.from_bytes(digest[:4], "little"), int.from_bytes(digest[4:8], "little")
     nx, ny, nz = (*modes, 0, 0)[:3]
     step = np.arange(steps)[:, None]
@@ -46,22 +46,24 @@ class Plain:
     def __init__(self, study):
         problem, noise = study.problem, study.noise
         self.study, shape = study, problem.points
-        walls = int(problem.boundary == "dirichlet")
+        walls, cosines = int(problem.boundary == "dirichlet"), problem.boundary == "neumann"
         pairs = problem.domain * (len(shape) // len(problem.domain))
         start, end = np.array([[real_value(each) for each in pair] for pair in pairs]).T[..., None]
         length, count = end - start, np.array(shape)[:, None]
         j = np.array([each.ravel() for each in np.indices(np.array(shape) - walls)]) + walls
         self.inside = tuple(j)
-        self.n = j if walls else (j + count // 2) % count - count // 2
-        x, k = start + j * length / count, self.n * (2 - walls) * np.pi / length
+        self.n = j if walls or cosines else (j + count // 2) % count - count // 2
+        self.x = x = start + (j + cosines / 2) * length / count
+        self.k = k = self.n * (2 - walls - cosines) * np.pi / length
         self.dx, volume = np.prod(length / count), np.prod(length)
 
         def field(formula, names, values, **more):
             named = dict(zip(names, values, strict=False)) | study.parameters | more
             return evaluate(parse(formula or "0"), named) + 0 * values[0]
 
-        if walls:
-            waves = np.sin((x - start)[:, :, None] * k[:, None]) * np.sqrt(2 / length[..., None])
+        if walls or cosines:
+            waves = (np.sin if walls else np.cos)((x - start)[:, :, None] * k[:, None])
+            waves *= np.sqrt((1 + (k != 0)) / length)[:, None]
             self.basis = self.noise_basis = waves.prod(0)
         else:
             self.basis = self.noise_basis = np.exp(1j * x.T @ k) / np.sqrt(volume)
@@ -70,9 +72,10 @@ class Plain:
                 self.noise_basis = (np.cos(angle) + np.sin(angle)) / np.sqrt(volume)
         self.analysis = self.basis.conj().T * self.dx
         apart = j[:, :, None] - j[:, None]
-        if not walls:
+        if not walls and not cosines:
             apart = (apart + count[..., None] // 2) % count[..., None] - count[..., None] // 2
-        self.kernel = field(problem.kernel, "xyz", apart * (length / count)[..., None]) * self.dx
+        self.apart, self.lengths = apart * (length / count)[..., None], length.ravel()
+        self.kernel = field(problem.kernel, "xyz", self.apart) * self.dx
         self.external = field(problem.potential, "xyz", x)
         self.local = lambda rho: field(problem.local, ["rho"], [rho])
         self.initial = field(problem.initial, "xyz", x) + 0j

@@ -14,7 +14,7 @@ import pytest
 import snls
 from commands import ROOT, ending_of, python, started, succeed
 from snls.study import formula, names
-from snls.study.study import TABLES
+from snls.study.sections import TABLES
 
 PAGES = [ROOT / "README.md", ROOT / "storage/README.md", *sorted(ROOT.glob("docs/*.md"))]
 

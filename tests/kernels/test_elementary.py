@@ -4,7 +4,7 @@ import pytest
 
 from snls.kernels.elementary import cis, cis_quarters, log
 from snls.kernels.lanes import WIDTH, aligned, aligned_zeros, load, store
-from snls.kernels.potential import apply_flow
+from snls.kernels.pointwise import _turn
 
 RANDOM = np.random.default_rng(1)
 
@@ -47,7 +47,7 @@ def test_an_angle_that_is_not_finite_gives_nan_in_its_own_lane_only():
 
 @numba.njit
 def _rotate(u, angles, spill):
-    apply_flow(u, angles, 1.0, spill)
+    _turn(u, angles, 1.0, spill)
 
 
 @pytest.mark.parametrize("largest", [1e-300, 1e-5, 1 / 16, 0.063, 1, 32, 33, 1e6, 1e18, 1e308])

@@ -113,7 +113,8 @@ def slow(u, context):
     return u[:, 0].real
 study = snls.Study(
     problem={{"points": 4, "initial": 1}}, noise={{"gamma": 1}},
-    ensemble={{"t_end": 1, "taus": 1, "samples": 24}}, output={{"save": [snls.Observable("slow", slow)]}},
+    ensemble={{"t_end": 1, "taus": 1, "samples": 24}},
+    output={{"save": [snls.Observable("slow", slow)]}},
 )
 snls.run(study, "a.zarr", workers=1, paths_per_task=1, check=False)
 """

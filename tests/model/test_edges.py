@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from snls.model.equation import equation_of
+from snls.model.building import equation_of
 from snls.model.observables import energy, momentum
 from studies import study
 
@@ -26,7 +26,7 @@ def test_the_energy_of_a_gaussian_whose_tails_underflow(local, expected, boundar
 @pytest.mark.parametrize(("local", "at_zero"), [("log(rho)", 0), ("rho^-0.2", 0), ("2 + rho", 2)])
 def test_the_potential_where_u_is_zero(local, at_zero):
     equation = equation_of(study(problem={"initial": "x > 3", "local": local}))
-    assert equation.potential(equation.initial())[0] == at_zero
+    assert equation.potential(equation.initial())[0, 0] == at_zero
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from snls.model.equation import equation_of
+from snls.model.building import equation_of
 from snls.model.noise import convolution_factors
 from studies import simulate, study
 
@@ -41,7 +41,11 @@ def test_covariance_of_each_field(field):
     )
     W = 1j * simulate(described)["u"][0, 0, :, -1]
     equation = equation_of(described)
-    x, k, weights = equation.grid.x[0], equation.grid.k[0], equation.wiener.gamma**2 / 3
+    x, k, weights = (
+        equation.grid.x[0],
+        equation.grid.k[0],
+        equation.noises[0].wieners[0].gamma ** 2 / 3,
+    )
 
     def c(distance):
         return np.exp(1j * np.multiply.outer(distance, k)) @ weights
@@ -51,5 +55,5 @@ def test_covariance_of_each_field(field):
     tolerance = 4.5 * np.sqrt(2 / samples) * weights.sum()
     assert np.abs(W.T @ W.conj() / samples - c(apart)).max() < tolerance
     assert np.abs(W.T @ W / samples - without_conjugate).max() < tolerance
-    assert equation.wiener.trace == pytest.approx(3 * weights.sum())
+    assert equation.noises[0].wieners[0].trace == pytest.approx(3 * weights.sum())
     assert (np.abs(W.imag).max() < 1e-14) == (field == "real")

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from snls import InputError
-from snls.model.equation import equation_of
+from snls.model.building import equation_of
 from studies import study
 
 BOX = ["-pi", "pi"]
@@ -20,7 +20,7 @@ def field(key, source, **problem):
     table, _, name = key.partition(".")
     tables = {"problem": {"initial": "1"} | problem, "noise": {}}
     tables[table][name] = source
-    return equation_of(study(**tables)).fields()[key]
+    return equation_of(study(**tables)).fields[key]
 
 
 def refusal(key, source, **problem):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from plain import Plain
-from snls.model.equation import equation_of
+from snls.model.building import equation_of
 from studies import POTENTIALS, simulate, study
 
 NO_NOISE = {"alpha": 0}
@@ -54,9 +54,9 @@ def final_u(problem, **ensemble):
 def test_mass_trace_and_convolution_of_the_papers_fields():
     equation = equation_of(study(problem={"points": 256, "kernel": "cos(x)"}))
     u = equation.initial()
-    assert equation.grid.integrate(abs(u) ** 2) == pytest.approx(9.673596609249, abs=1e-11)
-    assert equation.wiener.trace == pytest.approx(1.613673632958, abs=1e-11)
-    assert equation.potential(u)[0] == pytest.approx(8 * np.pi / (3 * np.sqrt(3)), abs=1e-12)
+    assert equation.mass(u) == pytest.approx(9.673596609249, abs=1e-11)
+    assert equation.noises[0].wieners[0].trace == pytest.approx(1.613673632958, abs=1e-11)
+    assert equation.potential(u)[0, 0] == pytest.approx(8 * np.pi / (3 * np.sqrt(3)), abs=1e-12)
 
 
 @pytest.mark.parametrize("potential", POTENTIALS)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from snls import InputError
-from snls.model.equation import equation_of
+from snls.model.building import equation_of
 from snls.study.formula import check_names, evaluate, parse, spelled
 from studies import study
 
@@ -111,6 +111,6 @@ def test_a_spelled_formula_reads_back(formula):
 def test_a_parameter_may_have_a_newer_name():
     problem = {"initial": "where + sinc*sinc(x)", "local": "sinc*rho"}
     equation = equation_of(study(parameters={"where": 2, "sinc": 3}, problem=problem))
-    assert equation.initial()[0] == 5 and equation.potential(equation.initial())[0] == 75
+    assert equation.initial()[0, 0] == 5 and equation.potential(equation.initial())[0, 0] == 75
     with pytest.raises(InputError, match="sinc needs its argument"):
         study(problem={"initial": "sinc"})

@@ -70,10 +70,10 @@ def test_other_spellings_are_the_same_study(clean, typed):
         ('"2^-4..2^-6"', "[0.1]", "ensemble.taus", "does not divide"),
         ('"2^-9"', '"2^-5"', "ensemble.reference.tau", "larger"),
         ("1/(1 + k^2)", "1/k^2", "noise.gamma", "not finite at k = 0"),
-        ('kernel = "cos(x)"', 'potential = "i*x"', "problem.potential", "real"),
-        ('kernel = "cos(x)"', 'local = "i*rho"', "problem.local", "real"),
+        ('kernel = "cos(x)"', 'kernel = "i*x"', "problem.kernel", "real"),
+        ('kernel = "cos(x)"', 'local = "max(i*rho, 1)"', "problem.local", "real"),
         ('"cos(x)"', '"absent.npy"', "problem.kernel", "absent.npy"),
-        ("alpha = 1.5", 'kind = "multiplicative"\nfield = "modes"', "noise.field", "real"),
+        ("alpha = 1.5", 'kind = "dispersion"\nfield = "modes"', "noise.field", "scalar"),
         ("seed = 1", '[sweep]\n"noise.alfa" = [1]', "noise.alfa", "'noise.alpha'"),
         ("seed = 1", '[[reductions]]\nname = "oder"', "reductions", "'order'"),
         # Beyond the limits

@@ -22,6 +22,8 @@ def new(
     like: Annotated[
         str,
         Option(
+            "--from",
+            "--like",
             metavar="NAME",
             help="A workflow; or slurm, pbs, sge, lsf or htcondor for a cluster file.",
         ),
@@ -33,7 +35,7 @@ def new(
 
     clusters = {path.stem: path for path in workflows()["demo"].parent.glob("clusters/*.toml")}
     if (source := (workflows() | clusters).get(plain_name(like))) is None:
-        raise InputError(unknown("workflow", like, [*workflows(), *clusters]), "--like")
+        raise InputError(unknown("workflow", like, [*workflows(), *clusters]), "--from")
     try:
         with file.open("xb") as target:
             target.write(source.read_bytes())

@@ -99,8 +99,9 @@ def reduce(
         warn(line)
     if not (done := dataset["done"].values).all():
         tell(f"{done.sum():,} of {done.size:,} samples are done; the results use those")
-    if "time_includes" in result.attrs:
-        tell(result.attrs["time_includes"])
+    for name in "time_includes", "remark":
+        if name in result.attrs:
+            tell(result.attrs[name])
     sys.stdout.write(FORMATS[output_format](table_of(result)))
 
 

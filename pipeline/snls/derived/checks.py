@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from snls.derived.edges import Edges, Side
+from snls.derived.edges import Side, box_finding, quiet_zones
 from snls.derived.fields import initial_resolution
 from snls.derived.pilots import Budget, Pilots, TooLargeError
 from snls.derived.refining import Refining
@@ -18,8 +18,8 @@ from snls.launch.compute import Computer
 from snls.launch.plan import Plan, check_study
 from snls.launch.where import Where
 from snls.model.advice import advise
-from snls.model.equation import equation_of
-from snls.model.refinement import finer_equation
+from snls.model.building import equation_of
+from snls.model.refinement import on_grid
 from snls.store.findings import Finding, Findings
 from snls.study import sweeps
 from snls.study.study import Study, cases
@@ -118,14 +118,15 @@ class _CaseChecks:
         pilots = Pilots(study)
         self.paths = pilots.paths
         if self._checks.box:
-            edges = Edges(study, pilots.equation)
-            self.known["box"] = edges.finding()
-            self._zones = edges.quiet_zones() if self.known["box"].passed else {}
+            self.known["box"] = box_finding(study, pilots.equation)
+            self._zones = quiet_zones(study, pilots.equation) if self.known["box"].passed else {}
         # A jump is resolved by no grid, and needs no second message.
         if self._checks.grid and not self._has_failed("box"):
             is_own_grid = pilots.points == study.problem.points
-            finest = equation_of(study) if is_own_grid else finer_equation(study, pilots.points)
-            self.known["grid"] = initial_resolution(study, finest)
+            finest = study if is_own_grid else on_grid(study, pilots.points)
+            self.known["grid"] = initial_resolution(
+                finest, pilots.equation if is_own_grid else equation_of(finest)
+            )
 
     def studies(self) -> list[Study]:
         pilots, found = Pilots(self._study), []
@@ -167,8 +168,10 @@ class _CaseChecks:
 def _case_name(study: Study, index: int) -> str:
     places = np.unravel_index(index, [len(values) for values in study.sweep.values()])
     return ", ".join(
-        f"{sweeps.dimension(key)} = {_shown(sweeps.coordinate(values)[place])}"
-        for (key, values), place in zip(study.sweep.items(), places, strict=True)
+        f"{name} = {_shown(sweeps.coordinate(values)[place])}"
+        for name, values, place in zip(
+            sweeps.dimensions(study.sweep), study.sweep.values(), places, strict=True
+        )
     )
 
 

@@ -1,15 +1,17 @@
 """What a study's fields do at the edges of its box. None of this needs a simulation."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from snls.derived.fields import Field
+from snls.derived.fields import Field, fields_of
 from snls.derived.wording import percent
 from snls.model.equation import Equation
 from snls.model.grid import Grid
-from snls.model.potential import density
+from snls.model.terms import density
 from snls.store.findings import Finding
 from snls.study.names import SPACE
 from snls.study.study import Study
@@ -37,40 +39,95 @@ class Side(NamedTuple):
     end: int  # 0 or 1
 
 
-class Edges:
-    def __init__(self, study: Study, equation: Equation) -> None:
-        self._study, self._equation, self._grid = study, equation, equation.grid
-        self._tolerance = study.checks.box
-        self._initial = Field(study.problem.initial, equation, equation.initial())
-        self._axes = [axis for axis, size in enumerate(self._grid.shape) if size > 1]
-        self._extents = {axis: self._extent(axis) for axis in self._axes}
+def box_finding(study: Study, equation: Equation) -> Finding:
+    """The worst of the faults that the fields show."""
+    faults = [fault for each in _initial_edges(study, equation) for fault in each.faults()]
+    value, message = max([(0.0, ""), *faults, *_jumps(study, equation)])
+    return Finding(
+        "box", float(value), study.checks.box, message if value > study.checks.box else ""
+    )
 
-    def finding(self) -> Finding:
-        """The worst of the faults that the fields show."""
-        faults = [(0.0, "")]
-        for axis in self._axes:
-            faults.append(self._initial_at_the_edge(axis))
-            if not self._grid.dirichlet:
-                faults += [self._cut_off(axis), self._potential_jump(axis)]
-        value, message = max(faults)
-        message = message if value > self._tolerance else ""
-        return Finding("box", float(value), self._tolerance, message)
 
-    def quiet_zones(self) -> dict[Side, np.ndarray]:
-        """A mask for each edge that a localised initial value stays clear of."""
-        rho = density(self._initial.values)
-        zones: dict[Side, np.ndarray] = {}
-        for axis in self._axes:
-            if self._extents[axis] is None and not self._initial.is_array:
+def quiet_zones(study: Study, equation: Equation) -> dict[Side, np.ndarray]:
+    """A mask for each edge that a localised initial value stays clear of."""
+    grid, rho, zones = equation.grid, density(equation.initial()).sum(0), {}
+    edges, limit = _initial_edges(study, equation), study.checks.box**2 * rho.sum()
+    for axis, index in enumerate(np.ix_(*map(np.arange, grid.shape))):
+        if index.size == 1 or not all(each.may_be_localised(axis) for each in edges):
+            continue
+        width = math.ceil(_EDGE * index.size)
+        masks = {Side(axis, 0): index <= width, Side(axis, 1): index >= index.size - width}
+        quiet = {side: mask for side, mask in masks.items() if (rho * mask).sum() < limit}
+        if len(quiet) == 2 or grid.has_walls:
+            zones.update(quiet)
+    return zones
+
+
+def _initial_edges(study: Study, equation: Equation) -> list["_Edges"]:
+    fields = fields_of("problem.initial", study, equation)
+    return [_Edges(field, equation.grid) for field in fields if field.values.any()]
+
+
+def _jumps(study: Study, equation: Equation) -> Iterator[tuple[float, str]]:
+    """Of the other fields, on a torus. Each counts as far as the solution is there to feel it."""
+    grid, duration = equation.grid, float(study.ensemble.t_end)
+    amplitude = np.sqrt(density(equation.initial()).sum(0))
+    names = {"problem.potential": True, "problem.forcing": False}  # whether u multiplies it
+    names |= {f"{n.key}.envelope": n.kind != "additive" for n in equation.noises if n.is_on}
+    for name, time in itertools.product([] if grid.has_walls else names, (0, 0.618 * duration)):
+        for field, axis in itertools.product(
+            fields_of(name, study, equation, time), range(len(grid.shape))
+        ):
+            if grid.shape[axis] == 1 or not (
+                spread := np.abs(field.values - field.values.mean()).max()
+            ):
                 continue
-            index = np.ix_(*map(np.arange, self._grid.shape))[axis]
-            width = math.ceil(_EDGE * index.size)
-            masks = {Side(axis, 0): index <= width, Side(axis, 1): index >= index.size - width}
-            limit = self._tolerance**2 * rho.sum()
-            quiet = {side: mask for side, mask in masks.items() if (rho * mask).sum() < limit}
-            if len(quiet) == 2 or self._grid.dirichlet:
-                zones |= quiet
-        return zones
+            first, last = field.at_the_ends(axis)
+            jump = np.abs(last - first)
+            felt = np.minimum(jump / (2 * spread), 1)
+            if name == "problem.potential":
+                felt = np.minimum(felt, jump * duration)
+            if names[name] and amplitude.any():
+                felt = felt * np.take(amplitude, [0], axis) / amplitude.max()
+            start, end = _ends(grid, axis)
+            fault = f"{field.key} jumps by {jump.max():.3g} where the box closes"
+            fault += f", from {SPACE[axis]} = {end:.4g} to {start:.4g}, and the solution feels it"
+            remedy = "Choose a domain over which it is periodic, or whose edge is out of reach"
+            yield float(felt.max()), f"{fault}. {remedy}."
+
+
+class _Edges:
+    """Of one component's initial value."""
+
+    def __init__(self, initial: Field, grid: Grid) -> None:
+        self._initial, self._grid = initial, grid
+        axes = [axis for axis, size in enumerate(grid.shape) if size > 1]
+        self._extents = {axis: self._extent(axis) for axis in axes}
+
+    def may_be_localised(self, axis: int) -> bool:
+        return self._initial.is_array or self._extents[axis] is not None
+
+    def faults(self) -> Iterator[tuple[float, str]]:
+        for axis in self._extents:
+            yield (
+                self._slope_at_a_wall(axis)
+                if self._grid.neumann
+                else self._initial_at_the_edge(axis)
+            )
+            if not self._grid.has_walls:
+                yield self._cut_off(axis)
+
+    def _slope_at_a_wall(self, axis: int) -> tuple[float, str]:
+        if self._initial.is_drawn_by_point:
+            return 0.0, ""
+        value, place = max(
+            zip(self._initial.wall_slopes(axis), _ends(self._grid, axis), strict=True)
+        )
+        fault = (
+            f"has {percent(value)} of its steepest slope at the wall {SPACE[axis]} = {place:.4g}"
+        )
+        remedy = self._wider() or "Make it level there, or choose another boundary"
+        return value, f"{self._initial.key} {fault}, where it must have none. {remedy}."
 
     def _initial_at_the_edge(self, axis: int) -> tuple[float, str]:
         grid, name = self._grid, SPACE[axis]
@@ -87,29 +144,13 @@ class Edges:
             fault = f"jumps by {percent(value / largest)} of its largest value where the box closes"
             fault += f", from {name} = {end:.4g} to {start:.4g}"
             remedy = "Choose a domain over which it is periodic; a kink needs an antikink"
-        return value / largest, f"problem.initial {fault}. {self._wider() or remedy}."
+        return value / largest, f"{self._initial.key} {fault}. {self._wider() or remedy}."
 
     def _cut_off(self, axis: int) -> tuple[float, str]:
         if (extent := self._extents[axis]) is None:
             return 0.0, ""
-        fault = f"{percent(extent.cut_off)} of the norm of problem.initial lies outside the box"
+        fault = f"{percent(extent.cut_off)} of the norm of {self._initial.key} lies outside the box"
         return extent.cut_off, f"{fault} along {SPACE[axis]}. {self._wider()}."
-
-    def _potential_jump(self, axis: int) -> tuple[float, str]:
-        """It counts as far as the solution is there, and has the time to feel it."""
-        if (values := self._equation.potential.external) is None or not np.ptp(values):
-            return 0.0, ""
-        first, last = Field(self._study.problem.potential, self._equation, values).at_the_ends(axis)
-        amplitude = np.abs(self._initial.values)
-        presence = np.take(amplitude, [0], axis) / amplitude.max() if amplitude.any() else 1.0
-        jump = np.abs(last - first)
-        felt = np.minimum(jump * min(1 / np.ptp(values), float(self._study.ensemble.t_end)), 1)
-        start, end = _ends(self._grid, axis)
-        return float((felt * presence).max()), (
-            f"problem.potential jumps by {jump.max():.3g} where the box closes, from "
-            f"{SPACE[axis]} = {end:.4g} to {start:.4g}, and the solution is there from t = 0. "
-            "Choose a domain over which it is periodic, or one whose edge the solution can't reach."
-        )
 
     def _extent(self, axis: int) -> Extent | None:
         """From the line through the peak. None unless the formula decays on both sides."""
@@ -145,7 +186,7 @@ def doubled_domain(grid: Grid, reached: list[Side]) -> dict[str, Any]:
     """Further along each axis whose edge is reached: on a torus, to both sides."""
     pairs = [_ends(grid, axis) for axis in range(len(grid.shape))]
     for axis in {side.axis for side in reached}:
-        grows = [not grid.dirichlet or Side(axis, end) in reached for end in (0, 1)]
+        grows = [not grid.has_walls or Side(axis, end) in reached for end in (0, 1)]
         (start, end), gain = pairs[axis], grid.lengths[axis] / sum(grows)
         pairs[axis] = start - gain * grows[0], end + gain * grows[1]
     return rounded_domain(grid, pairs)

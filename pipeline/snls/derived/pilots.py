@@ -10,10 +10,11 @@ import numpy as np
 from snls.derived.edges import Side
 from snls.launch.compute import Computer
 from snls.launch.memory import readable_bytes, worker_bytes
-from snls.model.equation import equation_of
-from snls.model.potential import density
+from snls.model.building import equation_of
+from snls.model.invariants import mass_rates
 from snls.model.refinement import on_grid
 from snls.model.schemes import resolve
+from snls.model.terms import density
 from snls.paths.tracks import rough_seconds
 from snls.study.extensions import Observable, StepScheme
 from snls.study.names import SCHEME_NAMES
@@ -86,7 +87,7 @@ class Pilots:
         if reference := ensemble.reference:
             self.taus = (reference.tau,)
             self.schemes = self.schemes if reference.scheme == "same" else (reference.scheme,)
-        is_random = self.equation.alpha != 0 or self.equation.has_random_initial
+        is_random = self.equation.has_random_initial or any(n.is_on for n in self.equation.noises)
         self.paths = _PATHS if is_random else 1
 
     @property
@@ -118,9 +119,9 @@ class Pilots:
             Observable(edge_name(side), partial(_mass_in, zone)) for side, zone in zones.items()
         ]
         changes: dict[str, Any] = {"output.save": save}
-        if not self.equation.multiplicative:
-            changes["noise.alpha"] = 0
-            changes["ensemble.samples"] = _PATHS if self.equation.has_random_initial else 1
+        changes |= {f"{noise.key}.alpha": 0 for _, noise in self.equation.active("additive")}
+        is_noisy = self.equation.active("multiplicative") or self.equation.active("dispersion")
+        changes["ensemble.samples"] = _PATHS if is_noisy or self.equation.has_random_initial else 1
         return study.replace(changes)
 
     def nudged(self, points: Points, tau: Fraction) -> tuple[Study, Study]:
@@ -128,22 +129,24 @@ class Pilots:
         study = self._derived(points, [self.steady_scheme], tau, samples=1)
         equation = equation_of(study)
         grid, initial = equation.grid, equation.initial()
-        normals = np.random.default_rng(0).normal(size=(2, *grid.shape))
+        normals = np.random.default_rng(0).normal(size=(2, *initial.shape))
         is_long = np.asarray(sum(numbers**2 for numbers in grid.mode_numbers)) <= 16
         waves = grid.to_values((normals[0] + 1j * normals[1]) * is_long)
         size = np.sqrt(max(density(initial).mean(), self._density_from_noise()))
         nudge = _NUDGE * size * waves / np.sqrt(density(waves).mean())
         every = tau * math.ceil(study.ensemble.t_end / tau / 8)
-        changes = {"output.save": "u", "output.save_every": every}
+        changes = {"output.save": "u", "output.save_every": every, "problem.initial_k": None}
         first, second = (
-            study.replace(changes | {"problem.initial": each})
+            study.replace(changes | {"problem.initial": list(each)})
             for each in (initial, initial + nudge)
         )
         return first, second
 
     def _density_from_noise(self) -> float:
         volume = math.prod(self.equation.grid.lengths)
-        return self.equation.mass_input_rate * float(self.study.ensemble.t_end) / volume
+        return (
+            np.nan_to_num(mass_rates(self.equation)[0]) * float(self.study.ensemble.t_end) / volume
+        )
 
     def _derived(
         self, points: Points, schemes: list[AnyScheme], tau: Fraction, **more: Any
@@ -185,4 +188,4 @@ def edge_name(side: Side) -> str:
 
 
 def _mass_in(zone: np.ndarray, u: np.ndarray, context: Any) -> np.ndarray:
-    return context.integrate(density(u) * zone)
+    return context.integrate(density(u) * zone).reshape(len(u), -1).sum(-1)

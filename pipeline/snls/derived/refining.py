@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.derived.edges import Edges, Side, doubled_domain, try_domain
+from snls.derived.edges import Side, doubled_domain, quiet_zones, try_domain
 from snls.derived.pilots import Budget, Change, Pilots, Points, changes, edge_name, relative
 from snls.derived.wording import percent
 from snls.errors import InputError
 from snls.store.findings import Finding
+from snls.study.formula import parse
 from snls.study.names import SPACE
 from snls.study.sections import AnyScheme, name_of
+from snls.study.sources import given_sources, varying_keys
 from snls.study.steps import label, written
 from snls.study.study import Study
 from snls.study.values import written_points
@@ -62,6 +64,10 @@ class Refining:
         if change.largest > tolerance:
             if has_jump or self._trusted_until <= change.since(tolerance):
                 remedy = Remedy(f"Mend the {'box' if has_jump else 'step'} first")
+            elif any("kmax" in parse(each).names() for each in self._projectors()):
+                remedy = Remedy(
+                    "The projector moves with kmax: if its cut-off is physical, give a number"
+                )
             else:
                 remedy = self._enough_points(change)
             self._trusted_until = min(self._trusted_until, change.since(tolerance))
@@ -78,7 +84,7 @@ class Refining:
         if reached := [side for side, share in shares.items() if share.largest > tolerance]:
             axes = " and ".join(dict.fromkeys(SPACE[side.axis] for side in reached))
             since = min(share.since(tolerance) for share in shares.values())
-            intent = "meet the walls" if grid.dirichlet else "come round"
+            intent = "meet the walls" if grid.has_walls else "come round"
             message = (
                 f"the solution reaches the edge along {axes} from t = {since:.3g}, with up to "
                 f"{percent(value)} of its norm there. {self._enough_room(reached)}; or set "
@@ -103,7 +109,7 @@ class Refining:
         with suppress(InputError):  # an array holds for its own box only
             for _ in range(_RUNGS):
                 pilots = Pilots(self._pilots.plain.replace(keys))
-                zones = Edges(pilots.study, pilots.equation).quiet_zones()
+                zones = quiet_zones(pilots.study, pilots.equation)
                 if not (study := self._within_means(pilots.at_the_edges, zones, self._tau)):
                     break
                 shares = self._edge_shares(study, zones, is_extra=True)
@@ -112,6 +118,10 @@ class Refining:
                     break
                 keys = doubled_domain(pilots.equation.grid, reached)
         return try_domain(keys)
+
+    def _projectors(self) -> list[str]:
+        sources = given_sources(dict(self._pilots.study)).items()
+        return [each for key, each in sources if "projector" in key and isinstance(each, str)]
 
     def _step_message(
         self, scheme: AnyScheme, by_step: dict[Fraction, Change], failed: list[Fraction]
@@ -159,7 +169,9 @@ class Refining:
         (change,) = changes(study, self._budget.spend(study, is_extra))
         # A step that suits this grid may resonate with the modes that the finer one adds.
         scale = 2 * points[0] / pilots.equation.grid.shape[0]
-        turn = float(tau) * np.abs(pilots.equation.symbol.imag).max() * scale**2
+        turn = (
+            float(tau) * np.abs(pilots.equation.symbol.imag * pilots.equation.kept).max() * scale**2
+        )
         if change.largest <= self._checks.grid or turn < 3:
             return change, tau
         if shorter := self._within_means(pilots.finer_grid, points, tau / 4):
@@ -211,7 +223,8 @@ class Refining:
     ) -> str:
         since = f"from t = {change.since(tolerance):.3g}"
         if change.undefined:
-            return f"problem.local leaves its domain in a pilot path, which can't be used {since}."
+            keys = " or ".join(varying_keys(dict(self._pilots.study), {}))
+            return f"{keys} leaves its domain in a pilot path, which can't be used {since}."
         if change.largest == math.inf:
             ends = f"blows up at t = {change.since(np.finfo(float).max):.3g}"
             return f"{subject} {ends} in a pilot path, as it is or {cause}. {remedy.advice}."

@@ -7,9 +7,10 @@ import numpy as np
 from snls.kernels.brownian import Source, draw_step
 from snls.kernels.clock import nanoseconds
 from snls.kernels.jit import entry, pasted
-from snls.kernels.local import is_undefined
+from snls.kernels.lanes import ABSENT
 from snls.kernels.measuring import Gauges, leave_trail, squared_error, take_snapshot
-from snls.kernels.step import ABSENT, UNCONVERGED, Stepper, step
+from snls.kernels.pointwise import is_undefined
+from snls.kernels.step import UNCONVERGED, Stepper, step
 
 
 class System(NamedTuple):
@@ -18,6 +19,7 @@ class System(NamedTuple):
     stepper: Stepper
     source: Source
     tracks: np.ndarray  # in the order of their levels
+    parts: np.ndarray  # by track and component
     level_starts: np.ndarray
     gauges: Gauges
     saved_steps: np.ndarray
@@ -26,12 +28,13 @@ class System(NamedTuple):
 class Batch(NamedTuple):
     """The state of some consecutive paths, each array's first axis."""
 
-    modes: np.ndarray  # by track
+    modes: np.ndarray  # by track and component
     pairs: np.ndarray  # the normals of two steps, by stream
-    sums: np.ndarray  # Brownian increments, by level
-    integrals: np.ndarray  # stochastic convolutions, by level
+    sums: np.ndarray  # Brownian increments, by level and driver
+    integrals: np.ndarray  # stochastic convolutions, likewise
     tallies: np.ndarray  # by track
     snapshots: np.ndarray  # by track and saved time
+    component_masses: np.ndarray  # likewise, and by component
     # Of the references on a finer grid, by reference and row. Both grids' batches share them.
     trail: np.ndarray
     marks: np.ndarray
@@ -60,7 +63,8 @@ def _measure(system: System, batch: Batch, path: int, index: int, now: int, save
         mark["beyond"] = leave_trail(gauges, modes, batch.trail[path, index, row])
         mark["step"], mark["mass"] = now, tally["mass"]
     if saved != ABSENT:
-        take_snapshot(gauges, modes, tally, batch.snapshots[path, index, saved])
+        masses = batch.component_masses[path, index, saved]
+        take_snapshot(gauges, modes, tally, batch.snapshots[path, index, saved], masses)
     tally["mass_integral"] += track["tau"] * tally["mass"]
     tally["reference_mass_integral"] += track["tau"] * reference_mass
 
@@ -69,14 +73,20 @@ def _measure(system: System, batch: Batch, path: int, index: int, now: int, save
 def _step_track(system: System, batch: Batch, path: int, index: int, now: int) -> None:
     track, tally = system.tracks[index], batch.tallies[path, index]
     increment = (batch.integrals if track["exact_noise"] else batch.sums)[path, track["level"]]
-    started = nanoseconds()
-    squares = step(system.stepper, track, batch.modes[path, index], increment)
-    tally["seconds"] += (nanoseconds() - started) * 1e-9
+    # Reading the clock takes as long as a small step, so every few steps stand for the others.
+    is_timed = tally["untimed"] == 0
+    tally["untimed"] = track["timed_every"] - 1 if is_timed else tally["untimed"] - 1
+    started = nanoseconds() if is_timed else 0
+    modes, end = batch.modes[path, index], now * system.source.finest
+    squares = step(system.stepper, track, system.parts[index], modes, increment, end)
+    if is_timed:
+        tally["seconds"] += (nanoseconds() - started) * 1e-9 * track["timed_every"]
     tally["mass"] = system.gauges.basis_mass * squares
     if 0 <= tally["mass"] < np.inf:
         return
     tally["mass"] = np.inf
-    if is_undefined(system.stepper.terms.local):
+    terms, program = system.stepper.terms, track["program"]
+    if program != ABSENT and is_undefined(terms.machine.fields, terms.outputs[program]):
         tally["undefined_step"] = now
         return
     tally["blowup_step"] = now

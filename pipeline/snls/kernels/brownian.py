@@ -1,57 +1,97 @@
-"""One finest step of a Brownian path, added into the increments of every coarser step."""
+"""One finest step of a sample's Brownian paths, added into the increments of every coarser step."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from snls.kernels.fieldwise import add_scaled, copy
-from snls.kernels.jit import pasted, routine
-from snls.kernels.lanes import WIDTH, join, load, store
+from snls.kernels.jit import apart, pasted
+from snls.kernels.lanes import ABSENT, WIDTH, join, load, store
 from snls.kernels.normals import draw_pair
+
+# The Brownian motions of one noise, or of one component of it. Its streams are β, then ξ₁ and ξ₂
+# for the exact convolution; with a second family of Brownian motions, all of these again.
+DRIVER = np.dtype(
+    [
+        ("first_stream", "i8"),
+        ("families", "i8"),
+        ("slots", "i8"),  # one vector, for a scalar
+        # An increment is β, or β + iβ′. With these weights it is own β + other β[partner].
+        ("weights", "i8"),
+    ]
+)
 
 
 class Source(NamedTuple):
     """What is the same for every path. Level 0 is the finest step."""
 
-    modes: np.ndarray  # each slot's part of the Philox counter
-    # One key for each stream: β, then ξ₁ and ξ₂ for the exact convolution; with a second
-    # family of Brownian motions, all of these again.
-    keys: np.ndarray
-    families: int
+    drivers: np.ndarray
+    modes: np.ndarray  # each slot's part of the Philox counter; slot 0 has the mode 0
+    keys: np.ndarray  # by stream
     finest: float
     ratios: np.ndarray  # each level's step in finest steps
     parents: np.ndarray  # the coarsest level whose steps make up its own
-    # Unless these are empty, an increment is own β + other β[partner]; otherwise it is β.
-    own: np.ndarray
-    other: np.ndarray
+    weights: np.ndarray  # pairs of (own, other)
     partner: np.ndarray
-    factors: np.ndarray  # of the three streams in the exact convolution; empty without it
+    # By driver, for the exact convolution; empty without it.
+    factors: np.ndarray  # of its three streams
     flows: np.ndarray  # the linear flow over one step of each level's parent
     gathered: np.ndarray  # scratch
 
 
-@routine
-def _mix(
-    source: Source, first: np.ndarray, second: np.ndarray, factor: int, out: np.ndarray
-) -> None:
-    """Set `out` to the increment. With `factor` ≥ 0, weigh it by that factor and sum up."""
+@apart
+def _mirror(source: Source, weights: np.ndarray, normals: np.ndarray, out: np.ndarray) -> None:
+    own, other = weights[0], weights[1]
     for slot in range(len(source.partner)):
-        source.gathered[slot] = second[source.partner[slot]]
+        source.gathered[slot] = normals[source.partner[slot]]
+    for slot in range(0, len(normals), WIDTH):
+        mirrored = load(other, slot) * load(source.gathered, slot)
+        store(out, slot, load(own, slot) * load(normals, slot) + mirrored)
+
+
+@apart
+def _weigh(
+    factor: np.ndarray, first: np.ndarray, second: np.ndarray, is_first: bool, out: np.ndarray
+) -> None:
+    """Sum up factor (first + i second). `second` may be empty."""
     for slot in range(0, len(first), WIDTH):
-        if len(source.partner):
-            value = load(source.own, slot) * load(first, slot)
-            value = value + load(source.other, slot) * load(source.gathered, slot)
+        if len(second):
+            value = load(factor, slot) * join(load(first, slot), load(second, slot))
         else:
-            value = join(load(first, slot), 0.0)
-        if factor >= 0:
-            value = value * load(source.factors[factor], slot)
-        store(out, slot, value + load(out, slot) if factor > 0 else value)
+            value = load(factor, slot) * load(first, slot)
+        store(out, slot, value if is_first else value + load(out, slot))
 
 
-@routine
+@apart
 def _carry(flow: np.ndarray, addition: np.ndarray, integral: np.ndarray) -> None:
     for slot in range(0, integral.shape[1], WIDTH):
         store(integral, slot, load(integral, slot) * load(flow, slot) + load(addition, slot))
+
+
+@pasted
+def _finest_increment(
+    source: Source,
+    index: int,
+    pairs: np.ndarray,
+    parity: int,
+    out: np.ndarray,
+    integral: np.ndarray,
+) -> None:
+    """The increment itself comes last, so `out` can be scratch."""
+    driver, parts = source.drivers[index], 3 if len(source.factors) else 1
+    for part in range(parts - 1, -1, -1):
+        first = pairs[driver["first_stream"] + part, parity]
+        second = pairs[driver["first_stream"] + part + parts * (driver["families"] - 1), parity]
+        second = second[: len(second) * (driver["families"] - 1)]
+        if driver["weights"] != ABSENT:
+            _mirror(source, source.weights[driver["weights"]], first, out)
+            first, second = out[0], out[1]
+        elif part == 0:
+            copy(first, out[0, : driver["slots"]])
+            if len(second):
+                copy(second, out[1])
+        if parts > 1:
+            _weigh(source.factors[index, part], first, second, part == 2, integral)
 
 
 @pasted
@@ -64,30 +104,30 @@ def draw_step(
     integrals: np.ndarray,
 ) -> None:
     """Afterwards, each level whose step ends with this one holds that step's whole increment."""
-    streams, parity = len(source.keys), step & 1
-    if parity == 0:
-        for stream in range(streams):
+    is_exact = len(source.factors) > 0
+    for index in range(len(source.drivers)):
+        driver = source.drivers[index]
+        slots, first = driver["slots"], driver["first_stream"]
+        streams = driver["families"] * (3 if is_exact else 1)
+        for stream in range(first, first + (0 if step & 1 else streams)):
             key = source.keys[stream]
-            draw_pair(source.modes, key, sample, step >> 1, source.finest, pairs[stream])
-    second = streams - streams // source.families
-    if not len(source.partner):
-        copy(pairs[0, parity], sums[0, 0])
-    for factor in range(-1 if len(source.partner) else 0, len(source.factors)):
-        stream, out = max(factor, 0), sums[0] if factor < 0 else integrals[0]
-        _mix(source, pairs[stream, parity], pairs[second + stream, parity], factor, out)
+            draw_pair(source.modes[:slots], key, sample, step >> 1, source.finest, pairs[stream])
+        _finest_increment(source, index, pairs, step & 1, sums[0, index], integrals[0, index])
 
-    for level in range(1, len(source.ratios)):
-        parent = source.parents[level]
-        if (step + 1) % source.ratios[parent]:
-            continue
-        starts = step % source.ratios[level] < source.ratios[parent]
-        for plane in range(sums.shape[1]):
-            if starts:
-                copy(sums[parent, plane], sums[level, plane])
-            else:
-                add_scaled(sums[level, plane], sums[parent, plane], 1.0, sums[level, plane])
-        if len(source.factors) and starts:
-            copy(integrals[parent, 0], integrals[level, 0])
-            copy(integrals[parent, 1], integrals[level, 1])
-        elif len(source.factors):
-            _carry(source.flows[level], integrals[parent], integrals[level])
+        for level in range(1, len(source.ratios)):
+            parent = source.parents[level]
+            if (step + 1) % source.ratios[parent]:
+                continue
+            starts = step % source.ratios[level] < source.ratios[parent]
+            for plane in range(2 if driver["weights"] != ABSENT else driver["families"]):
+                addition, out = sums[parent, index, plane], sums[level, index, plane, :slots]
+                if starts:
+                    copy(addition, out)
+                else:
+                    add_scaled(out, addition, 1.0, out)
+            if is_exact and starts:
+                copy(integrals[parent, index], integrals[level, index])
+            elif is_exact:
+                _carry(
+                    source.flows[index, level], integrals[parent, index], integrals[level, index]
+                )

@@ -1,4 +1,4 @@
-"""Sine, cosine and logarithm on lanes. The C library's take one value at a time."""
+"""Elementary functions on lanes. The C library's take one value at a time."""
 
 import math
 
@@ -15,10 +15,14 @@ from snls.kernels.lanes import (
     as_bits,
     as_real,
     choose,
+    equal,
     fill,
     imaginary,
     join,
+    larger,
+    less,
     load,
+    modulus,
     multiply_add,
     real,
     store,
@@ -50,6 +54,9 @@ SMALL_ANGLE = 1 / 16
 _SMALL = _cis_series(1, SMALL_ANGLE, 5, 4)
 _QUARTERS = _cis_series(math.pi / 2, 0.5, 8, 7)
 _ARTANH = _economised([2 / (2 * n + 1) for n in range(12)], (3 - 8**0.5) ** 2, 8)
+_TAN_EIGHTH = 2**0.5 - 1
+_ATAN = _economised([(-1) ** n / (2 * n + 1) for n in range(24)], _TAN_EIGHTH**2, 12)
+_EXPM1 = tuple(1 / math.factorial(n) for n in range(13, 0, -1))
 
 # Adding this rounds to an integer and leaves that integer in the lowest bits.
 _ROUNDER = 1.5 * 2.0**52
@@ -63,6 +70,8 @@ _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _ONE_BITS = 0x3FF << 52
 _MANTISSA = (1 << 52) - 1
 _LOG_2 = math.log(2)
+# Its multiples by an exponent are exact; the rest is log 2 − that, beyond double precision.
+_LOG_2_HEAD, _LOG_2_TAIL = 0.6931471803691238, 1.9082149292705877e-10
 
 
 @inlined
@@ -133,6 +142,59 @@ def log(x: Real) -> Real:
     mantissa = as_real((bits & _MANTISSA) + _ROOT_HALF_BITS)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     return multiply_add(exponent, _LOG_2, ratio * _polynomial(_ARTANH, ratio * ratio))
+
+
+@inlined
+def log_of_any(x: Real) -> Real:
+    is_subnormal = less(x, 2.0**-1022)
+    value = log(x * choose(is_subnormal, fill(2.0**54), fill(1.0)))
+    value = value - choose(is_subnormal, fill(54 * _LOG_2), fill(0.0))
+    beyond = choose(equal(x, 0.0), fill(-np.inf), fill(np.nan))
+    return choose(less(0.0, x), choose(less(x, np.inf), value, x), beyond)
+
+
+@inlined
+def _power_of_two(shifted: Real) -> Real:
+    """From an exponent that `_ROUNDER` was added to."""
+    return as_real((as_bits(shifted) + 1023) << 52)
+
+
+@inlined
+def _exponential(x: Real) -> tuple[Real, Real, Real]:
+    """exp(x) = (1 + p) a b. Two powers of two reach the subnormal numbers and infinity."""
+    x = larger(-710.0, larger(-746.0, x) * -1.0) * -1.0
+    count = multiply_add(x, 1 / _LOG_2, _ROUNDER) - _ROUNDER
+    rest = multiply_add(count, -_LOG_2_TAIL, multiply_add(count, -_LOG_2_HEAD, x))
+    half = multiply_add(count, 0.5, _ROUNDER)
+    other = count - (half - _ROUNDER) + _ROUNDER
+    return rest * _polynomial(_EXPM1, rest), _power_of_two(half), _power_of_two(other)
+
+
+@inlined
+def exp(x: Real) -> Real:
+    p, a, b = _exponential(x)
+    return multiply_add(p, a, a) * b
+
+
+@inlined
+def expm1(x: Real) -> Real:
+    p, a, b = _exponential(x)
+    return multiply_add(p, a, a - fill(1.0) / b) * b
+
+
+@inlined
+def atan2(y: Real, x: Real) -> Real:
+    across, up = modulus(x), modulus(y)
+    is_steep = less(across, up)
+    ratio = choose(is_steep, across, up) / larger(larger(across, up), 5e-324)
+    is_large = less(_TAN_EIGHTH, ratio)
+    ratio = choose(is_large, (ratio - 1.0) / (ratio + 1.0), ratio)
+    angle = ratio * _polynomial(_ATAN, ratio * ratio)
+    angle = choose(is_large, angle + math.pi / 4, angle)
+    angle = choose(is_steep, math.pi / 2 - angle, angle)
+    angle = choose(as_bits(x) >> 63, math.pi - angle, angle)
+    signed = as_real(as_bits(angle) | ((as_bits(y) >> 63) << 63))
+    return choose(equal(x, x) & equal(y, y), signed, fill(np.nan))
 
 
 @inlined

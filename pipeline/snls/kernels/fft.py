@@ -22,7 +22,7 @@ from snls.kernels.fft_stages import (
     scalar,
     store_4,
 )
-from snls.kernels.jit import inlined, pasted, routine
+from snls.kernels.jit import apart, inlined, pasted, routine
 from snls.kernels.lanes import (
     WIDTH,
     Complex,
@@ -119,7 +119,7 @@ def _across_eight(
                 store(z, start + offset, butterfly_1(v))
 
 
-@routine
+@apart
 def _across_fewer(source: np.ndarray, z: np.ndarray, plan: Plan, back: bool) -> None:
     """A matrix product. It reads the used lanes only and leaves zeros in the others."""
     twiddles = plan.lane_twiddles

@@ -6,7 +6,7 @@ from `w[:, at]` on. Going `back`, the twiddles come before the butterflies.
 
 import numpy as np
 
-from snls.kernels.jit import inlined, routine
+from snls.kernels.jit import apart, inlined, routine
 from snls.kernels.lanes import WIDTH, Complex, difference, join, load, store, times_minus_i
 
 _ROOT_HALF = 0.5**0.5
@@ -114,7 +114,7 @@ def radix_8(z: np.ndarray, w: np.ndarray, span: int, run: int, at: int, back: bo
         _radix_8(z, w, span, run, at, np.bool_(False))
 
 
-@routine
+@apart
 def radix_odd(
     z: np.ndarray,
     w: np.ndarray,

@@ -31,6 +31,12 @@ def add_scaled(first: np.ndarray, second: np.ndarray, factor: float, out: np.nda
 
 
 @routine
+def scale(source: np.ndarray, factor: float, out: np.ndarray) -> None:
+    for slot in range(0, len(out), WIDTH):
+        store(out, slot, load(source, slot) * factor)
+
+
+@routine
 def multiply(first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
     for slot in range(0, out.shape[-1], WIDTH):
         store(out, slot, load(first, slot) * load(second, slot))

@@ -13,6 +13,10 @@ from typing import Any
 import llvmlite.binding as llvm
 import numba
 from numba.core.caching import IndexDataCacheFile
+from numba.core.compiler import Compiler
+from numba.core.compiler_machinery import register_pass
+from numba.core.lowering import Lower
+from numba.core.typed_passes import NativeLowering
 
 # No fastmath: it assumes finite values, and a blow-up is found by its infinite mass.
 # No reference counts (_nrt): kernels allocate nothing, and counting array views costs time.
@@ -20,9 +24,40 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _INTERNAL = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
+class _LowerApart(Lower):
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        self.function.attributes.add("noinline")
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _LoweringApart(NativeLowering):
+    _name = "snls_lowering_apart"
+    lowering_class = _LowerApart
+
+
+class _CompilerApart(Compiler):
+    def define_pipelines(self) -> list[Any]:
+        (manager,) = super().define_pipelines()
+        manager.passes = [
+            (_LoweringApart if kind is NativeLowering else kind, text)
+            for kind, text in manager.passes
+        ]
+        manager.finalize()
+        return [manager]
+
+
 def routine(function: Callable[..., Any]) -> Any:
     """Compile a function that only other kernels call."""
-    return numba.njit(**_INTERNAL)(function)
+    return numba.njit(**_INTERNAL, forceinline=False)(function)
+
+
+def apart(function: Callable[..., Any]) -> Any:
+    """The same for one that few studies need, which is kept out of its callers.
+
+    In one large function, every step would prepare the loops of terms that are absent.
+    """
+    return numba.njit(**_INTERNAL, forceinline=False, pipeline_class=_CompilerApart)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -20,6 +20,8 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 WIDTH = 8
+# In place of an index.
+ABSENT = -1
 
 # For annotations: what these hold exists only inside compiled code.
 Real: TypeAlias = Any
@@ -277,6 +279,12 @@ def _choose(builder: Any, condition: Any, if_set: Any, otherwise: Any) -> Any:
     return builder.select(builder.icmp_unsigned("!=", condition, _WORDS(None)), if_set, otherwise)
 
 
+def _comparison(symbol: str) -> Any:
+    """All bits are set where it holds, which it never does for NaN."""
+    return _operation(BITS, REAL, lambda b, *pair: b.sext(b.fcmp_ordered(symbol, *pair), _WORDS), 2)
+
+
+less, equal = _comparison("<"), _comparison("==")
 fill = _operation(REAL, REAL, lambda builder, x: x)
 fill_bits = _operation(BITS, BITS, lambda builder, x: x)
 as_bits = _operation(BITS, REAL, lambda builder, x: builder.bitcast(x, _WORDS))

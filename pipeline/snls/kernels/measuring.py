@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.kernels.fieldwise import squared_distance, weighted_distance, weighted_squares
-from snls.kernels.jit import pasted, routine
+from snls.kernels.fieldwise import dot, squared_distance, weighted_distance, weighted_squares
+from snls.kernels.jit import apart, pasted
 
 _RUNNING = ("mass", "error", "max_error", "mass_integral", "reference_mass_integral")
 # One track of one path at a saved time. It starts as +inf, which is what a blow-up leaves.
@@ -13,7 +13,7 @@ SNAPSHOT = np.dtype([(name, "f8") for name in (*_RUNNING, "tail")], align=True)
 # The finest steps at which a path can end, by cause; +inf is never.
 ENDINGS = ("blowup_step", "unconverged_step", "undefined_step")
 # One track of one path at the present step.
-TALLY = np.dtype([(name, "f8") for name in (*_RUNNING, "seconds", *ENDINGS)], align=True)
+TALLY = np.dtype([(name, "f8") for name in (*_RUNNING, "seconds", "untimed", *ENDINGS)], align=True)
 # What goes with the modes that a reference on a finer grid leaves for the coarse one.
 MARK = np.dtype([(name, "f8") for name in ("step", "mass", "beyond")], align=True)
 
@@ -35,24 +35,40 @@ class Gauges(NamedTuple):
 
 @pasted
 def squared_error(gauges: Gauges, modes: np.ndarray, reference: np.ndarray) -> float:
-    if len(gauges.norm):
-        return weighted_distance(gauges.norm, modes, reference)
-    return squared_distance(modes, reference)
+    squares = 0.0
+    for index in range(len(modes)):
+        if len(gauges.norm):
+            squares += weighted_distance(gauges.norm, modes[index], reference[index])
+        else:
+            squares += squared_distance(modes[index], reference[index])
+    return squares
 
 
-@routine
+@apart
 def leave_trail(gauges: Gauges, modes: np.ndarray, trail: np.ndarray) -> float:
     """Returns the squared norm of the modes that the trail lacks."""
-    for slot in range(len(gauges.shared)):
-        source = gauges.shared[slot]
-        if source >= 0:
-            trail[0, slot], trail[1, slot] = modes[0, source], modes[1, source]
-    return weighted_squares(gauges.beyond, modes)
+    squares = 0.0
+    for index in range(len(modes)):
+        own, out = modes[index], trail[index]
+        for slot in range(len(gauges.shared)):
+            source = gauges.shared[slot]
+            if source >= 0:
+                out[0, slot], out[1, slot] = own[0, source], own[1, source]
+        squares += weighted_squares(gauges.beyond, own)
+    return squares
 
 
 @pasted
-def take_snapshot(gauges: Gauges, modes: np.ndarray, tally: np.void, snapshot: np.void) -> None:
-    in_tail = gauges.basis_mass * weighted_squares(gauges.tail, modes)
+def take_snapshot(
+    gauges: Gauges, modes: np.ndarray, tally: np.void, snapshot: np.void, masses: np.ndarray
+) -> None:
+    """`masses` is by component, and empty if there is only one."""
+    in_tail = 0.0
+    for index in range(len(modes)):
+        in_tail += gauges.basis_mass * weighted_squares(gauges.tail, modes[index])
+    for index in range(len(masses)):
+        real, imaginary = modes[index, 0], modes[index, 1]
+        masses[index] = gauges.basis_mass * (dot(real, real) + dot(imaginary, imaginary))
     snapshot["tail"] = min(in_tail / tally["mass"], 1.0) if tally["mass"] else 0.0
     snapshot["mass"] = tally["mass"]
     snapshot["error"] = tally["error"]

@@ -1,34 +1,47 @@
-"""One step of any scheme of the form û ← A û + B FFT(N(P û)) + C w."""
+"""One step of any scheme of the form û ← A û + B FFT(N(P û)) + C w, for every component."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from snls.kernels.basis import Basis, transform
-from snls.kernels.fieldwise import add_scaled, multiply, squared_distance
-from snls.kernels.jit import pasted, routine
-from snls.kernels.lanes import WIDTH, fill, join, load, squared_modulus, store, total
-from snls.kernels.local import SPARE
-from snls.kernels.potential import Terms, apply_flow, apply_force, potential
+from snls.kernels.driving import STEP, TIME, Drives, disperse, make_factor, sum_kicks, supply
+from snls.kernels.fieldwise import copy, multiply, squared_distance
+from snls.kernels.jit import apart, pasted, routine
+from snls.kernels.lanes import ABSENT, WIDTH, fill, join, load, squared_modulus, store, total
+from snls.kernels.machine import set_uniform
+from snls.kernels.pointwise import Terms, apply_flow, apply_force, evaluate
 
-# A track is one scheme at one step size. The names of its tables index `Stepper.tables`.
-ABSENT = -1
+# A track is one scheme at one step size.
 TRACK = np.dtype(
     [
         ("tau", "f8"),
         ("level", "i8"),  # of its step among the Brownian path's
         ("reference", "i8"),  # the track that its error is measured against
-        ("before", "i8"),  # P
-        ("state", "i8"),  # A
-        ("nonlinear", "i8"),  # B
-        ("noise", "i8"),  # C
-        ("linear_term", "i8"),  # N(u)/u, where that doesn't depend on u
+        ("timed_every", "i8"),
+        ("program", "i8"),  # that gives V and F; absent if N is a table, or zero
+        ("predictor", "i8"),  # the same for the half step that finds where to evaluate them
+        ("has_term", "?"),
+        ("in_place", "?"),  # whether N may overwrite the modes, which spares the cache a field
         ("flow", "?"),
+        ("centred", "?"),  # whether it looks at the middle of the step
         ("implicit", "?"),
         ("exact_noise", "?"),
         ("in_python", "?"),  # stepped by the caller
     ],
     align=True,
+)
+# One component of a track. The names of its tables index `Stepper.tables`.
+PART = np.dtype(
+    [
+        ("before", "i8"),  # P
+        ("state", "i8"),  # A
+        ("nonlinear", "i8"),  # B
+        ("noise", "i8"),  # C
+        ("linear_term", "i8"),  # N(u)/u, where that depends on neither u nor t
+        ("driver", "i8"),  # of w, unless w is a sum
+        ("planes", "i8"),  # of w: 1 if it is real
+    ]
 )
 
 # The fixed-point iteration of an implicit step, with its tolerance relative to the L² norm.
@@ -40,32 +53,30 @@ UNCONVERGED = -1.0
 class Stepper(NamedTuple):
     basis: Basis
     terms: Terms
+    drives: Drives
     tables: np.ndarray
-    multiplier: float  # α for multiplicative noise, else 0
-    ito_drift: np.ndarray
-    scratch: np.ndarray  # four complex fields
-    spill: np.ndarray
+    scratch: np.ndarray  # four states
 
 
 @routine
 def _combine(
     tables: np.ndarray,
-    track: np.void,
+    part: np.void,
     modes: np.ndarray,
     term: np.ndarray,
     increment: np.ndarray,
     out: np.ndarray,
 ) -> float:
     """out = A modes + B term + C increment. Returns Σ|out|²."""
-    state, nonlinear, noise = track["state"], track["nonlinear"], track["noise"]
+    state, nonlinear, noise = part["state"], part["nonlinear"], part["noise"]
     a, b, c = tables[state], tables[nonlinear], tables[noise]
-    real_increment = increment[0]
+    real_increment, is_real = increment[0], part["planes"] == 1
     squares = fill(0.0)
     for slot in range(0, out.shape[1], WIDTH):
         value = join(0.0, 0.0) if nonlinear == ABSENT else load(b, slot) * load(term, slot)
         if state != ABSENT:
             value = value + load(a, slot) * load(modes, slot)
-        if noise != ABSENT and len(increment) == 1:
+        if noise != ABSENT and is_real:
             value = value + load(c, slot) * load(real_increment, slot)
         elif noise != ABSENT:
             value = value + load(c, slot) * load(increment, slot)
@@ -75,56 +86,112 @@ def _combine(
 
 
 @pasted
-def _nonlinear_term(
-    stepper: Stepper, track: np.void, modes: np.ndarray, noise: np.ndarray, out: np.ndarray
-) -> None:
-    """out = FFT(N(P modes)). `noise` is δW on the grid, for multiplicative noise."""
-    basis, tau = stepper.basis, track["tau"]
-    if track["before"] != ABSENT:
-        multiply(modes, stepper.tables[track["before"]], out)
-        modes = out
-    transform(basis, modes, out, np.bool_(True))
-    if track["linear_term"] != ABSENT:
-        multiply(out, stepper.tables[track["linear_term"]], out)
-    else:
-        registers = stepper.terms.local.registers
-        value = registers[potential(stepper.terms, basis, out)]
-        if stepper.multiplier:
-            add_scaled(value, noise, stepper.multiplier / tau, registers[SPARE])
-            value = registers[SPARE]
-        if track["flow"]:
-            apply_flow(out, value, tau, stepper.spill)
-        else:  # at the midpoint the noise is Stratonovich's already
-            apply_force(
-                out, value, tau, stepper.ito_drift[: 0 if track["implicit"] else len(value)]
-            )
-    transform(basis, out, out, np.bool_(False))
+def _pointwise(stepper: Stepper, track: np.void, u: np.ndarray) -> None:
+    """u ← N(u). A predictor first takes a copy half of the way, and V and F are taken there."""
+    terms, guess, argument = stepper.terms, stepper.scratch[2], u
+    fields, spill = terms.machine.fields, terms.machine.spill
+    for stage in range(0 if track["predictor"] != ABSENT else 1, 2):
+        program = track["program"] if stage else track["predictor"]
+        evaluate(terms, stepper.basis, program, argument)
+        target, tau = (u, track["tau"]) if stage else (guess, track["tau"] / 2)
+        for index in range(len(u)):
+            output = terms.outputs[program, index]
+            if not stage:
+                copy(u[index], guess[index])
+            if track["flow"]:
+                apply_flow(
+                    target[index], fields, output, tau, track["centred"] and stage == 1, spill
+                )
+            else:
+                apply_force(target[index], fields, output, tau)
+        argument = guess
 
 
 @pasted
-def step(stepper: Stepper, track: np.void, modes: np.ndarray, increment: np.ndarray) -> float:
-    """Advance `modes` in place. Returns Σ|û|², or `UNCONVERGED`."""
-    term, noise = stepper.scratch[0], stepper.scratch[1]
+def _nonlinear_term(
+    stepper: Stepper, track: np.void, parts: np.ndarray, modes: np.ndarray, out: np.ndarray
+) -> None:
+    """out = FFT(N(P modes))."""
+    for index in range(len(modes)):
+        part, source, values = parts[index], modes[index], out[index]
+        if part["before"] != ABSENT:
+            multiply(source, stepper.tables[part["before"]], values)
+            source = values
+        transform(stepper.basis, source, values, np.bool_(True))
+        if part["linear_term"] != ABSENT:
+            multiply(values, stepper.tables[part["linear_term"]], values)
+    if track["program"] != ABSENT:
+        _pointwise(stepper, track, out)
+    for index in range(len(modes)):
+        transform(stepper.basis, out[index], out[index], np.bool_(False))
+
+
+@apart
+def _halfway(
+    modes: np.ndarray, candidate: np.ndarray, middle: np.ndarray, spare: np.ndarray
+) -> float:
+    """Move `middle` to the average of the other two. Returns the square of how far it moved."""
+    squares = 0.0
+    for index in range(len(modes)):
+        old, new, average = modes[index], candidate[index], spare[index]
+        for slot in range(0, old.shape[1], WIDTH):
+            store(average, slot, (load(old, slot) + load(new, slot)) * 0.5)
+        squares += squared_distance(average, middle[index])
+        copy(average, middle[index])
+    return squares
+
+
+@pasted
+def _deterministic_and_kicks(
+    stepper: Stepper, track: np.void, parts: np.ndarray, modes: np.ndarray, increments: np.ndarray
+) -> float:
+    term = modes if track["in_place"] else stepper.scratch[0]
     middle, candidate = stepper.scratch[2], stepper.scratch[3]
-    if track["state"] == ABSENT and not track["implicit"]:
-        term = modes  # in place, which keeps one more field out of the cache
-    if stepper.multiplier:
-        transform(stepper.basis, increment, noise, np.bool_(True))
     argument, out = modes, candidate if track["implicit"] else modes
     for iteration in range(MOST_ITERATIONS):
-        if track["nonlinear"] != ABSENT:
-            _nonlinear_term(stepper, track, argument, noise[0], term)
-        squares = _combine(stepper.tables, track, modes, term, increment, out)
+        if track["has_term"]:
+            _nonlinear_term(stepper, track, parts, argument, term)
+        squares = 0.0
+        for index in range(len(modes)):
+            part = parts[index]
+            kick = increments[part["driver"]]
+            squares += _combine(stepper.tables, part, modes[index], term[index], kick, out[index])
         if not track["implicit"]:
             return squares
         if not squares < np.inf:
             break
-        for slot in range(0, modes.shape[1], WIDTH):
-            store(term, slot, (load(modes, slot) + load(candidate, slot)) * 0.5)
-        settled = iteration > 0 and squared_distance(term, middle) <= TOLERANCE**2 * squares
-        for slot in range(0, modes.shape[1], WIDTH):
-            store(modes if settled else middle, slot, load(candidate if settled else term, slot))
-        if settled:
+        moved = _halfway(modes, candidate, middle, term)
+        if iteration > 0 and moved <= TOLERANCE**2 * squares:
+            for index in range(len(modes)):
+                copy(candidate[index], modes[index])
             return squares
         argument = middle
     return UNCONVERGED
+
+
+@pasted
+def step(
+    stepper: Stepper,
+    track: np.void,
+    parts: np.ndarray,
+    modes: np.ndarray,
+    increments: np.ndarray,
+    end: float,
+) -> float:
+    """Advance `modes` in place, to the time `end`. Returns Σ|û|², or `UNCONVERGED`."""
+    machine, drives, basis = stepper.terms.machine, stepper.drives, stepper.basis
+    set_uniform(machine, TIME, end - track["tau"] * (0.5 if track["centred"] else 1.0))
+    set_uniform(machine, STEP, track["tau"])
+    supply(drives, machine, basis, stepper.tables, increments)
+    if drives.sums_kicks:
+        sum_kicks(drives, machine, basis, stepper.tables, increments, stepper.scratch[1])
+        increments = stepper.scratch[1]
+    disperses = drives.dispersion_program != ABSENT
+    if disperses:
+        make_factor(drives, machine, 0.5 if track["centred"] else 1.0)
+    if disperses and track["centred"]:
+        disperse(drives.entries, machine.fields, modes, stepper.scratch[0])
+    squares = _deterministic_and_kicks(stepper, track, parts, modes, increments)
+    if disperses and squares != UNCONVERGED:
+        squares = disperse(drives.entries, machine.fields, modes, stepper.scratch[0])
+    return squares

@@ -9,7 +9,7 @@ import numpy as np
 from snls.errors import InputError, warn
 from snls.launch.memory import check_fields_fit, largest_case, readable_bytes
 from snls.launch.progress import readable_time, say
-from snls.model.equation import equation_of
+from snls.model.building import equation_of
 from snls.model.refinement import finer_equation
 from snls.paths.hooks import check_extensions
 from snls.paths.tracks import has_finer_reference, rough_seconds

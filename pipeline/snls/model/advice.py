@@ -7,12 +7,18 @@ from functools import partial
 import numpy as np
 
 from snls.errors import InputError
-from snls.model.equation import grid_of, wiener_of
+from snls.model.building import equation_of
+from snls.model.equation import Equation
+from snls.model.grid import Grid
+from snls.model.invariants import why_not_hamiltonian
+from snls.model.schemes import resolve
 from snls.model.unused import without_effect
+from snls.study.extensions import Scheme
 from snls.study.formula import parse
 from snls.study.names import SPACE, WAVE_NUMBERS
+from snls.study.sources import given_sources, plain_key
 from snls.study.study import Study, cases
-from snls.study.values import real_value, written_points
+from snls.study.values import written_points
 
 
 def advise(study: Study) -> list[str]:
@@ -20,9 +26,42 @@ def advise(study: Study) -> list[str]:
     every_case = cases(study)
     messages = [*without_effect(study, every_case), *_sizes_meant_as_a_sweep(study)]
     for case in every_case:
-        with suppress(InputError):  # whoever builds the equation reports that
-            messages += [*_centred_kernel(case), *_growing_gamma(case)]
+        with suppress(InputError):  # whoever runs the study reports that
+            equation = equation_of(case)
+            messages += [*_doubtful_fields(case, equation), *_lost_laws(case, equation)]
     return list(dict.fromkeys(messages))
+
+
+def _doubtful_fields(case: Study, equation: Equation) -> Iterator[str]:
+    audible = tuple(f"{noise.key}.gamma" for noise in equation.noises if noise.is_on)
+    for key, source in given_sources(dict(case)).items():
+        if plain_key(key) == "problem.kernel" and isinstance(source, np.ndarray):
+            yield from _centred_kernel(key, source)
+        elif key.startswith(audible):
+            yield from _growing_gamma(key, np.abs(equation.fields[key]), equation.grid)
+
+
+def _lost_laws(case: Study, equation: Equation) -> Iterator[str]:
+    if "energy" in case.output.save and (reason := why_not_hamiltonian(equation)):
+        yield (
+            f"output.save: this equation conserves no energy, even without noise, as {reason}; "
+            "`energy` is that of the real parts of L and V"
+        )
+    for _, noise in equation.active("dispersion"):
+        if not noise.is_hermitian:
+            fault = "symbol: is not real" if noise.matrix is None else "matrix: is not Hermitian"
+            if noise.matrix is not None and np.allclose(noise.matrix, noise.matrix.conj().T):
+                fault = "matrix: is not Hermitian once alpha and the symbol multiply its rows"
+            yield f"{noise.key}.{fault}, so the mass will change"
+    schemes = [resolve(each) for each in case.ensemble.schemes]
+    for _, noise in equation.active("multiplicative") if equation.is_projected else ():
+        names = [s.name for s in schemes if isinstance(s, Scheme) and s.implicit == noise.is_ito]
+        if names:
+            exact = "the explicit schemes are" if noise.is_ito else "midpoint is"
+            yield (
+                f"{noise.key}: with a projector, {', '.join(names)} can't account for what this "
+                f"noise scatters across the cut-off; {exact} right for its calculus"
+            )
 
 
 def _sizes_meant_as_a_sweep(study: Study) -> Iterator[str]:
@@ -30,10 +69,10 @@ def _sizes_meant_as_a_sweep(study: Study) -> Iterator[str]:
     rising = len(points) > 1 and all(map(int.__lt__, points, points[1:]))
     if not rising or len(problem.domain) > 1 or study.sweep:
         return
-    for field in problem.initial, problem.potential, problem.kernel, study.noise.gamma:
-        if field is not None and not isinstance(field, str):
+    for field in given_sources(dict(study)).values():
+        if not isinstance(field, str | float):
             return
-        if field and parse(field).names() & {*SPACE[1:], *WAVE_NUMBERS, "white"}:
+        if parse(str(field)).names() & {*SPACE[1:], *WAVE_NUMBERS, "white"}:
             return
     yield (
         f"problem.points: {written_points(points)} is one grid in {len(points)}-D, though no "
@@ -41,11 +80,7 @@ def _sizes_meant_as_a_sweep(study: Study) -> Iterator[str]:
     )
 
 
-def _growing_gamma(case: Study) -> Iterator[str]:
-    if real_value(case.noise.alpha, case.parameters) == 0:
-        return
-    grid = grid_of(case.problem, case.parameters)
-    gamma = np.abs(wiener_of(case.noise, grid, case.parameters).gamma)
+def _growing_gamma(key: str, gamma: np.ndarray, grid: Grid) -> Iterator[str]:
     names = ("k",) if gamma.ndim == 1 else WAVE_NUMBERS
     consequence = "so the finest modes get the most noise and the result depends on the grid"
     # The other axes' largest wave numbers flatten the rise along this one.
@@ -53,13 +88,13 @@ def _growing_gamma(case: Study) -> Iterator[str]:
     for axis, (name, k) in enumerate(zip(names, map(np.ravel, grid.k), strict=False)):
         profile = np.moveaxis(gamma, axis, 0).reshape(len(k), -1).max(axis=1)
         positive, negative = profile[k > 0], profile[k < 0][::-1]
-        if rises(positive) and (grid.dirichlet or rises(negative)):
-            yield f"noise.gamma: grows with |k| up to the edge of the grid, {consequence}"
+        if rises(positive) and (grid.has_walls or rises(negative)):
+            yield f"{key}: grows with |k| up to the edge of the grid, {consequence}"
             return
         for side, own, other in ("negative", negative, positive), ("positive", positive, negative):
             if rises(own) and own[-1] > 2 * other[-1]:
                 yield (
-                    f"noise.gamma: grows towards {side} {name}, {consequence}; "
+                    f"{key}: grows towards {side} {name}, {consequence}; "
                     f"{name} is signed: did you mean abs({name})?"
                 )
                 return
@@ -73,8 +108,8 @@ def _rises(outwards: np.ndarray, by: float, largest: float) -> bool:
     return bool(outer[-1] > by * outer[0] > 0 and outer[-1] >= largest / 2)
 
 
-def _centred_kernel(case: Study) -> Iterator[str]:
-    if not isinstance(kernel := case.problem.kernel, np.ndarray) or kernel.size < 4:
+def _centred_kernel(key: str, kernel: np.ndarray) -> Iterator[str]:
+    if kernel.size < 4:
         return
     size = np.abs(kernel)
     middle = tuple(slice(3 * n // 8, 5 * n // 8 + 1) for n in size.shape)
@@ -84,6 +119,6 @@ def _centred_kernel(case: Study) -> Iterator[str]:
     rises_from_zero = size.flat[0] == 0 < size.flat[1]
     if in_middle and is_narrow and size.flat[0] < size.max() / 4 and not rises_from_zero:
         yield (
-            "problem.kernel: the array peaks in its middle, but its first entry is the "
+            f"{key}: the array peaks in its middle, but its first entry is the "
             "displacement 0; if it is centred on the box, pass numpy.fft.ifftshift(kernel)"
         )

@@ -1,170 +1,134 @@
-"""The equation of one study on its grid, with every field checked."""
+"""The equation of one study on its grid.
 
-from collections.abc import Callable
+    i du = [L u + P(V u + F)] dt + P Σ_j α_j b_j G_j dW_j,    V = potential + kernel ⋆ ρ + local
+
+Arrays of values or modes end with the axes (component, *grid), even if there is one component.
+"""
+
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from snls.errors import InputError
-from snls.model.fields import is_random, random_names, real_part, sample_field, without_poles
 from snls.model.grid import Grid
-from snls.model.noise import Wiener
-from snls.model.potential import Potential, density
-from snls.model.remedies import grid_without_poles
-from snls.model.sampling import Sampling
-from snls.study.faults import fault_at
-from snls.study.formula import parse, scope
-from snls.study.names import SPACE, WAVE_NUMBERS
-from snls.study.sections import Noise, Problem
-from snls.study.study import Study
-from snls.study.values import blame, real_value
+from snls.model.noise import NoiseTerm
+from snls.model.terms import Term, density, state_names
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
+class Component:
+    """Any term may be absent. The kernel is given at `grid.displacements`, and acts on all of ρ."""
+
+    potential: Term | None
+    kernel: np.ndarray | None
+    local: Term | None
+    forcing: Term | None
+
+
+@dataclass(frozen=True, eq=False)
 class Equation:
-    """i du = a Δu dt + V[u] u dt − iλ u dt + α dW, or with α u∘dW when `multiplicative`."""
-
     grid: Grid
-    dispersion: float
-    damping: float
-    potential: Potential
-    alpha: float
-    wiener: Wiener
-    multiplicative: bool
-    initial_source: Any
+    symbol: np.ndarray  # −iL: the linear flow multiplies mode k by exp(t symbol)
+    kept: np.ndarray  # P
+    components: tuple[Component, ...]
+    noises: tuple[NoiseTerm, ...]
+    initial_before_projection: Callable[[int], np.ndarray]
+    has_random_initial: bool
     seed: int
-
-    @cached_property
-    def symbol(self) -> np.ndarray:
-        """The linear flow multiplies mode k by exp(t symbol)."""
-        return 1j * self.dispersion * self.grid.k_squared - self.damping
-
-    @property
-    def mass_input_rate(self) -> float:
-        """The trace formula is d/dt E M = mass_input_rate − 2λ E M."""
-        return 0.0 if self.multiplicative else self.alpha**2 * self.wiener.trace
-
-    @property
-    def has_random_initial(self) -> bool:
-        return is_random(self.initial_source)
+    parameters: Mapping[str, float]
+    fields: Mapping[str, np.ndarray]  # the fixed ones by their keys; a random one for sample 0
 
     def initial(self, sample: int = 0) -> np.ndarray:
-        extras = self.initial_names(self.grid, sample)
-        with blame("problem.initial"):
-            points, inside = _points(self.grid), self.grid.inside
-            values = sample_field(self.initial_source, points, extras, inside=inside)
-            values = values.astype(complex)
-            with np.errstate(over="ignore"):
-                if not np.isfinite(self.grid.integrate(density(values))):
-                    raise InputError("its mass is not finite")
-        return values
+        values = self.initial_before_projection(sample)
+        if not self.is_projected:
+            return values
+        return self.grid.to_values(self.grid.to_modes(values) * self.kept)
 
-    def initial_names(self, grid: Grid, sample: int) -> dict[str, Any]:
-        """What the initial value may use besides the coordinates."""
-        drawn = random_names(self.seed, sample, grid.shape) if self.has_random_initial else {}
-        return {**self.potential.parameters, **drawn}
+    @property
+    def is_projected(self) -> bool:
+        return bool((self.kept != self.grid.inside).any())
 
-    def fields(self) -> dict[str, np.ndarray]:
-        """The fields by their study keys. A random initial value is that of sample 0."""
-        fields = {
-            "problem.initial": self.initial(),
-            "problem.potential": self.potential.external,
-            "problem.kernel": self.potential.kernel,
-            "noise.gamma": self.wiener.gamma,
-        }
-        return {key: values for key, values in fields.items() if values is not None}
+    def terms(self) -> list[Term]:
+        """Those that act point by point, but for the noises'."""
+        own = ((each.potential, each.local, each.forcing) for each in self.components)
+        return [term for terms in own for term in terms if term]
 
+    @property
+    def reads_values(self) -> bool:
+        return any(term.reads_values for term in self.terms())
 
-def equation_of(study: Study) -> Equation:
-    """Evaluate a study that has no sweep. Whatever is wrong with its fields shows here."""
-    parameters = study.parameters
+    @property
+    def is_nonlinear(self) -> bool:
+        """Whether V or F depends on the solution."""
+        has_kernel = any(each.kernel is not None for each in self.components)
+        return has_kernel or any(term.variables - {"t"} for term in self.terms())
 
-    def number(key: str, value: float | str) -> float:
-        with blame(key):
-            if abs(result := real_value(value, parameters)) > 1e100:
-                raise InputError(f"{result:g} is too large to compute with")
-        return result
+    def active(self, kind: str) -> list[tuple[int, NoiseTerm]]:
+        """The noises of one kind that aren't zero, with their numbers."""
+        return [pair for pair in enumerate(self.noises) if pair[1].kind == kind and pair[1].is_on]
 
-    grid = grid_of(study.problem, parameters)
-    equation = Equation(
-        grid=grid,
-        dispersion=number("problem.dispersion", study.problem.dispersion),
-        damping=number("problem.damping", study.problem.damping),
-        potential=_potential(study.problem, grid, parameters),
-        alpha=number("noise.alpha", study.noise.alpha),
-        wiener=wiener_of(study.noise, grid, parameters),
-        multiplicative=study.noise.kind == "multiplicative",
-        initial_source=study.problem.initial,
-        seed=study.ensemble.seed,
-    )
-    with blame("problem.initial"):
-        problem = study.problem
-        _on_points(problem.initial, problem, grid, lambda each: equation.initial_names(each, 0))
-    _check_local(equation.potential, density(equation.initial()))
-    return equation
+    def fixed_potential(self) -> np.ndarray | None:
+        """V, if all that acts point by point is a potential that never changes."""
+        changes = self.is_nonlinear or any(term.variables for term in self.terms())
+        if changes or self.active("multiplicative") or any(c.forcing for c in self.components):
+            return None
+        return self.potential(np.zeros(self.kept.shape))
 
+    def mass(self, u: np.ndarray) -> np.ndarray:
+        return self.grid.integrate(density(u)).sum(-1)
 
-def grid_of(problem: Problem, parameters: dict[str, float]) -> Grid:
-    pairs = problem.domain * (len(problem.points) // len(problem.domain))
-    with blame("problem.domain"):
-        ends = [[real_value(end, parameters) for end in pair] for pair in pairs]
-        for start, end in ends:
-            if not 1e-50 < end - start < 1e50:
-                raise InputError(f"[{start:g}, {end:g}] must have a positive, moderate length")
-    starts, lengths = tuple(a for a, _ in ends), tuple(b - a for a, b in ends)
-    return Grid(problem.points, starts, lengths, problem.boundary == "dirichlet")
+    def potential(self, u: np.ndarray, time: float = 0) -> np.ndarray:
+        totals = []
+        for index, component in enumerate(self.components):
+            total = self.value_of(component.potential, u, index, time)
+            if component.kernel is not None:
+                total = total + self.convolution(component.kernel, u)
+            totals.append(total + self.value_of(component.local, u, index, time))
+        return np.stack(totals, self._axis)
 
+    def forcing(self, u: np.ndarray, time: float = 0) -> np.ndarray:
+        terms = enumerate(component.forcing for component in self.components)
+        return np.stack([self.value_of(term, u, index, time) for index, term in terms], self._axis)
 
-def _points(grid: Grid) -> dict[str, np.ndarray]:
-    return dict(zip(SPACE, grid.x, strict=False))
+    def value_of(self, term: Term | None, u: np.ndarray, index: int, time: float) -> np.ndarray:
+        """For one component. Zero where its u is 0 and the formula has no value, as log(rho)."""
+        values = self.split(u)
+        if term is None:
+            return np.zeros(values[0].shape)
+        result = term(state_names(values, index, time))
+        counts = self.grid.inside & ((density(values[index]) != 0) | np.isfinite(result))
+        return np.where(counts, result, 0.0)
 
+    def lacks_a_value_at_zero(self, term: Term, index: int) -> bool:
+        """Whether it may be undefined or infinite where its component's u is 0."""
+        if not term.variables - {"t"}:
+            return False
+        for others in 0j, 0.6 + 0.3j:
+            values = [np.complex128(others * (n != index)) for n in range(len(self.components))]
+            result: Any = term(state_names(values, index, 0.7))  # type: ignore[arg-type]
+            if not (np.isfinite(result) | ~self.grid.inside).all():
+                return True
+        return False
 
-def _on_points(
-    source: Any, problem: Problem, grid: Grid, names_on: Callable[[Grid], dict[str, Any]]
-) -> np.ndarray:
-    def field_on(each: Grid) -> Sampling:
-        return Sampling(source, _points(each), names_on(each), each.inside)
+    def convolution(self, kernel: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """Between walls ρ is padded with zeros, so nothing wraps around."""
+        grid = self.grid
+        modes = np.fft.fftn(density(u).sum(self._axis), grid.convolution_shape, grid.axes)
+        product = np.multiply(modes, np.fft.fftn(kernel) * grid.dx)
+        unpadded: tuple = (..., *map(slice, grid.shape))
+        return np.fft.ifftn(product, axes=grid.axes).real[unpadded]
 
-    return without_poles(field_on(grid), lambda: grid_without_poles(problem, grid, field_on))
+    def split(self, u: np.ndarray) -> list[np.ndarray]:
+        return list(np.moveaxis(u, self._axis, 0))
 
+    def for_users(self, values: np.ndarray) -> np.ndarray:
+        """They see no axis for a single component."""
+        return values.squeeze(self._axis) if len(self.components) == 1 else values
 
-def _potential(problem: Problem, grid: Grid, parameters: dict[str, float]) -> Potential:
-    external = kernel = None
-    if problem.potential is not None:
-        with blame("problem.potential"):
-            external = real_part(_on_points(problem.potential, problem, grid, lambda _: parameters))
-    if problem.kernel is not None:
-        with blame("problem.kernel"):
-            displacements = dict(zip(SPACE, grid.displacements, strict=False))
-            kernel = real_part(without_poles(Sampling(problem.kernel, displacements, parameters)))
-    local = None if problem.local is None else parse(problem.local)
-    return Potential(grid, external, kernel, local, parameters)
+    def from_users(self, values: np.ndarray) -> np.ndarray:
+        return np.expand_dims(values, self._axis) if len(self.components) == 1 else values
 
-
-def _check_local(potential: Potential, rho: np.ndarray) -> None:
-    if potential.local is None:
-        return
-    with blame("problem.local"):
-        if any(node.head == "i" for node in potential.local.walk()):
-            raise InputError("must be real, so it can't hold i")
-        if not (finite := np.isfinite(potential.local_term(rho))).all():
-            first = rho[~finite][0]
-            fault = fault_at(potential.local, scope({"rho": first}, potential.parameters))
-            raise InputError(
-                f"is not finite at rho = {first:.6g}, an initial density: {fault.reason}"
-            )
-
-
-def wiener_of(noise: Noise, grid: Grid, parameters: dict[str, float]) -> Wiener:
-    k = grid.k[0] if len(grid.shape) == 1 else np.sqrt(grid.k_squared)
-    coordinates = {"k": k} | dict(zip(WAVE_NUMBERS, grid.k, strict=False))
-    with blame("noise.gamma"):
-        source = "0" if noise.gamma is None else noise.gamma
-        gamma = without_poles(Sampling(source, coordinates, parameters, grid.inside))
-        if np.abs(gamma).max() > 1e50:
-            raise InputError(f"reaches {np.abs(gamma).max():.3g}, too large to compute with")
-        if noise.field == "real":
-            gamma = real_part(gamma, 'a complex gamma is not supported with field = "real"')
-    return Wiener(grid, gamma, noise.field)
+    @property
+    def _axis(self) -> int:
+        return -1 - len(self.grid.shape)

@@ -9,6 +9,8 @@ from snls.errors import InputError
 from snls.model.remedies import refusal
 from snls.model.sampling import Sampling, arguments_of
 from snls.study.formula import RANDOM_FUNCTIONS, parse
+from snls.study.sources import every_source
+from snls.study.study import Study
 
 
 def sample_field(
@@ -49,6 +51,17 @@ def is_random(source: Any) -> bool:
     if isinstance(source, str):
         return not parse(source).names().isdisjoint(RANDOM_FUNCTIONS)
     return callable(source) and "rng" in arguments_of(source)
+
+
+def has_random_initial(study: Study) -> bool:
+    """In any case of its sweep."""
+    sources = every_source(dict(study), study.sweep)
+    return any(is_random(source) for key, source in sources if key.startswith("problem.initial"))
+
+
+def is_drawn_by_point(source: Any) -> bool:
+    """Whether it is random in a way that may depend on the grid."""
+    return "white" in parse(source).names() if isinstance(source, str) else is_random(source)
 
 
 def random_names(seed: int, sample: int, shape: tuple[int, ...]) -> dict[str, Any]:

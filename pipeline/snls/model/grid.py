@@ -15,15 +15,28 @@ class Grid:
 
         periodic    φ_k = exp(ik·(x − a)),      k = 2πn/L, n in `numpy.fft.fftfreq` order
         Dirichlet   φ_k = Π sin(k (x − a)),     k = πn/L,  n = 0, …, N − 1
+        Neumann     φ_k = Π cos(k (x − a)),     likewise, but 1/√2 for n = 0
 
     Under Dirichlet conditions the point j = 0 lies on the wall and the mode n = 0 vanishes, so
-    both hold zero.
+    both hold zero. Under Neumann conditions the points lie half a cell further, off both walls.
     """
 
     shape: tuple[int, ...]
     starts: tuple[float, ...]
     lengths: tuple[float, ...]
-    dirichlet: bool = False
+    boundary: str = "periodic"
+
+    @property
+    def has_walls(self) -> bool:
+        return self.boundary != "periodic"
+
+    @property
+    def dirichlet(self) -> bool:
+        return self.boundary == "dirichlet"
+
+    @property
+    def neumann(self) -> bool:
+        return self.boundary == "neumann"
 
     @property
     def axes(self) -> tuple[int, ...]:
@@ -41,21 +54,22 @@ class Grid:
     @property
     def basis_mass(self) -> float:
         """∫|φ_k|² dx, so that M(u) = basis_mass Σ|û_k|²."""
-        return math.prod(self.lengths) / (2 ** len(self.shape) if self.dirichlet else 1)
+        return math.prod(self.lengths) / (2 ** len(self.shape) if self.has_walls else 1)
 
     @cached_property
     def x(self) -> tuple[np.ndarray, ...]:
         """The coordinates along each axis, shaped to broadcast. So are the next three."""
         sides = zip(self.starts, self.lengths, self.shape, strict=True)
-        return np.ix_(*(start + np.arange(n) * length / n for start, length, n in sides))
+        shift = 0.5 if self.neumann else 0
+        return np.ix_(*(start + (np.arange(n) + shift) * length / n for start, length, n in sides))
 
     @cached_property
     def mode_numbers(self) -> tuple[np.ndarray, ...]:
-        return np.ix_(*map(np.arange if self.dirichlet else _signed, self.shape))
+        return np.ix_(*map(np.arange if self.has_walls else _signed, self.shape))
 
     @cached_property
     def k(self) -> tuple[np.ndarray, ...]:
-        turn = np.pi if self.dirichlet else 2 * np.pi
+        turn = np.pi if self.has_walls else 2 * np.pi
         return tuple(n * (turn / L) for n, L in zip(self.mode_numbers, self.lengths, strict=True))
 
     @cached_property
@@ -64,9 +78,27 @@ class Grid:
         sides = zip(self.convolution_shape, self.lengths, self.shape, strict=True)
         return np.ix_(*(_signed(count) * length / n for count, length, n in sides))
 
+    @cached_property
+    def convolution_k(self) -> tuple[np.ndarray, ...]:
+        sides = zip(self.convolution_shape, self.lengths, self.shape, strict=True)
+        return np.ix_(*(_signed(count) * 2 * np.pi * n / (count * L) for count, L, n in sides))
+
+    @property
+    def kmax(self) -> float:
+        """The Nyquist wave number; the least of them, if the axes differ."""
+        sides = zip(self.shape, self.lengths, strict=True)
+        return min((n * (np.pi / length) for n, length in sides if n > 1), default=0.0)
+
+    @cached_property
+    def unit_modes(self) -> np.ndarray:
+        """The amplitude of each orthonormal e_k. On a torus that is exp(ik·x)/√vol."""
+        starts = zip(self.k, self.starts, strict=True)
+        phase = np.zeros(self.shape) + (0 if self.has_walls else sum(k * a for k, a in starts))
+        return np.exp(1j * phase) / np.sqrt(self.basis_mass)
+
     @property
     def convolution_shape(self) -> tuple[int, ...]:
-        return tuple(2 * n for n in self.shape) if self.dirichlet else self.shape
+        return tuple(2 * n for n in self.shape) if self.has_walls else self.shape
 
     @cached_property
     def k_squared(self) -> np.ndarray:
@@ -92,11 +124,15 @@ class Grid:
         return np.ascontiguousarray(values).reshape(*leading, self.size).sum(axis=-1)
 
     def to_modes(self, values: np.ndarray) -> np.ndarray:
+        if self.neumann:
+            return self._cosine_sums(values, 2) * (2 ** len(self.shape) / self.size)
         if self.dirichlet:
             return self._sine_sums(values) * (2 ** len(self.shape) / self.size)
         return np.fft.fftn(values, axes=self.axes, norm="forward")
 
     def to_values(self, modes: np.ndarray) -> np.ndarray:
+        if self.neumann:
+            return self._cosine_sums(modes, 3)
         if self.dirichlet:
             return self._sine_sums(modes)
         return np.fft.ifftn(modes, axes=self.axes, norm="forward")
@@ -107,10 +143,7 @@ class Grid:
         The Nyquist mode has no sign on the grid, so its derivative is dropped.
         """
         n, along = self.shape[axis], self.axes[axis]
-        if self.dirichlet:
-            wall = np.zeros_like(np.take(values, [0], along))
-            mirrored = -np.take(values, range(n - 1, 0, -1), along)
-            values = np.concatenate([values, wall, mirrored], along)
+        values = self.extended(values, axis)
         count = values.shape[along]
         k = 2 * np.pi * np.fft.fftfreq(count, self.lengths[axis] / n)
         if count % 2 == 0:
@@ -119,6 +152,20 @@ class Grid:
         return np.take(
             np.fft.ifft(factor * np.fft.fft(values, axis=along), axis=along), range(n), along
         )
+
+    def extended(self, values: np.ndarray, axis: int) -> np.ndarray:
+        """With their mirror image beyond a wall, so that they are periodic along that axis."""
+        along = self.axes[axis]
+        mirrored = np.flip(values, along)
+        if self.dirichlet:
+            mirrored = -np.roll(mirrored, 1, along)
+        return np.concatenate([values, mirrored], along) if self.has_walls else values
+
+    def _cosine_sums(self, values: np.ndarray, kind: int) -> np.ndarray:
+        from scipy.fft import dctn  # slow to import, and only walls need it
+
+        orthonormal = dctn(values + 0j, type=kind, axes=self.axes, norm="ortho")
+        return orthonormal * math.sqrt(self.size / 2 ** len(self.shape))
 
     def _sine_sums(self, values: np.ndarray) -> np.ndarray:
         from scipy.fft import dstn  # slow to import, and only walls need it

@@ -1,22 +1,24 @@
-"""The Wiener process W, and the law of its convolution with the linear flow."""
+"""The noises, their Wiener processes, and the law of a convolution with the linear flow."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from snls.model.grid import Grid
-from snls.model.potential import density
+from snls.model.terms import Term, density
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Wiener:
     """W from independent real Brownian motions β_k and β'_k, with e_k the orthonormal basis:
 
         "modes"     W = Σ γ_k β_k e_k
         "complex"   W = Σ γ_k (β_k + iβ'_k)/√2 e_k
         "real"      W = Σ γ_k β_k cas(k·(x − a))/√|T|,  with cas = cos + sin
+        "scalar"    W = β_0
 
-    Sines are real already, so between walls "real" is "modes".
+    Sines and cosines are real already, so between walls "real" is "modes".
     """
 
     grid: Grid
@@ -24,36 +26,134 @@ class Wiener:
     field: str
 
     @property
+    def is_real(self) -> bool:
+        has_real_modes = self.grid.has_walls and not self.gamma.imag.any()
+        return self.field in ("real", "scalar") or (self.field == "modes" and has_real_modes)
+
+    @property
     def trace(self) -> float:
+        if self.field == "scalar":
+            return math.prod(self.grid.lengths)
         return float(density(self.gamma).sum())
 
-    def mode_weights(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """(own, other, partner) such that Ŵ_k = own_k β_k + other_k β_{partner_k}.
+    def trace_within(self, kept: np.ndarray) -> float:
+        """Tr PQP, for a field over modes."""
+        squares = density(self.gamma)
+        if self.field == "real" and not self.grid.has_walls:
+            squares = (squares + self.mirrored(squares)) / 2 if not kept.all() else squares
+        return float((squares * kept).sum())
 
-        `partner` holds flat indices. For the complex field they index β'.
-        """
-        grid = self.grid
-        own = self.gamma.astype(complex) / np.sqrt(grid.basis_mass)
-        itself = np.arange(grid.size).reshape(grid.shape)
-        if self.field == "real" and not grid.dirichlet:
-            mirror = np.roll(np.flip(itself), 1, grid.axes)
-            return (1 - 1j) / 2 * own, (1 + 1j) / 2 * own.ravel()[mirror], mirror
-        if not grid.dirichlet:  # e_k is exp(ik·x), while the grid's modes count from x = a
-            own = own * np.exp(1j * sum(k * a for k, a in zip(grid.k, grid.starts, strict=True)))
-        if self.field == "complex":
-            return own / np.sqrt(2), 1j * own / np.sqrt(2), itself
-        return own, 0 * own, itself
+    def in_modes(self) -> "Wiener":
+        """A scalar β is the constant mode's, where there is one."""
+        if self.field != "scalar" or self.grid.dirichlet:
+            return self
+        gamma = np.zeros(self.grid.shape)
+        gamma.flat[0] = math.sqrt(self.trace)
+        return Wiener(self.grid, gamma, "modes")
 
-    def variance_rate(self) -> np.ndarray:
-        """E W(t, x)²/t for the real field, which the Itô correction is made of."""
+    def mode_weights(self) -> np.ndarray:
+        """Ŵ_k is this times β_k, or times β_k + iβ'_k. Not for the real field on a torus."""
+        return self.gamma * self.grid.unit_modes / (math.sqrt(2) if self.field == "complex" else 1)
+
+    def mirrored_weights(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For that field, Ŵ_k = own_k β_k + other_k β_−k: own, other, and −k's flat index."""
+        own, grid = self.gamma / np.sqrt(self.grid.basis_mass), self.grid
+        mirror = self.mirrored(np.arange(grid.size).reshape(grid.shape))
+        return (1 - 1j) / 2 * own, (1 + 1j) / 2 * self.mirrored(own), mirror
+
+    def square_rate(self) -> np.ndarray:
+        """E W(t, x)²/t, which an Itô correction is made of."""
         grid = self.grid
-        rate = self.gamma**2 / (grid.dx * grid.size)
-        if not grid.dirichlet:  # cas² θ = 1 + sin 2θ
-            doubled = np.ix_(*(2 * np.arange(n) % n for n in grid.shape))
-            return rate.sum() + grid.to_values(rate).imag[doubled]
-        for axis in grid.axes:  # 2 sin² θ = 1 − cos 2θ
-            rate = rate.sum(axis, keepdims=True) - np.fft.fft(rate, axis=axis).real
+        if self.field in ("scalar", "complex"):
+            return np.full(grid.shape, float(self.field == "scalar"))
+        if grid.has_walls:
+            return self._between_walls(self.gamma**2)
+        doubled = np.ix_(*(2 * np.arange(n) % n for n in grid.shape))
+        if self.field == "modes":
+            return grid.to_values(self.mode_weights() ** 2)[doubled]
+        rate = self.gamma**2 / grid.basis_mass  # cas² θ = 1 + sin 2θ
+        return rate.sum() + grid.to_values(rate).imag[doubled]
+
+    def modulus_rate(self) -> np.ndarray:
+        """E |W(t, x)|²/t."""
+        if self.is_real:
+            return self.square_rate().real
+        if self.grid.has_walls:
+            return self._between_walls(density(self.gamma))
+        return np.full(self.grid.shape, self.trace / self.grid.basis_mass)
+
+    def _between_walls(self, weights: np.ndarray) -> np.ndarray:
+        """Σ weights_k e_k(x)², by 2 sin² θ = 1 − cos 2θ and 2 cos² θ = 1 + cos 2θ."""
+        if np.iscomplexobj(weights):
+            return self._between_walls(weights.real) + 1j * self._between_walls(weights.imag)
+        grid, rate = self.grid, weights / math.prod(self.grid.lengths)
+        for axis, n in zip(grid.axes, grid.mode_numbers, strict=True):
+            factor = -1 if grid.dirichlet else (n > 0) * np.exp(-1j * np.pi * n / n.size)
+            rate = rate.sum(axis, keepdims=True) + np.fft.fft(rate * factor, axis=axis).real
         return rate
+
+    def mirrored(self, values: np.ndarray) -> np.ndarray:
+        return np.roll(np.flip(values), 1, self.grid.axes)
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseTerm:
+    """α b G dW. Tuples go by component."""
+
+    key: str
+    kind: str
+    is_ito: bool
+    alphas: tuple[float, ...]
+    wieners: tuple[Wiener, ...]
+    envelopes: tuple[Term | None, ...]
+    symbols: np.ndarray | None  # of dispersion noise, as is the next
+    matrix: np.ndarray | None
+
+    @property
+    def is_on(self) -> bool:
+        return any(self.alphas)
+
+    def stream(self, component: int) -> int:
+        """Whose Brownian motions it follows: additive noise alone is independent."""
+        return component if self.kind == "additive" else 0
+
+    def owner(self, component: int) -> int:
+        """The first component that has the same W."""
+        return component if self.kind == "additive" else self.wieners.index(self.wieners[component])
+
+    def needs_the_grid(self, component: int) -> bool:
+        """For additive noise: whether it can't be added mode by mode."""
+        is_scalar = self.wieners[component].field == "scalar"
+        return bool(self.alphas[component] and (is_scalar or self.envelopes[component]))
+
+    @property
+    def couples(self) -> bool:
+        return self.matrix is not None and bool(
+            (self.matrix != np.diag(self.matrix.diagonal())).any()
+        )
+
+    def generator(self) -> dict[tuple[int, int], np.ndarray]:
+        """Of dispersion noise, by (row, column): α symbol(k) matrix."""
+        assert self.symbols is not None
+        matrix = np.eye(len(self.alphas)) if self.matrix is None else self.matrix
+        return {
+            (row, column): self.alphas[row] * self.symbols[row] * matrix[row, column]
+            for row, column in np.ndindex(*matrix.shape)
+        }
+
+    @property
+    def is_hermitian(self) -> bool:
+        rates = self.generator()
+        largest = max(np.abs(rate).max() for rate in rates.values())
+        apart = max(np.abs(rates[r, c] - np.conj(rates[c, r])).max() for r, c in rates)
+        return bool(apart <= 1e-14 * largest)
+
+    @property
+    def keeps_the_mass(self) -> bool:
+        """For dispersion noise."""
+        is_shared = not self.couples or len(set(self.envelopes)) == 1
+        are_real = all(each.is_real() for each in self.envelopes if each)
+        return self.is_hermitian and is_shared and are_real and not self.is_ito
 
 
 def convolution_factors(z: np.ndarray) -> np.ndarray:

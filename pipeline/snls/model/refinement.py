@@ -1,34 +1,30 @@
 """The same equation on another grid. What a study gives as values is interpolated."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from snls.model.equation import Equation, equation_of
+from snls.errors import InputError
+from snls.model.building import equation_of
+from snls.model.equation import Equation
+from snls.model.fields import is_drawn_by_point
 from snls.model.grid import Grid
-from snls.study.formula import parse
+from snls.study.sources import given_sources, home, plain_key
 from snls.study.study import Study
-
-
-@dataclass(frozen=True)
-class _Interpolated(Equation):
-    """Its random initial value is drawn point by point, so it exists on the coarse grid only."""
-
-    coarse: Equation
-
-    def initial(self, sample: int = 0) -> np.ndarray:
-        return _interpolated(self.coarse.initial(sample), self.coarse.grid, self.grid)
 
 
 def finer_equation(study: Study, points: tuple[int, ...]) -> Equation:
     """With the same initial value for each sample as on the study's own grid."""
-    finer, source = equation_of(on_grid(study, points)), study.problem.initial
-    is_by_point = not isinstance(source, str) or "white" in parse(source).names()
-    if not (finer.has_random_initial and is_by_point):
+    finer = equation_of(on_grid(study, points))
+    if not any(map(is_drawn_by_point, given_sources(dict(study)).values())):
         return finer
-    fields = {name: getattr(finer, name) for name in Equation.__dataclass_fields__}
-    return _Interpolated(**fields, coarse=equation_of(study))
+    coarse = equation_of(study)
+
+    def initial(sample: int) -> np.ndarray:
+        return _interpolated(coarse.initial(sample), coarse.grid, finer.grid)
+
+    return replace(finer, initial_before_projection=initial)
 
 
 def on_grid(study: Study, points: tuple[int, ...]) -> Study:
@@ -36,23 +32,28 @@ def on_grid(study: Study, points: tuple[int, ...]) -> Study:
     changes: dict[str, Any] = {"problem.points": points, "reductions": None}
     if study.ensemble.reference:
         changes["ensemble.reference.points"] = None
-    equation = equation_of(study)
-    coarse, finer = equation.grid, replace(equation.grid, shape=points)
-    for key, values in equation.fields().items():
-        table, _, name = key.partition(".")
-        if not isinstance(getattr(getattr(study, table), name), np.ndarray):
-            continue
-        if name == "gamma":
-            changes[key] = _padded(values, coarse, finer)
-        elif name == "initial":
-            changes[key] = _interpolated(values, coarse, finer)
-        elif name == "kernel":
-            changes[key] = _interpolated(values, _torus(coarse), _torus(finer)).real
-        elif coarse.dirichlet:  # a potential need not vanish on the walls, as sines do
-            changes[key] = _splined(values, coarse, finer)
-        else:
-            changes[key] = _interpolated(values, coarse, finer).real
+    sources = given_sources(dict(study))
+    if arrays := [key for key, source in sources.items() if isinstance(source, np.ndarray)]:
+        equation = equation_of(study)
+        finer = replace(equation.grid, shape=points)
+        changes |= {
+            key: _carried(key, equation.fields[key], equation.grid, finer) for key in arrays
+        }
     return study.replace(changes)
+
+
+def _carried(key: str, values: np.ndarray, coarse: Grid, finer: Grid) -> np.ndarray:
+    name = plain_key(key).partition(".")[2]
+    if name in ("gamma", "initial_k", "projector"):
+        return _padded(values, coarse, finer)
+    if "wave number" in home(key):
+        raise InputError("an array says nothing of a finer grid's modes; give a formula", key)
+    if name == "kernel":
+        coarse, finer = _torus(coarse), _torus(finer)
+    elif coarse.has_walls and name != "initial":  # it need not meet the walls' condition
+        return _splined(values, coarse, finer)
+    carried = _interpolated(values, coarse, finer)
+    return carried if name == "initial" or np.iscomplexobj(values) else carried.real
 
 
 def shared_modes(coarse: Grid, finer: Grid) -> tuple[Any, ...]:
@@ -64,12 +65,12 @@ def top_third(grid: Grid) -> np.ndarray:
     """The modes whose wave number along any axis is over two thirds of the grid's largest."""
     found = np.zeros(grid.shape, bool)
     for numbers, size in zip(grid.mode_numbers, grid.shape, strict=True):
-        found |= 3 * abs(numbers) > (2 * size if grid.dirichlet else size)
+        found |= 3 * abs(numbers) > (2 * size if grid.has_walls else size)
     return found
 
 
 def _padded(modes: np.ndarray, coarse: Grid, finer: Grid) -> np.ndarray:
-    padded = np.zeros(finer.shape, modes.dtype)
+    padded = np.zeros((*modes.shape[: -len(finer.shape)], *finer.shape), modes.dtype)
     padded[shared_modes(coarse, finer)] = modes
     return padded
 
@@ -82,8 +83,9 @@ def _splined(values: np.ndarray, coarse: Grid, finer: Grid) -> np.ndarray:
     from scipy.interpolate import make_interp_spline  # slow to import, and rarely needed
 
     for axis, (known, wanted) in enumerate(zip(coarse.x, finer.x, strict=True)):
-        off_wall = np.delete(values, 0, axis)
-        spline = make_interp_spline(known.ravel()[1:], off_wall, min(5, known.size - 2), axis=axis)
+        off_wall = np.arange(coarse.dirichlet, known.size)
+        x, y = known.ravel()[off_wall], np.take(values, off_wall, axis)
+        spline = make_interp_spline(x, y, min(5, len(x) - 1), axis=axis)
         values = spline(wanted.ravel())
     return values
 

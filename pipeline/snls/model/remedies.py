@@ -54,7 +54,7 @@ def grid_without_poles(problem: Problem, grid: Grid, on: Callable[[Grid], Sampli
 
 def _nearby_grids(problem: Problem, grid: Grid) -> Iterator[tuple[str, Grid]]:
     pairs = problem.domain * (len(grid.shape) // len(problem.domain))
-    for shares in () if grid.dirichlet else ((1 / 2, 1 / 2, 1 / 2), (1 / 2, 1 / 4, 1 / 8)):
+    for shares in () if grid.has_walls else ((1 / 2, 1 / 2, 1 / 2), (1 / 2, 1 / 4, 1 / 8)):
         cells = zip(shares, grid.lengths, grid.shape, strict=False)
         shifts = [float(f"{share * length / n:.6g}") for share, length, n in cells]
         ends = [

@@ -7,6 +7,10 @@ where z = iτ|k|² for the paper's equation, w = −iα δŴ_n, and N is one of
     "flow"    N(u) = exp(−iτ V[u]) u
     "force"   N(u) = −iτ V[u] u
 
+The general equation changes none of them. There z = −iτL, the projector multiplies all three
+multipliers, multiplicative noise joins V, a forcing adds −iτF to N, and dispersion noise is an
+exact factor after the step. docs/schemes.md has the details.
+
 The first six are from Bréhier and Cohen, Appl. Numer. Math. 186 (2023), 57–83, under the names
 in their comments. `order` is the strong order for smooth additive noise; a test holds each
 scheme to it.
@@ -76,6 +80,11 @@ BUILT_IN = {each.name: each for each in (split, sexp, em, sem, cn, split_exact, 
 
 def resolve(scheme: str | Scheme | StepScheme) -> Scheme | StepScheme:
     return BUILT_IN[scheme] if isinstance(scheme, str) else scheme
+
+
+def is_centred(scheme: Scheme) -> bool:
+    """Whether V and F are taken at the middle of the step, as order 2 needs, or at its start."""
+    return scheme.implicit or callable(scheme.before) or scheme.before != 1
 
 
 def multipliers(scheme: Scheme, z: np.ndarray) -> dict[str, np.ndarray]:

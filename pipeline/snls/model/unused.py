@@ -1,6 +1,7 @@
 """What a study says that changes none of its numbers."""
 
 import difflib
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -10,21 +11,33 @@ from snls.model.sampling import arguments_of
 from snls.study.extensions import Observable, StepScheme
 from snls.study.fingerprint import may_read
 from snls.study.formula import parse
-from snls.study.sections import TABLES
+from snls.study.sections import TABLES, Noise
+from snls.study.sources import given_sources, noises_of
 from snls.study.steps import written
 from snls.study.study import Study
 from snls.study.sweeps import SWEEPABLE
-from snls.study.values import real_value
+from snls.study.values import listed, real_value
 
 
 def without_effect(study: Study, cases: list[Study]) -> Iterator[str]:
     yield from _unused_parameters(study, cases)
-    for key in "noise.gamma", "noise.field":
-        if len(study.sweep.get(key, ())) > 1 and all(map(_is_noiseless, cases)):
-            yield f"sweep.{key}: noise.alpha is 0, so every value gives the same result"
-    fields = set(study.sweep.get("noise.field", ()))
-    if study.problem.boundary == "dirichlet" and {"modes", "real"} <= fields:
-        yield 'sweep.noise.field: between walls, "modes" and "real" are the same noise'
+    for key, values in study.sweep.items():
+        table, _, name = key.rpartition(".")
+        if not key.startswith("noise.") or name == "alpha" or len(values) < 2:
+            continue
+        if all(_is_silent(case, table) for case in cases):
+            yield f"sweep.{key}: {table}.alpha is 0, so every value gives the same result"
+        if (
+            name == "field"
+            and study.problem.boundary != "periodic"
+            and {"modes", "real"} <= {*values}
+        ):
+            yield f'sweep.{key}: between walls, "modes" and "real" are the same noise'
+    for table, noise in noises_of(study).items():
+        if noise.kind == "additive" and any(
+            _noise(case, table).calculus == "ito" for case in cases
+        ):
+            yield f"{table}.calculus: makes no difference to additive noise, the default kind"
     every, end = study.output.save_every, study.ensemble.t_end
     if every is not None and every > end * 1.000001:
         yield (
@@ -36,19 +49,25 @@ def without_effect(study: Study, cases: list[Study]) -> Iterator[str]:
 def _unused_parameters(study: Study, cases: list[Study]) -> Iterator[str]:
     if any(may_read(code, "parameters") for code in _users_code(study)):
         return
-    used = {name for case in cases for source in _sources(case) for name in _names(source)}
-    in_gamma = {name for case in cases for name in _names(case.noise.gamma)}
+    readers: dict[str, set[str]] = {}  # by name: the keys that use it
+    heard = set()
+    for case in cases:
+        for key, source in _sources(case).items():
+            for name in _names(source):
+                readers.setdefault(name, set()).add(key)
+                table, _, own = re.sub(r"\.\d+$", "", key).rpartition(".")
+                if table == "problem" or own == "alpha" or not _is_silent(case, table):
+                    heard.add(name)
     for name in cases[0].parameters:
         is_swept = f"parameters.{name}" in study.sweep
-        if name in used:
-            continue
-        if name not in in_gamma:
+        if name not in readers:
             key = f"sweep.{name}" if is_swept else f"parameters.{name}"
             effect = "every value gives the same result" if is_swept else "it has no effect"
-            meant = _probably_meant(name, used | in_gamma, cases[0], is_swept)
+            meant = _probably_meant(name, set(readers), cases[0], is_swept)
             yield f"{key}: no formula uses {name}, so {effect}; {meant}"
-        elif is_swept and all(map(_is_noiseless, cases)):
-            yield f"sweep.{name}: only noise.gamma uses {name}, and noise.alpha is 0"
+        elif is_swept and name not in heard:
+            key = min(readers[name])
+            yield f"sweep.{name}: only {key} uses {name}, and {key.rpartition('.')[0]}.alpha is 0"
 
 
 def _probably_meant(name: str, used: set[str], case: Study, is_swept: bool) -> str:
@@ -66,21 +85,27 @@ def _probably_meant(name: str, used: set[str], case: Study, is_swept: bool) -> s
     return f"did you mean {path}? Write {place}"
 
 
-def _is_noiseless(case: Study) -> bool:
+def _noise(case: Study, table: str) -> Noise:
+    return list(noises_of(case).values())[int(table.partition(".")[2] or 1) - 1]
+
+
+def _is_silent(case: Study, table: str) -> bool:
     with suppress(InputError):
-        return real_value(case.noise.alpha, case.parameters) == 0
+        return not any(
+            real_value(each, case.parameters) for each in listed(_noise(case, table).alpha)
+        )
     return False
 
 
-def _sources(case: Study) -> list[Any]:
-    """Whatever may use a parameter, but for gamma."""
-    problem = case.problem
-    ends = [end for pair in problem.domain for end in pair]
-    fields = [problem.initial, problem.potential, problem.kernel, problem.local]
-    return [*ends, *fields, problem.dispersion, problem.damping, case.noise.alpha]
+def _sources(case: Study) -> dict[str, Any]:
+    """Whatever may use a parameter."""
+    matrices = {f"{table}.matrix": noise.matrix for table, noise in noises_of(case).items()}
+    return given_sources(dict(case)) | {"problem.domain": case.problem.domain} | matrices
 
 
 def _names(source: Any) -> set[str]:
+    if isinstance(source, tuple):
+        return {name for each in source for name in _names(each)}
     if isinstance(source, str):
         return parse(source).names()
     return set(arguments_of(source)) if callable(source) else set()

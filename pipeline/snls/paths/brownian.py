@@ -8,22 +8,32 @@ from snls.kernels.fft_plan import natural_layout
 from snls.kernels.jit import with_cache_recovery
 from snls.kernels.lanes import aligned_zeros
 from snls.kernels.normals import draw_pairs
-from snls.model.equation import equation_of
+from snls.model.building import equation_of
 from snls.paths.stream import mode_counters, stream_key
 from snls.study import limits
 from snls.study.names import WAVE_NUMBERS
 from snls.study.sections import finest_step
+from snls.study.sources import noises_of, plain_key
 from snls.study.steps import as_multiple, duration, written
 from snls.study.study import Study, cases
 from snls.study.values import blame, whole_number
 
 
-def brownian_increments(study: Study, sample: int, tau: float | str | None = None) -> xr.DataArray:
+def brownian_increments(
+    study: Study, sample: int, tau: float | str | None = None, *, noise: int = 1, component: int = 1
+) -> xr.DataArray:
     """The increments δβ_k that drive `sample`, over steps of `tau` (by default the finest).
 
     The dimensions are (step, k), or (step, kx, ky[, kz]), with the wave numbers in the order of
-    `numpy.fft.fftfreq`. For `field = "complex"` the values are (δβ_k + iδβ'_k)/√2.
+    `numpy.fft.fftfreq`; a scalar noise has only `step`. For `field = "complex"` the values are
+    (δβ_k + iδβ'_k)/√2. `noise` and `component` count from 1.
     """
+    noises = list(noises_of(study).values())
+    with blame("noise"):
+        chosen = noises[(noise := whole_number(noise, 1, len(noises))) - 1]
+    with blame("component"):
+        component = whole_number(component, 1, study.problem.components)
+    stream = noise - 1, component - 1 if chosen.kind == "additive" else 0
     finest, end = finest_step(study.ensemble), study.ensemble.t_end
     with blame("sample"):
         sample = whole_number(sample, 0, limits.SAMPLES)
@@ -34,14 +44,14 @@ def brownian_increments(study: Study, sample: int, tau: float | str | None = Non
                 f"{written(step)} must be a whole multiple of the finest step, {written(finest)}, "
                 f"and divide t_end = {written(end)}"
             )
-    if not {"problem.points", "noise.field"}.isdisjoint(study.sweep):
+    if not {"problem.points", "noise.field"}.isdisjoint(map(plain_key, study.sweep)):
         raise InputError("its modes differ between cases; choose one with study.replace", "sweep")
     grid = equation_of(cases(study)[0]).grid
     layout = natural_layout(grid.shape)
     counters, ratio = layout.pack(mode_counters(grid)), int(step / finest)
 
     def family(number: int) -> np.ndarray:
-        key, total = stream_key(study.ensemble.seed, number, 0), int(end / finest)
+        key, total = stream_key(study.ensemble.seed, number, 0, *stream), int(end / finest)
         sums = np.zeros((total // ratio, layout.slots))
         pairs = aligned_zeros(max(1, min(total, 2**18 // layout.slots)), 2, layout.slots)
         for start in range(0, total, 2 * len(pairs)):
@@ -53,7 +63,7 @@ def brownian_increments(study: Study, sample: int, tau: float | str | None = Non
         return layout.unpack(sums)
 
     values = family(0)
-    if study.noise.field == "complex":
+    if chosen.field == "complex":
         values = (values + 1j * family(1)) / np.sqrt(2)
     names = ("k",) if len(grid.shape) == 1 else WAVE_NUMBERS
     wave_numbers = {name: k.ravel() for name, k in zip(names, grid.k, strict=False)}
@@ -63,4 +73,6 @@ def brownian_increments(study: Study, sample: int, tau: float | str | None = Non
         name="brownian_increment",
         attrs={"tau": float(step), "sample": sample},
     )
+    if chosen.field == "scalar":
+        return increments.isel(dict.fromkeys(wave_numbers, 0), drop=True)
     return increments.isel(dict.fromkeys(wave_numbers, slice(int(grid.dirichlet), None)))

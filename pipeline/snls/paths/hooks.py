@@ -7,16 +7,24 @@ import numpy as np
 
 from snls.errors import InputError
 from snls.model.equation import Equation
-from snls.model.observables import Context
-from snls.model.schemes import multipliers
+from snls.model.observables import Context, by_noise
+from snls.model.schemes import BUILT_IN, multipliers, resolve
 from snls.paths.tracks import tracks_of
 from snls.study.extensions import Observable, StepScheme
 from snls.study.study import Study
 from snls.study.values import blame
 
 
-def take_step(scheme: StepScheme, u: np.ndarray, dW: np.ndarray, context: Context) -> np.ndarray:
-    return _call(scheme.name, scheme.step, (u, dW, context), u.shape).astype(complex)
+def take_step(
+    scheme: StepScheme,
+    equation: Equation,
+    u: np.ndarray,
+    increments: list[np.ndarray],
+    context: Context,
+) -> np.ndarray:
+    u, dW = equation.for_users(u), by_noise(list(map(equation.for_users, increments)))
+    stepped = _call(scheme.name, scheme.step, (u, dW, context), u.shape)
+    return equation.from_users(stepped.astype(complex))
 
 
 def observe(observable: Observable, u: np.ndarray, context: Context) -> np.ndarray:
@@ -29,18 +37,38 @@ def observe(observable: Observable, u: np.ndarray, context: Context) -> np.ndarr
 def check_extensions(study: Study, equation: Equation) -> None:
     """Try each scheme and observable once, so that a fault shows before any work."""
     u = np.stack([equation.initial()] * 2)
-    with blame("ensemble.schemes"):
-        for scheme, tau, _ in tracks_of(study.ensemble)[0]:
+    tracks, _, references = tracks_of(study.ensemble)
+    for index, (scheme, tau, _) in enumerate(tracks):
+        is_own = index in references and scheme not in map(resolve, study.ensemble.schemes)
+        with blame("ensemble.reference.scheme" if is_own else "ensemble.schemes"):
             if isinstance(scheme, StepScheme):
-                take_step(scheme, u.copy(), 0 * u, Context(equation, float(tau), 0.0))
-            elif scheme.exact_noise and equation.multiplicative:
-                raise InputError(f"{scheme.name} is not supported with multiplicative noise")
-            else:
-                multipliers(scheme, float(tau) * equation.symbol)
+                silence = [0 * u for _ in equation.noises]
+                take_step(scheme, equation, u.copy(), silence, Context(equation, float(tau), 0.0))
+                continue
+            if scheme.exact_noise and (obstacle := _against_exact_noise(equation)):
+                others = ", ".join(name for name, each in BUILT_IN.items() if not each.exact_noise)
+                raise InputError(f"{scheme.name} is not supported with {obstacle}; use {others}")
+            for symbol in equation.symbol:
+                multipliers(scheme, float(tau) * symbol)
     with blame("output.save"):
         for item in study.output.save:
             if isinstance(item, Observable):
-                observe(item, u.copy(), Context(equation, float(study.ensemble.taus[0]), 0.0))
+                context = Context(equation, float(study.ensemble.taus[0]), 0.0)
+                observe(item, equation.for_users(u.copy()), context)
+
+
+def _against_exact_noise(equation: Equation) -> str:
+    """What keeps the stochastic convolution from being one known Gaussian for each mode."""
+    for noise in (each for each in equation.noises if each.is_on):
+        if noise.kind != "additive":
+            return f"{noise.kind} noise"
+        for index, (wiener, symbol) in enumerate(zip(noise.wieners, equation.symbol, strict=True)):
+            if wiener.field == "scalar" or noise.envelopes[index]:
+                return "an envelope" if noise.envelopes[index] else "a scalar noise between walls"
+            is_mirrored = wiener.field == "real" and not equation.grid.has_walls
+            if is_mirrored and not np.allclose(wiener.mirrored(symbol), symbol, 1e-13, 0):
+                return 'field = "real" and a linear part that differs between k and −k'
+    return ""
 
 
 def _call(

@@ -13,7 +13,7 @@ import numpy as np
 from snls.kernels.advance import Batch
 from snls.kernels.lanes import aligned_zeros
 from snls.kernels.measuring import ENDINGS, MARK
-from snls.model.equation import equation_of
+from snls.model.building import equation_of
 from snls.model.refinement import finer_equation
 from snls.paths.stepping import Arrays, Stepping
 from snls.paths.system import Compiled
@@ -111,7 +111,8 @@ class CaseSimulator:
             systems.insert(0, Compiled(study, finer, tracks[:apart], coarse=systems[0]))
         # The reference's grid comes first, as its tracks do.
         self.grids = [Stepping(system, self._observables) for system in systems]
-        self._trail_rows = max(1, _TRAIL_BYTES // (16 * max(apart, 1) * systems[-1].modes.slots))
+        one_state = study.problem.components * systems[-1].modes.slots
+        self._trail_rows = max(1, _TRAIL_BYTES // (16 * max(apart, 1) * one_state))
         one_path = sum(array.nbytes for batch in self._start(range(1)) for array in batch)
         self.batch_size = max(1, _BATCH_BYTES // one_path)
 
@@ -166,7 +167,11 @@ class CaseSimulator:
         series = {name: batch.snapshots[name] for name in batch.snapshots.dtype.names or ()}
         for name in ENDINGS:
             series[name.replace("_step", "_time")] = times(self._ensemble, batch.tallies[name])
-        return series | {"seconds": batch.tallies["seconds"]} | observed
+        return (
+            series
+            | {"seconds": batch.tallies["seconds"], "component_mass": batch.component_masses}
+            | observed
+        )
 
     def _by_scheme(self, by_grid: list[Arrays]) -> Arrays:
         """From (path, track, …) to (scheme, tau, path, …), and the references' likewise."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from snls.kernels.advance import Batch, advance
 from snls.kernels.jit import with_cache_recovery
-from snls.kernels.local import MODERATE_DENSITY
+from snls.kernels.pointwise import MODERATE_DENSITY
 from snls.model.observables import FROM_MODES, Context
-from snls.model.potential import density
+from snls.model.terms import density
 from snls.paths import hooks
 from snls.paths.system import Compiled
 from snls.study.extensions import Observable, StepScheme
@@ -67,10 +67,12 @@ class Stepping:
     ) -> np.ndarray:
         if isinstance(item, Observable):
             context = Context(self._equation, float(tau), now)
-            return hooks.observe(item, self._equation.grid.to_values(modes), context)
+            u = self._equation.for_users(self._equation.grid.to_values(modes))
+            return hooks.observe(item, u, context)
         if item == "u":  # on the study's grid, whichever this is
-            return self.compiled.stored_grid.to_values(modes[self.compiled.stored_modes])
-        return FROM_MODES[item](self._equation, modes)
+            u = self.compiled.stored_grid.to_values(modes[self.compiled.stored_modes])
+            return self._equation.for_users(u)
+        return FROM_MODES[item](self._equation, modes, now)
 
     def _step_in_python(self, batch: Batch, index: int, now: int) -> None:
         compiled, grid = self.compiled, self._equation.grid
@@ -80,22 +82,22 @@ class Stepping:
         if not len(alive := np.flatnonzero(tally["mass"] < np.inf)):
             return
         started = time.perf_counter()
-        increment = compiled.increments(batch, alive, index)
+        increments = compiled.increments(batch, alive, index)
         context = Context(self._equation, float(tau), float(now * self._finest - tau))
         with np.errstate(all="ignore"):
             u = grid.to_values(compiled.modes.unpack_complex(batch.modes[alive, index]))
-            rho = density(u)
-            modes = grid.to_modes(hooks.take_step(scheme, u, increment, context))
-            mass = grid.basis_mass * grid.sum(density(modes))
+            stepped = hooks.take_step(scheme, self._equation, u.copy(), increments, context)
+            modes = grid.to_modes(stepped)
+            mass = grid.basis_mass * grid.sum(density(modes)).sum(-1)
             for row in np.flatnonzero(~np.isfinite(mass)):
-                cause = "undefined_step" if self._is_undefined(rho[row]) else "blowup_step"
+                cause = (
+                    "undefined_step" if self._is_undefined(u[row], context.time) else "blowup_step"
+                )
                 tally[cause][alive[row]] = now
         batch.modes[alive, index] = compiled.modes.pack(modes)
         tally["mass"][alive] = np.where(np.isfinite(mass), mass, np.inf)
         tally["seconds"][alive] += (time.perf_counter() - started) / len(alive)
 
-    def _is_undefined(self, rho: np.ndarray) -> bool:
-        potential = self._equation.potential
-        if potential.local is None:
-            return False
-        return bool((np.isnan(potential.local_term(rho)) & (rho < MODERATE_DENSITY)).any())
+    def _is_undefined(self, u: np.ndarray, time: float) -> bool:
+        terms = self._equation.potential(u, time) + self._equation.forcing(u, time)
+        return bool((np.isnan(terms) & (density(u).sum(0) < MODERATE_DENSITY)).any())

@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from snls.errors import InputError
-from snls.model.equation import equation_of
+from snls.errors import InputError, warn
+from snls.model.building import equation_of
+from snls.model.invariants import why_not_symplectic
 from snls.paths.hooks import check_extensions
 from snls.paths.simulator import CaseSimulator
 from snls.study.extensions import Scheme, StepScheme
@@ -47,23 +48,26 @@ def symplectic_defect(
     ensemble = {"t_end": tau, "taus": tau, "schemes": [scheme], "samples": 1}
     ensemble["seed"] = study.ensemble.seed
     study = study.replace({"ensemble": ensemble, "output": None, "reductions": None})
-    if np.prod(study.problem.points) > _MOST_POINTS:
+    if np.prod(study.problem.points) * study.problem.components > _MOST_POINTS:
         raise InputError(f"the limit for a Jacobian is {_MOST_POINTS} points", "problem.points")
     equation = equation_of(study)
     check_extensions(study, equation)
-    simulator = CaseSimulator(study).grids[0]
-    inside, initial = equation.grid.inside, equation.initial(sample)
-    count = int(inside.sum())
+    if reason := why_not_symplectic(equation):
+        warn(f"the equation's own flow need not be symplectic, as {reason}")
+    simulator, grid = CaseSimulator(study).grids[0], equation.grid
+    kept, initial = equation.kept, equation.initial(sample)
+    count = int(kept.sum())
 
     def step(offset: np.ndarray) -> np.ndarray:
-        u = initial.copy()
-        u[inside] += offset[:count] + 1j * offset[count:]
-        batch = simulator.compiled.new_batch(u[None], 1)
+        """In the modes that the projector keeps, scaled so that they are as large as values."""
+        modes, scale = grid.to_modes(initial), np.sqrt(grid.dx / grid.basis_mass)
+        modes[kept] += scale * (offset[:count] + 1j * offset[count:])
+        batch = simulator.compiled.new_batch(grid.to_values(modes)[None], 1)
         simulator.advance(batch, sample, 0, 1)
         if batch.tallies["mass"][0, 0] == np.inf:
             raise InputError("the step blows up or does not converge; take a smaller one", "tau")
-        u = equation.grid.to_values(simulator.compiled.modes.unpack_complex(batch.modes[0, 0]))
-        return np.concatenate([u.real[inside], u.imag[inside]])
+        after = simulator.compiled.modes.unpack_complex(batch.modes[0, 0])[kept] / scale
+        return np.concatenate([after.real, after.imag])
 
     def pulled_back(width: float) -> np.ndarray:
         """JᵀΩJ, with J by central differences of fourth order."""

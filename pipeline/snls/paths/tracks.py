@@ -4,10 +4,11 @@ import math
 from fractions import Fraction
 from typing import NamedTuple
 
-from snls.model.fields import is_random
+from snls.model.fields import has_random_initial
 from snls.model.schemes import resolve
 from snls.study.extensions import Scheme, StepScheme
 from snls.study.sections import Ensemble
+from snls.study.sources import noises_of
 from snls.study.study import Study, reference_points
 from snls.study.timing import saved_steps
 
@@ -44,10 +45,10 @@ def has_finer_reference(study: Study) -> bool:
 
 
 def transform_points(study: Study) -> list[int]:
-    """The size of each track's FFT."""
+    """The size of each track's FFTs together."""
     tracks, _, references = tracks_of(study.ensemble)
     return [
-        math.prod(_transform_shape(study, of_reference=index in references))
+        study.problem.components * math.prod(_transform_shape(study, index in references))
         for index in range(len(tracks))
     ]
 
@@ -56,10 +57,11 @@ def rough_seconds(study: Study) -> float:
     """For one sample on one core, to within a few times. It sizes blocks, without a trial run."""
     saved = len(saved_steps(study.ensemble, study.output)) * len(study.output.save)
     tracks, _, references = tracks_of(study.ensemble)
-    seconds = _RANDOM_START_SECONDS * is_random(study.problem.initial)
+    fields = study.problem.components * (1 + (len(noises_of(study)) - 1) / 4)
+    seconds = _RANDOM_START_SECONDS * has_random_initial(study)
     for index, (scheme, tau, _) in enumerate(tracks):
         shape = _transform_shape(study, of_reference=index in references)
-        per_step = 2e-7 + 4e-9 * math.prod(shape)
+        per_step = 2e-7 + 4e-9 * math.prod(shape) * fields
         if isinstance(scheme, StepScheme) or any(map(_has_large_factor, shape)):
             per_step = 3e-5 + 8 * per_step  # in NumPy
         effort = 8 if isinstance(scheme, Scheme) and scheme.implicit else 1
@@ -70,7 +72,7 @@ def rough_seconds(study: Study) -> float:
 
 def _transform_shape(study: Study, of_reference: bool) -> list[int]:
     points = reference_points(study) if of_reference else study.problem.points
-    return [2 * size if study.problem.boundary == "dirichlet" else size for size in points]
+    return [size if study.problem.boundary == "periodic" else 2 * size for size in points]
 
 
 def _has_large_factor(size: int) -> bool:

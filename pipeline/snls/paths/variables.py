@@ -5,22 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.model.fields import is_random
+from snls.model.fields import has_random_initial
 from snls.paths.tracks import tracks_of
 from snls.study.extensions import Scheme
 from snls.study.names import SPACE, YIELDING
 from snls.study.sections import name_of
+from snls.study.sources import varying_keys
 from snls.study.study import Study
-from snls.study.sweeps import dimension
+from snls.study.sweeps import dimensions
 from snls.study.timing import saved_steps
 from snls.study.values import listed
 
 _LONG_NAMES = {
     "mass": "mass, the integral of |u|^2",
+    "component_mass": "mass of each component",
     "tail": "share of the mass in the top third of the wave numbers",
     "error": "{norm} distance to the reference",
     "max_error": "largest {norm} distance to the reference over every step so far",
-    "undefined_time": "first time at which problem.local left its domain; inf if none",
+    "undefined_time": "first time at which a formula left its domain; inf if none",
     "blowup_time": "first time with a non-finite mass; inf if there is none",
     "unconverged_time": "first time at which an implicit step did not converge; inf if none",
     "seconds": "seconds spent stepping",
@@ -59,20 +61,25 @@ def sample_variables(study: Study, earliest: bool = False) -> dict[str, Variable
     """With `earliest`, only those that every format of the store has."""
     ensemble = study.ensemble
     points = listed(study.sweep.get("problem.points", [study.problem.points])[0])
-    sweep = {dimension(key): len(values) for key, values in study.sweep.items()}
+    sweep = dict(zip(dimensions(study.sweep), map(len, study.sweep.values()), strict=True))
+    components = {"component": count} if (count := study.problem.components) > 1 else {}
     by_scheme = sweep | {"scheme": len(ensemble.schemes)}
     time = {"time": len(saved_steps(ensemble, study.output))}
     saved = list(map(name_of, study.output.save))
     trailing = {"mass": time, "tail": time, "blowup_time": {}}
-    if study.problem.local is not None or "problem.local" in study.sweep:
+    if varying_keys(dict(study), study.sweep):
         trailing["undefined_time"] = {}
-    long_names = dict(_LONG_NAMES)
+    long_names = {
+        name: text for name, text in _LONG_NAMES.items() if components or name != "component_mass"
+    }
     for name in YIELDING if earliest else {*saved, *sweep}.intersection(YIELDING):
         trailing.pop(name, None)
         del long_names[name]
     trailing |= dict.fromkeys(saved, time)
     if "u" in trailing:
-        trailing["u"] = time | dict(zip(SPACE, points, strict=False))
+        trailing["u"] = time | components | dict(zip(SPACE, points, strict=False))
+    if components:
+        trailing["component_mass"] = time | components
     if "momentum" in trailing and len(points) > 1:
         trailing["momentum"] = time | {"axis": len(points)}
     schemes = [track.scheme for track in tracks_of(ensemble)[0]]
@@ -95,7 +102,7 @@ def sample_variables(study: Study, earliest: bool = False) -> dict[str, Variable
         if name != "mass_integral":  # which sums the reference over the steps of each tau
             sizes = {key: size for key, size in sizes.items() if key != "tau"}
         variables[f"reference_{name}"] = Variable(sizes, dtype, f"of the reference: {long_name}")
-    if any(map(is_random, study.sweep.get("problem.initial", [study.problem.initial]))):
+    if has_random_initial(study):
         sizes = sweep | {"sample": 1}
         variables["initial_mass"] = Variable(sizes, "float64", _LONG_NAMES["initial_mass"])
     return variables

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from snls.study.sources import every_source, plain_key
 from snls.study.steps import label
 
 
@@ -26,8 +27,9 @@ def error_norm(dataset: xr.Dataset) -> str:
 
 def is_random(dataset: xr.Dataset) -> bool:
     record = record_of(dataset)
-    is_swept = "noise.alpha" in dict(record.get("sweep", []))
-    has_noise = is_swept or record.get("noise", {}).get("alpha") != 0
+    sources = every_source(record, dict(record.get("sweep", [])))
+    sizes = [size for key, size in sources if plain_key(key) == "noise.alpha"]
+    has_noise = any(sizes) or not sizes
     return has_noise or "sample" in dataset.get("initial_mass", xr.DataArray()).coords
 
 

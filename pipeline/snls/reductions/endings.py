@@ -3,11 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from snls.reductions.described import cell_name, cells, has_built_in, reference_of
+from snls.reductions.described import cell_name, cells, has_built_in, record_of, reference_of
 from snls.reductions.samples import Samples
+from snls.study.sources import varying_keys
 from snls.study.steps import label
 
-LEFT_DOMAIN = "problem.local left its domain"
+LEFT_DOMAIN = "a formula left its domain"
 
 
 def ended_shares(samples: Samples, coupled: bool, time: xr.DataArray) -> xr.Dataset | None:
@@ -46,6 +47,8 @@ def domain_notes(samples: Samples, owner: str = "", until: float = np.inf) -> li
         ended = np.isfinite(rows) & (rows <= until * (1 + 1e-12))
         return {"paths ended": ended.sum(-1), "first time": rows.min(-1)}
 
+    record = record_of(samples.dataset)
+    keys = " or ".join(varying_keys(record, dict(record["sweep"]))) if record else "a formula"
     found, lines = samples.reduce(statistic, samples[name]), []
     is_shared = bool(owner) and reference_of(samples.dataset).get("scheme") != "same"
     for index in cells(found, "tau"):
@@ -60,7 +63,7 @@ def domain_notes(samples: Samples, owner: str = "", until: float = np.inf) -> li
         else:
             paths += f" at tau = {', '.join(map(label, np.atleast_1d(cell['tau'])[counts > 0]))}"
         lines.append(
-            f"{cell_name(cell, 'tau', *['scheme'] * is_shared)}{LEFT_DOMAIN} on {paths}, "
+            f"{cell_name(cell, 'tau', *['scheme'] * is_shared)}{keys} left its domain on {paths}, "
             f"first at t = {float(cell['first time'].min()):g}; their values are inf from then on"
         )
     return list(dict.fromkeys(lines))

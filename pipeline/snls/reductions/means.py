@@ -16,7 +16,7 @@ from snls.study.requests import ExponentialMoment, Moments, options
 def mass(dataset: xr.Dataset) -> xr.Dataset:
     """By scheme, tau and time: `mean`, `stderr`, `median`, `exact`, `blown_up` and `samples`.
 
-    `exact` is the trace formula; it is NaN for a `StepScheme`, which may solve another equation.
+    `exact` is the trace formula: NaN if the equation has none, and for a `StepScheme`.
     The mean is infinite once any path has blown up.
     """
     samples = Samples(dataset)
@@ -25,7 +25,10 @@ def mass(dataset: xr.Dataset) -> xr.Dataset:
         samples["mass"],
     )
     table["exact"] = exact_mass(samples)
-    return result(samples, table[["mean", "stderr", "median", "exact", "blown_up"]], "mass")
+    found = result(samples, table[["mean", "stderr", "median", "exact", "blown_up"]], "mass")
+    if loaded(samples["mass_decay_rate"]).isnull().any():
+        found.attrs["remark"] = "`exact` is nan where the equation has no trace formula."
+    return found
 
 
 def exact_mass(samples: Samples) -> xr.DataArray:
@@ -87,7 +90,7 @@ def exponential_moment(
     wanted, samples = options(ExponentialMoment, mu=mu), Samples(dataset)
     with np.errstate(divide="ignore"):
         bound = 1 / (2 * math.e * loaded(samples["mass_input_rate"]) * float(dataset["time"].max()))
-    strictest = float(bound.min())
+    strictest = float(bound.fillna(np.inf).min())  # without a trace formula, the theorem is silent
     mus = wanted.mu or (strictest / 2 if strictest < np.inf else 1.0,)
     few = int(np.clip(samples.count // 20, 1, 10))
 

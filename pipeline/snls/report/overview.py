@@ -20,8 +20,10 @@ from snls.store.findings import Findings, read_findings
 from snls.store.identity import stored_study
 from snls.store.store import Store
 from snls.store.verify import faulty_fields
-from snls.study.record import Record, holds_code, shown, study_keys
+from snls.study.reader import override
+from snls.study.record import UNWRITTEN, Record, holds_code, shown, study_keys
 from snls.study.sections import TOLERANCE, Checks
+from snls.study.sources import field_name, given_sources, plain_key, tables_of
 from snls.study.sweeps import coordinate
 
 
@@ -67,16 +69,37 @@ def overview_of(store: Store, dataset: xr.Dataset) -> Overview:
 
 
 def _equation(record: Record) -> list[str]:
-    problem, noise, swept = record["problem"], record["noise"], dict(record["sweep"])
-    a = "a " * (problem["dispersion"] != 1 or "problem.dispersion" in swept)
-    damping = " − iλ u dt" * (problem["damping"] != 0 or "problem.damping" in swept)
-    forcing = "α u∘dW" if noise["kind"] == "multiplicative" else "α dW"
-    terms = {"potential": "potential(x)", "kernel": "(kernel ⋆ ρ)(x)", "local": "local(ρ)"}
-    present = [text for key, text in terms.items() if key in problem]
+    problem, swept = record["problem"], dict(record["sweep"])
+
+    def varies_from(name: str, value: float) -> bool:
+        return problem[name] != value or f"problem.{name}" in swept
+
+    drift = [f"{'a ' * varies_from('dispersion', 1)}Δu dt"] * varies_from("dispersion", 0)
+    drift += ["linear(k) u dt"] * ("linear" in problem)
+    pointwise = "(V[u] u + forcing)" if "forcing" in problem else "V[u] u"
+    projector = "P " * ("projector" in problem)
+    terms = " + ".join([*drift, f"{projector}{pointwise} dt"]) + " − iλ u dt" * varies_from(
+        "damping", 0
+    )
+    for table, noise in tables_of({"noise": record["noise"]}).items():
+        terms += f" + {projector}{_noise(noise, table.partition('.')[2])}"
+    names = {"potential": "potential", "local": "local"}
+    names |= dict.fromkeys(("kernel", "kernel_k"), "kernel ⋆ ρ")
+    present = [text for key, text in names.items() if key in problem]
+    density = "Σ|u_c|²" if problem.get("components", 1) > 1 else "|u|²"
+    has_density = {"local", "kernel", "kernel_k"} & set(problem)
     return [
-        f"i du = {a}Δu dt + V[u] u dt{damping} + {forcing}",
-        f"V[u] = {' + '.join(present) or 0}" + ",  ρ = |u|²" * ("ρ" in "".join(present)),
+        f"i du = {terms}",
+        f"V[u] = {' + '.join(present) or 0}" + f",  ρ = {density}" * bool(has_density),
     ]
+
+
+def _noise(noise: Record, number: str) -> str:
+    index = number.translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
+    factors = [f"α{index}", *["envelope"] * ("envelope" in noise)]
+    factors += ["symbol(k)"] * ("symbol" in noise) + ["matrix"] * ("matrix" in noise)
+    product = " u " if noise.get("calculus") == "ito" else " u∘"
+    return f"{' '.join(factors)}{' ' if noise['kind'] == 'additive' else product}dW{index}"
 
 
 def _parameters(record: Record) -> list[tuple[str, str]]:
@@ -89,8 +112,10 @@ def _parameters(record: Record) -> list[tuple[str, str]]:
             return f"{text(value['scheme'])} at {value['tau']}" if "tau" in value else shown(value)
         return f"{value:.12g}" if isinstance(value, float) else str(value)
 
-    tables = "parameters", "problem", "noise", "ensemble", "output"
-    values = {f"{table}.{key}": value for table in tables for key, value in record[table].items()}
+    tables = {"parameters": record["parameters"]} | tables_of(record)
+    tables |= {name: record[name] for name in ("ensemble", "output")}
+    values = {f"{name}.{key}": value for name in tables for key, value in tables[name].items()}
+    values = {key: value for key, value in values.items() if UNWRITTEN.get(plain_key(key)) != value}
     for key, swept in record["sweep"]:
         *others, last = coordinate(swept)
         values[key] = [*others, f"{text(last)} (swept)"]
@@ -142,10 +167,10 @@ def _study_files(store: Store) -> dict[str, bytes]:
             raise damaged(store.files.url, fault)
         return {}
     keys, files = study_keys(store.record), {}
-    for table in "problem", "noise":
-        for key, values in getattr(study, table):
-            if isinstance(values, np.ndarray):
-                np.save(content := io.BytesIO(), values)
-                keys[table][key], files[f"{key}.npy"] = f"{key}.npy", content.getvalue()
+    for key, values in given_sources(dict(study)).items():
+        if isinstance(values, np.ndarray):
+            np.save(content := io.BytesIO(), values)
+            files[name := f"{field_name(key)}.npy"] = content.getvalue()
+            keys = override(keys, {key: name})
     text = tomli_w.dumps({key: value for key, value in keys.items() if value})
     return files | {"study.toml": text.encode()}

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from snls.errors import InputError
-from snls.model.equation import equation_of
+from snls.model.building import equation_of
 from snls.store.layout import field_path
 from snls.store.store import Store
+from snls.study.reader import override
 from snls.study.record import difference, holds_code, study_keys, to_record
+from snls.study.sources import field_name, given_sources
 from snls.study.study import Study, cases
-
-_FIELDS = ("problem.initial", "problem.potential", "problem.kernel", "noise.gamma")
 
 
 def field_digests(study: Study) -> dict[str, str]:
@@ -35,13 +35,15 @@ def stored_study(store: Store) -> Study | None:
     if holds_code(record):
         return None
     keys = study_keys(record)
-    for key in _FIELDS:
-        table, _, name = key.partition(".")
-        if isinstance(keys[table].get(name), dict):
-            keys[table][name] = store.values(field_path(key, 0 if keys["sweep"] else None))
-            if keys[table][name] is None:
-                return None
-    return Study(**keys)
+    case = 0 if keys["sweep"] else None
+    arrays = {
+        key: store.values(field_path(field_name(key), case))
+        for key, source in given_sources(keys).items()
+        if isinstance(source, dict)
+    }
+    if any(values is None for values in arrays.values()):
+        return None
+    return Study(**override(keys, arrays))
 
 
 def _other_field(store: Store, study: Study) -> tuple[str, str] | None:
@@ -58,11 +60,12 @@ def _other_field(store: Store, study: Study) -> tuple[str, str] | None:
 
 def _given_fields(study: Study) -> Iterator[tuple[str, str, Any, np.ndarray]]:
     for case, described in enumerate(cases(study)):
-        sources = {key: dict(dict(described)[key.split(".")[0]]) for key in _FIELDS}
-        for key, table in sources.items():
-            if not isinstance(source := table[key.split(".")[1]], str | None):
-                values = equation_of(described).fields()[key]
-                yield key, field_path(key, case if study.sweep else None), source, values
+        sources = given_sources(dict(described))
+        keys = [key for key, source in sources.items() if not isinstance(source, str | float)]
+        fields = equation_of(described).fields if keys else {}
+        for key in keys:
+            path = field_path(field_name(key), case if study.sweep else None)
+            yield key, path, sources[key], fields[key]
 
 
 def _digest(values: np.ndarray) -> str:

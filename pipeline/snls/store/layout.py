@@ -4,15 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from snls.model.equation import Equation, equation_of
-from snls.model.potential import density
+from snls.model.building import equation_of
+from snls.model.equation import Equation
+from snls.model.invariants import lipschitz_constant, mass_rates, noise_trace
 from snls.paths.variables import sample_variables
 from snls.store.arrays import Array
 from snls.study.extensions import StepScheme
 from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.sections import name_of
+from snls.study.sources import field_name, home
 from snls.study.study import Study, cases
-from snls.study.sweeps import coordinate, dimension
+from snls.study.sweeps import coordinate, dimensions
 from snls.study.timing import saved_steps, times
 
 Fixed = Iterator[tuple[Array, np.ndarray]]
@@ -56,9 +58,9 @@ def result_arrays(study: Study, block: int, samples: int, version: int) -> list[
     return arrays
 
 
-def field_path(key: str, case: int | None) -> str:
-    """Where the field of a study key is kept. With a sweep, each case has a group."""
-    return f"fields/{dimension(key)}" if case is None else f"fields/{case}/{dimension(key)}"
+def field_path(name: str, case: int | None) -> str:
+    """Where a field or its coordinate is kept. With a sweep, each case has a group."""
+    return f"fields/{name}" if case is None else f"fields/{case}/{name}"
 
 
 def fixed_arrays(study: Study, version: int) -> Fixed:
@@ -67,9 +69,12 @@ def fixed_arrays(study: Study, version: int) -> Fixed:
     yield _coordinate("scheme", list(map(name_of, ensemble.schemes)), "scheme")
     yield _coordinate("tau", list(map(float, ensemble.taus)), "step size")
     yield _coordinate("time", times(ensemble, saved_steps(ensemble, study.output)), "time")
-    for key, values in study.sweep.items():
-        yield _coordinate(dimension(key), coordinate(values), key)
-    if version > 1 and "obeys_equation" not in {*variables, *map(dimension, study.sweep)}:
+    swept = tuple(dimensions(study.sweep))
+    for name, (key, values) in zip(swept, study.sweep.items(), strict=True):
+        yield _coordinate(name, coordinate(values), key)
+    if (count := study.problem.components) > 1:
+        yield _coordinate("component", 1 + np.arange(count), "component")
+    if version > 1 and "obeys_equation" not in {*variables, *swept}:
         obeys = np.array([not isinstance(scheme, StepScheme) for scheme in ensemble.schemes], float)
         long_name = "1 if the scheme is known to solve the study's equation; 0 for a StepScheme"
         yield _whole("obeys_equation", ("scheme",), obeys, long_name)
@@ -85,19 +90,19 @@ def fixed_arrays(study: Study, version: int) -> Fixed:
     if any("axis" in variable.sizes for variable in variables.values()):
         yield _coordinate("axis", SPACE[: len(equation.grid.shape)], "component")
 
-    swept, shape = tuple(map(dimension, study.sweep)), tuple(map(len, study.sweep.values()))
+    shape = tuple(map(len, study.sweep.values()))
     for (name, long_name), column in zip(_CONSTANTS.items(), np.transpose(constants), strict=True):
         if name not in variables:
             yield _whole(name, swept, column.reshape(shape), long_name)
 
 
 def _constants(equation: Equation) -> list[float]:
+    initial_mass = float(equation.mass(equation.initial()))
     return [
-        float(equation.grid.integrate(density(equation.initial()))),
-        equation.wiener.trace,
-        equation.mass_input_rate,
-        2 * equation.damping,
-        equation.potential.lipschitz_constant,
+        initial_mass,
+        noise_trace(equation),
+        *mass_rates(equation),
+        lipschitz_constant(equation),
     ]
 
 
@@ -108,12 +113,18 @@ def _fields(equation: Equation, case: int | None) -> Fixed:
         "displacement": dict(zip(("dx", "dy", "dz"), grid.displacements, strict=False)),
         "wave number": dict(zip(WAVE_NUMBERS, grid.k, strict=False)),
     }
+    if any(key.startswith("problem.kernel_k") for key in equation.fields):
+        names = "qx", "qy", "qz"
+        coordinates[home("problem.kernel_k")] = dict(zip(names, grid.convolution_k, strict=False))
     for kind, axes in coordinates.items():
         for name, values in axes.items():
             yield _whole(field_path(name, case), (name,), values.ravel(), kind)
-    for key, values in equation.fields().items():
-        kind = {"problem.kernel": "displacement", "noise.gamma": "wave number"}.get(key, "position")
-        yield _whole(field_path(key, case), tuple(coordinates[kind]), values, key)
+    for key, values in equation.fields.items():
+        if not key.startswith(("problem.local", "problem.forcing")):
+            values = values + 0j if key.startswith("problem.initial") else values
+            yield _whole(
+                field_path(field_name(key), case), tuple(coordinates[home(key)]), values, key
+            )
 
 
 def _coordinate(name: str, values: object, long_name: str) -> tuple[Array, np.ndarray]:

@@ -30,7 +30,7 @@ class Scheme(_Named):
 
         û_{n+1} = state(z) û_n + nonlinear(z) FFT(N(v)) + noise(z) w,    v̂ = before(z) û_n,
 
-    where z = τ(i a|k|² − λ), w = −iα δŴ_n, and N is the `term`:
+    where z = −iτL(k), w = −iα δŴ_n, and N is the `term`:
 
         "flow"   N(v) = exp(−iτ V[v]) v
         "force"  N(v) = −iτ V[v] v

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from snls.errors import InputError, warn
-from snls.study.sections import TABLES, Reference
+from snls.study.sections import TABLES, Problem, Reference
+from snls.study.sources import home, plain_key
 from snls.study.sweeps import SWEEPABLE
 from snls.study.text import shortened, unknown
 
@@ -21,7 +22,7 @@ def check_overrides(keys: Mapping[str, Any], overrides: Mapping[str, Any]) -> No
     parameters = [f"parameters.{name}" for name in parameter_names(keys)]
     for path, value in overrides.items():
         head = path.partition(".")[0]
-        if path in (*_PATHS, *parameters) or head == "sweep":
+        if plain_key(path) in (*_PATHS, *parameters) or head == "sweep":
             continue
         paths = [*parameters, *_PATHS]
         meant = [each for each in paths if each.endswith((f".{path}", f".{path}s"))]
@@ -41,6 +42,8 @@ def parameter_names(keys: Mapping[str, Any]) -> list[str]:
 
 
 def refuse_lists_to_sweep(keys: Mapping[str, Any]) -> None:
+    problem = keys.get("problem")
+    has_components = isinstance(problem, dict | Problem) and dict(problem).get("components", 1) != 1
     for table, given in keys.items():
         for name, value in given.items() if isinstance(given, dict) else ():
             path = f"{table}.{name}"
@@ -48,11 +51,12 @@ def refuse_lists_to_sweep(keys: Mapping[str, Any]) -> None:
                 continue
             if not all(isinstance(each, str | int | float) for each in value):
                 continue
-            is_grid = path == "problem.points" and len(value) <= 3
-            if table == "parameters" or (path in SWEEPABLE and not is_grid):
+            is_meant = len(value) <= 3 if path == "problem.points" else has_components
+            if table == "parameters" or (path in SWEEPABLE and not is_meant):
                 swept = name if table == "parameters" else f'"{path}"'
+                unless = ", or one for each of problem.components" * bool(home(path))
                 raise InputError(
-                    "takes one value; to run each of these, write under [sweep]: "
+                    f"takes one value{unless}; to run each of these, write under [sweep]: "
                     f"{swept} = {json.dumps(value, ensure_ascii=False)}",
                     path,
                 )

@@ -11,6 +11,7 @@ from typing import Any
 import snls.workflows
 from snls.errors import InputError, warn
 from snls.study import misplaced, sweeps
+from snls.study.sources import tables_of
 from snls.study.text import plain_name, read_toml, unknown
 from snls.study.values import blame, names_array_file
 
@@ -55,12 +56,15 @@ def read_study(source: str | os.PathLike[str], overrides: Mapping[str, Any]) -> 
                 warn(f"{source} is the built-in workflow; for your own file, write {beside}")
     keys = read_toml(path)
     misplaced.check_overrides(keys, overrides)
-    for table in keys.get("problem"), keys.get("noise"):
-        if isinstance(table, dict):
-            table |= {
-                key: path.parent / file for key, file in table.items() if names_array_file(file)
-            }
+    for table in tables_of(keys).values():
+        table |= {key: _beside(path, value) for key, value in table.items()}
     return override(keys, overrides)
+
+
+def _beside(study: Path, value: Any) -> Any:
+    if isinstance(value, list):
+        return [study.parent / each if names_array_file(each) else each for each in value]
+    return study.parent / value if names_array_file(value) else value
 
 
 def override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -73,10 +77,8 @@ def override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, An
                 {} if value is None else {rest: value}
             )
         elif rest:
-            inner = keys.get(head) or {}
-            if not isinstance(inner, dict):
-                raise InputError(f"{head} is not a table", path)
-            keys[head] = override(inner, {rest: value})
+            with blame(head):
+                keys[head] = _inside(keys.get(head, {}), rest, value, is_noise=head == "noise")
             # Setting a swept key means that one value, in place of its sweep.
             if "sweep" in keys:
                 keys["sweep"] = _without(keys["sweep"], path)
@@ -85,6 +87,27 @@ def override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, An
         else:
             keys[head] = value
     return keys
+
+
+def _inside(inner: Any, path: str, value: Any, is_noise: bool) -> Any:
+    """A number picks a noise or a component. One more than there are adds a noise."""
+    number = path.partition(".")[0]
+    is_list = isinstance(inner, list | tuple)
+    if is_noise and is_list and len(inner) == 1:
+        inner, is_list = inner[0], False
+    if not (number.isascii() and number.isdigit() and (is_list or is_noise)):
+        if is_noise and is_list:
+            raise InputError(
+                f"there are {len(inner)} noises; say which, as in noise.1.{path}", path
+            )
+        if not isinstance(inner, dict | None):
+            raise InputError("what comes before its last dot is not a table", path)
+        return override(inner or {}, {path: value})
+    entries = list(inner) if is_list else [inner]
+    if not 1 <= int(number) <= len(entries) + is_noise:
+        raise InputError(f"the numbers go from 1 to {len(entries)}", number)
+    numbered = override({str(n): each for n, each in enumerate(entries, 1)}, {path: value})
+    return list(numbered.values())
 
 
 def _without(sweep: Any, key: str) -> dict[str, Any]:

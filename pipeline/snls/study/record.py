@@ -10,6 +10,7 @@ from snls.study.extensions import Observable, Scheme, StepScheme
 from snls.study.fingerprint import fingerprint
 from snls.study.formula import parse
 from snls.study.requests import Request
+from snls.study.sources import home
 from snls.study.steps import written
 from snls.study.study import Study
 from snls.study.text import shortened
@@ -20,11 +21,11 @@ Record = dict[str, Any]
 
 FREE_TO_CHANGE = ("title", "reductions", "checks")
 # What a record means if it is older than these keys.
-_UNWRITTEN = {"ensemble.reference.norm": "l2"}
-_FORMULAS = (
-    *("problem.domain", "problem.initial", "problem.potential", "problem.kernel", "problem.local"),
-    *("problem.dispersion", "problem.damping", "noise.alpha", "noise.gamma"),
-)
+UNWRITTEN = {
+    "ensemble.reference.norm": "l2",
+    "problem.components": 1,
+    "noise.calculus": "stratonovich",
+}
 
 
 def to_record(study: Study) -> Record:
@@ -68,8 +69,10 @@ def _plain(value: Any) -> Any:
 
 def difference(stored: Record, wanted: Record) -> tuple[str, str] | None:
     """The first key that gives other numbers, and how it differs."""
-    old, new = (_UNWRITTEN | dict(_flatten(each)) for each in (stored, wanted))
+    old, new = (UNWRITTEN | dict(_flatten(each)) for each in (stored, wanted))
     swept = [key for key, _ in stored["sweep"]]
+    if (counts := [len(_as_list(each["noise"])) for each in (stored, wanted)])[0] != counts[1]:
+        return "noise", "the store has {} of them, the study has {}".format(*counts)
     for key in dict.fromkeys(["sweep", *old, *new]):
         before, after = old.get(key), new.get(key)
         is_free = key in ("ensemble.samples", *swept) or key.partition(".")[0] in FREE_TO_CHANGE
@@ -86,6 +89,8 @@ def _flatten(table: Record, prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
         if isinstance(value, dict) and (not prefix or key == "reference"):
             yield from _flatten(value, f"{prefix}{key}.")
+        elif key == "noise" and not prefix:
+            yield from _flatten({f"noise.{n}": each for n, each in enumerate(value, 1)})
         else:
             yield prefix + key, value
 
@@ -93,7 +98,7 @@ def _flatten(table: Record, prefix: str = "") -> Iterator[tuple[str, Any]]:
 def _meaning(key: str, value: Any) -> Any:
     if key == "output.save":
         return sorted(map(repr, value))
-    if key not in _FORMULAS or value is None:
+    if value is None or not (home(key) or key.endswith((".domain", ".matrix"))):
         return value
     if isinstance(value, list):
         return [_meaning(key, each) for each in value]

@@ -197,8 +197,10 @@ def check_requests(
         is_along_tau = getattr(wanted, "along", "tau") == "tau"
         if wanted.name in ("order", "pathwise") and is_along_tau and len(ensemble.taus) < 2:
             raise InputError(f"{wanted.name} needs two step sizes or more", "reductions")
-        if getattr(wanted, "discount", False) and problem.local is not None:
-            raise InputError("the discount is not supported with a local term", "reductions")
+        if getattr(wanted, "discount", False) and (problem.local or problem.forcing):
+            raise InputError(
+                "the discount is not supported with a local term or a forcing", "reductions"
+            )
         for name in sorted(wanted.needs_saved() - saved):
             raise InputError(f'{wanted.name} needs "{name}" in output.save', "reductions")
 

@@ -21,12 +21,14 @@ from snls.study.steps import (
 )
 from snls.study.text import as_toml_list
 from snls.study.values import (
-    Coefficient,
+    Coefficients,
     Duration,
-    FieldSource,
+    Fields,
+    Formulas,
     Points,
     Section,
     blame,
+    formula_text,
     listed,
     number_or_formula,
     one_of,
@@ -36,6 +38,7 @@ from snls.study.values import (
 
 AnyScheme = str | Scheme | StepScheme
 
+BOUNDARIES = ("periodic", "dirichlet", "neumann")
 TOLERANCE = 0.01
 _LISTS = ("points", "domain", "schemes", "taus", "save")
 
@@ -53,10 +56,16 @@ def _domain(value: Any) -> tuple[tuple[float | str, ...], ...]:
     return tuple(tuple(map(number_or_formula, pair)) for pair in pairs)
 
 
-def _local(value: Any) -> str:
-    if callable(value):
-        raise InputError("must be a formula in rho; a Python function is not supported here")
-    return str(number_or_formula(value))
+def _calculus(value: Any) -> str:
+    spelling = re.sub("[ôōÔŌ]", "o", value) if isinstance(value, str) else value
+    return one_of("calculus", "stratonovich", "ito")(spelling)
+
+
+def _matrix(value: Any) -> tuple[tuple[str, ...], ...]:
+    rows = [listed(row) for row in listed(value)]
+    if any(len(row) != len(rows) for row in rows):
+        raise InputError('must be square, as [[0, "-i"], ["i", 0]] is')
+    return tuple(tuple(map(formula_text, row)) for row in rows)
 
 
 def _scheme(value: Any, *others: str) -> AnyScheme:
@@ -111,21 +120,36 @@ class Table(Section):
 
 
 class Problem(Table):
-    """i du = a Δu dt + V[u] u dt − iλ u dt + noise, V[u] = potential + kernel ⋆ ρ + local(ρ)."""
+    """i du = [L u + P(V u + F)] dt + noise, with V = potential + kernel ⋆ ρ + local."""
 
     points: Points
     domain: Annotated[tuple[tuple[float | str, ...], ...], PlainValidator(_domain)] = (
         (0.0, "2*pi"),
     )
-    boundary: Annotated[str, PlainValidator(one_of("boundary", "periodic", "dirichlet"))] = (
-        "periodic"
-    )
-    initial: FieldSource
-    potential: FieldSource | None = None
-    kernel: FieldSource | None = None
-    local: Annotated[str, PlainValidator(_local)] | None = None
-    dispersion: Coefficient = 1.0
-    damping: Coefficient = 0.0
+    boundary: Annotated[str, PlainValidator(one_of("boundary", *BOUNDARIES))] = "periodic"
+    components: Annotated[
+        int, PlainValidator(lambda value: whole_number(value, 1, limits.COMPONENTS))
+    ] = 1
+    initial: Fields | None = None
+    initial_k: Fields | None = None
+    potential: Fields | None = None
+    kernel: Fields | None = None
+    kernel_k: Fields | None = None
+    local: Formulas | None = None
+    forcing: Formulas | None = None
+    linear: Fields | None = None
+    projector: Fields | None = None
+    dispersion: Coefficients = Field(default_factory=lambda keys: float(keys.get("linear") is None))
+    damping: Coefficients = 0.0
+
+    @model_validator(mode="after")
+    def _check_alternatives(self) -> Self:
+        if self.initial is None and self.initial_k is None:
+            raise InputError("is required", "initial")
+        for name in "initial", "kernel":
+            if getattr(self, name) is not None and getattr(self, f"{name}_k") is not None:
+                raise InputError(f"takes the place of {name}: give only one of them", f"{name}_k")
+        return self
 
     @model_validator(mode="after")
     def _check_axes(self) -> Self:
@@ -138,24 +162,40 @@ class Problem(Table):
         return self
 
 
-class Noise(Table):
-    """α dW, or α u∘dW, with W = Σ γ_k β_k e_k."""
+_DEFAULT_FIELDS = {"additive": "modes", "multiplicative": "real", "dispersion": "scalar"}
 
-    alpha: Coefficient = 1.0
-    gamma: FieldSource | None = None
-    kind: Annotated[str, PlainValidator(one_of("kind", "additive", "multiplicative"))] = "additive"
-    field: Annotated[str, PlainValidator(one_of("field", "modes", "real", "complex"))] = Field(
-        default_factory=lambda keys: "real" if keys.get("kind") == "multiplicative" else "modes"
+
+class Noise(Table):
+    """α b G dW, where G is 1, u or a Fourier multiplier of u, and W = Σ γ_k β_k e_k or β."""
+
+    alpha: Coefficients = 1.0
+    gamma: Fields | None = None
+    kind: Annotated[str, PlainValidator(one_of("kind", *_DEFAULT_FIELDS))] = "additive"
+    field: Annotated[str, PlainValidator(one_of("field", "modes", "real", "complex", "scalar"))] = (
+        Field(default_factory=lambda keys: _DEFAULT_FIELDS[keys.get("kind", "additive")])
     )
+    envelope: Fields | None = None
+    calculus: Annotated[str, PlainValidator(_calculus)] = "stratonovich"
+    symbol: Fields | None = Field(
+        default_factory=lambda keys: "-k^2" if keys.get("kind") == "dispersion" else None
+    )
+    matrix: Annotated[tuple[tuple[str, ...], ...], PlainValidator(_matrix)] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.gamma is None and self.alpha != 0:
-            raise InputError("is required, unless alpha = 0", "gamma")
-        if self.kind == "multiplicative" and self.field != "real":
-            raise InputError(
-                f'multiplicative noise needs a real W: use "real", not "{self.field}"', "field"
-            )
+        is_dispersion = self.kind == "dispersion"
+        for key in "symbol", "matrix":
+            if getattr(self, key) is not None and not is_dispersion:
+                raise InputError('belongs to kind = "dispersion" only', key)
+        if is_dispersion and self.field != "scalar":
+            raise InputError('dispersion noise has one Brownian motion: use "scalar"', "field")
+        if is_dispersion and self.symbol is None:
+            raise InputError("is required", "symbol")
+        if self.field == "scalar" and self.gamma is not None:
+            shape = "symbol" if is_dispersion else "envelope"
+            raise InputError(f"a scalar W = β(t) has none; its shape is its {shape}", "gamma")
+        if self.field != "scalar" and self.gamma is None and any(listed(self.alpha)):
+            raise InputError('is required, unless alpha = 0 or field = "scalar"', "gamma")
         return self
 
 

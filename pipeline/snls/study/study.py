@@ -9,12 +9,14 @@ from typing import Annotated, Any, Self
 from pydantic import PlainValidator, model_validator
 
 from snls.errors import InputError
-from snls.study import misplaced, reader, sweeps
+from snls.study import limits, misplaced, reader, sweeps
 from snls.study.extensions import Observable
-from snls.study.formula import RANDOM_FUNCTIONS, RESERVED, check_formula, is_readable
-from snls.study.names import SPACE, WAVE_NUMBERS, is_dataset_name
+from snls.study.formula import RESERVED, check_formula, is_readable, parse
+from snls.study.names import SPACE, is_dataset_name
 from snls.study.requests import Request, check_requests, request
-from snls.study.sections import TABLES, Checks, Ensemble, Noise, Output, Problem, home_of, name_of
+from snls.study.sections import Checks, Ensemble, Noise, Output, Problem, home_of, name_of
+from snls.study.sources import given_sources, home, names_of, noises_of, tables_of
+from snls.study.text import shortened
 from snls.study.timing import saved_steps
 from snls.study.values import Number, Section, blame, listed, names_array_file, written_points
 
@@ -28,7 +30,7 @@ class Study(Section):
     title: str = ""
     parameters: dict[str, Number] = {}  # noqa: RUF012 (pydantic copies defaults)
     problem: Problem
-    noise: Noise
+    noise: Annotated[Noise | tuple[Noise, ...], PlainValidator(lambda value: _noises(value))]
     ensemble: Ensemble
     output: Output = Output()
     checks: Checks = Checks()
@@ -68,20 +70,56 @@ class Study(Section):
     def _check(self) -> Self:
         saved_steps(self.ensemble, self.output)
         self._check_names()
+        self._check_components()
         check_requests(self.reductions, self.problem, self.ensemble, self.output, self.sweep)
         if self.sweep:
             self._check_sweep()
         else:
             _check_formulas(dict(self), with_names=True)
             self._check_reference_grid()
+            self._check_dispersion_envelopes()
         return self
 
     def _check_sweep(self) -> None:
         with blame("sweep"):
-            sweeps.check_dimensions(self.sweep, map(name_of, self.output.save))
+            sweeps.check_dimensions(self.sweep, [*map(name_of, self.output.save), *self._own_names])
         grids = {case.problem.points for case in cases(self)}
         if len(grids) > 1 and "u" in self.output.save:
             raise InputError('saving "u" is not supported with a sweep of points', "output.save")
+
+    @property
+    def _own_names(self) -> tuple[str, ...]:
+        return ("component", "component_mass") if self.problem.components > 1 else ()
+
+    def _check_components(self) -> None:
+        count = self.problem.components
+        for table, section in tables_of(dict(self)).items():
+            for name, value in section:
+                is_listed = isinstance(value, tuple) and (
+                    home(f"{table}.{name}") or name == "matrix"
+                )
+                if is_listed and len(value) != count:
+                    found = (
+                        f"is {len(value)} × {len(value)}"
+                        if name == "matrix"
+                        else f"has {len(value)} entries"
+                    )
+                    raise InputError(
+                        f"{found}, but problem.components is {count}", f"{table}.{name}"
+                    )
+
+    def _check_dispersion_envelopes(self) -> None:
+        for table, noise in noises_of(self).items():
+            envelopes = noise.envelope if isinstance(noise.envelope, tuple) else [noise.envelope]
+            for envelope in envelopes if noise.kind == "dispersion" else ():
+                is_formula = isinstance(envelope, str)
+                if envelope is not None and not (
+                    is_formula and parse(envelope).names().isdisjoint(SPACE)
+                ):
+                    reason = (
+                        "dispersion noise acts on the modes, so it must be a formula in t alone"
+                    )
+                    raise InputError(reason, f"{table}.envelope")
 
     def _check_reference_grid(self) -> None:
         own, finer = self.problem.points, reference_points(self)
@@ -97,7 +135,9 @@ class Study(Section):
             if not re.fullmatch(r"[^\W\d]\w*", name) or name in RESERVED:
                 raise InputError("can't be a parameter's name", f"parameters.{name}")
         for item in self.output.save:
-            if isinstance(item, Observable) and is_dataset_name(item.name):
+            if not isinstance(item, Observable):
+                continue
+            if is_dataset_name(item.name) or item.name in self._own_names:
                 raise InputError(f"the name {item.name!r} is taken by snls", "output.save")
 
 
@@ -119,32 +159,36 @@ def reference_points(study: Study) -> tuple[int, ...]:
     return (reference and reference.points) or study.problem.points
 
 
+def _noises(value: Any) -> Noise | tuple[Noise, ...]:
+    def table(given: Any) -> Noise:
+        if not isinstance(given, dict | Noise):
+            raise InputError(f"should be a table of keys, not {shortened(given)}")
+        return given if isinstance(given, Noise) else Noise(**given)
+
+    tables, noises = value if isinstance(value, list | tuple) else [value], []
+    if not 1 <= len(tables) <= limits.NOISES:
+        raise InputError(f"needs between 1 and {limits.NOISES} tables; alpha = 0 is no noise")
+    for number, given in enumerate(tables, 1):
+        with blame(str(number) if len(tables) > 1 else ""):
+            noises.append(table(given))
+    return noises[0] if len(noises) == 1 else tuple(noises)
+
+
 def _check_formulas(keys: dict[str, Any], with_names: bool) -> None:
     """It also runs before the tables read them, as they don't know what a hint may use."""
-    tables = {name: keys.get(name) for name in TABLES}
-    given = {
-        f"{name}.{key}": value
-        for name, table in tables.items()
-        if isinstance(table, dict | Section)
-        for key, value in dict(table).items()
-    }
-    if isinstance(given.get("problem.domain"), str):  # a list in quotes, which its table reports
-        del given["problem.domain"]
-    points = given.get("problem.points")
+    tables = {name: dict(table) for name, table in tables_of(keys).items()}
+    problem, given = tables.get("problem", {}), given_sources(keys)
+    if not isinstance(problem.get("domain"), str):  # a list in quotes, which its table reports
+        given["problem.domain"] = problem.get("domain")
+    given |= {f"{name}.matrix": table.get("matrix") for name, table in tables.items()}
+    points, components = problem.get("points"), problem.get("components", 1)
     is_unclear = points is None or isinstance(points, str | Iterator)
     axes = len(listed(points)) if not is_unclear else len(SPACE)
-    for key, names in {
-        "problem.initial": (*SPACE[:axes], *RANDOM_FUNCTIONS),
-        "problem.potential": SPACE[:axes],
-        "problem.kernel": SPACE[:axes],
-        "problem.local": ("rho",),
-        "noise.gamma": ("k", *WAVE_NUMBERS[:axes]),
-        **dict.fromkeys(("problem.dispersion", "problem.damping", "noise.alpha"), ()),
-        "problem.domain": (),
-    }.items():
-        allowed = [*names, *misplaced.parameter_names(keys)]
-        is_real = key not in ("problem.initial", "noise.gamma")
-        for formula in _formulas_in(given.get(key)):
+    components = components if components in range(limits.COMPONENTS) else limits.COMPONENTS
+    for key, source in given.items():
+        allowed = [*names_of(key, axes, int(components)), *misplaced.parameter_names(keys)]
+        is_real = home(key) in ("number", "displacement") or key == "problem.domain"
+        for formula in _formulas_in(source):
             if with_names or not is_readable(formula):
                 with blame(key):
                     check_formula(formula, allowed, real=is_real)
@@ -156,9 +200,10 @@ def _formulas_in(value: Any) -> list[str]:
     return [value] if isinstance(value, str) and not names_array_file(value) else []
 
 
-def _given(section: Section) -> dict[str, Any]:
+def _given(value: Any) -> Any:
     """The keys that were set, with tables as dicts."""
-    values = {key: getattr(section, key) for key in section.model_fields_set}
-    return {
-        key: _given(each) if isinstance(each, Section) else each for key, each in values.items()
-    }
+    if isinstance(value, tuple) and value and isinstance(value[0], Noise):
+        return list(map(_given, value))
+    if not isinstance(value, Section):
+        return value
+    return {key: _given(getattr(value, key)) for key in value.model_fields_set}

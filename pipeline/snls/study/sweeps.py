@@ -2,7 +2,8 @@
 
 import math
 import numbers
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from snls.errors import InputError
@@ -16,13 +17,21 @@ Sweep = dict[str, tuple[Any, ...]]
 _NUMERIC = ("noise.alpha", "problem.dispersion", "problem.damping")
 SWEEPABLE = (
     *_NUMERIC,
-    *("noise.gamma", "noise.field", "problem.points"),
+    *("noise.gamma", "noise.field", "noise.envelope", "noise.symbol", "noise.calculus"),
+    *("problem.points", "problem.linear", "problem.forcing", "problem.projector"),
+    *("problem.initial_k", "problem.kernel_k"),
     *("problem.initial", "problem.potential", "problem.kernel", "problem.local"),
 )
 
 
-def dimension(key: str) -> str:
-    return key.rpartition(".")[2]
+def dimensions(keys: Iterable[str]) -> list[str]:
+    """Each key's last part. Where noises share it, it takes their number, as in alpha_2."""
+    parts = [key.split(".") for key in keys]
+    names = [each[-1] for each in parts]
+    return [
+        f"{name}_{each[1]}" if len(each) == 3 and names.count(name) > 1 else name
+        for name, each in zip(names, parts, strict=True)
+    ]
 
 
 def read(table: Any) -> Sweep:
@@ -30,21 +39,34 @@ def read(table: Any) -> Sweep:
     if not isinstance(table, dict):
         raise InputError('expected a table such as "noise.alpha" = [0.5, 1, 2]')
     sweep: Sweep = {}
-    for name, given in table.items():
-        # Without quotes, TOML reads noise.alpha as a table in a table.
-        nested = given.items() if isinstance(given, dict) else [("", given)]
-        for inner, values in nested:
-            key = f"{name}.{inner}" if inner else name
-            full_key = key if "." in key else f"parameters.{key}"
-            if not full_key.startswith("parameters.") and key not in SWEEPABLE:
-                raise InputError(unknown("or unsupported key to sweep,", key, SWEEPABLE), key)
-            if full_key in sweep:
-                raise InputError("is swept twice", key)
-            with blame(key):
-                sweep[full_key] = _values(full_key, listed(values))
+    for key, values in _dotted(table):
+        full_key = key if "." in key else f"parameters.{key}"
+        if not full_key.startswith("parameters.") and _of_any_noise(key) not in SWEEPABLE:
+            raise InputError(unknown("or unsupported key to sweep,", key, SWEEPABLE), key)
+        if {
+            full_key,
+            full_key.replace("noise.1.", "noise."),
+            full_key.replace("noise.", "noise.1."),
+        } & set(sweep):
+            raise InputError("is swept twice", key)
+        with blame(key):
+            sweep[full_key] = _values(_of_any_noise(full_key), listed(values))
     if math.prod(map(len, sweep.values())) > limits.SWEEP_CASES:
         raise InputError(f"a sweep may have {limits.SWEEP_CASES} combinations at most")
     return sweep
+
+
+def _dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Without quotes, TOML reads noise.alpha as a table in a table."""
+    for name, given in table.items():
+        if isinstance(given, dict):
+            yield from _dotted(given, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", given
+
+
+def _of_any_noise(key: str) -> str:
+    return re.sub(r"^noise\.[1-9]\d*\.", "noise.", key)
 
 
 def _values(key: str, values: list[Any]) -> tuple[Any, ...]:
@@ -78,16 +100,18 @@ def with_first_values(keys: dict[str, Any], sweep: Sweep) -> dict[str, Any]:
     """A swept key needs no value of its own in its table."""
     keys = dict(keys)
     for key, values in sweep.items():
-        table, _, name = key.partition(".")
-        if isinstance(given := keys.get(table, {}), dict):
+        table, *number, name = key.split(".")
+        given, index = keys.get(table, {}), int(number[0]) - 1 if table == "noise" and number else 0
+        if isinstance(given, dict) and not index:
             keys[table] = {name: values[0]} | given
+        elif isinstance(given, list) and index < len(given) and isinstance(given[index], dict):
+            keys[table] = [*given[:index], {name: values[0]} | given[index], *given[index + 1 :]]
     return keys
 
 
 def check_dimensions(sweep: Sweep, observables: Iterable[str]) -> None:
     taken = [*observables, *REDUCED]
-    for key in sweep:
-        name = dimension(key)
+    for key, name in zip(sweep, dimensions(sweep), strict=True):
         if name in taken or is_dataset_name(name):
             raise InputError(f"the results use the name {name!r} already; choose another", key)
         taken.append(name)

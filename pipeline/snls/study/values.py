@@ -133,15 +133,36 @@ def names_array_file(value: object) -> bool:
     return isinstance(value, Path) or (isinstance(value, str) and value.lower().endswith(".npy"))
 
 
+def formula_text(value: Any) -> str:
+    if callable(value) or names_array_file(value) or isinstance(value, np.ndarray):
+        raise InputError("must be a formula; a Python function or an array is not supported here")
+    if isinstance(value, complex):
+        return f"{float(value.real)!r} + {float(value.imag)!r}*i"
+    return str(number_or_formula(value))
+
+
+def _by_component(read: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def check(value: Any) -> Any:
+        if not isinstance(value, list | tuple):
+            return read(value)
+        if not 1 <= len(value) <= limits.COMPONENTS:
+            raise InputError(f"a list has one entry for each component, not {len(value)}")
+        entries = []
+        for number, each in enumerate(value, 1):
+            with blame(str(number)):
+                entries.append(read(each))
+        return tuple(entries)
+
+    return check
+
+
 def _field(value: Any) -> Any:
     if names_array_file(value):
         value = _open_array(Path(value))
-    if isinstance(value, complex):
-        return f"{value.real!r} + {value.imag!r}*i"
     if callable(value):
         return value
-    if isinstance(value, numbers.Real) or not hasattr(value, "__array__"):
-        return str(number_or_formula(value))
+    if isinstance(value, numbers.Complex) or not hasattr(value, "__array__"):
+        return formula_text(value)
     array = np.asanyarray(value)
     if array.dtype.kind not in "biufc":
         raise InputError(f"the array must hold numbers, not {array.dtype}")
@@ -165,7 +186,9 @@ def _open_array(path: Path) -> np.ndarray:
 Duration = Annotated[Fraction, PlainValidator(duration)]
 Points = Annotated[tuple[int, ...], PlainValidator(grid_points)]
 Number = Annotated[float, BeforeValidator(lambda value: real_value(value))]
+# Each of the next three is one value for all components, or a tuple with one for each.
 # A number, or a formula in the study's parameters.
-Coefficient = Annotated[float | str, PlainValidator(number_or_formula)]
+Coefficients = Annotated[Any, PlainValidator(_by_component(number_or_formula))]
+Formulas = Annotated[Any, PlainValidator(_by_component(formula_text))]
 # A formula, an array of values on the grid (given as such or as a .npy file), or a function.
-FieldSource = Annotated[str | np.ndarray | Callable[..., Any], PlainValidator(_field)]
+Fields = Annotated[Any, PlainValidator(_by_component(_field))]

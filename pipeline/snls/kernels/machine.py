@@ -1,0 +1,140 @@
+"""The machine that runs every formula: short programs whose instructions each sweep a tile.
+
+Interpreting costs nothing beside the loops, and a new formula needs no compilation. All values
+are real, and lie in one memory: first whole fields, then one vector for each value that is the
+same at all points, then one tile for each intermediate result.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from snls.kernels.elementary import atan2, cis, exp, expm1, log_of_any
+from snls.kernels.jit import apart, inlined, pasted, routine
+from snls.kernels.lanes import (
+    WIDTH,
+    Real,
+    as_bits,
+    choose,
+    equal,
+    fill,
+    imaginary,
+    less,
+    load,
+    modulus,
+    multiply_add,
+    real,
+    sqrt,
+    store,
+)
+
+ADD, SUBTRACT, MULTIPLY, MULTIPLY_ADD, MULTIPLY_SUBTRACT, DIVIDE, SQRT = range(7)
+EXP, LOG, COS, SIN, POWER, EXPM1, ATAN2, ABS, MIN, LESS, LESS_EQUAL, EQUAL, WHERE = range(7, 20)
+
+# In slots. Intermediate results stay in the first cache, however large the grid.
+TILE = 256
+# A result or operand starts at `at`, plus the tile's start if it `moves`. `mask` is 0 for a
+# single vector, which serves every slot, and −1 otherwise.
+INSTRUCTION = np.dtype(
+    [("operation", "i8")]
+    + [
+        (f"{role}_{part}", "i8")
+        for role in ("out", "a", "b", "c")
+        for part in ("at", "moves", "mask")
+    ]
+)
+
+
+class Machine(NamedTuple):
+    memory: np.ndarray
+    fields: np.ndarray  # the start of the memory, by field; two in a row make a complex one
+    instructions: np.ndarray
+    programs: np.ndarray  # rows of (first instruction, first that varies with the point, end)
+    spill: np.ndarray
+
+
+@inlined
+def _rare(operation: int, a: Real, b: Real, c: Real) -> Real:
+    one, zero = fill(1.0), fill(0.0)
+    if operation == WHERE:  # a condition that is undefined chooses neither
+        return choose(equal(a, a), choose(as_bits(a) << 1, b, c), a)
+    if operation == LESS:
+        return choose(less(a, b), one, zero)
+    if operation == LESS_EQUAL:
+        return choose(less(a, b) | equal(a, b), one, zero)
+    if operation == EQUAL:
+        return choose(equal(a, b), one, zero)
+    if operation == MIN:
+        return choose(equal(a, a), choose(less(a, b), a, b), a)
+    if operation == ABS:
+        return modulus(a)
+    return expm1(a) if operation == EXPM1 else atan2(a, b)
+
+
+@routine
+def _sweep(memory: np.ndarray, row: np.void, start: int, length: int, spill: np.ndarray) -> None:
+    operation, out = row["operation"], row["out_at"] + start * row["out_moves"]
+    a, a_mask = row["a_at"] + start * row["a_moves"], row["a_mask"]
+    b, b_mask = row["b_at"] + start * row["b_moves"], row["b_mask"]
+    c, c_mask = row["c_at"] + start * row["c_moves"], row["c_mask"]
+    if operation <= SQRT:
+        for slot in range(0, length, WIDTH):
+            x, y = load(memory, a + (slot & a_mask)), load(memory, b + (slot & b_mask))
+            if operation == MULTIPLY:
+                store(memory, out + slot, x * y)
+            elif operation == MULTIPLY_ADD:
+                store(memory, out + slot, multiply_add(x, y, load(memory, c + (slot & c_mask))))
+            elif operation == MULTIPLY_SUBTRACT:
+                z = load(memory, c + (slot & c_mask))
+                store(memory, out + slot, multiply_add(x * -1.0, y, z))
+            elif operation == ADD:
+                store(memory, out + slot, x + y)
+            elif operation == SUBTRACT:
+                store(memory, out + slot, x - y)
+            elif operation == DIVIDE:
+                store(memory, out + slot, x / y)
+            else:
+                store(memory, out + slot, sqrt(x))
+    elif operation == EXP:
+        for slot in range(0, length, WIDTH):
+            store(memory, out + slot, exp(load(memory, a + (slot & a_mask))))
+    elif operation == LOG:
+        for slot in range(0, length, WIDTH):
+            store(memory, out + slot, log_of_any(load(memory, a + (slot & a_mask))))
+    elif operation <= SIN:  # a cosine leaves its sine in c
+        sine = c if operation == COS else out
+        for slot in range(0, length, WIDTH):
+            turn = cis(load(memory, a + (slot & a_mask)), spill)
+            store(memory, out + slot, real(turn))
+            store(memory, sine + slot, imaginary(turn))
+    elif operation == POWER:  # only where both sides vary, and the sign of the base is open
+        for slot in range(length):
+            memory[out + slot] = memory[a + (slot & a_mask)] ** memory[b + (slot & b_mask)]
+    else:
+        for slot in range(0, length, WIDTH):
+            x, y = load(memory, a + (slot & a_mask)), load(memory, b + (slot & b_mask))
+            store(memory, out + slot, _rare(operation, x, y, load(memory, c + (slot & c_mask))))
+
+
+@apart
+def _execute(
+    memory: np.ndarray, rows: np.ndarray, uniform: int, slots: int, spill: np.ndarray
+) -> None:
+    for start in range(-TILE if uniform else 0, slots, TILE):  # the first round is for one vector
+        first, end = (0, uniform) if start < 0 else (uniform, len(rows))
+        for index in range(first, end):
+            length = WIDTH if start < 0 else min(TILE, slots - start)
+            _sweep(memory, rows[index], max(start, 0), length, spill)
+
+
+@pasted
+def execute(machine: Machine, program: int) -> None:
+    first, end = machine.programs[program, 0], machine.programs[program, 2]
+    if first < end:
+        rows, uniform = machine.instructions[first:end], machine.programs[program, 1] - first
+        _execute(machine.memory, rows, uniform, machine.fields.shape[1], machine.spill)
+
+
+@pasted
+def set_uniform(machine: Machine, index: int, value: float) -> None:
+    store(machine.memory, machine.fields.size + index * WIDTH, fill(value))

@@ -1,0 +1,132 @@
+"""Which of the classical laws an equation obeys: the trace formula, and a conserved energy."""
+
+import numpy as np
+
+from snls.model.equation import Equation
+from snls.model.noise import NoiseTerm
+from snls.model.terms import density
+
+
+def mass_rates(equation: Equation) -> tuple[float, float]:
+    """g and d in the trace formula d(E M)/dt = g − d E M. Both are NaN if there is none."""
+    gain, decay = _input_rate(equation), _decay_rate(equation)
+    return (np.nan, np.nan) if np.isnan(gain + decay) else (gain, decay)
+
+
+def noise_trace(equation: Equation) -> float:
+    """Tr Q, over all noises and independent components."""
+    return sum(
+        wiener.trace
+        for noise in equation.noises
+        for index, wiener in enumerate(noise.wieners)
+        if noise.stream(index) == index
+    )
+
+
+def lipschitz_constant(equation: Equation) -> float:
+    """The paper's K_F. It is infinite with a local term or a forcing."""
+    if any(component.local or component.forcing for component in equation.components):
+        return np.inf
+    kernels = [each.kernel for each in equation.components if each.kernel is not None]
+    return 1.5 * max((float(np.abs(kernel).max()) for kernel in kernels), default=0)
+
+
+def why_not_hamiltonian(equation: Equation) -> str:
+    """What keeps the energy from being conserved, damping and noise aside; empty if nothing."""
+    components = equation.components
+    if any(component.forcing for component in components):
+        return "it has a forcing"
+    if any("t" in term.variables for term in equation.terms()):
+        return "V depends on t"
+    if not all(term.is_real() for term in equation.terms()):
+        return "V is complex"
+    if np.isnan(_constant(equation.symbol.real[equation.kept])):
+        return "the linear part is complex"
+    kernels = [component.kernel for component in components]
+    if any(not np.array_equal(kernel, kernels[0]) for kernel in kernels):  # type: ignore[arg-type]
+        return "the components' kernels differ"
+    return "" if _is_a_gradient(equation) else "the local terms are not the derivatives of one"
+
+
+def why_not_symplectic(equation: Equation) -> str:
+    """Time and a forcing that doesn't read u do no harm here. Empty if nothing does."""
+    forcings = [component.forcing for component in equation.components if component.forcing]
+    potentials = [term for term in equation.terms() if term not in forcings]
+    if any(term.variables - {"t"} for term in forcings):
+        return "its forcing depends on u"
+    if not all(term.is_real() for term in potentials):
+        return "V is complex"
+    if equation.symbol.real[equation.kept].any():
+        return "its linear part gains or loses mass"
+    multiplying = [noise for _, noise in equation.active("multiplicative")]
+    indices = range(len(equation.components))
+    if any(np.any(_growth(noise, index, True) != 0) for noise in multiplying for index in indices):
+        return "its multiplicative noise is not real, or is in Itô's sense"
+    if not all(noise.keeps_the_mass for _, noise in equation.active("dispersion")):
+        return "its dispersion noise changes the mass"
+    return "" if _is_a_gradient(equation) else "its local terms are not the derivatives of one"
+
+
+def _is_a_gradient(equation: Equation) -> bool:
+    """Whether ∂local_c/∂ρ_d is symmetric, at some densities like the initial ones."""
+    count = len(equation.components)
+    if count == 1 or equation.reads_values:
+        return count == 1
+    size = density(equation.initial()).mean() or 1.0
+    rho = size * np.random.default_rng(0).uniform(0.5, 1, equation.kept.shape)
+    slopes = np.empty((count, *rho.shape))
+    for index, change in enumerate(1e-5 * size * np.eye(count)):
+        change = change.reshape(-1, *[1] * (rho.ndim - 1))
+        above, below = (equation.potential(np.sqrt(rho + each)) for each in (change, -change))
+        slopes[index] = np.nan_to_num(above - below)
+    return bool(np.abs(slopes - slopes.swapaxes(0, 1)).max() <= 1e-5 * np.abs(slopes).max())
+
+
+def _input_rate(equation: Equation) -> float:
+    rate, grid = 0.0, equation.grid
+    for _, noise in equation.active("additive"):
+        for index, (alpha, wiener) in enumerate(zip(noise.alphas, noise.wieners, strict=True)):
+            envelope = noise.envelopes[index]
+            if not noise.needs_the_grid(index):
+                rate += alpha**2 * wiener.trace_within(equation.kept[index])
+            elif equation.is_projected or (envelope and envelope.variables):
+                return np.nan
+            else:
+                weight = density(envelope({})) if envelope else grid.inside
+                rate += alpha**2 * float(grid.integrate(weight * wiener.modulus_rate()))
+    return rate
+
+
+def _decay_rate(equation: Equation) -> float:
+    """It exists if every mode, and every point, gains or loses mass alike."""
+    if not all(noise.keeps_the_mass for _, noise in equation.active("dispersion")):
+        return np.nan
+    rates = []
+    for index, component in enumerate(equation.components):
+        at_points = np.zeros(equation.grid.shape)
+        for term in filter(None, (component.potential, component.local)):
+            if not term.is_real():
+                at_points += np.nan if term.variables else 2 * term({}).imag
+        for _, noise in equation.active("multiplicative"):
+            at_points += _growth(noise, index, equation.is_projected)
+        at_modes = 2 * equation.symbol[index].real[equation.kept[index]]
+        rate = _constant(at_points[equation.grid.inside]) + _constant(at_modes)
+        rates.append(np.nan if component.forcing else rate)
+    return 0.0 - _constant(np.array(rates))
+
+
+def _growth(noise: NoiseTerm, index: int, is_projected: bool) -> np.ndarray | float:
+    """Of the mean density at each point, under multiplicative noise."""
+    wiener, envelope = noise.wieners[index], noise.envelopes[index]
+    if not noise.is_ito and wiener.is_real and (not envelope or envelope.is_real()):
+        return 0.0
+    if is_projected or (envelope and envelope.variables):
+        return np.nan
+    size = noise.alphas[index] * np.asarray(envelope({}) if envelope else 1.0)
+    correction = 0 if noise.is_ito else np.real(size**2 * wiener.square_rate())
+    return density(size) * wiener.modulus_rate() - correction
+
+
+def _constant(values: np.ndarray) -> float:
+    """NaN unless they are all the same, to rounding."""
+    return float(values[0]) if np.ptp(values) <= 1e-13 * np.abs(values).max() else np.nan

@@ -1,0 +1,61 @@
+"""A formula that may depend on t or u, with every part that doesn't computed once."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from snls.study.formula import CONSTANTS, Node, evaluate
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    formula: Node  # whose leaves are its variables, and the names of its constants
+    constants: Mapping[str, Any]
+
+    @classmethod
+    def fixed(cls, values: np.ndarray) -> Self:
+        return cls(Node("#"), {"#": values})
+
+    @classmethod
+    def folded(cls, formula: Node, variables: set[str], value_of: Callable[[Node], Any]) -> Self:
+        constants: dict[str, Any] = {}
+
+        def fold(part: Node) -> Node:
+            if part.names() & variables:
+                return Node(part.head, tuple(map(fold, part.arguments)))
+            constants[name := f"#{len(constants)}"] = value_of(part)
+            return Node(name)
+
+        return cls(fold(formula), constants)
+
+    @property
+    def variables(self) -> set[str]:
+        return self.formula.names() - {*self.constants, *CONSTANTS}
+
+    @property
+    def reads_values(self) -> bool:
+        """Whether it needs u itself, and not only densities."""
+        return any(name.startswith("u") for name in self.variables)
+
+    def __call__(self, names: Mapping[str, Any]) -> Any:
+        return evaluate(self.formula, {**names, **self.constants})
+
+    def is_real(self) -> bool:
+        """By its form, whatever the values of its variables."""
+        trial = {name: 0.5 + 0.5j if name.startswith("u") else 0.5 for name in self.variables}
+        return not np.iscomplexobj(self(trial))
+
+
+def state_names(values: list[np.ndarray], own: int, time: float) -> dict[str, Any]:
+    """What the formulas of one component see, from the values of each."""
+    densities = list(map(density, values))
+    names = {"t": time, "u": values[own], "rho": sum(densities)}
+    for number, (u, rho) in enumerate(zip(values, densities, strict=True), 1):
+        names |= {f"u{number}": u, f"rho{number}": rho}
+    return names
+
+
+def density(u: Any) -> np.ndarray:
+    return u.real**2 + u.imag**2
