@@ -159,11 +159,11 @@ class General:
             potential, forcing = self.terms(v, t)
             if not is_centred:
                 return self.hat(np.exp(exponent - 1j * tau * potential) * v - 1j * tau * forcing)
-            potential, forcing = self.terms(
-                np.exp(-0.5j * tau * potential) * v - 0.5j * tau * forcing, t
-            )
+            guess = np.exp(-0.5j * tau * potential) * v - 0.5j * tau * forcing
+            scattered = self.values((1 - self.kept) * self.hat(guess))
+            potential, forcing = self.terms(guess - scattered, t)
             half = np.exp((exponent - 1j * tau * potential) / 2)
-            return self.hat(half * (half * v - 1j * tau * forcing))
+            return self.hat(half * (half * v - 1j * tau * forcing - 2 * scattered))
 
         def force(v):
             potential, forcing = self.terms(v, t)

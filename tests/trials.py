@@ -6,6 +6,7 @@ from studies import study
 
 QUIET = {"alpha": 0}
 WALLS = {"boundary": "dirichlet"}
+LEVEL = {"boundary": "neumann"}
 SOLITON = {
     "points": 256,
     "domain": [-20, 20],
@@ -82,6 +83,19 @@ GOOD = {
     "2-D trap": trial(BLOB | {"potential": "(x^2 + y^2)/2", "local": "rho"}, tau=0.01),
     "2-D stripe": trial(SOLITON | {"points": [128, 4], "domain": [[-16, 16], [0, 1]]}, tau=0.01),
     "2-D walls": trial(WALLS | {"points": [8, 8], "initial": "sin(x)*sin(y/2)"}, tau=0.01),
+    "cosine between level walls": trial(LEVEL | {"initial": "1 + cos(x)/2", "local": "rho"}),
+    "array between level walls": trial(LEVEL | {"initial": np.cos(X + np.pi / 64), "points": 64}),
+    "constant between level walls": trial(LEVEL | {"initial": 1, "potential": "cos(x/2)"}),
+    "shaken trap": trial(
+        TRAP | {"initial": "exp(-x^2/2)", "potential": "(x - sin(t))^2/2"},
+        noise={"kind": "multiplicative", "field": "scalar", "gamma": None, "envelope": "x"},
+    ),
+    "pumped": trial({"initial": 0, "forcing": "1 + cos(x - t)/9", "damping": 1, "local": "rho"}),
+    "thermal": trial(
+        {"initial": None, "initial_k": "white(1)/9", "projector": "abs(k) < 3.5", "local": "rho"},
+        noise={"field": "complex", "gamma": 1, "alpha": 0.1},
+    ),
+    "vector soliton": trial(SOLITON | {"components": 2, "initial": ["sech(x)", 0]}),
     "3-D": trial({"points": [8, 8, 8], "initial": "1 + cos(x + z)/9", "local": "rho"}, tau=0.01),
 }
 
@@ -118,6 +132,17 @@ BAD = {
     "long noisy step": ("step", trial({"points": 64}, tau=0.25, noise={"alpha": 3})),
     "poor reference": ("step", trial({"local": "rho"}, tau=0.5, reference={"tau": 0.125})),
     "rubidium, long step": ("step", trial(RUBIDIUM, 0.01, 1e-3)),
+    "sine between level walls": ("box", trial(LEVEL | {"initial": "sin(x)"})),
+    "array with a slope at a level wall": ("box", trial(LEVEL | {"points": 64, "initial": X})),
+    "pump that doesn't fit": ("box", trial({"points": 64, "initial": 0, "forcing": "exp(i*x/2)"})),
+    "kink in the second component": (
+        "box",
+        trial(SOLITON | {"components": 2, "initial": ["sech(x)", "tanh(x)"]}),
+    ),
+    "cut-off that moves with the grid": (
+        "grid",
+        trial({"projector": "abs(k) < kmax/4", "local": "rho"}),
+    ),
     "half a soliton": ("box", trial(SOLITON | {"domain": [0, "2*pi"]})),
     "kink": ("box", trial(SOLITON | {"initial": "tanh(x)", "local": "rho"})),
     "wave that doesn't fit": ("box", trial({"points": 64, "initial": "exp(1.1*i*x)"})),

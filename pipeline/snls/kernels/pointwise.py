@@ -140,11 +140,15 @@ def apply_flow(
     output: np.ndarray,
     tau: float,
     is_centred: bool,
+    scattered: np.ndarray,
     spill: np.ndarray,
 ) -> None:
-    """u ← exp(−iτV) u − iτF. If centred, F comes between two halves of the exponential."""
+    """u ← exp(−iτV) u − iτF. If centred, F comes between two halves of the exponential.
+
+    So does the reflection of what half a step has `scattered` beyond a projector, if not empty.
+    """
     phase, gain, forcing = output[PHASE], output[GAIN], output[FORCING]
-    parts = 2 if is_centred and forcing != ABSENT else 1
+    parts = 2 if len(scattered) or (is_centred and forcing != ABSENT) else 1
     for part in range(parts):
         if phase != ABSENT:
             _turn(u, fields[phase], tau / parts, spill)
@@ -154,6 +158,8 @@ def apply_flow(
                 store(u, slot, load(u, slot) * exp(load(rate, slot) * length))
         if forcing != ABSENT and part == 0:
             _push(u, fields[forcing : forcing + 2], tau)
+        for plane in range(len(scattered) if part == 0 else 0):
+            add_scaled(u[plane], scattered[plane], -2.0, u[plane])
 
 
 @routine

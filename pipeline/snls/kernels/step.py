@@ -6,7 +6,7 @@ import numpy as np
 
 from snls.kernels.basis import Basis, transform
 from snls.kernels.driving import STEP, TIME, Drives, disperse, make_factor, sum_kicks, supply
-from snls.kernels.fieldwise import copy, multiply, squared_distance
+from snls.kernels.fieldwise import add_scaled, copy, multiply, squared_distance
 from snls.kernels.jit import apart, pasted, routine
 from snls.kernels.lanes import ABSENT, WIDTH, fill, join, load, squared_modulus, store, total
 from snls.kernels.machine import set_uniform
@@ -39,6 +39,7 @@ PART = np.dtype(
         ("nonlinear", "i8"),  # B
         ("noise", "i8"),  # C
         ("linear_term", "i8"),  # N(u)/u, where that depends on neither u nor t
+        ("beyond", "i8"),  # the modes that a projector removes, where a predictor must too
         ("driver", "i8"),  # of w, unless w is a sum
         ("planes", "i8"),  # of w: 1 if it is real
     ]
@@ -85,8 +86,19 @@ def _combine(
     return total(squares)
 
 
+@apart
+def _project(basis: Basis, beyond: np.ndarray, values: np.ndarray, scattered: np.ndarray) -> None:
+    """Move the modes that the table `beyond` picks from `values` to `scattered`."""
+    copy(values, scattered)
+    transform(basis, scattered, scattered, np.bool_(False))
+    multiply(scattered, beyond, scattered)
+    transform(basis, scattered, scattered, np.bool_(True))
+    for plane in range(2):
+        add_scaled(values[plane], scattered[plane], -1.0, values[plane])
+
+
 @pasted
-def _pointwise(stepper: Stepper, track: np.void, u: np.ndarray) -> None:
+def _pointwise(stepper: Stepper, track: np.void, parts: np.ndarray, u: np.ndarray) -> None:
     """u ← N(u). A predictor first takes a copy half of the way, and V and F are taken there."""
     terms, guess, argument = stepper.terms, stepper.scratch[2], u
     fields, spill = terms.machine.fields, terms.machine.spill
@@ -94,16 +106,19 @@ def _pointwise(stepper: Stepper, track: np.void, u: np.ndarray) -> None:
         program = track["program"] if stage else track["predictor"]
         evaluate(terms, stepper.basis, program, argument)
         target, tau = (u, track["tau"]) if stage else (guess, track["tau"] / 2)
+        is_centred = track["centred"] and stage == 1
         for index in range(len(u)):
-            output = terms.outputs[program, index]
+            output, beyond = terms.outputs[program, index], parts[index]["beyond"]
+            scattered = stepper.scratch[3, index]
             if not stage:
                 copy(u[index], guess[index])
             if track["flow"]:
-                apply_flow(
-                    target[index], fields, output, tau, track["centred"] and stage == 1, spill
-                )
+                reflected = scattered[: 2 * (beyond != ABSENT and stage == 1)]
+                apply_flow(target[index], fields, output, tau, is_centred, reflected, spill)
             else:
                 apply_force(target[index], fields, output, tau)
+            if not stage and beyond != ABSENT:
+                _project(stepper.basis, stepper.tables[beyond], guess[index], scattered)
         argument = guess
 
 
@@ -121,7 +136,7 @@ def _nonlinear_term(
         if part["linear_term"] != ABSENT:
             multiply(values, stepper.tables[part["linear_term"]], values)
     if track["program"] != ABSENT:
-        _pointwise(stepper, track, out)
+        _pointwise(stepper, track, parts, out)
     for index in range(len(modes)):
         transform(stepper.basis, out[index], out[index], np.bool_(False))
 

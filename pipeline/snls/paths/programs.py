@@ -43,13 +43,14 @@ class Programs:
         return self._program(potentials, needs_phase=not is_flow)
 
     def _predictor(self) -> int:
-        """Absent where the flow leaves V as it is, and F doesn't depend on u."""
+        """Absent where the flow leaves V as it is, F doesn't depend on u, and all modes stay."""
         equation, potentials = self._equation, list(map(self._potential, range(self._count)))
         is_forced = any(component.forcing for component in equation.components)
         changes_modulus = is_forced or not all(is_number(each.imag, 0) for each in potentials)
-        if not (equation.reads_values or (changes_modulus and equation.is_nonlinear)):
+        needs_phase = equation.reads_values or equation.is_projected
+        if not (needs_phase or (changes_modulus and equation.is_nonlinear)):
             return ABSENT
-        if not is_forced and not equation.reads_values:
+        if not is_forced and not needs_phase:
             potentials = [Pair(0.0, each.imag) for each in potentials]
         return self._program(potentials, needs_phase=False)
 

@@ -151,6 +151,8 @@ class Compiled:
         fixed = equation.fixed_potential()
         row["has_term"] = fixed is None or fixed.any()  # V = 0 needs no transform
         row["implicit"] = scheme.implicit and row["has_term"]
+        reflects = flow and row["centred"] and row["has_term"] and equation.is_projected
+        fixed = None if reflects else fixed
         if fixed is None:
             row["program"] = self._programs.pointwise(not flow and not scheme.implicit, flow)
             row["predictor"] = self._programs.predictor() if flow and row["centred"] else ABSENT
@@ -171,6 +173,9 @@ class Compiled:
                 tables["noise"] = tables["noise"] * weights
             # The kernel's transforms are not normalised.
             tables["nonlinear"] = tables["nonlinear"] * (grid.dx / grid.basis_mass)
+            if reflects:
+                beyond = (grid.inside & ~equation.kept[index]) * (grid.dx / grid.basis_mass + 0j)
+                part["beyond"] = self._table(self.modes.pack(beyond))
             if (tables["before"] == 1).all():
                 tables["before"] = 0 * tables["before"]
             for name, values in tables.items():
