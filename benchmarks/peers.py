@@ -106,8 +106,12 @@ def with_jax(problem: Problem, folder: Path) -> Solver:
 
 
 def with_xmds(problem: Problem, folder: Path) -> Solver:
-    script = Template(Path(__file__).with_name("splitting.xmds").read_text())
-    text = script.substitute(points=problem.size, tau=problem.tau, steps=problem.steps)
+    sizes = {"points": problem.size, "tau": problem.tau, "steps": problem.steps}
+    return xmds_solver("splitting.xmds", folder, sizes)
+
+
+def xmds_solver(script: str, folder: Path, sizes: dict[str, float]) -> Solver:
+    text = Template(Path(__file__).with_name(script).read_text()).substitute(sizes)
     (folder / "splitting.xmds").write_text(text)
     subprocess.run(["xmds2", "splitting.xmds"], cwd=folder, check=True, capture_output=True)
 

@@ -138,7 +138,9 @@ def _check_description(dataset: xr.Dataset) -> None:
             raise _damaged(f"the coordinate {name} has lost its values", dataset)
     for name in _CONSTANTS:
         is_constant = name in dataset and "sample" not in dataset[name].dims
-        if is_constant and loaded(dataset[name]).isnull().all():
+        # From format 2 on, NaN rates say that the equation has no trace formula.
+        may_be_nan = name.endswith("_rate") and dataset.attrs.get("format_version", 1) > 1
+        if is_constant and not may_be_nan and loaded(dataset[name]).isnull().all():
             raise _damaged(f"{name} has lost its values", dataset)
 
 
