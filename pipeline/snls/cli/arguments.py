@@ -1,5 +1,7 @@
 """Options that several commands share, and the KEY=VALUE forms."""
 
+import json
+import re
 import tomllib
 from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Any
@@ -36,15 +38,32 @@ def where(
 
 def overrides(settings: list[str]) -> dict[str, Any]:
     """Each value is read as TOML if it is that, and as text otherwise; `none` removes a key."""
+    from snls.study.sources import home
+
     values: dict[str, Any] = {}
     for key, text in (_pair(each, "--set", "noise.alpha=2") for each in settings):
         values[key] = None if text.lower() == "none" else text
         if values[key] is not None and (key in _LISTS or key.startswith("sweep.")):
             values[key] = items([text.removeprefix("[").removesuffix("]")])
+        if text.startswith("[") and (home(key) or key.endswith(".matrix")):
+            values[key] = _unquoted_list(text)
         if key != "title":
             with suppress(ValueError, RecursionError):
                 values[key] = tomllib.loads(f"value = {text}")["value"]
     return values
+
+
+def _unquoted_list(text: str) -> Any:
+    """Such as [[0,-i],[i,0]], whose quotes the shell has taken. Other text stays as it is."""
+    from snls.study.slips import split_at_commas
+
+    def quoted(run: re.Match[str]) -> str:
+        formulas = [each.strip("\"'") for each in split_at_commas(run[0])]
+        return ",".join(json.dumps(each) if each else "" for each in formulas)
+
+    with suppress(ValueError, RecursionError):
+        return json.loads(re.sub(r"[^][]+", quoted, text))
+    return text
 
 
 def items(texts: list[str]) -> list[str]:

@@ -9,14 +9,17 @@ import numpy as np
 from snls.errors import InputError
 from snls.model.building import equation_of
 from snls.model.equation import Equation
+from snls.model.evaluating import coordinates_of
 from snls.model.grid import Grid
 from snls.model.invariants import why_not_hamiltonian
+from snls.model.noise import NoiseTerm
 from snls.model.schemes import resolve
 from snls.model.unused import without_effect
+from snls.study.equation_keys import required_arguments
 from snls.study.extensions import Scheme
-from snls.study.formula import parse
+from snls.study.formula import evaluate, parse, scope
 from snls.study.names import SPACE, WAVE_NUMBERS
-from snls.study.sources import given_sources, plain_key
+from snls.study.sources import given_sources, home, plain_key
 from snls.study.study import Study, cases
 from snls.study.values import written_points
 
@@ -25,10 +28,16 @@ def advise(study: Study) -> list[str]:
     """Distinct messages, each starting with its key."""
     every_case = cases(study)
     messages = [*without_effect(study, every_case), *_sizes_meant_as_a_sweep(study)]
+    messages += _misread_functions(study)
+    keeps_all = []
     for case in every_case:
         with suppress(InputError):  # whoever runs the study reports that
             equation = equation_of(case)
             messages += [*_doubtful_fields(case, equation), *_lost_laws(case, equation)]
+            messages += [*_doubtful_projector(equation), *_odd_between_walls(case, equation.grid)]
+            keeps_all.append(not equation.is_projected)
+    if study.problem.projector is not None and keeps_all and all(keeps_all):
+        messages.append("problem.projector: keeps every mode of the grid, so it has no effect")
     return list(dict.fromkeys(messages))
 
 
@@ -41,6 +50,59 @@ def _doubtful_fields(case: Study, equation: Equation) -> Iterator[str]:
             yield from _growing_gamma(key, np.abs(equation.fields[key]), equation.grid)
 
 
+def _misread_functions(study: Study) -> Iterator[str]:
+    """One that names no coordinate of its field gets them in order."""
+    for key, source in given_sources(dict(study)).items():
+        names = required_arguments(source) - set(study.parameters)
+        is_over_modes = "wave number" in home(key)
+        if "t" in names:
+            yield f"{key}: the function's t is {'k' if is_over_modes else 'x'}, not the time"
+        elif names == {"x"} and plain_key(key) == "problem.linear":
+            yield f"{key}: the function's x is k; a field in x belongs in problem.potential"
+
+
+def _doubtful_projector(equation: Equation) -> Iterator[str]:
+    if not equation.is_projected:
+        return
+    grid, kept = equation.grid, equation.kept
+    mirrored = np.roll(np.flip(kept, grid.axes), 1, grid.axes)
+    if not grid.has_walls and (kept != mirrored).any():
+        yield "problem.projector: keeps some k without −k; k is signed: did you mean abs(k)?"
+    given = equation.mass(equation.initial_before_projection(0))
+    if equation.mass(equation.initial()) < 1e-20 * given:
+        yield "problem.projector: removes all of the initial value"
+
+
+def _odd_between_walls(case: Study, grid: Grid) -> Iterator[str]:
+    for key, source in given_sources(dict(case)).items() if grid.has_walls else ():
+        if plain_key(key) not in ("problem.linear", "noise.symbol") or not isinstance(source, str):
+            continue
+        own = coordinates_of(key, grid)
+        is_signed = {name: name != "k" or len(grid.shape) == 1 for name in own}
+        mirrored = {name: -k if is_signed[name] else k for name, k in own.items()}
+        here, there = (
+            evaluate(parse(source), scope(each | {"kmax": grid.kmax}, case.parameters))
+            for each in (own, mirrored)
+        )
+        with np.errstate(all="ignore"):
+            differs = np.abs(here - there) > 1e-12 * np.abs(here)
+        if differs.any():
+            yield f"{key}: between walls k is never negative, so an odd power of k is no derivative"
+
+
+def _why_the_mass_changes(noise: NoiseTerm) -> str:
+    """Of dispersion noise, starting with the key at fault."""
+    if noise.is_hermitian and noise.is_ito:
+        return "calculus: is Itô's"
+    if noise.is_hermitian:
+        return "envelope: is not real, or differs between the components that the matrix mixes"
+    if noise.matrix is None:
+        return "symbol: is not real"
+    if np.allclose(noise.matrix, noise.matrix.conj().T):
+        return "matrix: is not Hermitian once alpha and the symbol multiply its rows"
+    return "matrix: is not Hermitian"
+
+
 def _lost_laws(case: Study, equation: Equation) -> Iterator[str]:
     if "energy" in case.output.save and (reason := why_not_hamiltonian(equation)):
         yield (
@@ -48,11 +110,8 @@ def _lost_laws(case: Study, equation: Equation) -> Iterator[str]:
             "`energy` is that of the real parts of L and V"
         )
     for _, noise in equation.active("dispersion"):
-        if not noise.is_hermitian:
-            fault = "symbol: is not real" if noise.matrix is None else "matrix: is not Hermitian"
-            if noise.matrix is not None and np.allclose(noise.matrix, noise.matrix.conj().T):
-                fault = "matrix: is not Hermitian once alpha and the symbol multiply its rows"
-            yield f"{noise.key}.{fault}, so the mass will change"
+        if not noise.keeps_the_mass:
+            yield f"{noise.key}.{_why_the_mass_changes(noise)}, so the mass will change"
     schemes = [resolve(each) for each in case.ensemble.schemes]
     for _, noise in equation.active("multiplicative") if equation.is_projected else ():
         names = [s.name for s in schemes if isinstance(s, Scheme) and s.implicit == noise.is_ito]

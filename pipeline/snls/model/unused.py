@@ -12,7 +12,7 @@ from snls.study.extensions import Observable, StepScheme
 from snls.study.fingerprint import may_read
 from snls.study.formula import parse
 from snls.study.sections import TABLES, Noise
-from snls.study.sources import given_sources, noises_of
+from snls.study.sources import given_sources, home, names_of, noises_of
 from snls.study.steps import written
 from snls.study.study import Study
 from snls.study.sweeps import SWEEPABLE
@@ -21,18 +21,12 @@ from snls.study.values import listed, real_value
 
 def without_effect(study: Study, cases: list[Study]) -> Iterator[str]:
     yield from _unused_parameters(study, cases)
+    yield from _hidden_names(study, cases)
     for key, values in study.sweep.items():
-        table, _, name = key.rpartition(".")
-        if not key.startswith("noise.") or name == "alpha" or len(values) < 2:
-            continue
-        if all(_is_silent(case, table) for case in cases):
-            yield f"sweep.{key}: {table}.alpha is 0, so every value gives the same result"
-        if (
-            name == "field"
-            and study.problem.boundary != "periodic"
-            and {"modes", "real"} <= {*values}
-        ):
-            yield f'sweep.{key}: between walls, "modes" and "real" are the same noise'
+        if isinstance(_given(study, key), tuple) and home(key):
+            yield f"sweep.{key}: each value serves all components, in place of the list in {key}"
+        if key.startswith("noise.") and len(values) > 1:
+            yield from _same_noises(key, cases)
     for table, noise in noises_of(study).items():
         if noise.kind == "additive" and any(
             _noise(case, table).calculus == "ito" for case in cases
@@ -44,6 +38,37 @@ def without_effect(study: Study, cases: list[Study]) -> Iterator[str]:
             f"output.save_every: {written(every)} is beyond t_end = {written(end)}, so only the "
             "start and the end are saved; it is a time, not a count of steps"
         )
+
+
+def _same_noises(key: str, cases: list[Study]) -> Iterator[str]:
+    table, _, name = key.rpartition(".")
+    noises = [_noise(case, table) for case in cases]
+    fields = {noise.field for noise in noises}
+    if name != "alpha" and all(_is_silent(case, table) for case in cases):
+        yield f"sweep.{key}: {table}.alpha is 0, so every value gives the same result"
+    if name == "field" and cases[0].problem.boundary != "periodic" and {"modes", "real"} <= fields:
+        yield f'sweep.{key}: between walls, "modes" and "real" are the same noise'
+    if name == "calculus" and fields == {"complex"}:
+        yield f'sweep.{key}: the two senses agree for field = "complex"'
+
+
+def _hidden_names(study: Study, cases: list[Study]) -> Iterator[str]:
+    axes, components = len(study.problem.points), study.problem.components
+    for case in cases:
+        for key, source in given_sources(dict(case)).items():
+            own = set(names_of(key, axes, components)) if isinstance(source, str) else set()
+            for name in sorted(own & _names(source) & set(case.parameters)):
+                yield (
+                    f"parameters.{name}: in {key}, {name} is this number and not snls's own "
+                    f"{name}; if you mean that one, rename the parameter"
+                )
+
+
+def _given(study: Study, key: str) -> Any:
+    table, _, name = key.rpartition(".")
+    if table == "parameters":
+        return study.parameters[name]
+    return getattr(study.problem if table == "problem" else _noise(study, table), name)
 
 
 def _unused_parameters(study: Study, cases: list[Study]) -> Iterator[str]:
@@ -81,6 +106,8 @@ def _probably_meant(name: str, used: set[str], case: Study, is_swept: bool) -> s
         return "use it in a formula, or remove it"
     path = keys[close[0]]
     table, _, key = path.partition(".")
+    if table == "noise" and isinstance(case.noise, tuple):
+        path, table = f"noise.1.{key}", "[noise]"
     place = f'"{path}" under [sweep]' if is_swept else f"{key} under [{table}]"
     return f"did you mean {path}? Write {place}"
 

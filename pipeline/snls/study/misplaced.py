@@ -6,7 +6,7 @@ from typing import Any
 
 from snls.errors import InputError, warn
 from snls.study.sections import TABLES, Problem, Reference
-from snls.study.sources import home, plain_key
+from snls.study.sources import home, plain_key, tables_of
 from snls.study.sweeps import SWEEPABLE
 from snls.study.text import shortened, unknown
 
@@ -44,7 +44,7 @@ def parameter_names(keys: Mapping[str, Any]) -> list[str]:
 def refuse_lists_to_sweep(keys: Mapping[str, Any]) -> None:
     problem = keys.get("problem")
     has_components = isinstance(problem, dict | Problem) and dict(problem).get("components", 1) != 1
-    for table, given in keys.items():
+    for table, given in {**keys, **tables_of(keys)}.items():
         for name, value in given.items() if isinstance(given, dict) else ():
             path = f"{table}.{name}"
             if not isinstance(value, list | tuple) or not 1 < len(value) <= 20:
@@ -52,7 +52,7 @@ def refuse_lists_to_sweep(keys: Mapping[str, Any]) -> None:
             if not all(isinstance(each, str | int | float) for each in value):
                 continue
             is_meant = len(value) <= 3 if path == "problem.points" else has_components
-            if table == "parameters" or (path in SWEEPABLE and not is_meant):
+            if table == "parameters" or (plain_key(path) in SWEEPABLE and not is_meant):
                 swept = name if table == "parameters" else f'"{path}"'
                 unless = ", or one for each of problem.components" * bool(home(path))
                 raise InputError(

@@ -3,6 +3,7 @@
 import difflib
 import filecmp
 import os
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -10,10 +11,10 @@ from typing import Any
 
 import snls.workflows
 from snls.errors import InputError, warn
-from snls.study import misplaced, sweeps
-from snls.study.sources import tables_of
+from snls.study import limits, misplaced, sweeps
+from snls.study.sources import home, tables_of
 from snls.study.text import plain_name, read_toml, unknown
-from snls.study.values import blame, names_array_file
+from snls.study.values import blame, names_array_file, whole_number
 
 
 def workflows() -> dict[str, Path]:
@@ -77,6 +78,10 @@ def override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, An
                 {} if value is None else {rest: value}
             )
         elif rest:
+            _refuse_to_renumber(keys, path, value)
+            whole, _, last = path.rpartition(".")
+            if home(whole) and re.fullmatch("[0-9]{1,6}", last):
+                value, rest = _with_entry(keys, whole, int(last), value), rest.rpartition(".")[0]
             with blame(head):
                 keys[head] = _inside(keys.get(head, {}), rest, value, is_noise=head == "noise")
             # Setting a swept key means that one value, in place of its sweep.
@@ -87,6 +92,39 @@ def override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, An
         else:
             keys[head] = value
     return keys
+
+
+def _refuse_to_renumber(keys: dict[str, Any], path: str, value: Any) -> None:
+    if value is not None or not (removed := re.fullmatch(r"noise\.([0-9]{1,6})", path)):
+        return
+    for key in _without(keys.get("sweep", {}), path):
+        table, *number, _ = key.split(".")
+        if table == "noise" and number and int(number[0]) >= int(removed[1]):
+            reason = f"can't be removed, as the sweep has {key}; set {path}.alpha to 0"
+            raise InputError(reason, path)
+
+
+def _with_entry(keys: dict[str, Any], key: str, number: int, value: Any) -> list[Any]:
+    """The list by component with one entry changed. The others keep a value that they shared."""
+    tables, (table, _, name) = tables_of(keys), key.rpartition(".")
+    with blame("problem.components"):
+        count = dict(tables.get("problem", {})).get("components", 1)
+        count = whole_number(count, 1, limits.COMPONENTS)
+    if table == "noise.1" and "noise" in tables:
+        table = "noise"
+    given = dict(tables.get(table, {})).get(name)
+    with blame(f"{key}.{number}"):
+        if sweeps.spellings(key) & set(_without(keys.get("sweep", {}), "")):
+            raise InputError(f"the sweep of {key} would replace it; set the whole list")
+        if given is None:
+            raise InputError(f"the study gives no {key}; set the whole list")
+        entries = list(given) if isinstance(given, list | tuple) else [given] * count
+        if not 1 <= number <= len(entries):
+            raise InputError(f"the components go from 1 to {len(entries)}")
+        if value is None:
+            raise InputError("every component needs an entry; set it to 0")
+    entries[number - 1] = value
+    return entries
 
 
 def _inside(inner: Any, path: str, value: Any, is_noise: bool) -> Any:
@@ -104,7 +142,7 @@ def _inside(inner: Any, path: str, value: Any, is_noise: bool) -> Any:
             raise InputError("what comes before its last dot is not a table", path)
         return override(inner or {}, {path: value})
     entries = list(inner) if is_list else [inner]
-    if not 1 <= int(number) <= len(entries) + is_noise:
+    if not 1 <= int(number) <= len(entries) + (is_noise and value is not None):
         raise InputError(f"the numbers go from 1 to {len(entries)}", number)
     numbered = override({str(n): each for n, each in enumerate(entries, 1)}, {path: value})
     return list(numbered.values())
@@ -113,4 +151,5 @@ def _inside(inner: Any, path: str, value: Any, is_noise: bool) -> Any:
 def _without(sweep: Any, key: str) -> dict[str, Any]:
     with blame("sweep"):
         swept = sweeps.read(sweep)
-    return {each: swept[each] for each in swept if each not in (key, f"parameters.{key}")}
+    names = {*sweeps.spellings(key), f"parameters.{key}"}
+    return {each: swept[each] for each in swept if each not in names}

@@ -11,14 +11,7 @@ from snls.study import limits
 from snls.study.extensions import Observable, Scheme, StepScheme
 from snls.study.names import ALWAYS_SAVED, OBSERVABLE_NAMES, SCHEME_NAMES
 from snls.study.slips import split_at_commas
-from snls.study.steps import (
-    as_divisor,
-    as_multiple,
-    divisors,
-    is_short_decimal,
-    step_sizes,
-    written,
-)
+from snls.study.steps import as_divisor, as_multiple, check_steps, is_short_decimal, step_sizes
 from snls.study.text import as_toml_list
 from snls.study.values import (
     Coefficients,
@@ -28,11 +21,12 @@ from snls.study.values import (
     Points,
     Section,
     blame,
-    formula_text,
+    calculus_name,
+    domain_pairs,
     listed,
-    number_or_formula,
     one_of,
     real_value,
+    square_matrix,
     whole_number,
 )
 
@@ -45,27 +39,6 @@ _LISTS = ("points", "domain", "schemes", "taus", "save")
 
 def name_of(item: AnyScheme | Observable) -> str:
     return item if isinstance(item, str) else item.name
-
-
-def _domain(value: Any) -> tuple[tuple[float | str, ...], ...]:
-    pairs = [listed(pair) for pair in listed(value)]
-    if all(len(pair) == 1 for pair in pairs):
-        pairs = [[pair[0] for pair in pairs]]
-    if any(len(pair) != 2 for pair in pairs):
-        raise InputError('expected [start, end] or one such pair per axis, as in [0, "2*pi"]')
-    return tuple(tuple(map(number_or_formula, pair)) for pair in pairs)
-
-
-def _calculus(value: Any) -> str:
-    spelling = re.sub("[ôōÔŌ]", "o", value) if isinstance(value, str) else value
-    return one_of("calculus", "stratonovich", "ito")(spelling)
-
-
-def _matrix(value: Any) -> tuple[tuple[str, ...], ...]:
-    rows = [listed(row) for row in listed(value)]
-    if any(len(row) != len(rows) for row in rows):
-        raise InputError('must be square, as [[0, "-i"], ["i", 0]] is')
-    return tuple(tuple(map(formula_text, row)) for row in rows)
 
 
 def _scheme(value: Any, *others: str) -> AnyScheme:
@@ -123,7 +96,7 @@ class Problem(Table):
     """i du = [L u + P(V u + F)] dt + noise, with V = potential + kernel ⋆ ρ + local."""
 
     points: Points
-    domain: Annotated[tuple[tuple[float | str, ...], ...], PlainValidator(_domain)] = (
+    domain: Annotated[tuple[tuple[float | str, ...], ...], PlainValidator(domain_pairs)] = (
         (0.0, "2*pi"),
     )
     boundary: Annotated[str, PlainValidator(one_of("boundary", *BOUNDARIES))] = "periodic"
@@ -175,11 +148,11 @@ class Noise(Table):
         Field(default_factory=lambda keys: _DEFAULT_FIELDS[keys.get("kind", "additive")])
     )
     envelope: Fields | None = None
-    calculus: Annotated[str, PlainValidator(_calculus)] = "stratonovich"
+    calculus: Annotated[str, PlainValidator(calculus_name)] = "stratonovich"
     symbol: Fields | None = Field(
         default_factory=lambda keys: "-k^2" if keys.get("kind") == "dispersion" else None
     )
-    matrix: Annotated[tuple[tuple[str, ...], ...], PlainValidator(_matrix)] | None = None
+    matrix: Annotated[tuple[tuple[str, ...], ...], PlainValidator(square_matrix)] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -246,35 +219,8 @@ class Ensemble(Table):
 
     @model_validator(mode="after")
     def _check_steps(self) -> Self:
-        finest, end = finest_step(self), self.t_end
         finest_key = "reference.tau" if self.reference else "taus"
-        if end / finest > limits.STEPS:
-            raise InputError(
-                f"{float(end / finest):.3g} steps are beyond the limit of {limits.STEPS:,}",
-                finest_key,
-            )
-        if finest > self.taus[-1]:
-            raise InputError(
-                f"{written(finest)} is larger than the step {written(self.taus[-1])}; "
-                f"try {written(self.taus[-1] / 16)}",
-                finest_key,
-            )
-        for tau, key in [*((tau, "taus") for tau in self.taus), (finest, finest_key)]:
-            if end % tau:
-                near = end / max(1, round(end / tau))
-                raise InputError(
-                    f"{written(tau)} does not divide t_end = {written(end)}; {written(near)} does",
-                    key,
-                )
-        for tau in self.taus:
-            if tau % finest:
-                fitting = [finest * ratio for ratio in divisors(int(end / finest))]
-                near = min(fitting, key=lambda size: abs(size - tau))
-                raise InputError(
-                    f"{written(tau)} is not a whole multiple of the finest step, "
-                    f"{written(finest)}; {written(near)} is",
-                    "taus",
-                )
+        check_steps(self.t_end, self.taus, finest_step(self), finest_key)
         return self
 
 

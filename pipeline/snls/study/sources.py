@@ -50,7 +50,9 @@ def noises_of(study: "Study") -> dict[str, "Noise"]:
 def tables_of(keys: Mapping[str, Any]) -> dict[str, Any]:
     """The problem and each noise by their keys, from a study's keys in any stage of reading."""
     tables = {name: keys.get(name, ()) for name in ("problem", "noise")}
-    if isinstance(tables["noise"], list | tuple):
+    if isinstance(tables["noise"], list | tuple) and len(tables["noise"]) == 1:
+        tables["noise"] = tables["noise"][0]
+    elif isinstance(tables["noise"], list | tuple):
         tables |= {f"noise.{n}": each for n, each in enumerate(tables.pop("noise"), 1)}
     return {name: table for name, table in tables.items() if isinstance(table, dict | Section)}
 

@@ -168,3 +168,34 @@ def _intended(value: float) -> Fraction:
         return binary
     simple = binary.limit_denominator(10**7)
     return _bounded(simple if float(simple) == value else decimal)
+
+
+def check_steps(
+    end: Fraction, taus: tuple[Fraction, ...], finest: Fraction, finest_key: str
+) -> None:
+    """Every step must divide the end, and be made of finest steps."""
+    if end / finest > limits.STEPS:
+        raise InputError(
+            f"{float(end / finest):.3g} steps are beyond the limit of {limits.STEPS:,}", finest_key
+        )
+    if finest > taus[-1]:
+        raise InputError(
+            f"{written(finest)} is larger than the step {written(taus[-1])}; "
+            f"try {written(taus[-1] / 16)}",
+            finest_key,
+        )
+    for tau, key in [*((tau, "taus") for tau in taus), (finest, finest_key)]:
+        if end % tau:
+            near = end / max(1, round(end / tau))
+            raise InputError(
+                f"{written(tau)} does not divide t_end = {written(end)}; {written(near)} does", key
+            )
+    for tau in taus:
+        if tau % finest:
+            fitting = [finest * ratio for ratio in divisors(int(end / finest))]
+            near = min(fitting, key=lambda size: abs(size - tau))
+            raise InputError(
+                f"{written(tau)} is not a whole multiple of the finest step, "
+                f"{written(finest)}; {written(near)} is",
+                "taus",
+            )

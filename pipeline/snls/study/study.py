@@ -3,22 +3,22 @@
 import itertools
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import PlainValidator, model_validator
 
 from snls.errors import InputError
-from snls.study import limits, misplaced, reader, sweeps
+from snls.study import equation_keys, limits, misplaced, reader, sweeps
 from snls.study.extensions import Observable
-from snls.study.formula import RESERVED, check_formula, is_readable, parse
-from snls.study.names import SPACE, is_dataset_name
+from snls.study.formula import RESERVED
+from snls.study.names import is_dataset_name
 from snls.study.requests import Request, check_requests, request
 from snls.study.sections import Checks, Ensemble, Noise, Output, Problem, home_of, name_of
-from snls.study.sources import given_sources, home, names_of, noises_of, tables_of
+from snls.study.sources import noises_of
 from snls.study.text import shortened
 from snls.study.timing import saved_steps
-from snls.study.values import Number, Section, blame, listed, names_array_file, written_points
+from snls.study.values import Number, Section, blame, listed, written_points
 
 
 class Study(Section):
@@ -61,23 +61,25 @@ class Study(Section):
     def _let_sweep_supply_keys(cls, keys: dict[str, Any]) -> dict[str, Any]:
         with blame("sweep"):
             swept = sweeps.read(keys.get("sweep", {}))
+            sweeps.check_noise_numbers(swept, keys.get("noise"))
         keys = sweeps.with_first_values(keys, swept)
         misplaced.refuse_lists_to_sweep(keys)
-        _check_formulas(keys, with_names=False)
+        equation_keys.check_formulas(keys, with_names=False)
         return keys
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         saved_steps(self.ensemble, self.output)
         self._check_names()
-        self._check_components()
+        equation_keys.check_lists(dict(self))
         check_requests(self.reductions, self.problem, self.ensemble, self.output, self.sweep)
         if self.sweep:
             self._check_sweep()
         else:
-            _check_formulas(dict(self), with_names=True)
+            equation_keys.check_formulas(dict(self), with_names=True)
             self._check_reference_grid()
-            self._check_dispersion_envelopes()
+            equation_keys.check_dispersion_envelopes(noises_of(self))
+            equation_keys.check_functions(dict(self))
         return self
 
     def _check_sweep(self) -> None:
@@ -90,36 +92,6 @@ class Study(Section):
     @property
     def _own_names(self) -> tuple[str, ...]:
         return ("component", "component_mass") if self.problem.components > 1 else ()
-
-    def _check_components(self) -> None:
-        count = self.problem.components
-        for table, section in tables_of(dict(self)).items():
-            for name, value in section:
-                is_listed = isinstance(value, tuple) and (
-                    home(f"{table}.{name}") or name == "matrix"
-                )
-                if is_listed and len(value) != count:
-                    found = (
-                        f"is {len(value)} × {len(value)}"
-                        if name == "matrix"
-                        else f"has {len(value)} entries"
-                    )
-                    raise InputError(
-                        f"{found}, but problem.components is {count}", f"{table}.{name}"
-                    )
-
-    def _check_dispersion_envelopes(self) -> None:
-        for table, noise in noises_of(self).items():
-            envelopes = noise.envelope if isinstance(noise.envelope, tuple) else [noise.envelope]
-            for envelope in envelopes if noise.kind == "dispersion" else ():
-                is_formula = isinstance(envelope, str)
-                if envelope is not None and not (
-                    is_formula and parse(envelope).names().isdisjoint(SPACE)
-                ):
-                    reason = (
-                        "dispersion noise acts on the modes, so it must be a formula in t alone"
-                    )
-                    raise InputError(reason, f"{table}.envelope")
 
     def _check_reference_grid(self) -> None:
         own, finer = self.problem.points, reference_points(self)
@@ -163,6 +135,8 @@ def _noises(value: Any) -> Noise | tuple[Noise, ...]:
     def table(given: Any) -> Noise:
         if not isinstance(given, dict | Noise):
             raise InputError(f"should be a table of keys, not {shortened(given)}")
+        if isinstance(given, dict) and "1" in given:
+            raise InputError("for several noises, write [[noise]] above each, with no number")
         return given if isinstance(given, Noise) else Noise(**given)
 
     tables, noises = value if isinstance(value, list | tuple) else [value], []
@@ -172,32 +146,6 @@ def _noises(value: Any) -> Noise | tuple[Noise, ...]:
         with blame(str(number) if len(tables) > 1 else ""):
             noises.append(table(given))
     return noises[0] if len(noises) == 1 else tuple(noises)
-
-
-def _check_formulas(keys: dict[str, Any], with_names: bool) -> None:
-    """It also runs before the tables read them, as they don't know what a hint may use."""
-    tables = {name: dict(table) for name, table in tables_of(keys).items()}
-    problem, given = tables.get("problem", {}), given_sources(keys)
-    if not isinstance(problem.get("domain"), str):  # a list in quotes, which its table reports
-        given["problem.domain"] = problem.get("domain")
-    given |= {f"{name}.matrix": table.get("matrix") for name, table in tables.items()}
-    points, components = problem.get("points"), problem.get("components", 1)
-    is_unclear = points is None or isinstance(points, str | Iterator)
-    axes = len(listed(points)) if not is_unclear else len(SPACE)
-    components = components if components in range(limits.COMPONENTS) else limits.COMPONENTS
-    for key, source in given.items():
-        allowed = [*names_of(key, axes, int(components)), *misplaced.parameter_names(keys)]
-        is_real = home(key) in ("number", "displacement") or key == "problem.domain"
-        for formula in _formulas_in(source):
-            if with_names or not is_readable(formula):
-                with blame(key):
-                    check_formula(formula, allowed, real=is_real)
-
-
-def _formulas_in(value: Any) -> list[str]:
-    if isinstance(value, list | tuple):
-        return [formula for each in value for formula in _formulas_in(each)]
-    return [value] if isinstance(value, str) and not names_array_file(value) else []
 
 
 def _given(value: Any) -> Any:

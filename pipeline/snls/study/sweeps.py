@@ -42,18 +42,39 @@ def read(table: Any) -> Sweep:
     for key, values in _dotted(table):
         full_key = key if "." in key else f"parameters.{key}"
         if not full_key.startswith("parameters.") and _of_any_noise(key) not in SWEEPABLE:
-            raise InputError(unknown("or unsupported key to sweep,", key, SWEEPABLE), key)
-        if {
-            full_key,
-            full_key.replace("noise.1.", "noise."),
-            full_key.replace("noise.", "noise.1."),
-        } & set(sweep):
+            raise InputError(_why_not_sweepable(key), key)
+        if spellings(full_key) & set(sweep):
             raise InputError("is swept twice", key)
         with blame(key):
             sweep[full_key] = _values(_of_any_noise(full_key), listed(values))
     if math.prod(map(len, sweep.values())) > limits.SWEEP_CASES:
         raise InputError(f"a sweep may have {limits.SWEEP_CASES} combinations at most")
     return sweep
+
+
+def spellings(key: str) -> set[str]:
+    """The first noise may go without its number."""
+    short = re.sub(r"^noise\.1\.", "noise.", key)
+    return {short, re.sub(r"^noise\.(?!\d)", "noise.1.", short)}
+
+
+def check_noise_numbers(sweep: Sweep, noise: Any) -> None:
+    count = len(noise) if isinstance(noise, list | tuple) else 1
+    for key in sweep:
+        table, *number, name = key.split(".")
+        if table == "noise" and not number and count > 1:
+            raise InputError(f"there are {count} noises; say which, as in noise.1.{name}", key)
+        if table == "noise" and number and int(number[0]) > count:
+            raise InputError(f"the noises go from 1 to {count}", key)
+
+
+def _why_not_sweepable(key: str) -> str:
+    plain = _of_any_noise(key)
+    if re.sub(r"\.\d+$", "", plain) in (*SWEEPABLE, "noise.matrix"):
+        return "can't be swept; write a parameter into it, and sweep that"
+    if plain in ("noise.kind", "problem.components"):
+        return "can't be swept; run one study for each value"
+    return unknown("or unsupported key to sweep,", key, SWEEPABLE)
 
 
 def _dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -66,7 +87,7 @@ def _dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]
 
 
 def _of_any_noise(key: str) -> str:
-    return re.sub(r"^noise\.[1-9]\d*\.", "noise.", key)
+    return re.sub(r"^noise\.[1-9][0-9]{0,5}\.", "noise.", key)
 
 
 def _values(key: str, values: list[Any]) -> tuple[Any, ...]:

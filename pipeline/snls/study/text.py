@@ -112,6 +112,8 @@ def _syntax_error(path: Path, lines: list[str], row: int, error: Exception) -> I
     where = f"({path}, line {row + 1})"
     reason = re.sub(r" \(at .*\)", "", str(error))
     assignment = re.match(r"""\s*([\w."'-]+)\s*=\s*([^#]*)""", lines[row])
+    if re.match(r"\s*\[+\s*noise\s*\]", lines[row]) and re.search("overwrite|twice", reason):
+        return InputError(f"for several noises, write [[noise]] above each {where}", "noise")
     if not assignment:
         return InputError(f"{reason}: {shortened(lines[row].strip())} {where}")
     name, value = assignment[1], assignment[2].strip()

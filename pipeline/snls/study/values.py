@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from fractions import Fraction
@@ -127,6 +128,27 @@ def one_of(kind: str, *names: str) -> Callable[[object], str]:
         raise InputError(unknown(kind, value, names))
 
     return check
+
+
+def calculus_name(value: Any) -> str:
+    spelling = re.sub("[ôōÔŌ]", "o", value) if isinstance(value, str) else value
+    return one_of("calculus", "stratonovich", "ito")(spelling)
+
+
+def domain_pairs(value: Any) -> tuple[tuple[float | str, ...], ...]:
+    pairs = [listed(pair) for pair in listed(value)]
+    if all(len(pair) == 1 for pair in pairs):
+        pairs = [[pair[0] for pair in pairs]]
+    if any(len(pair) != 2 for pair in pairs):
+        raise InputError('expected [start, end] or one such pair per axis, as in [0, "2*pi"]')
+    return tuple(tuple(map(number_or_formula, pair)) for pair in pairs)
+
+
+def square_matrix(value: Any) -> tuple[tuple[str, ...], ...]:
+    rows = [listed(row) for row in listed(value)]
+    if isinstance(value, str) or not rows or any(len(row) != len(rows) for row in rows):
+        raise InputError('must be a square list of rows, as [[0, "-i"], ["i", 0]] is')
+    return tuple(tuple(map(formula_text, row)) for row in rows)
 
 
 def names_array_file(value: object) -> bool:
