@@ -66,13 +66,19 @@ def run(
     checking += [] if store is None else ["--store", store]
     store = default_store(study) if store is None else store
     where = arguments.where(workers, scheduler, cluster, dashboard)
+    given = {"samples": samples, "workers": workers, "paths-per-task": paths_per_task}
+    given |= {"scheduler": scheduler, "cluster": cluster, "dashboard": dashboard}
+    again = ["snls", "run", study, *(f"--set={each}" for each in settings or [])]
+    again += [f"--{name}={value}" for name, value in given.items() if value is not None]
+    again += ["--no-check"] * no_check
     if dry_run:
         from snls.launch.estimate import describe_run
 
-        print(describe_run(described, store, where, paths_per_task))
+        with advising(described, store, again):
+            print(describe_run(described, store, where, paths_per_task))
         Review(described)
         return
-    with resumable({store: described}):
+    with advising(described, store, again), resumable({store: described}):
         meanwhile = None if no_report else prepare_to_present
         run_studies(
             {store: described},
@@ -127,6 +133,23 @@ def paper(
     for claim in claims:
         print(f"{claim.verdict:<10}{claim.statement}\n{'':<10}{claim.measured}")
     print(f"\nReport: {page}")
+
+
+@contextmanager
+def advising(study: "Study", store: str, run: list[str]) -> Iterator[None]:
+    """If the store refuses a study that gained schemes or steps, say how to add only those."""
+    from snls.cli.additions import advice_for_additions
+    from snls.store.identity import OtherStudy
+
+    try:
+        yield
+    except OtherStudy as error:
+        if not (advice := advice_for_additions(study, store, run)):
+            raise
+        tell(f"error: {error}")
+        for line in advice.splitlines():
+            tell(line)
+        sys.exit(2)
 
 
 @contextmanager

@@ -6,17 +6,24 @@ Intervals (`low`, `high`) are at 95%. docs/reductions.md gives the methods.
 
 from snls.reductions.bias import weak_error
 from snls.reductions.convergence import cost, order, strong_error
+from snls.reductions.distribution import histogram
+from snls.reductions.events import blowup, probability
+from snls.reductions.expectation import mean
 from snls.reductions.means import exponential_moment, mass, moments
-from snls.reductions.probability import exceedance, pathwise
+from snls.reductions.in_probability import exceedance, pathwise
 
 __all__ = [
+    "blowup",
     "cost",
     "exceedance",
     "exponential_moment",
+    "histogram",
     "mass",
+    "mean",
     "moments",
     "order",
     "pathwise",
+    "probability",
     "strong_error",
     "weak_error",
 ]

@@ -4,10 +4,11 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
+from snls.reductions.observed import averaged_names
 from snls.reductions.results import result
 from snls.reductions.samples import Samples
 from snls.reductions.statistics import mean_and_stderr, student_quantile
-from snls.study.requests import WeakError, options
+from snls.study.requests import WeakError, only_averaged, options
 from snls.study.text import unknown
 
 
@@ -19,6 +20,8 @@ def weak_error(dataset: xr.Dataset, *, observable: str = "mass") -> xr.Dataset:
     """
     wanted, samples = options(WeakError, observable=observable), Samples(dataset)
     name, reference = wanted.observable, f"reference_{wanted.observable}"
+    if name in averaged_names(dataset):
+        raise InputError(only_averaged(name), "observable")
     known = [
         str(each)
         for each, values in dataset.data_vars.items()

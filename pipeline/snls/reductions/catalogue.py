@@ -22,6 +22,7 @@ def reduce_all(dataset: xr.Dataset) -> dict[Request, xr.Dataset]:
 
 def _standard(dataset: xr.Dataset) -> list[str | dict[str, Any]]:
     """Those that apply. The others answer special questions, and a figure takes time to draw."""
+    record = record_of(dataset)
     has_errors, taus = "error" in dataset, dataset["tau"]
     in_time: dict[str, Any] = {"name": "order"}
     in_space: dict[str, Any] = {"name": "order", "along": "points"}
@@ -40,5 +41,8 @@ def _standard(dataset: xr.Dataset) -> list[str | dict[str, Any]]:
         (in_space, refines_grid),
         ("exceedance", has_errors),
         ("moments", "h1_norm" in dataset or "h2_norm" in dataset),
+        ("blowup", "blowup" in record["ensemble"]),
     ]
+    for name in record.get("observables", {}):
+        candidates.append(({"name": "mean", "observable": name}, True))
     return [wanted for wanted, applies in candidates if applies]

@@ -11,9 +11,14 @@ from snls.study.requests import REQUESTS
 
 
 def result(samples: Samples, table: xr.Dataset, name: str, **attributes: Any) -> xr.Dataset:
-    """With every variable on the same dimensions, so that it reads as one table."""
+    """For a table whose `blown_up`, if it has one, counts every infinite value."""
     if "blown_up" in table:
         table = _with_endings_apart(samples, table, REQUESTS[name].needs_reference)
+    return as_table(samples, table, name, **attributes)
+
+
+def as_table(samples: Samples, table: xr.Dataset, name: str, **attributes: Any) -> xr.Dataset:
+    """With every variable on the same dimensions, so that it reads as one table."""
     table = table.assign(samples=samples.count)
     if "time" in table.coords and "time" not in table.dims:
         attributes["time"], table = float(table["time"]), table.drop_vars("time")

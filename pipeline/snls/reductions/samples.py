@@ -28,6 +28,11 @@ class Samples:
         for name, size in dataset.sizes.items():
             if not size:
                 raise InputError("the selection is empty", str(name))
+        if "done" in dataset and set(dataset["done"].dims) - {"sample"}:
+            raise InputError(
+                "this Dataset was put together from several stores, as by xr.concat, which can't "
+                "tell whether they share their Brownian paths; use snls.open([first, second])"
+            )
         _check_description(dataset)
         self.dataset = dataset
         self.notes: list[str] = []

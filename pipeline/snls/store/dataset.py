@@ -1,5 +1,6 @@
 """A store as an xarray Dataset."""
 
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -7,20 +8,35 @@ from typing import Any
 import xarray as xr
 from zarr.codecs import Crc32cCodec
 
-from snls.errors import RunError
+from snls.errors import InputError, RunError
 from snls.store.damage import repair_command
 from snls.store.files import Location
+from snls.store.joining import join
 from snls.store.store import Store, reading
 from snls.store.verified import VerifiedStore
 
 
-def open(store: Location) -> xr.Dataset:
-    """The results in `store`, as lazy Dask arrays. A run may still be writing them."""
+def open(store: Location | list[Location] | tuple[Location, ...]) -> xr.Dataset:
+    """The results in `store`, as lazy Dask arrays. A run may still be writing them.
+
+    A list of stores that share their Brownian paths is joined along scheme and tau.
+    """
+    if isinstance(store, list | tuple):
+        if len(store) == 1:
+            return open(store[0])
+        joined = snapshot(store)
+        # A token of its own spares Dask from hashing the open stores.
+        return joined.chunk({"sample": joined.attrs["paths_per_task"]}, token=uuid.uuid4().hex)
     return _open(Store.to_read(store), {})
 
 
-def snapshot(store: Location) -> xr.Dataset:
+def snapshot(store: Location | list[Location] | tuple[Location, ...]) -> xr.Dataset:
     """For reductions: lazy without Dask, and with `done` as it is now, so that they all agree."""
+    if isinstance(store, list | tuple):
+        if not store:
+            raise InputError("the list of stores is empty")
+        datasets = [snapshot(each) for each in store]
+        return join(datasets) if len(datasets) > 1 else datasets[0]
     found = Store.to_read(store)
     dataset = _open(found, None)
     with _checked(found):

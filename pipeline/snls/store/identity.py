@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,14 @@ from snls.model.building import equation_of
 from snls.store.layout import field_path
 from snls.store.store import Store
 from snls.study.reader import override
-from snls.study.record import difference, holds_code, study_keys, to_record
+from snls.study.record import Record, difference, holds_code, study_keys, to_record
 from snls.study.sources import field_name, given_sources
+from snls.study.steps import duration, written
 from snls.study.study import Study, cases
+
+
+class OtherStudy(InputError):
+    """A store holds another study than the one that is to run."""
 
 
 def field_digests(study: Study) -> dict[str, str]:
@@ -26,7 +32,74 @@ def check_same_study(store: Store, study: Study) -> None:
     found = difference(store.record, to_record(study)) or _other_field(store, study)
     if found:
         key, reason = found
-        raise InputError(f"{reason}. {store.files.url} holds another study: use a new store", key)
+        remedy = "use a new store"
+        if key in ("ensemble.schemes", "ensemble.taus") and not obstacle_to_adding(store, study):
+            remedy += ", which snls.open([first, second]) and `snls reduce` can join with it"
+        raise OtherStudy(f"{reason}. {store.files.url} holds another study: {remedy}", key)
+
+
+def obstacle_to_adding(store: Store, study: Study) -> tuple[str, str] | None:
+    """Why a new store of `study` could not be joined with this one."""
+    attributes = store.attributes | {
+        "study": json.dumps(to_record(study)),
+        "field_digests": json.dumps(field_digests(study)),
+    }
+    return obstacle_to_joining(store.attributes, attributes, "the store", "the study")
+
+
+def obstacle_to_joining(
+    first: Mapping[str, Any],
+    second: Mapping[str, Any],
+    first_name: str = "the first",
+    second_name: str = "the second",
+) -> tuple[str, str] | None:
+    """From two stores' attributes: the first key that gives other paths, and how it differs."""
+    records = [json.loads(each["study"]) for each in (first, second)]
+    if found := difference(*_without_joinable_keys(records)):
+        key, reason = found
+        reason = reason.replace("the store has", f"{first_name} has", 1)
+        return key, reason.replace("the study has", f"{second_name} has", 1)
+    finest = [written(min(steps_of(each))) for each in records]
+    if "reference" not in records[0]["ensemble"] and finest[0] != finest[1]:
+        return "ensemble.taus", (
+            f"the Brownian paths are drawn on the finest step, which is {finest[0]} in "
+            f"{first_name} and {finest[1]} in {second_name}"
+        )
+    if first["noise_stream"] != second["noise_stream"]:
+        return "noise_stream", "the noise was drawn in different ways"
+    digests = [json.loads(each["field_digests"]) for each in (first, second)]
+    for path in sorted({*digests[0], *digests[1]}):
+        if digests[0].get(path) != digests[1].get(path):
+            return path, "its values on the grid differ"
+    return None
+
+
+def scheme_names(record: Record) -> list[str]:
+    return list(map(_name, record["ensemble"]["schemes"]))
+
+
+def steps_of(record: Record) -> list[Fraction]:
+    return list(map(duration, record["ensemble"]["taus"]))
+
+
+def _name(entry: str | dict[str, str]) -> str:
+    return entry if isinstance(entry, str) else entry["name"]
+
+
+def _without_joinable_keys(records: list[Record]) -> list[Record]:
+    """Schemes and observables that both name stay, since one name must mean one thing."""
+
+    def shared(table: str, key: str, record: Record) -> list[Any]:
+        names = set.intersection(*(set(map(_name, each[table][key])) for each in records))
+        return sorted((each for each in record[table][key] if _name(each) in names), key=_name)
+
+    stripped = []
+    for record in records:
+        ensemble = {"schemes": shared("ensemble", "schemes", record), "taus": None}
+        output = {"save": shared("output", "save", record), "save_every": None}
+        tables = {"ensemble": record["ensemble"] | ensemble, "output": record["output"] | output}
+        stripped.append(record | tables)
+    return stripped
 
 
 def stored_study(store: Store) -> Study | None:

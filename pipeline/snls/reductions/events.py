@@ -1,0 +1,100 @@
+"""How often something happens: an event given by a formula, or a blow-up."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from snls.errors import InputError
+from snls.reductions.census import ended, ended_columns, left_domain_column, note_not_finite
+from snls.reductions.described import cells, column
+from snls.reductions.observed import observed_number, parameters_of
+from snls.reductions.results import as_table
+from snls.reductions.samples import Samples, loaded
+from snls.reductions.statistics import proportion_interval
+from snls.study.formula import Node, evaluate, parse
+from snls.study.requests import EVENT_CONSTANTS, NO_VARIABLE, Blowup, Probability, options
+from snls.study.values import blame
+
+
+def probability(dataset: xr.Dataset, *, event: str) -> xr.Dataset:
+    """By scheme, tau and time: the `proportion` of paths on which `event` holds, with `low`,
+    `high`, their `count`, `blown_up` and `samples`.
+
+    `event` is a formula in saved numbers, `t` (or `time`), `tau` and the study's parameters.
+    The values of a path that has ended are +inf in it.
+    """
+    wanted, samples = options(Probability, event=event), Samples(dataset)
+    formula = parse(wanted.event)
+    fixed = _fixed_values(dataset, formula.names())
+    names = sorted(formula.names() - set(fixed))
+    arrays = [observed_number(dataset, name, "event") for name in names]
+    if not arrays:
+        raise InputError(NO_VARIABLE, "event")
+
+    hits, not_finite = xr.DataArray(0), set()
+    for slabs in samples.slabs(*arrays):
+        values = dict(zip(names, slabs, strict=True))
+        not_finite |= {name for name in names if not np.isfinite(values[name].values).all()}
+        hits = hits + _holds(formula, values | fixed).sum("sample")
+    own_order = [each for each in ("time", "component", "axis") if each in hits.dims]
+    table = _proportions(samples, hits.transpose(..., *own_order))
+    endings = ended_columns(samples, names, table)
+    for name in sorted(not_finite):
+        note_not_finite(samples, dataset[name])
+    return as_table(samples, table.assign(endings), wanted.name, event=wanted.event)
+
+
+def blowup(dataset: xr.Dataset) -> xr.Dataset:
+    """By scheme, tau and time: the `proportion` of paths that have blown up, with `low`, `high`,
+    their `count` and `samples`. `which` names the first ten of them, earliest first.
+    """
+    samples = Samples(dataset)
+    if "time" not in dataset.coords:
+        raise InputError("the selection has no times", "time")
+    time = dataset["time"]
+    if (tally := ended(samples, "blowup_time", [""], time)) is None:
+        raise InputError("the selection has no blowup_time")
+    counts = tally.counts
+    which = np.full(counts.shape, "", object)
+    for index, count in zip(cells(counts), counts.values.flat, strict=True):
+        which[tuple(index.values())] = tally.named(index, count)
+    table = _proportions(samples, counts)
+    table[column(dataset, "which")] = counts.copy(data=which)
+    return as_table(samples, table.assign(left_domain_column(samples, [""], time)), Blowup.name)
+
+
+def _fixed_values(dataset: xr.Dataset, names: set[str]) -> dict[str, Any]:
+    """Of those `names` that are the same on every path. A saved variable hides a parameter."""
+    coordinates = {"t": "time", "time": "time", "tau": "tau"}
+    known: dict[str, Any] = {
+        name: dataset[source] for name, source in coordinates.items() if source in dataset.coords
+    }
+    known |= parameters_of(dataset)
+    fixed = {name: known[name] for name in names & set(known) if name not in dataset.data_vars}
+    for name in names.intersection(EVENT_CONSTANTS):
+        if name in dataset and "sample" not in dataset[name].coords:
+            fixed[name] = loaded(dataset[name])
+    return fixed
+
+
+def _holds(formula: Node, values: dict[str, Any]) -> xr.DataArray:
+    def on_arrays(*arrays: np.ndarray) -> np.ndarray:
+        found = evaluate(formula, dict(zip(values, arrays, strict=True)))
+        return (found != 0) & ~np.isnan(found)
+
+    # The variable with most dimensions goes first, and so gives their order.
+    values = dict(sorted(values.items(), key=lambda item: -np.ndim(item[1])))
+    with blame("event"):
+        return xr.apply_ufunc(on_arrays, *values.values())
+
+
+def _proportions(samples: Samples, hits: xr.DataArray) -> xr.Dataset:
+    low, high = proportion_interval(hits.values, samples.count)
+    table = {
+        "proportion": hits / samples.count,
+        "low": hits.copy(data=low),
+        "high": hits.copy(data=high),
+        column(samples.dataset, "count"): hits,
+    }
+    return xr.Dataset(table)
