@@ -9,8 +9,8 @@ from snls.reductions.convergence import cost, order, strong_error
 from snls.reductions.distribution import histogram
 from snls.reductions.events import blowup, probability
 from snls.reductions.expectation import mean
-from snls.reductions.means import exponential_moment, mass, moments
 from snls.reductions.in_probability import exceedance, pathwise
+from snls.reductions.means import exponential_moment, mass, moments
 
 __all__ = [
     "blowup",

@@ -27,8 +27,8 @@ def join(datasets: Sequence[xr.Dataset]) -> xr.Dataset:
     first = datasets[0]
 
     coordinates = {name: first[name].variable for name in first.coords}
-    for name, values in labels.items():
-        coordinates[name] = xr.Variable(name, values, first[name].attrs)
+    for name, joined in labels.items():
+        coordinates[name] = xr.Variable(name, joined, first[name].attrs)
     variables = {}
     for name in names:
         holders = [each for each in datasets if name in each]
@@ -160,7 +160,7 @@ def _shared_variables(datasets: Sequence[xr.Dataset]) -> list[str]:
 def _attributes(datasets: Sequence[xr.Dataset], labels: dict[str, np.ndarray]) -> dict[str, Any]:
     """Those of the first store, with the study that would have given the whole."""
     records = [json.loads(each.attrs["study"]) for each in datasets]
-    schemes = {}
+    schemes: dict[str, Any] = {}
     for each in records:
         schemes |= dict(zip(scheme_names(each), each["ensemble"]["schemes"], strict=True))
     taus = sorted({tau for each in records for tau in steps_of(each)}, reverse=True)

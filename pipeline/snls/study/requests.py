@@ -1,15 +1,26 @@
 """The reductions' options, as a study file, the command line and Python all check them."""
 
-from collections.abc import Iterable
-from typing import Annotated, Any, ClassVar, Self, TypeVar
+from collections.abc import Collection, Iterable, Mapping
+from itertools import pairwise
+from typing import Annotated, Any, ClassVar, Protocol, Self, TypeVar
 
 from pydantic import Field, PlainValidator, model_validator
 
 from snls.errors import InputError
+from snls.study.formula import COMPARISONS, evaluate, parse
 from snls.study.sections import Ensemble, Output, Problem, name_of
 from snls.study.sweeps import Sweep
 from snls.study.text import plain_name, unknown
-from snls.study.values import Duration, Number, Section, listed, one_of, real_value
+from snls.study.values import (
+    Duration,
+    Number,
+    Section,
+    blame,
+    listed,
+    one_of,
+    real_value,
+    whole_number,
+)
 
 Positive = Annotated[Number, Field(gt=0)]
 
@@ -28,6 +39,47 @@ ORDER_IN_SPACE_NEEDS = (
 )
 _AT = PlainValidator(one_of("choice", "end", "max", "sup"))
 _NORM = one_of("norm", "l2", "h1", "h2")
+_MOST_BINS = 1000
+EVENT_CONSTANTS = ("initial_mass", "trace_q")
+NO_VARIABLE = 'uses no saved variable; write a condition such as "mass > 2"'
+
+
+def _bins(value: Any) -> int | tuple[float, ...]:
+    given = listed(value)
+    if len(given) == 1:
+        return whole_number(given[0], 1, _MOST_BINS)
+    edges = tuple(map(real_value, given))
+    if not 1 < len(edges) <= _MOST_BINS + 1 or any(a >= b for a, b in pairwise(edges)):
+        raise InputError(f"expected a number of bins up to {_MOST_BINS}, or their rising edges")
+    return edges
+
+
+def _event(value: Any) -> str:
+    if not isinstance(value, str) or all(n.head not in COMPARISONS for n in parse(value).walk()):
+        raise InputError(f'expected a condition such as "mass > 2", not {value!r}')
+    return value
+
+
+def only_averaged(name: str) -> str:
+    return (
+        f"{name} is in output.average, so no single path's value is kept and only `mean` can "
+        "reduce it"
+    )
+
+
+def not_a_number(name: str) -> str:
+    return f"{name} is a field, and a number is needed: save one under [observables]"
+
+
+class Shaped(Protocol):
+    """What an observable's values are."""
+
+    @property
+    def space(self) -> str:
+        """Empty for a number."""
+
+    @property
+    def is_complex(self) -> bool: ...
 
 
 class Request(Section):
@@ -146,6 +198,38 @@ class ExponentialMoment(Request):
     mu: Positives | None = None
 
 
+class Mean(Request):
+    """The mean and variance of a saved variable over time."""
+
+    name = "mean"
+    needs_reference = False
+    observable: str = "mass"
+
+
+class Histogram(Request):
+    """The distribution of a saved number at the last time."""
+
+    name = "histogram"
+    needs_reference = False
+    observable: str = "mass"
+    bins: Annotated[int | tuple[float, ...], PlainValidator(_bins)] = 20
+
+
+class Probability(Request):
+    """The share of paths on which a condition holds, over time."""
+
+    name = "probability"
+    needs_reference = False
+    event: Annotated[str, PlainValidator(_event)]
+
+
+class Blowup(Request):
+    """The share of paths that have blown up by each time."""
+
+    name = "blowup"
+    needs_reference = False
+
+
 REQUESTS: dict[str, type[Request]] = {
     kind.name: kind
     for kind in (
@@ -158,6 +242,10 @@ REQUESTS: dict[str, type[Request]] = {
         WeakError,
         Moments,
         ExponentialMoment,
+        Mean,
+        Histogram,
+        Probability,
+        Blowup,
     )
 }
 
@@ -185,11 +273,23 @@ def request(value: Any) -> Request:
 
 
 def check_requests(
-    requests: Iterable[Request], problem: Problem, ensemble: Ensemble, output: Output, sweep: Sweep
+    requests: Iterable[Request],
+    problem: Problem,
+    ensemble: Ensemble,
+    output: Output,
+    sweep: Sweep,
+    observables: Mapping[str, Shaped] | None = None,
+    averaged: Collection[str] = (),
+    parameters: Collection[str] = (),
 ) -> None:
     """Refuse, before any work, a reduction that the study's store couldn't give."""
-    saved = set(map(name_of, output.save))
+    observables = observables or {}
+    saved = {*map(name_of, output.save), *observables}
+    stored = _Stored(problem, ensemble, saved, observables, averaged)
+    swept = [key.removeprefix("parameters.") for key in sweep if key.startswith("parameters.")]
     for wanted in requests:
+        with blame("reductions"):
+            stored.check(wanted, [*parameters, *swept])
         if wanted.needs_reference and not ensemble.reference:
             raise InputError(f"{wanted.name} needs an ensemble.reference", "reductions")
         if isinstance(wanted, Order):
@@ -203,6 +303,64 @@ def check_requests(
             )
         for name in sorted(wanted.needs_saved() - saved):
             raise InputError(f'{wanted.name} needs "{name}" in output.save', "reductions")
+
+
+class _Stored:
+    """The variables that a study's store will have, as far as a reduction may name them."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        ensemble: Ensemble,
+        saved: set[str],
+        observables: Mapping[str, Shaped],
+        averaged: Collection[str],
+    ) -> None:
+        self.names = ["mass", "tail", "blowup_time", *sorted(saved)]
+        if problem.components > 1:
+            self.names.append("component_mass")
+        if ensemble.reference:
+            of_reference = [f"reference_{name}" for name in self.names]
+            self.names += [*of_reference, "error", "max_error"]
+        self.names.append("seconds")
+        self.averaged = averaged
+        self.fields = {"u", *(name for name, shape in observables.items() if shape.space)}
+        self.complex = {name for name, shape in observables.items() if shape.is_complex}
+
+    def check(self, wanted: Request, parameters: list[str]) -> None:
+        if isinstance(wanted, Mean | Histogram):
+            self._check_known(wanted.observable, self.names)
+        if isinstance(wanted, Histogram):
+            self._check_number(wanted.observable)
+        if isinstance(wanted, WeakError) and wanted.observable in self.averaged:
+            raise InputError(only_averaged(wanted.observable))
+        if isinstance(wanted, Probability):
+            self._check_event(wanted.event, parameters)
+
+    def _check_known(self, name: str, known: list[str]) -> None:
+        if name not in known:
+            raise InputError(unknown("or unsaved variable", name, known))
+
+    def _check_number(self, name: str) -> None:
+        own = name.removeprefix("reference_")
+        if own in self.averaged:
+            raise InputError(only_averaged(own))
+        if own in self.fields:
+            raise InputError(not_a_number(name))
+
+    def _check_event(self, event: str, parameters: list[str]) -> None:
+        formula = parse(event)
+        names = sorted(formula.names())
+        known = [*self.names, *EVENT_CONSTANTS, "t", "time", "tau", *parameters]
+        for name in names:
+            self._check_known(name, known)
+            if name in self.names:
+                self._check_number(name)
+        if not set(names) & set(self.names):
+            raise InputError(f"the event {NO_VARIABLE}")
+        # A trial finds complex values where real ones are needed.
+        is_complex = {name: name.removeprefix("reference_") in self.complex for name in names}
+        evaluate(formula, {name: 1j if is_complex[name] else 1.0 for name in names})
 
 
 def _check_grids(wanted: Order, ensemble: Ensemble, sweep: Sweep) -> None:
