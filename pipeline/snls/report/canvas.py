@@ -66,6 +66,12 @@ def look(scheme: str) -> dict[str, Any]:
     return dict(zip(("color", "marker"), _LOOKS.get(scheme, other), strict=True))
 
 
+def numbered_look(index: int) -> dict[str, Any]:
+    """For curves that are not schemes."""
+    looks = list(_LOOKS.values())
+    return dict(zip(("color", "marker"), looks[index % len(looks)], strict=True))
+
+
 def by_scheme(result: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
     for index, scheme in enumerate(result["scheme"].values.tolist()):
         yield scheme, result.isel(scheme=index)

@@ -56,37 +56,22 @@ def moment_figure(result: xr.Dataset) -> Figure:
     return canvas.finish(figure, "E ‖u‖ᵖ" if name == "moment" else "E exp(μM)")
 
 
-def density_figure(u: xr.DataArray) -> Figure:
-    """|u|² of one path: over space and time in 1-D, and at the first and last time above."""
-    figure, panels = canvas.new_figure(2 if "y" in u.dims else 1)
-    if "y" in u.dims:
-        density = abs(u.isel(time=[0, -1]).load()) ** 2
-        density = density.mean("z") if "z" in u.dims else density
-        images = [density[0], density[1]]
-    else:
-        thinned = {name: slice(None, None, size // 2000 + 1) for name, size in u.sizes.items()}
-        density = abs(u.isel(thinned).load()).T ** 2
-        images = [density]
-    top = np.nan_to_num(density.values, posinf=0).max()
-    for panel, image in zip(panels, images, strict=True):
-        across, up = map(str, image.dims)
-        mesh = panel.pcolormesh(
-            image[across],
-            image[up],
-            image.values.T,
-            cmap="magma",
-            vmin=0,
-            vmax=top,
-            rasterized=True,
-        )
-        panel.set(xlabel=across, ylabel=up)
-        if up == "y":
-            panel.set_title(canvas.setting("time", image["time"].item()))
-            width, height = (np.ptp(u[name].values) or 1.0 for name in "xy")
-            panel.set_box_aspect(np.clip(height / width, 0.4, 1.5))
-    label = "|u|², averaged over z" if "z" in u.dims else "|u|²"
-    figure.colorbar(mesh, ax=panels, label=label, shrink=0.6 if "y" in u.dims else 1)
-    return figure
+def component_figure(result: xr.Dataset) -> Figure:
+    """The mean mass of each component, with a panel for each scheme at the finest step."""
+    figure, panels = canvas.facets(result.isel(tau=[-1]), "component", "time")
+    for panel, part in panels:
+        time = part["time"].values
+        every = max(part.sizes["component"], len(time) // 10)  # so that equal curves all show
+        for index, number in enumerate(part["component"].values):
+            curve, look = part.isel(component=index), canvas.numbered_look(index)
+            marked = slice(index % every, None, every)
+            panel.plot(time, curve["mean"], **look, markevery=marked, label=f"component {number}")
+            low, high = _band(curve, "mean")
+            panel.fill_between(time, low, high, color=look["color"], alpha=0.2, linewidth=0)
+        # From zero, so that rounding in a conserved mass isn't magnified.
+        panel.update_datalim([(time[0], 0)])
+        panel.set(xlabel="time", ylim=(0, None))
+    return canvas.finish(figure, "mean mass")
 
 
 def _band(curve: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray]:

@@ -1,5 +1,6 @@
 """The parts of a report: each reduction with its words, figure and tables."""
 
+import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -14,7 +15,9 @@ from snls.errors import SnlsWarning
 from snls.reductions.catalogue import apply
 from snls.reductions.described import error_norm, reference_of, sweeps_grids
 from snls.reductions.refinement import Grids
-from snls.report import canvas, over_paths, over_steps, over_time
+from snls.reductions.samples import Samples
+from snls.reductions.statistics import mean_and_stderr
+from snls.report import canvas, one_path, over_paths, over_steps, over_time
 from snls.report.tables import Table, readable, summary, table_of
 from snls.study.requests import Order, Request, StrongError
 from snls.study.steps import written
@@ -36,6 +39,7 @@ _WORDS = {
     "moments": ("Moments", "Means of powers of the norms; the figure is for the largest step."),
     "exponential-moment": ("Exponential moment", "The figure is for the largest step."),
 }
+_MASS_ALONE = "The mean with its 95% band."
 _ORDER_IN_SPACE = (
     "How fast log error falls with the log of the number of points along an axis, with a 95% "
     "bootstrap interval."
@@ -97,6 +101,8 @@ def build_sections(dataset: xr.Dataset, results: dict[Request, xr.Dataset]) -> l
                 table_of(result),
             )
             sections.append(section)
+        if "component_mass" in dataset and "component" in dataset["component_mass"].dims:
+            sections.append(_component_masses(dataset))
         if "u" in dataset:
             sections.append(_density(dataset))
     return sections
@@ -140,7 +146,26 @@ def _caption(dataset: xr.Dataset, wanted: Request, result: xr.Dataset) -> str:
     if isinstance(wanted, Order) and wanted.along == "points":
         return _ORDER_IN_SPACE
     caption = result.attrs.get("time_includes", _WORDS[wanted.name][1])
+    if wanted.name == "mass" and result["exact"].isnull().all():
+        caption = _MASS_ALONE
+    if remark := result.attrs.get("remark"):
+        caption += " " + re.sub("`(.*?)`", r"“\1”", remark)
     return caption.replace("L²", canvas.NORMS[error_norm(dataset)])
+
+
+def _component_masses(dataset: xr.Dataset) -> Section:
+    samples = Samples(dataset)
+    means = samples.reduce(mean_and_stderr, samples["component_mass"])
+    means = means.transpose(..., "component", "time")
+    means["samples"] = xr.full_like(means["mean"], samples.count, int)
+    return Section(
+        "component-mass",
+        "Mass of each component",
+        "The mean with its 95% band; the figure is for the finest step.",
+        images=canvas.rendered(over_time.component_figure(means)),
+        summary=summary(means),
+        whole=table_of(means),
+    )
 
 
 def _density(dataset: xr.Dataset) -> Section:
@@ -148,6 +173,8 @@ def _density(dataset: xr.Dataset) -> Section:
     leading = u.dims[: u.get_axis_num("tau")]
     first_done = int(np.argmax(dataset["done"].values))
     u = u.isel(dict.fromkeys(leading, 0)).isel(tau=-1, sample=first_done)
-    chosen = (canvas.setting(str(name), u[name].item()) for name in (*leading, "tau", "sample"))
-    images = canvas.rendered(over_time.density_figure(u))
-    return Section("density", "One path", f"|u|² for {', '.join(chosen)}.", images=images)
+    names = (*leading, "tau", "sample")
+    chosen = ", ".join(canvas.setting(str(name), u[name].item()) for name in names)
+    images = canvas.rendered(one_path.density_figure(u, chosen))
+    shown = "|u|² and the last phase" if "y" in u.dims and "z" not in u.dims else "|u|²"
+    return Section("density", "One path", f"{shown} for {chosen}.", images=images)
