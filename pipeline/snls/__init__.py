@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from snls import reductions, report
     from snls.derived.checks import check
+    from snls.derived.replay import replay
     from snls.derived.run import run
     from snls.errors import InputError, RunError, SnlsWarning
     from snls.paths.brownian import brownian_increments
@@ -30,6 +31,7 @@ _HOMES = {
     "paths.symplectic": ("symplectic_defect",),
     "store.dataset": ("open",),
     "derived.checks": ("check",),
+    "derived.replay": ("replay",),
     "derived.run": ("run",),
 }
 
@@ -51,6 +53,7 @@ __all__ = [
     "check",
     "open",
     "reductions",
+    "replay",
     "report",
     "run",
     "symplectic_defect",

@@ -55,8 +55,7 @@ def field(
     for index, (panel, shown) in enumerate(zip(panels, [part] if part else _PARTS, strict=False)):
         values = image(u, shown)
         mesh = _draw(panel, values, shown, style if index == 0 else {})
-        title = textwrap.fill(caption(u), 70 // len(panels)).replace("\0", " ")
-        panel.set_title(title, parse_math=False)
+        panel.set_title(caption(u, len(panels)), parse_math=False)
         if colorbar:
             _add_colorbar(panel, mesh, str(values.name), shown)
     return panels[0]
@@ -100,14 +99,15 @@ def image(u: xr.DataArray, part: str) -> xr.DataArray:
     return values.where(np.isfinite(values)).transpose(*plane)
 
 
-def caption(u: xr.DataArray) -> str:
-    """Which path this is. NUL stands for the spaces at which no line may break."""
+def caption(u: xr.DataArray | xr.Dataset, panels: int = 1) -> str:
+    """Which path this is, in lines that fit above one of so many panels."""
     chosen = {str(name): value.item() for name, value in u.coords.items() if value.ndim == 0}
     words = [f"sample {chosen.pop('sample')}"] if "sample" in chosen else []
     words += [str(chosen.pop("scheme"))] if "scheme" in chosen else []
     for name in sorted(chosen, key=lambda name: (name != "tau", name == "time")):
         words.append(canvas.setting("t" if name == "time" else name, chosen[name]))
-    return ", ".join(word.replace(" ", "\0") for word in words)
+    unbreakable = ", ".join(word.replace(" ", "\0") for word in words)
+    return textwrap.fill(unbreakable, 72 // panels, break_on_hyphens=False).replace("\0", " ")
 
 
 def _at(u: xr.DataArray, time: float | None) -> xr.DataArray:

@@ -1,0 +1,108 @@
+"""One path as a figure's or an animation's file."""
+
+import subprocess
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.animation import FFMpegWriter, PillowWriter
+from matplotlib.figure import Figure
+
+from snls.errors import InputError, RunError
+from snls.report import canvas, fields
+from snls.report.destination import written_whole
+
+FIGURES = (".png", ".pdf", ".svg")
+ANIMATIONS = (".gif", ".mp4")
+MOST_FRAMES = 100
+
+_SECONDS = 5  # that an animation lasts, if it has the frames
+
+
+def check_drawable(path: xr.Dataset, file: Path) -> None:
+    fields.solution(path)
+    if file.suffix.lower() == ".mp4" and not FFMpegWriter.isAvailable():
+        raise InputError("an .mp4 file needs the program ffmpeg; install it, or write a .gif")
+
+
+def write_figure(path: xr.Dataset, file: Path) -> None:
+    u = fields.solution(path)
+    with canvas.house_style(), written_whole(file) as scratch:
+        _figure(u).savefig(scratch, dpi=200)
+
+
+def write_animation(path: xr.Dataset, file: Path) -> None:
+    """All frames share one scale, and they end where the path does."""
+    u = fields.solution(path)
+    is_finite = np.isfinite(u).all([name for name in u.dims if name != "time"])
+    alive = np.flatnonzero(is_finite.values)
+    if not len(alive):
+        raise RunError("the path has no finite values at these times, so there is nothing to show")
+    stride = max(1, -(-(len(alive) - 1) // MOST_FRAMES))
+    u = u.isel(time=np.union1d(alive[::stride], alive[-1:]))
+    rate = int(np.clip(u.sizes["time"] / _SECONDS, 2, 20))
+    writer = PillowWriter(rate) if file.suffix.lower() == ".gif" else FFMpegWriter(rate)
+    with canvas.house_style(), written_whole(file) as scratch:
+        figure, show = _moving_images(u) if "y" in u.dims else _moving_curves(u)
+        figure.draw_without_rendering()
+        figure.set_layout_engine("none")  # or the panels would shift with each title
+        try:
+            with writer.saving(figure, scratch, dpi=100):
+                for index in range(u.sizes["time"]):
+                    show(u.isel(time=index))
+                    writer.grab_frame()
+        except subprocess.CalledProcessError as error:
+            raise RunError(f"ffmpeg failed ({error.stderr}); write a .gif instead") from None
+
+
+def _figure(u: xr.DataArray, **style: Any) -> Figure:
+    """A row for each component."""
+    components = u["component"].values.tolist() if "component" in u.dims else [None]
+    columns = 2 if "y" in u.dims else 1
+    width, height = (8.0, 3.2) if columns == 2 else (5.6, 3.8 if len(components) == 1 else 2.6)
+    figure = Figure(figsize=(width, height * len(components)), layout="constrained")
+    rows = figure.subplots(len(components), columns, squeeze=False)
+    for row, component in zip(rows, components, strict=True):
+        fields.field(u, ax=list(row), component=component, **style)
+    return figure
+
+
+def _by_component(u: xr.DataArray) -> list[xr.DataArray]:
+    return list(u.transpose("component", ...)) if "component" in u.dims else [u]
+
+
+def _moving_images(u: xr.DataArray) -> tuple[Figure, Callable[[xr.DataArray], None]]:
+    parts = [part for frame in u for part in _by_component(frame)]
+    top = max(float(fields.image(part, "density").fillna(0).max()) for part in parts)
+    figure = _figure(u, vmax=top or 1.0)
+
+    def show(frame: xr.DataArray) -> None:
+        panels = iter(figure.axes)  # the colour bars come last
+        for part in _by_component(frame):
+            for shown in "density", "phase":
+                panel = next(panels)
+                panel.collections[0].set_array(fields.image(part, shown).values)
+                panel.set_title(fields.caption(part, panels=2))
+
+    return figure, show
+
+
+def _moving_curves(u: xr.DataArray) -> tuple[Figure, Callable[[xr.DataArray], None]]:
+    figure = Figure(figsize=(5.6, 3.8), layout="constrained")
+    panel = figure.add_subplot()
+    curves = [panel.plot(u["x"], abs(part) ** 2)[0] for part in _by_component(u[0])]
+    top = float(np.nan_to_num(abs(u.values) ** 2, posinf=0).max())
+    panel.set(xlabel="x", ylabel="|u|²", ylim=(0, min(1.05 * top, 1e300) or 1.0))
+    if len(curves) > 1:
+        labels = [f"component {number}" for number in u["component"].values]
+        figure.legend(curves, labels, loc="outside lower center", ncols=min(len(curves), 4))
+
+    def show(frame: xr.DataArray) -> None:
+        for curve, part in zip(curves, _by_component(frame), strict=True):
+            curve.set_ydata(abs(part.values) ** 2)
+        panel.set_title(fields.caption(frame))
+
+    show(u[-1])
+    return figure, show
