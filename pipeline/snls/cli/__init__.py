@@ -7,7 +7,7 @@ import sys
 import typer
 
 from snls import __version__
-from snls.cli import authoring, checking, reading, reducing, running, upkeep
+from snls.cli import authoring, checking, reading, reducing, replaying, running, upkeep
 from snls.cli.terminal import conventions
 from snls.launch.collector import collect_rarely
 
