@@ -63,6 +63,18 @@ def more_samples() -> Iterator[Row]:
     yield growth("The most memory of four reductions, likewise", *reductions, "MB", 1.5)
 
 
+def saved_variables() -> Iterator[Row]:
+    requests = [["mean"], ["histogram"], ["probability", "--event", "mass > 10"], ["blowup"]]
+    peaks = []
+    for samples in 10**4, 10**5:
+        with new_store() as store:
+            run(store, SMALL | {"ensemble.samples": samples})
+            peaks.append([snls("reduce", store, *words).megabytes for words in requests])
+    for words, before, after in zip(requests, *peaks, strict=True):
+        name = f"The memory of `{words[0]}`, from 10,000 to 100,000 samples"
+        yield growth(name, before, after, "MB", 1.2)
+
+
 def finer_reference() -> Iterator[Row]:
     peaks = []
     for tau in "2^-16", "2^-20":
@@ -88,4 +100,4 @@ def cost_of_a_task() -> Iterator[Row]:
 if __name__ == "__main__":
     with new_store() as first:
         run(first, SMALL)  # compiles
-    print_targets([*more_samples(), *finer_reference(), *cost_of_a_task()])
+    print_targets([*more_samples(), *saved_variables(), *finer_reference(), *cost_of_a_task()])
