@@ -71,7 +71,8 @@ def _worst(dataset: xr.Dataset, allowed: dict[str, list[int]]) -> dict[str, int]
         raise InputError("no sample is done yet", "sample")
     errors = dataset["max_error"]
     count = max(1, _NUMBERS_AT_ONCE * errors.sizes["sample"] // errors.size)
-    largest, place = -math.inf, {}
+    largest = -math.inf
+    place: dict[str, int] = {}
     for start in range(0, len(done), count):
         among = allowed | {"sample": done[start : start + count].tolist()}
         part = errors.isel(time=-1).isel(among).transpose(*among).values

@@ -36,8 +36,7 @@ def write_figure(path: xr.Dataset, file: Path) -> None:
 def write_animation(path: xr.Dataset, file: Path) -> None:
     """All frames share one scale, and they end where the path does."""
     u = fields.solution(path)
-    is_finite = np.isfinite(u).all([name for name in u.dims if name != "time"])
-    alive = np.flatnonzero(is_finite.values)
+    alive = np.flatnonzero([np.isfinite(frame.values).all() for frame in u])
     if not len(alive):
         raise RunError("the path has no finite values at these times, so there is nothing to show")
     stride = max(1, -(-(len(alive) - 1) // MOST_FRAMES))
