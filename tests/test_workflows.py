@@ -1,0 +1,141 @@
+"""The gallery's published problems, against closed forms and published values."""
+
+import numpy as np
+import pytest
+
+import snls
+
+pytestmark = [pytest.mark.cluster, pytest.mark.filterwarnings("error::snls.SnlsWarning")]
+
+
+@pytest.fixture
+def solve(run):
+    """A workflow's study and results, with fewer samples and other changes."""
+
+    def solved(name, samples, changes=()):
+        study = snls.Study.load(name, {"ensemble.samples": samples, **dict(changes)})
+        run(study, "a.zarr")
+        return study, snls.open("a.zarr")
+
+    return solved
+
+
+def assert_mean(values, exact, within):
+    """Over the first axis, with a standard error small enough to tell a share `within`."""
+    values = np.asarray(values)
+    allowed = 4 * values.std(0, ddof=1) / np.sqrt(len(values))
+    assert np.all(abs(values.mean(0) - exact) < allowed), (values.mean(0), exact, allowed)
+    assert np.all(allowed < within * abs(exact)), allowed / abs(exact)
+
+
+def wave_numbers(results):
+    """|k| on a periodic grid."""
+    axes = [results[name].values for name in "xy" if name in results.dims]
+    each = [2 * np.pi * np.fft.fftfreq(len(x), x[1] - x[0]) for x in axes]
+    return np.sqrt(sum(k**2 for k in np.meshgrid(*each, indexing="ij")))
+
+
+def spacing(results):
+    return float(results["x"][1] - results["x"][0])
+
+
+def amplified(detuning, coupling, damping, time):
+    """E|v|² from rest, if i dv = ((detuning − i damping) v + coupling v̄) dt + dW."""
+    s = np.linspace(0, time, 2001).reshape(-1, *[1] * detuning.ndim)
+    rate = np.emath.sqrt(coupling**2 - detuning**2)
+    sinh_over_rate = s * np.sinc(1j * rate * s / np.pi).real
+    gain = np.exp(-2 * damping * s) * (1 + 2 * (coupling * sinh_over_rate) ** 2)
+    return (gain[1:] + gain[:-1]).mean(0) / 2 * time
+
+
+def orders(results, **options):
+    return snls.reductions.order(results, **options)["order"].to_series()
+
+
+def test_klioba_and_veraars_rates(solve):
+    _, results = solve("klioba-veraar", 64)
+    found = orders(results, r=2, at="max")
+    assert found["sexp"] == pytest.approx(0.53, abs=0.05)
+    assert found["sem"] == pytest.approx(0.30, abs=0.05)
+    # Itô's noise adds mass at the rate Tr Q/vol, and Tr Q is the sum of their eigenvalues.
+    trace = np.sum(1 / (1 + abs(np.arange(-512, 512)) ** 3.1))
+    exact = snls.reductions.mass(results)["exact"].isel(scheme=0, tau=0)
+    assert float(exact[-1] / exact[0]) == pytest.approx(np.exp(0.5 * trace / (2 * np.pi)))
+
+
+def test_white_noise_dispersion_has_order_one(solve):
+    _, results = solve("white-noise-dispersion", 32)
+    assert orders(results).to_dict() == pytest.approx({"split": 1, "sexp": 1}, abs=0.12)
+    assert abs(results["mass"].sel(scheme="split") - 2).max() < 1e-11
+
+
+def test_the_thermal_cloud_has_the_linear_equations_occupations(solve):
+    linear = {"parameters.g": 0, "parameters.mu": -0.25, "ensemble.t_end": 2}
+    _, results = solve("thermal-condensate", 16, linear)
+    k = wave_numbers(results)
+    energy, start = k[k <= 3] ** 2 / 2 + 0.25, 1 / (k[k <= 3] ** 2 / 2 + 1)
+    exact = [np.sum(1 / energy + (start - 1 / energy) * np.exp(-energy * t)) for t in range(3)]
+    assert_mean(results["mass"].squeeze(), np.array(exact), within=0.05)
+
+
+def test_the_condensate_nears_the_thomas_fermi_density_and_holds_vortices(solve):
+    study, results = solve("thermal-condensate", 4)
+    u = results["u"].squeeze().isel(time=-1).values
+    thomas_fermi = study.parameters["mu"] / study.parameters["g"]
+    # The cores of vortices and the thermal cloud take their share.
+    assert 0.85 * thomas_fermi < np.median(abs(u) ** 2) < thomas_fermi
+    corners = [np.roll(u, shift, (1, 2)) for shift in ((0, 0), (1, 0), (1, 1), (0, 1))]
+    turns = sum(np.angle(corners[n] / corners[n - 1]) for n in range(4)) / (2 * np.pi)
+    assert all(4 <= count <= 60 for count in abs(turns.round()).sum((1, 2)))
+
+
+def test_the_kerr_cavity_amplifies_noise_as_linear_theory_says(solve):
+    _, results = solve("kerr-cavity", 256, {"ensemble.t_end": 5})
+    k, u = wave_numbers(results), results["u"].squeeze().isel(time=-1).values
+    exact = np.sum(0.01**2 * np.exp(-(k**2) / 8) * amplified(1.4 + k**2 - 2.4, 1.2, 1, 5))
+    assert_mean(spacing(results) * (abs(u - np.sqrt(1.2)) ** 2).sum(-1), exact, within=0.12)
+
+
+def test_the_kerr_cavitys_rolls_have_the_most_unstable_wave_number(solve):
+    _, results = solve("kerr-cavity", 32)
+    density = abs(results["u"].squeeze().isel(time=-1).values) ** 2
+    power = (abs(np.fft.fft(density - density.mean(-1, keepdims=True))) ** 2).mean(0)
+    assert density.std(-1).min() > 0.3
+    assert wave_numbers(results)[power.argmax()] == pytest.approx(np.sqrt(2 * 1.2 - 1.4))
+
+
+def test_the_collapse_follows_the_virial_identity(solve):
+    _, results = solve("noisy-blow-up", 64)
+    last, k, time = results.squeeze().isel(time=-1), wave_numbers(results), 0.075
+    width = spacing(results) * (results["x"] ** 2 * abs(last["u"]) ** 2).sum("x")
+    mass, energy = 4 * np.sqrt(np.pi / 2), 4 * np.sqrt(np.pi / 2) - 64 / 3 * np.sqrt(np.pi / 6)
+    heating = 0.5**2 * mass * np.sum(k**2 * np.exp(-(k**2) / 8)) / 8
+    shrinkage = 4 * energy * time**2 + 4 / 3 * heating * time**3
+    assert_mean(width - np.sqrt(np.pi / 2), shrinkage, within=0.15)
+    assert (abs(last["u"]) ** 2).max("x").min() > 1.5 * 4
+
+
+def test_manakov_has_order_one_half(solve):
+    _, results = solve("manakov", 32)
+    assert orders(results).to_dict() == pytest.approx({"split": 0.5, "sexp": 0.5}, abs=0.12)
+    assert abs(results["mass"].sel(scheme="split") - 4).max() < 1e-10
+
+
+def test_linear_manakov_loses_its_polarisation_at_the_known_rate(solve):
+    linear = {"problem.local": "0", "ensemble.taus": "2^-5..2^-6", "ensemble.reference.tau": "2^-7"}
+    _, results = solve("manakov", 1024, linear)
+    masses = results["component_mass"].sel(scheme="split").isel(tau=-1, time=-1)
+    k = np.linspace(-12, 12, 2001)
+    spectrum = 1 / np.cosh(np.pi * k / 2) ** 2
+    exact = np.average(1 - np.exp(-4 * 0.25 * k**2), weights=spectrum) / 2
+    assert_mean(masses.sel(component=2) / 4, exact, within=0.12)
+
+
+def test_two_species_separate_at_bogoliubovs_rate(solve):
+    _, results = solve("two-species", 8)
+    k, u = wave_numbers(results), results["u"].squeeze()
+    difference = (u.sel(component=1, time=4) - u.sel(component=2, time=4)) / np.sqrt(2)
+    exact = np.sum(0.01**2 * np.exp(-(k**2) / 2) * amplified(k**2 / 2 - 0.5, 0.5, 0, 4))
+    assert_mean(spacing(results) ** 2 * (abs(difference) ** 2).sum(["x", "y"]), exact, within=0.25)
+    first, second = abs(u.isel(time=-1).transpose("component", ...).values) ** 2
+    assert np.corrcoef(first.ravel(), second.ravel())[0, 1] < -0.9 and first.std() > 0.4
