@@ -16,6 +16,8 @@ from snls.paths.simulator import Simulator
 from snls.report.fields import field
 from studies import ROUGH, study
 
+pytestmark = pytest.mark.filterwarnings("ignore::snls.SnlsWarning")  # of the coarse grids
+
 STEPS = {"schemes": ["split", "split_exact"], "taus": "2^-3..2^-5", "samples": 3}
 SAVED = {"save": ["u", "energy"]}
 FINER = {"scheme": "same", "tau": "2^-7", "points": 32}
@@ -57,7 +59,7 @@ def test_a_coarse_step_keeps_the_brownian_path(name, run):
     stored = run(STUDIES[name], "a.zarr").isel(scheme=1, tau=1, sample=2)
     path = snls.replay("a.zarr", 2, scheme=stored.scheme.item(), tau="2^-4", save_every=2**-4)
     assert path["time"].values.tolist() == [0, 0.0625, 0.125, 0.1875, 0.25]
-    np.testing.assert_allclose(path["u"].sel(time=stored["time"]), stored["u"], atol=1e-13)
+    np.testing.assert_array_equal(path["u"].sel(time=stored["time"]), stored["u"])
     np.testing.assert_array_equal(path["x"], stored["x"])
     assert ("error" in path) == ("error" in stored)
 
@@ -70,9 +72,7 @@ def test_worst_in_a_sweep(run):
     assert worst["max_error"][-1] == pytest.approx(float(errors.max())) and worst["alpha"] == 3
     narrowed = snls.replay("a.zarr", "worst", scheme="split", tau=2**-5, sel={"alpha": 2})
     assert narrowed["sample"] == errors.sel(scheme="split", tau=2**-5, alpha=2).argmax("sample")
-    assert "alpha = 2" in succeed("replay", "a.zarr", "--sample=1", "--sel=alpha=2").replace(
-        "α", "alpha"
-    )
+    assert "α = 2" in succeed("replay", "a.zarr", "--sample=1", "--sel=alpha=2")
 
 
 def test_only_one_sample_and_step_is_simulated(store, monkeypatch):
@@ -121,6 +121,8 @@ def test_a_blown_up_path(run, disturb):
     assert np.isfinite(stored["blowup_time"]).all()
     assert "it blew up" in succeed("replay", "a.zarr", "--sample=worst", "--out=a.png")
     succeed("replay", "a.zarr", "--sample=0", "--out=a.gif")
+    picture = field(snls.replay("a.zarr", 0), ax=Figure().add_subplot()).collections[0]
+    assert picture.get_clim()[1] < 1e4 < picture.get_array().max()
     disturb(lambda time: np.where(time > 0, np.inf, 1))
     with pytest.raises(snls.RunError, match="mass is inf"):
         snls.replay("a.zarr", 0)

@@ -21,7 +21,6 @@ from snls.store.identity import check_same_study, stored_study
 from snls.store.layout import fixed_arrays
 from snls.store.store import Store
 from snls.study.record import holds_code
-from snls.study.sections import finest_step
 from snls.study.steps import divisors, duration
 from snls.study.study import Study
 from snls.study.sweeps import dimensions
@@ -74,7 +73,6 @@ class Replay:
         self._store = Store.to_read(store)
         whole = _study_of(self._store, study)
         self._swept = dimensions(whole.sweep)
-        self._has_reference = whole.ensemble.reference is not None
         dataset = snapshot(store)
         place = choose_path(dataset, self._swept, sample, wanted)
         self._stored = dataset.isel(place)
@@ -111,9 +109,8 @@ class Replay:
             {
                 name: (tuple(variable.sizes), arrays[name], {"long_name": variable.long_name})
                 for name, variable in sample_variables(self._study).items()
-                if self._has_reference or not _needs_reference(name)
             }
-        ).squeeze(_ONE_OF_EACH)
+        ).isel(dict.fromkeys(_ONE_OF_EACH, 0))
         for array, values in fixed_arrays(self._study, self._store.version):
             if array.path in path.dims:
                 path.coords[array.path] = array.path, values, {"long_name": array.long_name}
@@ -121,10 +118,6 @@ class Replay:
             label = self._stored[name]
             path.coords[name] = (), np.array(label.values.tolist()), label.attrs
         return path.assign_attrs({key: self._stored.attrs[key] for key in _KEPT_ATTRIBUTES})
-
-
-def _needs_reference(name: str) -> bool:
-    return name in ("error", "max_error") or name.startswith("reference_")
 
 
 def _study_of(store: Store, given: Study | str | os.PathLike[str] | None) -> Study:
@@ -149,15 +142,14 @@ def _one_path(
     study: Study, place: Mapping[str, int], save_every: Time | None, frames: int
 ) -> Study:
     ensemble = study.ensemble
-    tau, finest = ensemble.taus[place["tau"]], finest_step(ensemble)
+    tau = ensemble.taus[place["tau"]]
     changes: dict[str, Any] = {"sweep": {}, "reductions": ()}
     for name, (key, values) in zip(dimensions(study.sweep), study.sweep.items(), strict=True):
         changes[key] = values[place[name]]
     changes["ensemble.schemes"] = [ensemble.schemes[place["scheme"]]]
-    changes["ensemble.taus"] = [tau]
-    if ensemble.reference is None and tau != finest:
-        # Increments are drawn on the finest step that runs, so the store's has to run.
-        changes["ensemble.reference"] = {"scheme": "same", "tau": finest}
+    # Increments are drawn on the finest step and summed through these. In another order the last
+    # bit would differ, and a chaotic path would leave the store's.
+    changes["ensemble.taus"] = [each for each in ensemble.taus if tau % each == 0]
     with blame("save_every"):
         every = _interval(study, tau, frames) if save_every is None else duration(save_every)
     saved = [item for item in study.output.save if item != "u"]

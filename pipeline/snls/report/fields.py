@@ -16,6 +16,7 @@ from snls.study.names import SPACE
 from snls.study.text import unknown
 
 _MOST_PIXELS = 2000  # along one axis
+_RUNAWAY = 30
 _DRAWN = ("time", "component", *SPACE)
 _PARTS = ("density", "phase")
 
@@ -110,6 +111,16 @@ def caption(u: xr.DataArray | xr.Dataset, panels: int = 1) -> str:
     return textwrap.fill(unbreakable, 72 // panels, break_on_hyphens=False).replace("\0", " ")
 
 
+def top_of_scale(peaks: np.ndarray, has_ended: bool) -> float:
+    """From the largest density at each time. The last steps of a blow-up would hide all others."""
+    peaks = peaks[np.isfinite(peaks) & (peaks > 0)]
+    if not peaks.size:
+        return 1.0
+    if has_ended:
+        peaks = peaks[peaks <= _RUNAWAY * np.quantile(peaks, 0.25)]
+    return float(peaks.max())
+
+
 def _at(u: xr.DataArray, time: float | None) -> xr.DataArray:
     if "time" not in u.dims:
         return u
@@ -150,7 +161,8 @@ def _draw(panel: Axes, values: xr.DataArray, part: str, style: dict[str, Any]) -
     is_ended = values.isnull().all(across).values
     options: dict[str, Any] = {"cmap": "twilight", "vmin": -np.pi, "vmax": np.pi}
     if part == "density":
-        options = {"vmin": 0, "vmax": float(values.fillna(0).max()) or 1.0}
+        peaks = values.max(across).values if up == "time" else values.max().values
+        options = {"vmin": 0, "vmax": top_of_scale(peaks, has_ended=is_ended[-1])}
     if "norm" in style:
         del options["vmin"], options["vmax"]
     options |= {"rasterized": True, "shading": "nearest"} | style
@@ -167,6 +179,8 @@ def _draw(panel: Axes, values: xr.DataArray, part: str, style: dict[str, Any]) -
 
 
 def _add_colorbar(panel: Axes, mesh: QuadMesh, label: str, part: str) -> None:
-    bar = panel.figure.colorbar(mesh, ax=panel, label=label)
+    is_clipped = np.ma.filled(np.ma.asarray(mesh.get_array()), 0).max() > mesh.get_clim()[1]
+    extend = "max" if is_clipped else "neither"
+    bar = panel.figure.colorbar(mesh, ax=panel, label=label, extend=extend)
     if part == "phase":
         bar.set_ticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])

@@ -39,12 +39,15 @@ def write_animation(path: xr.Dataset, file: Path) -> None:
     alive = np.flatnonzero([np.isfinite(frame.values).all() for frame in u])
     if not len(alive):
         raise RunError("the path has no finite values at these times, so there is nothing to show")
+    has_ended = len(alive) < u.sizes["time"]
     stride = max(1, -(-(len(alive) - 1) // MOST_FRAMES))
     u = u.isel(time=np.union1d(alive[::stride], alive[-1:]))
     rate = int(np.clip(u.sizes["time"] / _SECONDS, 2, 20))
     writer = PillowWriter(rate) if file.suffix.lower() == ".gif" else FFMpegWriter(rate)
     with canvas.house_style(), written_whole(file) as scratch:
-        figure, show = _moving_images(u) if "y" in u.dims else _moving_curves(u)
+        peaks = np.array([_peak(frame) for frame in u])
+        top = fields.top_of_scale(peaks, has_ended)
+        figure, show = (_moving_images if "y" in u.dims else _moving_curves)(u, top)
         figure.draw_without_rendering()
         figure.set_layout_engine("none")  # or the panels would shift with each title
         try:
@@ -72,10 +75,14 @@ def _by_component(u: xr.DataArray) -> list[xr.DataArray]:
     return list(u.transpose("component", ...)) if "component" in u.dims else [u]
 
 
-def _moving_images(u: xr.DataArray) -> tuple[Figure, Callable[[xr.DataArray], None]]:
-    parts = [part for frame in u for part in _by_component(frame)]
-    top = max(float(fields.image(part, "density").fillna(0).max()) for part in parts)
-    figure = _figure(u, vmax=top or 1.0)
+def _peak(frame: xr.DataArray) -> float:
+    if "y" not in frame.dims:
+        return float(np.max(abs(frame.values) ** 2))
+    return max(float(fields.image(part, "density").max()) for part in _by_component(frame))
+
+
+def _moving_images(u: xr.DataArray, top: float) -> tuple[Figure, Callable[[xr.DataArray], None]]:
+    figure = _figure(u, vmax=top)
 
     def show(frame: xr.DataArray) -> None:
         panels = iter(figure.axes)  # the colour bars come last
@@ -88,12 +95,11 @@ def _moving_images(u: xr.DataArray) -> tuple[Figure, Callable[[xr.DataArray], No
     return figure, show
 
 
-def _moving_curves(u: xr.DataArray) -> tuple[Figure, Callable[[xr.DataArray], None]]:
+def _moving_curves(u: xr.DataArray, top: float) -> tuple[Figure, Callable[[xr.DataArray], None]]:
     figure = Figure(figsize=(5.6, 3.8), layout="constrained")
     panel = figure.add_subplot()
     curves = [panel.plot(u["x"], abs(part) ** 2)[0] for part in _by_component(u[0])]
-    top = float(np.nan_to_num(abs(u.values) ** 2, posinf=0).max())
-    panel.set(xlabel="x", ylabel="|u|²", ylim=(0, min(1.05 * top, 1e300) or 1.0))
+    panel.set(xlabel="x", ylabel="|u|²", ylim=(0, 1.05 * top))
     if len(curves) > 1:
         labels = [f"component {number}" for number in u["component"].values]
         figure.legend(curves, labels, loc="outside lower center", ncols=min(len(curves), 4))
