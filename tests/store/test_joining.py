@@ -19,6 +19,11 @@ def pasted(*arguments):
     return commands[-1][2:-1]
 
 
+def assert_alike(first, second):
+    """Other step sizes sum the same increments in another order."""
+    xr.testing.assert_allclose(first, second, rtol=1e-11, atol=1e-13)
+
+
 def held(path):
     dataset = snls.open(path)
     return dataset["scheme"].values.tolist(), (1 / dataset["tau"]).values.tolist()
@@ -39,8 +44,8 @@ def test_pasted_commands_compute_only_what_is_new(tiny, store, run, on_workers):
     stores = pasted(*options, *gained, "--set=reductions=order")
     assert list(map(held, stores[1:])) == [(["split", "sexp"], [8]), (["cn"], [8, 16, 32, 64])]
     whole, joined = run(snls.Study.load(tiny, GAINED), "whole.zarr"), snls.open(stores)
-    xr.testing.assert_equal(joined.drop_vars("seconds"), whole.drop_vars("seconds"))
-    xr.testing.assert_equal(snls.reductions.mean(joined), snls.reductions.mean(whole))
+    assert_alike(joined.drop_vars("seconds"), whole.drop_vars("seconds"))
+    assert_alike(snls.reductions.mean(joined), snls.reductions.mean(whole))
 
     later = pasted(*options, gained[0], "--set=ensemble.taus=2^-3..2^-7")
     assert later[:3] == stores
@@ -65,7 +70,7 @@ def test_overlapping_stores_join_on_what_they_share(undisturbed, coarse):
     assert joined["time"].values.tolist() == [0, 0.125, 0.25]
     for path in undisturbed, coarse:
         part = snls.open(path)["error"].sel(time=joined["time"], sample=joined["sample"])
-        xr.testing.assert_equal(joined["error"].sel(tau=part["tau"]), part)
+        assert_alike(joined["error"].sel(tau=part["tau"]), part)
 
 
 def test_the_command_joins_and_takes_the_new_options(undisturbed, coarse):
