@@ -24,7 +24,7 @@ Cluster = Annotated[
     str | None, Option(metavar="FILE", help="A cluster file for Slurm, PBS, SGE, LSF or HTCondor.")
 ]
 
-_LISTS = ("ensemble.schemes", "ensemble.taus", "output.save", "reductions")
+_LISTS = ("ensemble.schemes", "ensemble.taus", "output.save", "output.average", "reductions")
 
 
 def where(

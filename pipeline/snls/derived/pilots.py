@@ -17,7 +17,9 @@ from snls.model.schemes import resolve
 from snls.model.terms import density
 from snls.paths.tracks import rough_seconds
 from snls.study.extensions import Observable, StepScheme
+from snls.study.formula import spelled
 from snls.study.names import SCHEME_NAMES
+from snls.study.observables import RULE, formulas_of
 from snls.study.sections import AnyScheme
 from snls.study.study import Study, reference_points
 from snls.study.timing import saved_steps, times
@@ -156,7 +158,11 @@ class Pilots:
             "seed": self.study.ensemble.seed,
         }
         ensemble |= {"schemes": schemes, "taus": tau, "samples": self.paths} | more
-        study = self.study.replace({"ensemble": ensemble, "output": None, "reductions": None})
+        if rule := formulas_of(self.study).get(RULE):
+            ensemble["blowup"] = spelled(rule)
+        study = self.study.replace(
+            {"ensemble": ensemble} | dict.fromkeys(("observables", "output", "reductions"))
+        )
         if points == study.problem.points:
             return study
         return on_grid(study, points).replace({"ensemble": ensemble})
@@ -179,7 +185,8 @@ def relative(study: Study, squares: np.ndarray, masses: np.ndarray) -> Change:
     with np.errstate(all="ignore"):
         part, whole = squares.mean(0), masses.mean(0)
         values = np.where(part == 0, 0, np.sqrt(part / whole))
-    values = np.where(np.isfinite(part + whole), values, np.inf)
+    # A study with a blow-up rule expects paths to end, and is judged up to then.
+    values = np.where(np.isfinite(part + whole), values, 0 if study.ensemble.blowup else np.inf)
     return Change(values, times(study.ensemble, saved_steps(study.ensemble, study.output)))
 
 

@@ -10,6 +10,7 @@ from snls.kernels.jit import entry, pasted
 from snls.kernels.lanes import ABSENT
 from snls.kernels.measuring import Gauges, leave_trail, squared_error, take_snapshot
 from snls.kernels.pointwise import is_undefined
+from snls.kernels.probe import Probe, take
 from snls.kernels.step import UNCONVERGED, Stepper, step
 
 
@@ -23,6 +24,8 @@ class System(NamedTuple):
     level_starts: np.ndarray
     gauges: Gauges
     saved_steps: np.ndarray
+    observables: Probe
+    rule: Probe  # for a blow-up
 
 
 class Batch(NamedTuple):
@@ -35,6 +38,8 @@ class Batch(NamedTuple):
     tallies: np.ndarray  # by track
     snapshots: np.ndarray  # by track and saved time
     component_masses: np.ndarray  # likewise, and by component
+    observed: np.ndarray  # likewise, and by the probe's results
+    verdict: np.ndarray  # scratch
     # Of the references on a finer grid, by reference and row. Both grids' batches share them.
     trail: np.ndarray
     marks: np.ndarray
@@ -44,6 +49,15 @@ class Batch(NamedTuple):
 def _measure(system: System, batch: Batch, path: int, index: int, now: int, saved: int) -> None:
     track, tally = system.tracks[index], batch.tallies[path, index]
     gauges, modes, reference = system.gauges, batch.modes[path, index], track["reference"]
+    plan, time = system.stepper.basis.plan, now * system.source.finest
+    if len(system.rule.picks):
+        verdict = batch.verdict[path]
+        take(system.rule, plan, modes, time, verdict)
+        if abs(verdict[0]) > 0:
+            tally["mass"], tally["blowup_step"] = np.inf, now
+            return
+    if saved != ABSENT and len(system.observables.picks):
+        take(system.observables, plan, modes, time, batch.observed[path, index, saved])
     reference_mass = 0.0
     if reference != ABSENT:
         if gauges.stride:

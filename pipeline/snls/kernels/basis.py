@@ -33,14 +33,14 @@ class Basis(NamedTuple):
     walls: Walls
 
 
-def plan_basis(shape: tuple[int, ...], boundary: str) -> tuple[Basis, Layout, Layout, Layout]:
-    """The basis, with the layouts of its points, its modes and the modes of its FFT."""
+def plan_basis(shape: tuple[int, ...], boundary: str) -> tuple[Basis, list[Layout]]:
+    """The basis, with the layouts of its points and modes, and then those of its FFT."""
     no_twist = aligned_zeros(0, 2, 0)
     if boundary == "periodic":
         plan, points, modes = plan_fft(shape)
         none = np.zeros((2, 0), np.int64)
         walls = Walls(none, 1.0 * none, none[0], none[0], 0j, no_twist, aligned_zeros(2, 0))
-        return Basis(plan, False, walls), points, modes, modes
+        return Basis(plan, False, walls), [points, modes, points, modes]
 
     plan, points, modes = plan_fft(tuple(2 * n for n in shape))
     layout, is_sine = natural_layout(shape), boundary == "dirichlet"
@@ -58,7 +58,7 @@ def plan_basis(shape: tuple[int, ...], boundary: str) -> tuple[Basis, Layout, La
         shifts = [reduce(np.multiply.outer, (_half_cell(n, way) for n in shape)) for way in (0, 1)]
         twist = aligned(np.stack([modes.pack(shifts[0]), points.pack(shifts[1])]))
     walls = Walls(source, sign, point, mode, factor, twist, aligned_zeros(2, points.slots))
-    return Basis(plan, True, walls), layout, layout, modes
+    return Basis(plan, True, walls), [layout, layout, points, modes]
 
 
 def _mirror(count: int, is_sine: bool, to_points: int) -> tuple[np.ndarray, np.ndarray]:

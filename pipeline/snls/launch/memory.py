@@ -10,7 +10,7 @@ import psutil
 
 from snls.errors import InputError
 from snls.paths.tracks import transform_points
-from snls.paths.variables import bytes_per_sample
+from snls.paths.variables import averaged_variables, bytes_per_sample
 from snls.study.study import Study, cases, reference_points
 
 _INTERPRETER_BYTES = 300 * 2**20
@@ -54,7 +54,10 @@ def worker_bytes(study: Study, block: int) -> int:
     points = transform_points(largest_case(study))
     # Complex fields: each track's state and tables, each step size's increments, and scratch.
     numbers = 6 * sum(points) + 3 * len(study.ensemble.taus) * min(points) + 30 * sum(set(points))
-    return _INTERPRETER_BYTES + 16 * numbers + 4 * block * bytes_per_sample(study)
+    # Four moments for each level of the tree, and as much again while two nodes are merged.
+    averaged = sum(each.bytes_per_sample for each in averaged_variables(study).values())
+    moments = 4 * (block.bit_length() + 4) * averaged
+    return _INTERPRETER_BYTES + 16 * numbers + moments + 4 * block * bytes_per_sample(study)
 
 
 def largest_case(study: Study) -> Study:
@@ -77,7 +80,12 @@ def check_fields_fit(study: Study) -> None:
 def check_worker_fits(study: Study, block: int, memory: int, whose: str) -> None:
     if (needed := worker_bytes(study, block)) <= memory:
         return
-    results = 4 * bytes_per_sample(study)
+    results = needed - worker_bytes(
+        study.replace(
+            {"output": None, "observables": None, "reductions": None, "ensemble.blowup": None}
+        ),
+        0,
+    )
     key = _grid_key(study) if results < needed / 2 else "sweep" if study.sweep else "output"
     raise InputError(
         f"each worker needs about {readable_bytes(needed)} of memory, "

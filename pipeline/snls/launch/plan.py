@@ -58,6 +58,8 @@ class Plan:
         samples, size = self.study.ensemble.samples, bytes_per_sample(self.study)
         smallest = min(_SHORTEST_SECONDS / self.sample_seconds, _SMALL_BLOCK_BYTES / size)
         block = max(1, int(min(max(smallest, self._task(threads)), _BLOCK_BYTES / size)))
+        if self.study.output.average:  # then each block is one node of the averages
+            return 1 << block.bit_length() - 1
         # The last block is computed whole, so it had better be nearly full.
         return block if block > samples else math.ceil(samples / math.ceil(samples / block))
 

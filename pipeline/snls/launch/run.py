@@ -13,6 +13,7 @@ from snls.launch.progress import say, shown_progress
 from snls.launch.submit import Pace, Submission, muster
 from snls.launch.task import Target, pack
 from snls.launch.where import Where
+from snls.store.averaged import publish_averages
 from snls.store.checkpoints import discard_finished
 from snls.store.prepare import claim, mark_finished, publish
 from snls.store.store import Store
@@ -80,6 +81,7 @@ def repair_store(location: str, study: Study, blocks: set[int], where: Where) ->
         assert plan.store
         publish(plan.store, study)
         if not blocks:
+            publish_averages(plan.store)
             return 0
         size = plan.store.size()
         wanted = np.isin(np.arange(-(-size // plan.store.block)), list(blocks))
@@ -90,6 +92,7 @@ def repair_store(location: str, study: Study, blocks: set[int], where: Where) ->
                 Submission(pool, Target.of(plan.store), pack(study), progress, Pace()).complete(
                     wanted
                 )
+        publish_averages(plan.store)
         return count
 
 

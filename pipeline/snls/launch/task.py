@@ -16,6 +16,8 @@ import numpy as np
 
 import snls
 from snls.errors import InputError, RunError
+from snls.paths.averaging import nodes_in
+from snls.store.averages import Averages
 from snls.store.blocks import BlockWriter, is_visible
 from snls.store.checkpoints import Checkpoint
 from snls.store.files import files_at
@@ -34,12 +36,13 @@ class Target(NamedTuple):
     store_id: str
     block: int
     version: int
+    size: int  # the store's samples: its averages must hold no more
+    has_averages: bool
 
     @classmethod
     def of(cls, store: Store) -> Self:
-        return cls(
-            release(), store.files.url, store.attributes["store_id"], store.block, store.version
-        )
+        identity = release(), store.files.url, store.attributes["store_id"]
+        return cls(*identity, store.block, store.version, store.size(), bool(store.averages))
 
 
 class Reporting(NamedTuple):
@@ -111,8 +114,8 @@ def run_blocks(
                 raise RunError(reason)
             _set_up(target, pickle.loads(study))
         for index in blocks:
-            if not _thread.writer.is_done(index):
-                _Block(target, index, reporting).compute()
+            if not (block := _Block(target, index, reporting)).is_done():
+                block.compute()
     except RunError as error:
         return Outcome(failure=f"{_this_worker()} {error}")
     except OSError as error:
@@ -128,26 +131,42 @@ class _Block:
     def __init__(self, target: Target, index: int, reporting: Reporting) -> None:
         self._target, self._index, self._reporting = target, index, reporting
         # The state is laid out as this source lays it out, so no other release can use it.
-        owner = f"{target.store_id}/{target.release}"
+        self._samples = _thread.writer.samples(index)
+        self._averages = Averages(_thread.files, target.store_id) if target.has_averages else None
+        self._averaged_until = min(self._samples.stop, target.size) * target.has_averages
+        owner = f"{target.store_id}/{target.release}/{self._averaged_until}"
         self._checkpoint = Checkpoint(_thread.files, index, owner)
-        self._resumed = 0.0
+        self._resumed, self._has_checkpoint = 0.0, False
         self._next_report = time.monotonic() + reporting.report_seconds
         self._next_checkpoint = time.monotonic() + reporting.checkpoint_seconds
 
-    def compute(self) -> None:
-        writer: BlockWriter = _thread.writer
-        if state := self._checkpoint.load():
-            self._resumed = float(state["share"])
-        writer.write(
-            self._index, _thread.simulator(writer.samples(self._index), self._watch, state)
+    def is_done(self) -> bool:
+        gaps = (
+            self._averages.gaps(self._samples.start, self._averaged_until) if self._averages else []
         )
-        self._checkpoint.discard()
+        return _thread.writer.is_done(self._index) and not any(gaps)
+
+    def compute(self) -> None:
+        if state := self._checkpoint.load():
+            self._resumed, self._has_checkpoint = float(state["share"]), True
+        results = _thread.simulator(self._samples, self._watch, state, self._averaged_until)
+        if self._averages:
+            self._check_store()
+            for run, moments in nodes_in(results).items():
+                self._averages.add(run, moments)
+        _thread.writer.write(self._index, results)
+        if self._has_checkpoint:
+            self._checkpoint.discard()
+
+    def _check_store(self) -> None:
+        if not is_visible(self._target.url, self._target.store_id):
+            raise RunError(f"can't see the store at {self._target.url} any more")
 
     def _watch(self, share: float, state: Callable[[], dict[str, np.ndarray]]) -> None:
         now = time.monotonic()
         if is_kept := now > self._next_checkpoint and share < 1:
-            if not is_visible(self._target.url, self._target.store_id):
-                raise RunError(f"can't see the store at {self._target.url} any more")
+            self._check_store()
+            self._has_checkpoint = True
             self._checkpoint.save(state() | {"share": np.array(share)})
             # On a slow disk, checkpoints come less often rather than take over.
             taken = time.monotonic() - now

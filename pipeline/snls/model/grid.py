@@ -84,6 +84,11 @@ class Grid:
         return np.ix_(*(_signed(count) * 2 * np.pi * n / (count * L) for count, L, n in sides))
 
     @property
+    def ascending_modes(self) -> list[np.ndarray]:
+        """Along each axis, the indices of the modes that exist, by rising wave number."""
+        return [np.argsort(k.ravel())[self.dirichlet :] for k in self.k]
+
+    @property
     def kmax(self) -> float:
         """The Nyquist wave number; the least of them, if the axes differ."""
         sides = zip(self.shape, self.lengths, strict=True)

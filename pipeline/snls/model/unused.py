@@ -126,8 +126,12 @@ def _is_silent(case: Study, table: str) -> bool:
 
 def _sources(case: Study) -> dict[str, Any]:
     """Whatever may use a parameter."""
+    others = {
+        "problem.domain": case.problem.domain,
+        "problem.observables": (*case.observables.values(), case.ensemble.blowup),
+    }
     matrices = {f"{table}.matrix": noise.matrix for table, noise in noises_of(case).items()}
-    return given_sources(dict(case)) | {"problem.domain": case.problem.domain} | matrices
+    return given_sources(dict(case)) | others | matrices
 
 
 def _names(source: Any) -> set[str]:

@@ -14,11 +14,15 @@ from snls.kernels.advance import Batch
 from snls.kernels.lanes import aligned_zeros
 from snls.kernels.measuring import ENDINGS, MARK
 from snls.model.building import equation_of
+from snls.model.moments import runs_of
 from snls.model.refinement import finer_equation
+from snls.paths.averaging import add_batch
 from snls.paths.stepping import Arrays, Stepping
 from snls.paths.system import Compiled
 from snls.paths.tracks import has_finer_reference, rough_seconds, tracks_of
-from snls.paths.variables import sample_variables
+from snls.paths.variables import averaged_variables, sample_variables
+from snls.study import limits
+from snls.study.sections import saved_by_python
 from snls.study.study import Study, cases, reference_points
 from snls.study.timing import saved_steps, times
 
@@ -36,16 +40,24 @@ class Simulator:
     """Every variable of `sample_variables` for consecutive samples. One thread at a time."""
 
     def __init__(self, study: Study) -> None:
-        self._variables = sample_variables(study)
+        self._variables, self._averaged = sample_variables(study), averaged_variables(study)
         self._cases = cases(study)
         self._sweep_shape = tuple(map(len, study.sweep.values()))
         # The tables of a whole sweep could fill the memory, so those are built as needed.
         self._only = None if study.sweep else CaseSimulator(study)
 
     def __call__(
-        self, samples: range, watch: Watch | None = None, resume: Arrays | None = None
+        self,
+        samples: range,
+        watch: Watch | None = None,
+        resume: Arrays | None = None,
+        size: int = limits.SAMPLES,
     ) -> Arrays:
-        """`watch` is called a few times a second. `resume` is a state that it was offered."""
+        """`watch` is called a few times a second. `resume` is a state that it was offered.
+
+        Averaged variables come as `averaging.nodes_in` reads them, over the samples below `size`.
+        """
+        nodes = list(runs_of(samples.start, min(samples.stop, size)))
         results = {
             name: np.zeros(variable.shape(len(samples)), variable.dtype)
             for name, variable in self._variables.items()
@@ -67,6 +79,7 @@ class Simulator:
                 for name, variable in self._variables.items():
                     between = [slice(None)] * (variable.sample_axis - len(index))
                     results[name][(*index, *between, part)] = batch[name]
+                add_batch(results, self._averaged, index, batch, samples[part], nodes)
         return results
 
 
@@ -101,7 +114,9 @@ class CaseSimulator:
     def __init__(self, study: Study) -> None:
         self._ensemble = study.ensemble
         self._saved = saved_steps(study.ensemble, study.output)
-        self._observables = [item for item in study.output.save if item != "mass_integral"]
+        self._observables = [
+            item for item in saved_by_python(study.output) if item != "mass_integral"
+        ]
         self._step_seconds = rough_seconds(study) / self._saved[-1]
         tracks, self._indices, self._references = tracks_of(study.ensemble)
         apart = len(set(self._references)) if has_finer_reference(study) else 0
@@ -140,7 +155,7 @@ class CaseSimulator:
             yield stop / (end + 1)
 
     def results(self, paths: Paths) -> Arrays:
-        return self._by_scheme(list(map(self._by_track, paths.batches, paths.observed)))
+        return self._by_scheme(list(map(self._by_track, self.grids, paths.batches, paths.observed)))
 
     def _start(self, samples: range) -> list[Batch]:
         batches = [grid.start(samples) for grid in self.grids]
@@ -163,8 +178,9 @@ class CaseSimulator:
         merged = heapq.merge(*needs, observed, [end + 1])
         return (step for step, _ in itertools.groupby(merged) if step > paths.paused_at)
 
-    def _by_track(self, batch: Batch, observed: Arrays) -> Arrays:
+    def _by_track(self, grid: Stepping, batch: Batch, observed: Arrays) -> Arrays:
         series = {name: batch.snapshots[name] for name in batch.snapshots.dtype.names or ()}
+        series |= grid.formulas(batch)
         for name in ENDINGS:
             series[name.replace("_step", "_time")] = times(self._ensemble, batch.tallies[name])
         return (
@@ -180,7 +196,7 @@ class CaseSimulator:
         arrays = {"initial_mass": own["mass"][:, 0, 0]}
         for name, values in own.items():
             arrays[name] = np.moveaxis(values, 0, 1)[np.array(self._indices) - apart]
-            if self._references and f"reference_{name}" not in own:
+            if self._references and name in of_references and f"reference_{name}" not in own:
                 by_track = np.moveaxis(of_references[name], 0, 1)
                 arrays[f"reference_{name}"] = by_track[self._references]
         return arrays

@@ -62,6 +62,17 @@ class Stepping:
                 # NaN is kept for what hasn't been computed.
                 series[name][alive, index, saved] = np.where(np.isfinite(values), values, np.inf)
 
+    def formulas(self, batch: Batch) -> Arrays:
+        """The observables that the kernel has evaluated, by (path, track, time, …)."""
+        found = {}
+        for name, (part, shape, is_complex) in self.compiled.observed.items():
+            values = np.ascontiguousarray(batch.observed[..., part])
+            values = (values.view(complex) if is_complex else values).reshape(
+                *values.shape[:3], *shape
+            )
+            found[name] = np.where(np.isfinite(values), values, np.inf)
+        return found
+
     def _measure(
         self, item: str | Observable, modes: np.ndarray, tau: Fraction, now: float
     ) -> np.ndarray:

@@ -47,7 +47,9 @@ def symplectic_defect(
     tau = study.ensemble.taus[0] if tau is None else tau
     ensemble = {"t_end": tau, "taus": tau, "schemes": [scheme], "samples": 1}
     ensemble["seed"] = study.ensemble.seed
-    study = study.replace({"ensemble": ensemble, "output": None, "reductions": None})
+    study = study.replace(
+        {"ensemble": ensemble, "observables": None, "output": None, "reductions": None}
+    )
     if np.prod(study.problem.points) * study.problem.components > _MOST_POINTS:
         raise InputError(f"the limit for a Jacobian is {_MOST_POINTS} points", "problem.points")
     equation = equation_of(study)

@@ -55,9 +55,13 @@ def transform_points(study: Study) -> list[int]:
 
 def rough_seconds(study: Study) -> float:
     """For one sample on one core, to within a few times. It sizes blocks, without a trial run."""
-    saved = len(saved_steps(study.ensemble, study.output)) * len(study.output.save)
+    saved = len(saved_steps(study.ensemble, study.output)) * (
+        len(study.output.save) + len(study.observables) / 8
+    )
     tracks, _, references = tracks_of(study.ensemble)
-    fields = study.problem.components * (1 + (len(noises_of(study)) - 1) / 4)
+    fields = study.problem.components * (
+        1 + (len(noises_of(study)) - 1 + 2 * bool(study.ensemble.blowup)) / 4
+    )
     seconds = _RANDOM_START_SECONDS * has_random_initial(study)
     for index, (scheme, tau, _) in enumerate(tracks):
         shape = _transform_shape(study, of_reference=index in references)

@@ -8,8 +8,9 @@ import numpy as np
 from snls.model.fields import has_random_initial
 from snls.paths.tracks import tracks_of
 from snls.study.extensions import Scheme
-from snls.study.names import SPACE, YIELDING
-from snls.study.sections import name_of
+from snls.study.names import SPACE, WAVE_NUMBERS, YIELDING
+from snls.study.observables import shapes_of
+from snls.study.sections import name_of, saved_by_python
 from snls.study.sources import varying_keys
 from snls.study.study import Study
 from snls.study.sweeps import dimensions
@@ -58,14 +59,35 @@ def bytes_per_sample(study: Study) -> int:
 
 
 def sample_variables(study: Study, earliest: bool = False) -> dict[str, Variable]:
-    """With `earliest`, only those that every format of the store has."""
+    """Those kept for each sample. With `earliest`, only what every format of the store has."""
+    variables = _variables(study, earliest)
+    return {name: each for name, each in variables.items() if not _is_averaged(name, study)}
+
+
+def averaged_variables(study: Study) -> dict[str, Variable]:
+    return {name: each for name, each in _variables(study).items() if _is_averaged(name, study)}
+
+
+def spectrum_sizes(study: Study, points: list[int]) -> dict[str, int]:
+    names = ("k",) if len(points) == 1 else WAVE_NUMBERS
+    return {
+        name: n - (study.problem.boundary == "dirichlet")
+        for name, n in zip(names, points, strict=False)
+    }
+
+
+def _is_averaged(name: str, study: Study) -> bool:
+    return name.removeprefix("reference_") in study.output.average
+
+
+def _variables(study: Study, earliest: bool = False) -> dict[str, Variable]:
     ensemble = study.ensemble
     points = listed(study.sweep.get("problem.points", [study.problem.points])[0])
     sweep = dict(zip(dimensions(study.sweep), map(len, study.sweep.values()), strict=True))
     components = {"component": count} if (count := study.problem.components) > 1 else {}
     by_scheme = sweep | {"scheme": len(ensemble.schemes)}
     time = {"time": len(saved_steps(ensemble, study.output))}
-    saved = list(map(name_of, study.output.save))
+    saved = list(map(name_of, saved_by_python(study.output)))
     trailing = {"mass": time, "tail": time, "blowup_time": {}}
     if varying_keys(dict(study), study.sweep):
         trailing["undefined_time"] = {}
@@ -86,13 +108,26 @@ def sample_variables(study: Study, earliest: bool = False) -> dict[str, Variable
     if any(isinstance(scheme, Scheme) and scheme.implicit for scheme in schemes):
         trailing["unconverged_time"] = {}
 
+    shapes = shapes_of(study)
+    spaces = {
+        "": {},
+        "x": dict(zip(SPACE, points, strict=False)),
+        "k": spectrum_sizes(study, points),
+    }
+    for name, shape in shapes.items():
+        trailing[name] = time | (components if shape.by_component else {}) | spaces[shape.space]
+    long_names |= study.observables
+    complex_names = {"u", *(name for name, shape in shapes.items() if shape.is_complex)}
+
     of_reference = list(trailing) if ensemble.reference else []
+    if ensemble.reference and ensemble.reference.points:  # whose fields lie on another grid
+        of_reference = [name for name in trailing if name not in shapes or not shapes[name].space]
     trailing |= {"seconds": {}} | ({"error": time, "max_error": time} if of_reference else {})
     norm = ensemble.reference.norm.upper() if ensemble.reference else ""
     variables = {
         name: Variable(
             by_scheme | {"tau": len(ensemble.taus), "sample": 1} | sizes,
-            "complex128" if name == "u" else "float64",
+            "complex128" if name in complex_names else "float64",
             long_names.get(name, name).format(norm=norm),
         )
         for name, sizes in trailing.items()

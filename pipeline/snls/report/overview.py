@@ -114,6 +114,7 @@ def _parameters(record: Record) -> list[tuple[str, str]]:
 
     tables = {"parameters": record["parameters"]} | tables_of(record)
     tables |= {name: record[name] for name in ("ensemble", "output")}
+    tables["observables"] = record.get("observables", {})
     values = {f"{name}.{key}": value for name in tables for key, value in tables[name].items()}
     values = {key: value for key, value in values.items() if UNWRITTEN.get(plain_key(key)) != value}
     for key, swept in record["sweep"]:

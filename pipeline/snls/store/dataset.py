@@ -9,6 +9,7 @@ import xarray as xr
 from zarr.codecs import Crc32cCodec
 
 from snls.errors import InputError, RunError
+from snls.store.averaged import averaged_arrays
 from snls.store.damage import repair_command
 from snls.store.files import Location
 from snls.store.joining import join
@@ -50,6 +51,8 @@ def _open(store: Store, chunks: Any) -> xr.Dataset:
         source: Any = VerifiedStore(store)
         source.check_constants()
         dataset = xr.open_zarr(source, chunks=chunks, consolidated=True, zarr_format=3)
+    for array, values in averaged_arrays(store):
+        dataset[array.path] = array.dimensions, values, {"long_name": array.long_name}
     dataset.encoding["source"] = store.files.url
     for variable in dataset.variables.values():
         if not variable.encoding.get("compressors"):  # so that a copy has checksums too

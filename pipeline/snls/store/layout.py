@@ -7,7 +7,7 @@ import numpy as np
 from snls.model.building import equation_of
 from snls.model.equation import Equation
 from snls.model.invariants import lipschitz_constant, mass_rates, noise_trace
-from snls.paths.variables import sample_variables
+from snls.paths.variables import averaged_variables, sample_variables, spectrum_sizes
 from snls.store.arrays import Array
 from snls.study.extensions import StepScheme
 from snls.study.names import SPACE, WAVE_NUMBERS
@@ -49,7 +49,7 @@ def result_arrays(study: Study, block: int, samples: int, version: int) -> list[
     arrays = []
     for name, variable in sample_variables(study, earliest=version == 1).items():
         chunks = list(variable.shape(block))
-        if name in ("u", "reference_u"):  # too large to read for every scheme at once
+        if {"x", "k", "kx"} & set(variable.sizes):  # too large to read for every scheme at once
             chunks[: variable.sample_axis] = [1] * variable.sample_axis
         shape, dimensions = variable.shape(samples), tuple(variable.sizes)
         arrays.append(
@@ -84,10 +84,17 @@ def fixed_arrays(study: Study, version: int) -> Fixed:
         equation = equation_of(described)
         constants.append(_constants(equation))
         yield from _fields(equation, case if study.sweep else None)
-    if "u" in variables:
-        for name, x in zip(SPACE, equation.grid.x, strict=False):
+    grid, kept = equation.grid, (variables | averaged_variables(study)).values()
+    used = {name for variable in kept for name in variable.sizes}
+    for name, x in zip(SPACE, grid.x, strict=False):
+        if name in used:
             yield _coordinate(name, x.ravel(), "position")
-    if any("axis" in variable.sizes for variable in variables.values()):
+    for name, k, order in zip(
+        spectrum_sizes(study, list(grid.shape)), grid.k, grid.ascending_modes, strict=True
+    ):
+        if name in used:
+            yield _coordinate(name, k.ravel()[order], "wave number")
+    if "axis" in used:
         yield _coordinate("axis", SPACE[: len(equation.grid.shape)], "component")
 
     shape = tuple(map(len, study.sweep.values()))

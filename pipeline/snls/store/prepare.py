@@ -13,8 +13,10 @@ from typing import Any
 
 from snls import __version__
 from snls.errors import InputError, warn
+from snls.paths.variables import averaged_variables
 from snls.store import layout
 from snls.store.arrays import ROOT, Array, documents
+from snls.store.averaged import publish_averages
 from snls.store.files import Location, files_at
 from snls.store.findings import mend_findings
 from snls.store.heads import CLAIM, FINISHED, FORMAT_VERSION, NOISE_STREAM, SIZES
@@ -41,6 +43,12 @@ def claim(location: Location, study: Study, block: int) -> Store:
             {"snls": __version__, "python": platform.python_version(), **packages}
         ),
     }
+    if averaged := averaged_variables(study):
+        described = {
+            name: [{key: n for key, n in sizes.items() if key != "sample"}, dtype, long_name]
+            for name, (sizes, dtype, long_name) in averaged.items()
+        }
+        attributes["averaged"] = json.dumps(described)
     files = files_at(location)
     try:
         files.begin()
@@ -102,6 +110,7 @@ def mend_claim(store: Store) -> None:
 
 def mark_finished(store: Store, samples: int) -> None:
     """From now on, a block that isn't done has been lost."""
+    publish_averages(store)
     if store.largest(FINISHED) < samples:
         store.files.begin()
         marker = f"{FINISHED}/{samples}"

@@ -19,6 +19,8 @@ def check_repairable(store: Store) -> None:
 
 
 def mend_bookkeeping(store: Store) -> None:
+    if store.averages:
+        store.averages.drop_corrupt()
     mend_claim(store)
     mend_findings(store)
     for fault in list(faulty_markers(store)):

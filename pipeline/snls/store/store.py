@@ -10,6 +10,7 @@ import numpy as np
 
 from snls.errors import InputError
 from snls.store.arrays import ROOT, Array, arrays_in
+from snls.store.averages import Averages
 from snls.store.damage import damaged, repair_command
 from snls.store.files import Files, Location, files_at
 from snls.store.folder import SCRATCH
@@ -79,6 +80,16 @@ class Store:
     def arrays(self) -> dict[str, Array]:
         return arrays_in(self.heads.root, self.owner)
 
+    @cached_property
+    def averaged(self) -> dict[str, tuple[dict[str, int], str, str]]:
+        """The sizes, type and long name of each variable that is kept as an average."""
+        return json.loads(self.attributes.get("averaged", "{}"))
+
+    @property
+    def averages(self) -> Averages | None:
+        is_kept = self.averaged and not self.heads.is_copy  # a copy has them as plain arrays
+        return Averages(self.files, self.attributes["store_id"]) if is_kept else None
+
     def is_being_created(self) -> bool:
         """Or was, when its run was killed."""
         if self.heads.root or self.heads.faults[0].kind != "missing":
@@ -113,7 +124,10 @@ class Store:
         It is set if the block is marked as done and has all its chunks. These are listed, not
         read. While the store has no sound root, which names them, no flag is set.
         """
-        return self.complete_among(self.flagged_blocks(samples))
+        done = self.complete_among(self.flagged_blocks(samples))
+        for gap in self.averages.gaps(0, samples) if self.averages else ():
+            done[gap.start // self.block : -(-gap.stop // self.block)] = False
+        return done
 
     def flagged_blocks(self, samples: int) -> np.ndarray:
         """Those that a task has marked as done, whatever became of their chunks."""

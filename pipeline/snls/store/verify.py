@@ -6,6 +6,7 @@ from itertools import tee
 import numpy as np
 
 from snls.store.arrays import ROOT, Array, documents
+from snls.store.averaged import faulty_averages
 from snls.store.damage import Fault
 from snls.store.findings import faulty_findings
 from snls.store.heads import FINISHED, SIZES
@@ -35,6 +36,7 @@ def find_faults(store: Store) -> Iterator[Fault]:
     for block in range(-(-store.size() // store.block)):
         if block in begun or block * store.block < finished:
             yield from _faulty_chunks(store, in_blocks, block)
+    yield from faulty_averages(store)
 
 
 def survey(store: Store, samples: int) -> tuple[np.ndarray, Fault | None]:
@@ -56,6 +58,8 @@ def _evident_faults(store: Store, lost_blocks: list[int]) -> Iterator[Fault]:
     in_blocks = [array for array in store.arrays.values() if array.is_in_blocks]
     for block in lost_blocks:
         yield from _faulty_chunks(store, in_blocks, block)
+    if store.averages:
+        yield from store.averages.lost(store.largest(FINISHED), store.block)
 
 
 def faulty_fields(store: Store) -> Iterator[Fault]:

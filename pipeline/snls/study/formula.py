@@ -47,6 +47,8 @@ def _where(condition: Any, chosen: Any, otherwise: Any) -> Any:
 
 CONSTANTS: dict[str, complex] = {"pi": math.pi, "e": math.e, "i": 1j}
 RANDOM_FUNCTIONS = ("normal", "uniform", "white")
+# In observables only.
+OVER_THE_GRID = ("integral", "largest", "smallest")
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "abs": np.abs,
     "acos": np.arccos,
@@ -143,6 +145,16 @@ def check_formula(text: str, allowed: Collection[str], *, real: bool = True) -> 
 
 def check_names(formula: Node, allowed: Iterable[str]) -> None:
     allowed = list(allowed)
+    for head, parts in formula.walk():
+        if head in OVER_THE_GRID and parts and not set(OVER_THE_GRID) <= set(allowed):
+            raise InputError(f"{head}(…) is for [observables] and ensemble.blowup only")
+        if (
+            head in OVER_THE_GRID
+            and not parts
+            and allowed.count(head) == 1
+            and set(OVER_THE_GRID) <= set(allowed)
+        ):
+            raise _needs_brackets(str(head))
     for name in sorted(formula.names() - set(allowed)):
         if name in RANDOM_FUNCTIONS:
             raise InputError(f"{name}() is random, which only the initial value may be")
@@ -245,7 +257,7 @@ def _check_call(name: str, arguments: list[ast.expr], text: str) -> None:
             case [ast.Constant(int() as label)] if label < 2**32:
                 return
         raise InputError(f"{name} takes a whole number that labels the draw, as in {name}(1)")
-    if name not in FUNCTIONS:
+    if name not in (*FUNCTIONS, *OVER_THE_GRID):
         if name in RESERVED:
             raise InputError(f"a product needs its sign: write {name}*(…)")
         raise InputError(f"unknown function {shortened(name)}; choose from {', '.join(FUNCTIONS)}")

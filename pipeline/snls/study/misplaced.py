@@ -11,7 +11,7 @@ from snls.study.sweeps import SWEEPABLE
 from snls.study.text import shortened, unknown
 
 _PATHS = (
-    *("title", "parameters", "sweep", "reductions", *TABLES),
+    *("title", "parameters", "sweep", "reductions", "observables", *TABLES),
     *(f"{table}.{key}" for table, kind in TABLES.items() for key in kind.model_fields),
     *(f"ensemble.reference.{key}" for key in Reference.model_fields),
 )
@@ -22,7 +22,7 @@ def check_overrides(keys: Mapping[str, Any], overrides: Mapping[str, Any]) -> No
     parameters = [f"parameters.{name}" for name in parameter_names(keys)]
     for path, value in overrides.items():
         head = path.partition(".")[0]
-        if plain_key(path) in (*_PATHS, *parameters) or head == "sweep":
+        if plain_key(path) in (*_PATHS, *parameters) or (head in ("sweep", "observables")):
             continue
         paths = [*parameters, *_PATHS]
         meant = [each for each in paths if each.endswith((f".{path}", f".{path}s"))]

@@ -25,3 +25,7 @@ REDUCED = (
 def is_dataset_name(name: str) -> bool:
     taken = (*SPACE, *OBSERVABLE_NAMES, *ALWAYS_SAVED, *_OTHER_STORED)
     return name.lower() in taken or name.lower().startswith("reference_")
+
+
+# What is kept of an averaged variable, as NAME_mean and so on.
+STATISTICS = ("mean", "variance", "kurtosis")

@@ -24,6 +24,7 @@ FREE_TO_CHANGE = ("title", "reductions", "checks")
 UNWRITTEN = {
     "ensemble.reference.norm": "l2",
     "problem.components": 1,
+    "output.average": [],
     "noise.calculus": "stratonovich",
 }
 
@@ -96,9 +97,13 @@ def _flatten(table: Record, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def _meaning(key: str, value: Any) -> Any:
-    if key == "output.save":
+    if key in ("output.save", "output.average"):
         return sorted(map(repr, value))
-    if value is None or not (home(key) or key.endswith((".domain", ".matrix"))):
+    if value is None or not (
+        home(key)
+        or key.endswith((".domain", ".matrix", ".blowup"))
+        or key.startswith("observables.")
+    ):
         return value
     if isinstance(value, list):
         return [_meaning(key, each) for each in value]

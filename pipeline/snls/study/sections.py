@@ -34,7 +34,7 @@ AnyScheme = str | Scheme | StepScheme
 
 BOUNDARIES = ("periodic", "dirichlet", "neumann")
 TOLERANCE = 0.01
-_LISTS = ("points", "domain", "schemes", "taus", "save")
+_LISTS = ("points", "domain", "schemes", "taus", "save", "average")
 
 
 def name_of(item: AnyScheme | Observable) -> str:
@@ -190,6 +190,7 @@ class Ensemble(Table):
     reference: Reference | None = None
     samples: Annotated[int, BeforeValidator(lambda value: whole_number(value, 1, limits.SAMPLES))]
     seed: Annotated[int, BeforeValidator(lambda value: whole_number(value, 0, 2**64 - 1))] = 0
+    blowup: Annotated[str, PlainValidator(formula_text)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -229,11 +230,25 @@ def finest_step(ensemble: Ensemble) -> Fraction:
     return ensemble.reference.tau if ensemble.reference else ensemble.taus[-1]
 
 
+def _averaged(value: Any) -> tuple[str, ...]:
+    for name in (names := listed(value)):
+        if not isinstance(name, str):
+            raise InputError(f"expected the names of observables, not {name!r}")
+    return _distinct(names)
+
+
 class Output(Table):
     """When results are saved, and which beyond those that always are."""
 
     save_every: Duration | None = None
     save: Annotated[tuple[str | Observable, ...], PlainValidator(_observables)] = ()
+    average: Annotated[tuple[str, ...], PlainValidator(_averaged)] = ()
+
+
+def saved_by_python(output: Output) -> list[str | Observable]:
+    """What `save` names, and the built-in observables that only `average` does."""
+    built_in = [name for name in output.average if name in OBSERVABLE_NAMES]
+    return [*output.save, *(name for name in built_in if name not in output.save)]
 
 
 def _tolerance(value: Any) -> float | bool:

@@ -12,13 +12,30 @@ from snls.errors import InputError
 from snls.study import equation_keys, limits, misplaced, reader, sweeps
 from snls.study.extensions import Observable
 from snls.study.formula import RESERVED
-from snls.study.names import is_dataset_name
+from snls.study.names import ALWAYS_SAVED, OBSERVABLE_NAMES, is_dataset_name
+from snls.study.observables import check_observables, shapes_of
 from snls.study.requests import Request, check_requests, request
-from snls.study.sections import Checks, Ensemble, Noise, Output, Problem, home_of, name_of
+from snls.study.sections import (
+    Checks,
+    Ensemble,
+    Noise,
+    Output,
+    Problem,
+    home_of,
+    name_of,
+    saved_by_python,
+)
 from snls.study.sources import noises_of
-from snls.study.text import shortened
+from snls.study.text import shortened, unknown
 from snls.study.timing import saved_steps
-from snls.study.values import Number, Section, blame, listed, written_points
+from snls.study.values import (
+    Number,
+    Section,
+    blame,
+    formula_text,
+    listed,
+    written_points,
+)
 
 
 class Study(Section):
@@ -32,6 +49,7 @@ class Study(Section):
     problem: Problem
     noise: Annotated[Noise | tuple[Noise, ...], PlainValidator(lambda value: _noises(value))]
     ensemble: Ensemble
+    observables: dict[str, Annotated[str, PlainValidator(formula_text)]] = {}  # noqa: RUF012
     output: Output = Output()
     checks: Checks = Checks()
     sweep: Annotated[dict[str, tuple[Any, ...]], PlainValidator(sweeps.read)] = {}  # noqa: RUF012
@@ -72,7 +90,11 @@ class Study(Section):
         saved_steps(self.ensemble, self.output)
         self._check_names()
         equation_keys.check_lists(dict(self))
-        check_requests(self.reductions, self.problem, self.ensemble, self.output, self.sweep)
+        self._check_observables()
+        tables = self.problem, self.ensemble, self.output, self.sweep
+        check_requests(
+            self.reductions, *tables, shapes_of(self), self.output.average, self.parameters
+        )
         if self.sweep:
             self._check_sweep()
         else:
@@ -84,14 +106,30 @@ class Study(Section):
 
     def _check_sweep(self) -> None:
         with blame("sweep"):
-            sweeps.check_dimensions(self.sweep, [*map(name_of, self.output.save), *self._own_names])
+            sweeps.check_dimensions(
+                self.sweep, [*map(name_of, self.output.save), *self.observables, *self._own_names]
+            )
         grids = {case.problem.points for case in cases(self)}
-        if len(grids) > 1 and "u" in self.output.save:
+        if len(grids) > 1 and "u" in saved_by_python(self.output):
             raise InputError('saving "u" is not supported with a sweep of points', "output.save")
+        for name, shape in shapes_of(self).items():
+            if len(grids) > 1 and shape.space:
+                raise InputError(
+                    "a field is not supported with a sweep of points", f"observables.{name}"
+                )
 
     @property
     def _own_names(self) -> tuple[str, ...]:
         return ("component", "component_mass") if self.problem.components > 1 else ()
+
+    def _check_observables(self) -> None:
+        check_observables(self)
+        known = [*self.observables, *map(name_of, self.output.save), *OBSERVABLE_NAMES]
+        for name in self.output.average:
+            if name in (*ALWAYS_SAVED, "mass_integral"):
+                raise InputError(f"{name} is always kept for each path", "output.average")
+            if name not in known:
+                raise InputError(unknown("observable", name, known), "output.average")
 
     def _check_reference_grid(self) -> None:
         own, finer = self.problem.points, reference_points(self)

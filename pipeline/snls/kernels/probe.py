@@ -1,0 +1,74 @@
+"""Observables and the blow-up rule: formulas in the solution, with integrals and extremes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from snls.kernels.fft import Plan, inverse
+from snls.kernels.fieldwise import multiply
+from snls.kernels.jit import apart, routine
+from snls.kernels.lanes import WIDTH, choose, equal, fill, larger, largest, less, load, store, total
+from snls.kernels.machine import Machine, execute, set_uniform
+
+# The machine's first uniform value.
+TIME = 0
+# A complex field that the programs read: one component's modes times a table, perhaps on points.
+INPUT = np.dtype([(name, "i8") for name in ("component", "table", "field", "on_points")])
+# A program, and how its field becomes a uniform value for later ones.
+STAGE = np.dtype([(name, "i8") for name in ("program", "field", "weights", "is_sum", "uniform")])
+
+
+class Probe(NamedTuple):
+    """Between walls its points are those of the mirrored grid, where a derivative is periodic."""
+
+    machine: Machine
+    inputs: np.ndarray
+    tables: np.ndarray
+    mirror: np.ndarray  # for each slot of that grid's modes, the solution's; empty on a torus
+    stages: np.ndarray
+    weights: np.ndarray  # of each slot in an integral over points, and in a sum over modes
+    program: int  # the last
+    picks: np.ndarray  # where each result then lies in the machine's memory
+
+
+@routine
+def _reduced(values: np.ndarray, weights: np.ndarray, is_sum: bool) -> float:
+    """Slots without weight may hold anything. NaN in any other gives NaN."""
+    sums, top = fill(0.0), fill(-np.inf)
+    for slot in range(0, len(values), WIDTH):
+        weight, value = load(weights, slot), load(values, slot)
+        counts = less(0.0, weight)
+        if is_sum:
+            sums = sums + choose(counts, weight * value, fill(0.0))
+        else:
+            top = choose(counts, larger(value, top), top)
+            sums = choose(counts, choose(equal(value, value), sums, value), sums)
+    return total(sums) if is_sum else largest(top) + total(sums)
+
+
+@apart
+def take(probe: Probe, plan: Plan, modes: np.ndarray, time: float, out: np.ndarray) -> None:
+    machine = probe.machine
+    for index in range(len(probe.inputs)):
+        row = probe.inputs[index]
+        own, field = modes[row["component"]], machine.fields[row["field"] : row["field"] + 2]
+        if row["on_points"] and len(probe.mirror):
+            for slot in range(len(probe.mirror)):
+                source = probe.mirror[slot]
+                field[0, slot], field[1, slot] = own[0, source], own[1, source]
+            multiply(field, probe.tables[row["table"]], field)
+        else:
+            table = probe.tables[row["table"]]
+            for slot in range(0, own.shape[1], WIDTH):
+                store(field, slot, load(own, slot) * load(table, slot))
+        if row["on_points"]:
+            inverse(plan, field, field)
+    set_uniform(machine, TIME, time)
+    for index in range(len(probe.stages)):
+        stage = probe.stages[index]
+        execute(machine, stage["program"])
+        values, weights = machine.fields[stage["field"]], probe.weights[stage["weights"]]
+        set_uniform(machine, stage["uniform"], _reduced(values, weights, stage["is_sum"] != 0))
+    execute(machine, probe.program)
+    for index in range(len(probe.picks)):
+        out[index] = machine.memory[probe.picks[index]]

@@ -1,0 +1,199 @@
+"""A study's observables, or its blow-up rule, as a probe for the kernel."""
+
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from snls.kernels.fft_plan import Layout
+from snls.kernels.lanes import WIDTH, aligned, aligned_zeros
+from snls.kernels.probe import INPUT, STAGE, TIME, Probe
+from snls.model.evaluating import coordinates_of
+from snls.model.grid import Grid
+from snls.model.rounding import evaluate_on_grid
+from snls.model.terms import Term
+from snls.paths.algebra import Operand, Pair, Value
+from snls.paths.assembler import FIELD, UNIFORM, Assembler
+from snls.paths.lowering import lower
+from snls.study.formula import OVER_THE_GRID, Node, scope
+from snls.study.names import SPACE
+from snls.study.observables import Shape, Variable, space_of, variables_of
+from snls.study.study import Study
+
+
+class Layouts(NamedTuple):
+    modes: Layout  # of the solution
+    fft_points: Layout  # these two are of the mirrored grid, between walls
+    fft_modes: Layout
+
+
+class Result(NamedTuple):
+    """Where an observable lies among a probe's results. A complex one alternates its parts."""
+
+    part: slice
+    shape: tuple[int, ...]
+    is_complex: bool
+
+
+def _no_probe() -> Probe:
+    assembler = Assembler(WIDTH)
+    assembler.new(FIELD)
+    none = np.zeros(0, np.int64)
+    rows = np.zeros(0, INPUT), aligned_zeros(0, 2, 0), none, np.zeros(0, STAGE)
+    return Probe(assembler.machine(), *rows, aligned_zeros(2, 0), 0, none)
+
+
+class ProbeBuilder:
+    def __init__(self, study: Study, grid: Grid, layouts: Layouts) -> None:
+        self._study, self._grid, self._layouts = study, grid, layouts
+        self._variables, self._slots = variables_of(study), layouts.fft_points.slots
+        self._assembler = Assembler(self._slots)
+        self._assembler.new(UNIFORM, TIME + 1)
+        self._scratch = self._assembler.new(FIELD)
+        self._inputs: dict[Variable, tuple[int, ...]] = {}
+        self._tables: dict[str, np.ndarray] = {}
+        self._stages: list[tuple[int, ...]] = []
+        self._reductions: dict[tuple[Node, int], Operand] = {}
+        self._outputs: list[tuple[Operand, int]] = []
+        self._picks: list[np.ndarray] = []
+
+    def add(self, formula: Node, shape: Shape) -> Result:
+        grid, start = self._grid, sum(map(len, self._picks))
+        slots = np.zeros((), np.int64)
+        if shape.space == "x":
+            slots = self._layouts.fft_points.slot[tuple(map(slice, grid.shape))]
+        elif shape.space == "k":
+            slots = self._layouts.modes.slot[np.ix_(*grid.ascending_modes)]
+        count = self._study.problem.components if shape.by_component else 1
+        for component in range(count):
+            value = Pair.of(self._lowered(formula, component))
+            first = self._assembler.new(FIELD, 1 + shape.is_complex)
+            fields = first + np.arange(1 + shape.is_complex)
+            self._outputs += zip(value.parts, fields.tolist(), strict=False)
+            self._picks.append(np.add.outer(slots, fields * self._slots).ravel())
+        sizes = (count,) * shape.by_component + slots.shape
+        return Result(slice(start, sum(map(len, self._picks))), sizes, shape.is_complex)
+
+    def probe(self) -> Probe:
+        if not self._picks:
+            return _no_probe()
+        grid, layouts = self._grid, self._layouts
+        program, mirror = self._assembler.program(self._outputs), np.zeros(0, np.int64)
+        if grid.has_walls:
+            numbers = [abs(each) % n for each, n in zip(self._signed(), grid.shape, strict=True)]
+            mirror = layouts.fft_modes.pack(layouts.modes.slot[np.ix_(*numbers)])
+        weights = self._packed(self._point_weights(), "x"), self._packed(1.0 * grid.inside, "k")
+        return Probe(
+            self._assembler.machine(),
+            np.array(list(self._inputs.values()), INPUT),
+            aligned(np.array(list(self._tables.values())).reshape(-1, 2, self._slots)),
+            mirror,
+            np.array(self._stages, STAGE),
+            aligned(np.stack(weights)),
+            program,
+            np.concatenate(self._picks),
+        )
+
+    def _lowered(self, formula: Node, component: int) -> Operand:
+        """Integrals and extremes come first, and then stand for numbers."""
+        space, names = space_of(formula, self._variables), {}
+
+        def outer(part: Node) -> Node:
+            if part.head in OVER_THE_GRID and part.arguments:
+                names[name := f"@{len(names)}"] = self._reduction(part, component)
+                return Node(name)
+            return Node(part.head, tuple(map(outer, part.arguments)))
+
+        formula = outer(formula)
+        for name in formula.names() & set(self._variables):
+            names[name] = self._variable(self._variables[name], component)
+        if "t" not in self._study.parameters:
+            names["t"] = Value(None, place=(UNIFORM, TIME))
+        known = scope(self._coordinates(space) | {"kmax": self._grid.kmax}, self._study.parameters)
+        term = Term.folded(formula, set(names), lambda part: evaluate_on_grid(part, known))
+        for name, values in term.constants.items():
+            values = np.asarray(values)
+            parts = [
+                self._packed(each, space) if each.ndim else np.float64(each)
+                for each in (values.real, values.imag)
+            ]
+            names[name] = Pair(*parts) if np.iscomplexobj(values) else parts[0]
+        with np.errstate(all="ignore"):
+            return lower(term.formula, names)
+
+    def _reduction(self, part: Node, component: int) -> Operand:
+        if (part, component) not in self._reductions:
+            inner, sign = part.arguments[0], -1.0 if part.head == "smallest" else 1.0
+            value, weights = (
+                self._lowered(inner, component),
+                space_of(inner, self._variables) == "k",
+            )
+            results = []
+            for each in value.parts if isinstance(value, Pair) else [value]:
+                program = self._assembler.program([(each * sign, self._scratch)])
+                uniform = self._assembler.new(UNIFORM)
+                self._stages.append(
+                    (program, self._scratch, weights, part.head == "integral", uniform)
+                )
+                results.append(Value(None, place=(UNIFORM, uniform)) * sign)
+            self._reductions[part, component] = Pair(*results) if results[1:] else results[0]
+        return self._reductions[part, component]
+
+    def _variable(self, variable: Variable, own: int) -> Any:
+        kind, component = variable
+        if kind == "rho":
+            summed = range(self._study.problem.components) if component is None else [component]
+            return sum(self._variable(Variable("u", each), own).density for each in summed)
+        variable = Variable(kind, own if component is None else component)
+        if variable not in self._inputs:
+            if kind not in self._tables:
+                self._tables[kind] = self._table(kind)
+            table, field = list(self._tables).index(kind), self._assembler.new(FIELD, 2)
+            self._inputs[variable] = (int(variable.component or 0), table, field, kind != "_k")
+        field = self._inputs[variable][2]
+        return Pair(Value(None, place=(FIELD, field)), Value(None, place=(FIELD, field + 1)))
+
+    def _table(self, kind: str) -> np.ndarray:
+        """From the solution's modes to ⟨u, e_k⟩, or to the Fourier modes of u or a derivative."""
+        grid, factors = self._grid, []
+        if kind == "_k":
+            table = 1 / grid.unit_modes
+            return np.stack([self._packed(table.real, "k"), self._packed(table.imag, "k")])
+        for axis, n in enumerate(self._signed()):
+            factor, is_nyquist = np.ones(len(n), complex), 2 * n == -len(n)
+            if grid.dirichlet:
+                factor = np.sign(n) / 2j * ~is_nyquist
+            elif grid.neumann:
+                factor = np.where(n, 0.5, 0.5**0.5) * np.exp(1j * np.pi * n / len(n)) * ~is_nyquist
+            if kind == SPACE[axis]:
+                factor = factor * 1j * grid.convolution_k[axis].ravel() * ~is_nyquist
+            factors.append(factor)
+        return self._layouts.fft_modes.pack(reduce(np.multiply.outer, factors))
+
+    def _signed(self) -> list[np.ndarray]:
+        return [np.rint(n * np.fft.fftfreq(n)).astype(int) for n in self._grid.convolution_shape]
+
+    def _coordinates(self, space: str) -> dict[str, np.ndarray]:
+        grid = self._grid
+        if space == "k":
+            return coordinates_of("noise.gamma", grid)
+        axes = []
+        for x, start, length in zip(grid.x, grid.starts, grid.lengths, strict=True):
+            beyond = np.full(x.size * grid.has_walls, start + length)
+            axes.append(np.concatenate([x.ravel(), beyond]))
+        return dict(zip(SPACE, np.ix_(*axes), strict=False))
+
+    def _point_weights(self) -> np.ndarray:
+        """Dirichlet walls hold points, which count half."""
+        grid, factors = self._grid, []
+        for n, count in zip(grid.shape, grid.convolution_shape, strict=True):
+            factors.append(1.0 * (np.arange(count) < n))
+            if grid.dirichlet:
+                factors[-1][[0, n]] = 0.5
+        return grid.dx * reduce(np.multiply.outer, factors)
+
+    def _packed(self, values: np.ndarray, space: str) -> np.ndarray:
+        layout = self._layouts.modes if space == "k" else self._layouts.fft_points
+        packed = np.zeros(self._slots)
+        packed[layout.slot] = values
+        return packed

@@ -1,0 +1,158 @@
+"""Observables as formulas: what they may use, and whether each is a number, field or spectrum."""
+
+import re
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from snls.errors import InputError
+from snls.study.formula import (
+    FUNCTIONS,
+    OVER_THE_GRID,
+    RESERVED,
+    Node,
+    check_formula,
+    evaluate,
+    parse,
+)
+from snls.study.names import SPACE, STATISTICS, WAVE_NUMBERS, YIELDING, is_dataset_name
+from snls.study.values import blame, listed
+
+if TYPE_CHECKING:
+    from snls.study.study import Study
+
+RULE = "ensemble.blowup"
+_MOST_PARTS = 20_000
+
+
+class Shape(NamedTuple):
+    space: str  # "x" for a field, "k" for a spectrum, and "" for a number
+    is_complex: bool
+    by_component: bool
+
+
+class Variable(NamedTuple):
+    """A name for the solution."""
+
+    kind: str  # "rho", "u", "_k", or the axis of a derivative
+    component: int | None  # None: the total for rho, and each in turn otherwise
+
+
+def variables_of(study: "Study") -> dict[str, Variable]:
+    """A parameter hides any of them."""
+    found = {}
+    for component in None, *range(study.problem.components):
+        number = "" if component is None else component + 1
+        found |= {f"{kind}{number}": Variable(kind, component) for kind in ("rho", "u")}
+        found |= {
+            f"u{number}{end}": Variable(end, component) for end in ("_k", *SPACE[: _axes(study)])
+        }
+    return {name: each for name, each in found.items() if name not in study.parameters}
+
+
+def formulas_of(study: "Study") -> dict[str, Node]:
+    """By name, with the others that each uses written out. The blow-up rule's name is `RULE`."""
+    texts = study.observables | ({RULE: study.ensemble.blowup} if study.ensemble.blowup else {})
+    done: dict[str, Node] = {}
+
+    def written_out(part: Node, within: tuple[str, ...]) -> Node:
+        if part.arguments or part.head not in texts:
+            return Node(part.head, tuple(written_out(each, within) for each in part.arguments))
+        if (name := str(part.head)) in within:
+            raise InputError(
+                f"is defined through itself: {' → '.join([*within, name])}", _key(name)
+            )
+        if name not in done:
+            done[name] = written_out(parse(texts[name]), (*within, name))
+            if sum(1 for _ in done[name].walk()) > _MOST_PARTS:
+                raise InputError(
+                    "is too long once the observables in it are written out", _key(name)
+                )
+        return done[name]
+
+    return {name: written_out(Node(name), ()) for name in texts}
+
+
+def shapes_of(study: "Study") -> dict[str, Shape]:
+    shapes = {}
+    for name, formula in formulas_of(study).items():
+        with blame(_key(name)):
+            shapes[name] = _shape(formula, study)
+    if (rule := shapes.pop(RULE, None)) and any(rule):
+        raise InputError('must be one real number, as in "largest(rho) > 1000"', RULE)
+    return shapes
+
+
+def space_of(formula: Node, variables: dict[str, Variable]) -> str:
+    """Where it varies, once its integrals and extremes are taken."""
+    spaces = set(_spaces(formula, variables))
+    if len(spaces) > 1:
+        raise InputError("mixes values at points (x, u, rho) with values at modes (k, u_k)")
+    return spaces.pop() if spaces else ""
+
+
+def check_observables(study: "Study") -> None:
+    axes, variables = _axes(study), variables_of(study)
+    built_in = [*variables, *SPACE[:axes], "t", "k", *WAVE_NUMBERS[:axes], "kmax"]
+    taken = {name.lower() for name in (*built_in, *RESERVED, *FUNCTIONS, *OVER_THE_GRID, *YIELDING)}
+    taken |= {"component", "component_mass", "obeys_equation", "averages", "averaged_samples"}
+    taken |= {getattr(item, "name", "").lower() for item in study.output.save}
+    taken |= {f"{name}_{each}".lower() for name in study.output.average for each in STATISTICS}
+    for name in study.observables:
+        if not re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII):
+            reason = "a name starts with a letter, and holds at most 40 letters, digits and _"
+            raise InputError(reason, _key(name))
+        if is_dataset_name(name) or name.lower() in taken or name in study.parameters:
+            raise InputError(f"the name {name!r} is taken; choose another", _key(name))
+        taken.add(name.lower())  # some file systems can't tell the cases apart
+    allowed = [*built_in, *OVER_THE_GRID, *study.parameters, *study.observables]
+    for name, text in (*study.observables.items(), (RULE, study.ensemble.blowup or "0")):
+        with blame(_key(name)):
+            check_formula(text, allowed, real=False)
+
+
+def _shape(formula: Node, study: "Study") -> Shape:
+    variables = variables_of(study)
+    used = [variables[name] for name in formula.names() if name in variables]
+    trial = dict.fromkeys(formula.names(), np.float64(0.5))
+    trial |= {name: np.complex128(0.5j) for name, each in variables.items() if each.kind != "rho"}
+
+    def extreme(value: object) -> object:
+        if np.iscomplexobj(value):
+            raise InputError("largest and smallest need real values; take abs, real or imag first")
+        return value
+
+    def tried(part: Node) -> Node:
+        """With numbers in place of the integrals and extremes, which parameters can't hide."""
+        part = Node(part.head, tuple(map(tried, part.arguments)))
+        if part.head not in OVER_THE_GRID or not part.arguments:
+            return part
+        value = evaluate(part.arguments[0], trial)
+        trial[name := f"#{len(trial)}"] = value if part.head == "integral" else extreme(value)
+        return Node(name)
+
+    for part in formula.walk():
+        for inner in part.arguments if part.head in OVER_THE_GRID else ():
+            space_of(inner, variables)
+    is_open = any(each.component is None and each.kind != "rho" for each in used)
+    is_complex = np.iscomplexobj(evaluate(tried(formula), trial))
+    return Shape(space_of(formula, variables), is_complex, is_open and study.problem.components > 1)
+
+
+def _spaces(part: Node, variables: dict[str, Variable]) -> Iterator[str]:
+    if part.arguments:
+        for inner in () if part.head in OVER_THE_GRID else part.arguments:
+            yield from _spaces(inner, variables)
+    elif part.head in variables:
+        yield "k" if variables[str(part.head)].kind == "_k" else "x"
+    elif part.head in (*SPACE, "k", *WAVE_NUMBERS):
+        yield "x" if part.head in SPACE else "k"
+
+
+def _axes(study: "Study") -> int:
+    return len(listed(study.sweep.get("problem.points", [study.problem.points])[0]))
+
+
+def _key(name: str) -> str:
+    return name if name == RULE else f"observables.{name}"
