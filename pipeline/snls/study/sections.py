@@ -23,6 +23,7 @@ from snls.study.values import (
     blame,
     calculus_name,
     domain_pairs,
+    formula_text,
     listed,
     one_of,
     real_value,
