@@ -35,7 +35,7 @@ def add_batch(
                 continue
             if (key := f"{name}@{run.start}-{run.length}") not in results:
                 results[key] = np.zeros((4, *variable.shape(1)[: len(case)], *moments.shape[1:]))
-            results[key][(slice(None), *case)] = moments
+            np.moveaxis(results[key], 0, len(case))[case] = moments
 
 
 def nodes_in(results: Arrays) -> dict[Run, Arrays]:

@@ -96,7 +96,8 @@ class ProbeBuilder:
 
     def _lowered(self, formula: Node, component: int) -> Operand:
         """Integrals and extremes come first, and then stand for numbers."""
-        space, names = space_of(formula, self._variables), {}
+        space = space_of(formula, self._variables)
+        names: dict[str, Operand] = {}
 
         def outer(part: Node) -> Node:
             if part.head in OVER_THE_GRID and part.arguments:

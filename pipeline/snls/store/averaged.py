@@ -40,6 +40,8 @@ def averaged_arrays(store: Store) -> list[tuple[Array, np.ndarray]]:
 
 def publish_averages(store: Store) -> None:
     """Once a run's samples are done. A larger run may finish meanwhile, so look again."""
+    if store.averages:
+        store = Store.at(store.files.url)  # with the root, which it may have gained since
     while store.averages:
         store.averages.compact()
         if not (stale := _stale_copies(store)):
@@ -65,7 +67,8 @@ def faulty_averages(store: Store) -> Iterator[Fault]:
 
 def _stale_copies(store: Store) -> dict[str, bytes]:
     """The copy is a Zarr group of its own, with the coordinates that it needs."""
-    arrays, wanted = [], {}
+    arrays: list[Array] = []
+    wanted: dict[str, bytes] = {}
     for array, values in averaged_arrays(store):
         arrays.append(array)
         wanted |= array.encode(values)

@@ -61,7 +61,8 @@ class Averages:
     def statistics(self) -> tuple[int, Moments]:
         """The count of samples, and each variable's `statistics_of` over them."""
         for _ in range(20):  # a run may merge the nodes that were listed
-            count, total = 0, {}
+            count = 0
+            total: Moments = {}
             for run in self.runs():
                 if (moments := self._bundle(run).load()) is None:
                     break

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -41,7 +41,7 @@ class Variable(NamedTuple):
 
 def variables_of(study: "Study") -> dict[str, Variable]:
     """A parameter hides any of them."""
-    found = {}
+    found: dict[str, Variable] = {}
     for component in None, *range(study.problem.components):
         number = "" if component is None else component + 1
         found |= {f"{kind}{number}": Variable(kind, component) for kind in ("rho", "u")}
@@ -115,10 +115,10 @@ def check_observables(study: "Study") -> None:
 def _shape(formula: Node, study: "Study") -> Shape:
     variables = variables_of(study)
     used = [variables[name] for name in formula.names() if name in variables]
-    trial = dict.fromkeys(formula.names(), np.float64(0.5))
+    trial: dict[str, Any] = dict.fromkeys(formula.names(), np.float64(0.5))
     trial |= {name: np.complex128(0.5j) for name, each in variables.items() if each.kind != "rho"}
 
-    def extreme(value: object) -> object:
+    def extreme(value: Any) -> Any:
         if np.iscomplexobj(value):
             raise InputError("largest and smallest need real values; take abs, real or imag first")
         return value
