@@ -1,3 +1,4 @@
+import functools
 import tracemalloc
 
 import dask.array
@@ -13,9 +14,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::snls.SnlsWarning")
 each_reduction = pytest.mark.parametrize("name", reductions.__all__)
 
 
+def reduction(name):
+    required = {"event": "mass > 12"} if name == "probability" else {}
+    return functools.partial(getattr(reductions, name), **required)
+
+
 @each_reduction
 def test_selecting_before_or_after_is_the_same(results, name):
-    reduce = getattr(reductions, name)
+    reduce = reduction(name)
     for choice in {"scheme": ["sexp"]}, {"scheme": "split", "alpha": 1}:
         before, after = reduce(results.sel(choice)), reduce(results).sel(choice)
         xr.testing.assert_allclose(before, after)
@@ -26,8 +32,8 @@ def test_only_done_samples_count(results, name):
     done = results["sample"] % 14 < 7
     partial = results.compute().assign(done=done)
     partial["mass"] = partial["mass"].where(done)
-    found = getattr(reductions, name)(partial)
-    xr.testing.assert_equal(found, getattr(reductions, name)(results.isel(sample=done)))
+    found = reduction(name)(partial)
+    xr.testing.assert_equal(found, reduction(name)(results.isel(sample=done)))
     assert (found["samples"] == 32).all()
 
 
@@ -71,7 +77,8 @@ def test_reducing_loads_neither_numba_nor_distributed(store):
 import sys, snls
 results = snls.open("tiny.zarr")
 for name in snls.reductions.__all__:
-    getattr(snls.reductions, name)(results)
+    required = {"event": "mass > 12"} if name == "probability" else {}
+    getattr(snls.reductions, name)(results, **required)
 print({"numba", "distributed"} & set(sys.modules))
 """
     assert python(code) == "set()\n"
