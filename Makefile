@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-cluster lint
+.PHONY: demo test test-cluster lint site
 
 demo: $(VENV)/installed
 	$(BIN)/snls run demo
@@ -18,6 +18,11 @@ lint: $(VENV)/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+site: $(VENV)/installed-docs
+	$(BIN)/python docs/site/gather.py
+	$(BIN)/zensical build --clean --strict
+	@echo "Open build/site/index.html"
 
 $(VENV)/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("snls needs Python 3.11 or later: try make PYTHON=python3.12")'
