@@ -106,13 +106,15 @@ def test_the_kerr_cavitys_rolls_have_the_most_unstable_wave_number(solve):
 
 def test_the_collapse_follows_the_virial_identity(solve):
     _, results = solve("noisy-blow-up", 64)
-    last, k, time = results.squeeze().isel(time=-1), wave_numbers(results), 0.075
-    width = spacing(results) * (results["x"] ** 2 * abs(last["u"]) ** 2).sum("x")
+    k, time = wave_numbers(results), 0.07
+    width = results["spread"].squeeze().sel(time=time)
     mass, energy = 4 * np.sqrt(np.pi / 2), 4 * np.sqrt(np.pi / 2) - 64 / 3 * np.sqrt(np.pi / 6)
     heating = 0.5**2 * mass * np.sum(k**2 * np.exp(-(k**2) / 8)) / 8
     shrinkage = 4 * energy * time**2 + 4 / 3 * heating * time**3
     assert_mean(width - np.sqrt(np.pi / 2), shrinkage, within=0.15)
-    assert (abs(last["u"]) ** 2).max("x").min() > 1.5 * 4
+    ends = results["blowup_time"]
+    assert time < ends.min() < 0.0846 < ends.max() < 0.1  # 0.0846 without noise
+    assert results["tail"].where(results["time"] < ends).max() < 1e-6
 
 
 def test_manakov_has_order_one_half(solve):
