@@ -1,7 +1,8 @@
 """The manual's examples run as they stand, and it covers the interface.
 
 On each page, in order and in one folder: a `toml` block that starts with `# NAME.toml` is saved,
-`sh` blocks run, and then the `python` blocks run as one script. `console` blocks are only shown.
+`sh` blocks run, and then the `python` blocks run as one script. `console` blocks are only shown,
+but their commands and options must exist.
 """
 
 import os
@@ -36,8 +37,11 @@ def test_examples_on_a_page(page):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     script = "".join(blocks(page, "sh"))
     with started("bash", "-ec", script, env=os.environ | {"PATH": path}) as process:
-        code, _, err = ending_of(process, timeout=600)
+        code, out, err = ending_of(process, timeout=600)
     assert code == 0, err
+    if page.name == "first-study.md":  # its output is quoted, and explained number by number
+        for line in "".join(blocks(page, "text")).splitlines():
+            assert " ".join(line.split()) in " ".join(out.split())
     python("".join(blocks(page, "python")))
 
 
@@ -69,6 +73,32 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), f"{page.name}: {target}"
 
 
+def test_every_page_is_listed():
+    readme, navigation = ((ROOT / name).read_text("utf-8") for name in ("README.md", "mkdocs.yml"))
+    for page in ROOT.glob("docs/*.md"):
+        assert f"](docs/{page.name})" in readme and f"- {page.name}" in navigation, page.name
+
+
+def test_commands_that_are_only_shown_exist():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    shown = re.findall(r"(?:^|^\$ |`)snls ([a-z]+)\b([^`\n]*)", _without_prose(text), re.M)
+    helps = {name: succeed(name, "--help") for name in {name for name, _ in shown}}
+    for name, rest in shown:
+        for option in re.findall(r"--[\w-]+", rest.split("snls ")[0]):
+            assert option in helps[name], f"snls {name}{rest}"
+
+
+def _without_prose(text):
+    return "\n".join(re.findall(r"^```(?:sh|console)\n.*?^```|`snls [^`\n]+`", text, re.M | re.S))
+
+
+def test_what_new_writes_cites_no_file_of_the_checkout():
+    for path in ROOT.glob("workflows/**/*.toml"):
+        succeed("new", path.name, "--from", path.stem)
+        text = Path(path.name).read_text("utf-8")
+        assert not re.search(r"\b(docs|tests|workflows|benchmarks)/|\.md\b", text), path.name
+
+
 def test_every_key_and_name_is_documented():
     reference = (ROOT / "docs/study-file.md").read_text("utf-8")
     keys = [key for table in TABLES.values() for key in table.model_fields]
@@ -76,7 +106,7 @@ def test_every_key_and_name_is_documented():
         assert f"`{name}`" in reference
     manual = "".join(page.read_text("utf-8") for page in PAGES)
     for name in snls.__all__:
-        assert f"snls.{name}" in manual
-    for command in "run", "reduce", "report", "verify", "new", "paper":
+        assert f"snls.{name}" in (ROOT / "docs/python.md").read_text("utf-8")
+    for command in "run", "reduce", "report", "verify", "new", "paper", "check", "replay", "export":
         for option in set(re.findall(r"--[\w-]+", succeed(command, "--help"))) - {"--help"}:
             assert option in manual
