@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from snls import reductions, report
+    from snls import plot, reductions, report
     from snls.derived.checks import check
     from snls.derived.replay import replay
     from snls.derived.run import run
@@ -52,6 +52,7 @@ __all__ = [
     "brownian_increments",
     "check",
     "open",
+    "plot",
     "reductions",
     "replay",
     "report",
@@ -61,7 +62,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("reductions", "report"):
+    if name in ("plot", "reductions", "report"):
         return import_module(f"snls.{name}")
     for module, names in _HOMES.items():
         if name in names:

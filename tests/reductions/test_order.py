@@ -7,10 +7,10 @@ import shlex
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 
 from commands import command
-from snls import reductions
-from snls.report import over_steps
+from snls import plot, reductions
 from studies import study
 
 pytestmark = pytest.mark.filterwarnings("always::snls.SnlsWarning")
@@ -127,8 +127,8 @@ def test_a_first_order_reference_under_a_second_order_scheme(run):
     assert json.loads(mended.out)[0]["order"] == pytest.approx(2, abs=0.1)
     assert "strang" not in mended.err
 
-    figure = over_steps.error_figure(reductions.strong_error(results), reductions.order(results))
-    (rings,) = (line for line in figure.axes[0].lines if line.get_gid() == "doubtful")
+    panel = plot.strong_error(results, ax=Figure())
+    (rings,) = (line for line in panel.lines if line.get_gid() == "doubtful")
     finest = 2.0 ** int(advice.partition("^")[2])
     assert sorted(rings.get_xdata()) == sorted(tau for tau in results["tau"].values if tau < finest)
 

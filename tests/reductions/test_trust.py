@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 
 import snls
 from commands import command
 from snls import reductions
 from snls.reductions.resolution import resolution_warnings
-from snls.report import over_time
 from snls.store.findings import Finding, Findings, keep_findings
 from snls.store.store import Store
 from studies import study
@@ -109,7 +109,7 @@ def test_leaving_the_domain_is_no_blow_up(run):
             assert abs(table["left_domain"] - ended.mean("sample")).max() < 1e-12
     masses = reductions.mass(results.isel(tau=[0]))
     assert ((masses["left_domain"] > 0) == np.isinf(masses["mean"])).all()
-    labels = " ".join(over_time.mass_figure(masses).axes[0].get_legend_handles_labels()[1])
+    labels = " ".join(snls.plot.mass(masses, ax=Figure()).get_legend_handles_labels()[1])
     assert "left its domain" in labels and "blow" not in labels
     page = snls.report.write("a.zarr").read_text("utf-8")
     assert "No path blew up" in page and "paths of the reference" in page
@@ -122,7 +122,7 @@ def test_the_trace_formula_is_shown_only_where_it_holds(results):
     masses = reductions.mass(data)
     assert masses["exact"].isnull().all(["tau", "time"]).values.tolist() == [True, False]
     for chosen in masses, masses.sel(scheme=["split"]):
-        panel = over_time.mass_figure(chosen).axes[0]
+        panel = snls.plot.mass(chosen, ax=Figure())
         assert panel.get_ylim()[1] > masses["mean"].sel(scheme="split").max()
         labels = [text for text in panel.get_legend_handles_labels()[1] if "trace" in text]
         assert labels == ["trace formula (for sexp)"] * (chosen is masses)

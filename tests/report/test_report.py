@@ -8,15 +8,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import snls
 from commands import assert_same_bits, command, succeed
-from snls.report import over_steps, over_time
 from studies import study
 
 pytestmark = pytest.mark.filterwarnings("ignore::snls.SnlsWarning")
 
 TITLE = '</title><script>document.title="run"</script> $\\frac{ & 100% {{ 7*7 }}'
+NAMES = [name.replace("_", "-") for name in snls.reductions.__all__]
+OPTIONS = {"probability": {"event": "mass > 30"}}
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +36,7 @@ def page(run, tmp_path_factory):
         },
         output={"save": ["u"]},
         sweep={"problem.potential": ["-cos(x)", "(x<1)*2^2"]},
-        reductions=[name.replace("_", "-") for name in snls.reductions.__all__],
+        reductions=[{"name": name} | OPTIONS.get(name, {}) for name in NAMES],
     )
     store = tmp_path_factory.mktemp("report") / "a.zarr"
     run(described, store, check=False)
@@ -42,13 +44,13 @@ def page(run, tmp_path_factory):
 
 
 def test_each_reduction_has_its_figures_and_tables(page):
-    for name in (name.replace("_", "-") for name in snls.reductions.__all__):
+    for name in NAMES:
         assert (page.parent / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (page.parent / f"{name}.pdf").read_bytes().startswith(b"%PDF")
         assert (page.parent / f"{name}.tex").read_text("utf-8").startswith("\\begin{tabular}")
         assert (page.parent / f"{name}.csv").exists()
     text = page.read_text("utf-8")
-    assert text.count("<img") == len(re.findall('src="data:image/png', text)) == 10
+    assert text.count("<img") == len(re.findall('src="data:image/png', text)) == 14
     assert "http" not in re.sub('"data:[^"]*"', "", text)
     for part in "i du = Δu dt", "8 of 8 samples", "Paths that blew up", f"numpy {np.__version__}":
         assert part in text
@@ -71,7 +73,7 @@ def test_the_pages_command_reproduces_the_store(page, on_workers, monkeypatch):
 def test_a_blow_up_flattens_nothing_and_a_scheme_keeps_its_look(page):
     results = snls.open(page.parent.with_name("a.zarr")).isel(potential=0, drop=True)
     masses = snls.reductions.mass(results.isel(tau=[0]))
-    (panel,) = over_time.mass_figure(masses).axes
+    panel = snls.plot.mass(masses, ax=Figure())
     assert masses["blown_up"].max() == 1 and panel.get_ylim()[1] < 2 * masses["exact"].max()
     assert any("100% blow up" in label for label in panel.get_legend_handles_labels()[1])
 
@@ -80,7 +82,7 @@ def test_a_blow_up_flattens_nothing_and_a_scheme_keeps_its_look(page):
         return line.get_color(), line.get_marker()
 
     errors = snls.reductions.strong_error(results.sel(scheme=["sexp"]))
-    assert look_of_sexp(over_steps.error_figure(errors, None).axes[0]) == look_of_sexp(panel)
+    assert look_of_sexp(snls.plot.strong_error(errors, ax=Figure())) == look_of_sexp(panel)
 
 
 def test_a_users_folder_is_not_overwritten(store):
@@ -102,4 +104,4 @@ def test_the_page_alone_loads_in_chromium(page, tmp_path):
     flags += [f"--user-data-dir={tmp_path / 'profile'}", *["--no-sandbox"] * (os.geteuid() == 0)]
     words = browser, *flags, "--dump-dom", (tmp_path / "alone.html").as_uri()
     shown = subprocess.run(words, capture_output=True, text=True, timeout=120, check=True).stdout
-    assert 'data-drawn="10, wide: false"' in shown and "<title>&lt;/title&gt;" in shown
+    assert 'data-drawn="14, wide: false"' in shown and "<title>&lt;/title&gt;" in shown

@@ -82,6 +82,7 @@ def reduce(
     """Print one reduction of a store, finished or not, or of several that share their paths."""
     from snls.reductions.catalogue import apply
     from snls.reductions.resolution import resolution_warnings
+    from snls.report import error_table
     from snls.report.tables import FORMATS, table_of
     from snls.store.dataset import snapshot
     from snls.store.findings import read_findings
@@ -111,4 +112,7 @@ def reduce(
     for name in "time_includes", "remark":
         if name in result.attrs:
             tell(result.attrs[name])
-    sys.stdout.write(FORMATS[output_format](table_of(result)))
+    if output_format == Format.latex and error_table.has_layout(result):
+        sys.stdout.write(error_table.as_latex(result))
+    else:
+        sys.stdout.write(FORMATS[output_format](table_of(result)))

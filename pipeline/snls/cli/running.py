@@ -108,9 +108,9 @@ def paper(
 ) -> None:
     """Run all of Bréhier and Cohen's experiments, and judge their claims."""
     from snls.derived.run import run_studies
+    from snls.paper import folder as paper_report
+    from snls.paper.claims import WORKFLOWS
     from snls.paths.symplectic import symplectic_defect
-    from snls.report import paper as paper_report
-    from snls.report.claims import WORKFLOWS
     from snls.study.reader import workflows
     from snls.study.study import Study
 

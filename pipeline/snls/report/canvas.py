@@ -1,75 +1,39 @@
-"""What all figures share: the look of each scheme, panels, axes and saving."""
+"""What all figures share: their words, axes, bands and marks, and saving."""
 
 import io
 import math
-import warnings
-import zlib
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-import matplotlib.style
 import numpy as np
 import xarray as xr
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from snls.reductions.described import column
-from snls.report.tables import readable
-from snls.study.steps import label
+from snls.report import latex, looks
+from snls.report.looks import house_style as house_style
+from snls.report.tables import SYMBOLS, readable, step_labels
 
-# Okabe and Ito's colours, which colour-blind readers tell apart, with markers for print.
-_LOOKS = {
-    "split": ("#0072B2", "o"),
-    "sexp": ("#D55E00", "s"),
-    "em": ("#CC79A7", "P"),
-    "sem": ("#009E73", "^"),
-    "cn": ("#E69F00", "D"),
-    "split_exact": ("#56B4E9", "v"),
-    "strang": ("#332288", "p"),
-    "midpoint": ("#882255", "h"),
-}
-_OTHER_COLOURS = ("#117733", "#AA4499", "#44AA99", "#999933", "#661100", "#CC6677", "#555555")
-_OTHER_MARKERS = "<>d*8"
-_SYMBOLS = {"tau": "τ", "delta": "δ", "mu": "μ", "alpha": "α"}
 _SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
-_STYLE = {
-    "font.size": 9,
-    "axes.titlesize": 9,
-    "legend.fontsize": 8,
-    "legend.frameon": False,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "lines.linewidth": 1.2,
-    "lines.markersize": 4,
-    "text.parse_math": False,  # so a user's text is never read as markup
-    "pdf.fonttype": 42,  # journals refuse Type 3
-}
 MOST_PANELS = 12
-GUIDE = "#777777"
 NORMS = {"l2": "L²", "h1": "H¹", "h2": "H²"}
 
 
-@contextmanager
-def house_style() -> Iterator[None]:
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
-        with np.errstate(all="ignore"):
-            yield
-
-
-def look(scheme: str) -> dict[str, Any]:
-    number = zlib.crc32(scheme.encode())
-    other = _OTHER_COLOURS[number % 7], _OTHER_MARKERS[number % 5]
-    return dict(zip(("color", "marker"), _LOOKS.get(scheme, other), strict=True))
-
-
-def numbered_look(index: int) -> dict[str, Any]:
-    """For curves that are not schemes."""
-    looks = list(_LOOKS.values())
-    return dict(zip(("color", "marker"), looks[index % len(looks)], strict=True))
+def plain(text: str) -> str:
+    """Prints as it is under the present rcParams, and is never read as markup."""
+    if rcParams["text.usetex"]:
+        return latex.text(text)
+    if not rcParams["text.parse_math"]:
+        return text
+    if "$" in text or "\\" in text:
+        return text.replace("$", r"\$")
+    # Few fonts have the raised characters.
+    text = latex.RAISED.sub(lambda run: rf"$\mathdefault{{{latex.exponent(run[0])}}}$", text)
+    return text.replace("‖", r"$\Vert$")
 
 
 def by_scheme(result: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
@@ -88,28 +52,33 @@ def error_word(result: xr.Dataset) -> str:
     return "error" if norm == "l2" else f"{NORMS[norm]} error"
 
 
+def page_size(panels: int) -> tuple[float, float]:
+    columns = 2 if panels == 4 else min(panels, 3)
+    rows = math.ceil(panels / columns)
+    return (5.4, 4.0) if panels == 1 else (7.2, (2.9 if columns == 2 else 2.4) * rows + 0.6)
+
+
 def new_figure(panels: int) -> tuple[Figure, list[Axes]]:
     columns = 2 if panels == 4 else min(panels, 3)
     rows = math.ceil(panels / columns)
-    size = (5.4, 4.0) if panels == 1 else (7.2, (2.9 if columns == 2 else 2.4) * rows + 0.6)
-    figure = Figure(figsize=size, layout="constrained")
+    figure = Figure(figsize=page_size(panels), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
 
 
-def facets(result: xr.Dataset, *within: str) -> tuple[Figure, list[tuple[Axes, xr.Dataset]]]:
-    """A titled panel for each combination of the dimensions that are not drawn `within` one."""
-    first = next(iter(result.data_vars.values()))
-    sizes = {str(name): size for name, size in first.sizes.items() if name not in within}
-    cells = list(np.ndindex(*sizes.values()))
-    figure, axes = new_figure(min(len(cells), MOST_PANELS))
-    if len(cells) > MOST_PANELS:
-        figure.suptitle(f"The first {MOST_PANELS} of {len(cells)} cases")
-    panels = []
-    for panel, cell in zip(axes, cells, strict=False):
-        part = result.isel(dict(zip(sizes, cell, strict=True)))
-        panel.set_title(", ".join(setting(name, part[name].item()) for name in sizes), wrap=True)
-        panels.append((panel, part))
-    return figure, panels
+def outer_steps(result: xr.Dataset, is_single: bool) -> xr.Dataset:
+    """The largest and the finest step, or the finest alone."""
+    taus = result["tau"].values
+    ends = dict.fromkeys([int(taus.argmax()), int(taus.argmin())][is_single:])
+    return result.isel(tau=list(ends))
+
+
+def case_name(part: xr.Dataset, dimensions: Iterable[str]) -> str:
+    swept = (setting(name, part[name].item()) for name in dimensions if name != "scheme")
+    return plain(", ".join([part["scheme"].item(), *swept]))
+
+
+def share(value: float) -> str:
+    return f"{100 * value:.3g}%"
 
 
 def setting(name: str, value: Any) -> str:
@@ -118,12 +87,17 @@ def setting(name: str, value: Any) -> str:
 
 
 def symbol(name: str) -> str:
-    return _SYMBOLS.get(name, name)
+    return SYMBOLS.get(name, name)
 
 
 def step_label(tau: float) -> str:
-    base, _, exponent = label(tau).partition("^")
-    return base + superscript(exponent)
+    return step_names([tau])[0]
+
+
+def step_names(taus: Iterable[float]) -> list[str]:
+    """All in one style."""
+    parts = (each.partition("^") for each in step_labels(taus))
+    return [base.replace("*pi", "π") + superscript(exponent) for base, _, exponent in parts]
 
 
 def superscript(text: object) -> str:
@@ -131,15 +105,15 @@ def superscript(text: object) -> str:
 
 
 def step_axis(panel: Axes, taus: np.ndarray, most_ticks: int = 9) -> None:
-    ticked_axis(panel, taus, list(map(step_label, taus)), most_ticks)
-    panel.set_xlabel("step size τ")
+    ticked_axis(panel, taus, step_names(taus), most_ticks)
+    panel.set_xlabel(plain("step size τ"))
 
 
 def ticked_axis(panel: Axes, x: np.ndarray, labels: list[str], most_ticks: int) -> None:
     """A logarithmic x axis with its ticks at the data."""
     every = math.ceil(len(x) / most_ticks)
     panel.set_xscale("log")
-    panel.set_xticks(x[::every], labels[::every])
+    panel.set_xticks(x[::every], list(map(plain, labels[::every])))
     panel.xaxis.set_minor_locator(NullLocator())
     panel.set_xlim(x.min() / 1.35, x.max() * 1.35)
 
@@ -154,17 +128,40 @@ def log_axis(panel: Axes, which: str, values: Sequence[float] | np.ndarray) -> t
     ratio = limits[1] / limits[0]
     multiples = (1,) if ratio > 60 else (1, 2, 5) if ratio > 6 else (1, 1.5, 2, 3, 4, 6, 8)
     axis.set_major_locator(LogLocator(subs=multiples) if ratio > 2.5 else MaxNLocator(5))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: _power(value, ratio > 60)))
+    as_powers = ratio > 60 or limits[0] < 1e-3 or limits[1] >= 1e5
+    has_markup = rcParams["text.parse_math"] or rcParams["text.usetex"]
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value, as_powers, has_markup)))
     axis.set_minor_locator(NullLocator())
     return limits
 
 
-def _power(value: float, always: bool) -> str:
-    if not always and 1e-3 <= value < 1e5:
+def _tick(value: float, as_power: bool, has_markup: bool) -> str:
+    if not as_power:
         return f"{value:g}"
     mantissa, exponent = f"{value:.3e}".split("e")
     factor = "" if float(mantissa) == 1 else f"{float(mantissa):g}×"
+    if has_markup:
+        factor = factor.replace("×", r"{\times}")
+        return rf"$\mathdefault{{{factor}10^{{{int(exponent)}}}}}$"
     return f"{factor}10{superscript(int(exponent))}"
+
+
+def staggered(x: np.ndarray, index: int) -> slice:
+    """Where a curve has its markers, so that curves which coincide all show."""
+    every = max(1, len(x) // 10)
+    return slice(index % every, None, every)
+
+
+def band(panel: Axes, x: np.ndarray, low: np.ndarray, high: np.ndarray, colour: Any) -> None:
+    panel.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
+
+
+def explain_band(panel: Axes) -> None:
+    panel.fill_between([], [], color=looks.GUIDE, alpha=0.3, linewidth=0, label="95% interval")
+
+
+def explain_bars(panel: Axes) -> None:
+    panel.plot([], [], **looks.guide(marker="|"), markersize=looks.size(2), label="95% interval")
 
 
 def mark_off_scale(panel: Axes, x: Any, scheme: str, row: int = 0) -> None:
@@ -173,31 +170,15 @@ def mark_off_scale(panel: Axes, x: Any, scheme: str, row: int = 0) -> None:
     panel.plot(
         x,
         np.full(len(x), 0.985 - 0.035 * row),
-        "x",
-        color=look(scheme)["color"],
-        markersize=6,
-        markeredgewidth=1.5,
+        marker="x",
+        linestyle="",
+        color=looks.colour(panel, scheme),
+        markersize=looks.size(1.5),
+        markeredgewidth=looks.width(1.25),
         transform=panel.get_xaxis_transform(),
         clip_on=False,
         in_layout=False,
     )
-
-
-def finish(figure: Figure, ylabel: str) -> Figure:
-    """One label for all panels, and one legend below them, where it covers nothing."""
-    if len(figure.axes) == 1:
-        figure.axes[0].set_ylabel(ylabel)
-    else:
-        figure.supylabel(ylabel, fontsize="medium")
-    entries: dict[str, Any] = {}
-    for panel in figure.axes:
-        handles, labels = panel.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    if entries:
-        fitting = int(figure.get_figwidth() * 16.5 / (max(map(len, entries)) + 7))
-        columns = max(1, min(len(entries), fitting))
-        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
-    return figure
 
 
 def rendered(figure: Figure) -> dict[str, bytes]:

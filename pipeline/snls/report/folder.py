@@ -31,7 +31,7 @@ class Report:
             files |= {f"{section.name}.{kind}": image for kind, image in section.images.items()}
             if section.whole and section.summary:
                 files[f"{section.name}.csv"] = as_csv(section.whole).encode()
-                files[f"{section.name}.tex"] = as_latex(section.summary).encode()
+                files[f"{section.name}.tex"] = (section.latex or as_latex(section.summary)).encode()
         return files | {"index.html": render("study.html", report=self)}
 
 

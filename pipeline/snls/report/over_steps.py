@@ -5,32 +5,30 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from snls.reductions.described import column
+from snls.reductions.described import column, grid_of
 from snls.reductions.endings import LEFT_DOMAIN
-from snls.reductions.refinement import Grids
-from snls.report import canvas
+from snls.report import canvas, looks
+from snls.report.error_table import fits_of
+from snls.report.sheet import Sheet, share_limits
 from snls.study.steps import label
 
 # An error this many times the best scheme's largest one is marked, not drawn.
 _REACH = 100
 _X = "along the axis"  # a name that no swept parameter can have
 _DOUBTFUL = "doubtful"
-_RING: dict[str, Any] = {"marker": "o", "ms": 9, "mfc": "none", "mec": "#222222", "ls": ""}
 
 
-def error_figure(
-    errors: xr.Dataset, orders: xr.Dataset | None, grids: Grids | None = None
-) -> Figure:
-    """Against the step size, or against the `grids`."""
-    along = "points" if grids else "tau"
-    x = grids.sizes if grids else errors["tau"].values
+def errors(sheet: Sheet, errors: xr.Dataset, orders: xr.Dataset | None, along: str) -> Axes:
+    """Against the step size, or against the grids."""
+    grids = along == "points"
+    x = _grid_sizes(errors["points"].values) if grids else errors["tau"].values
     errors = errors.isel({along: np.argsort(x)}).assign_coords({_X: (along, np.sort(x))})
     # The reference's own step and grid have no error to draw.
     has_error = (errors["error"] > 0).any(set(errors.dims) - {along}).values
     errors = errors.isel({along: has_error}) if has_error.any() else errors
-    figure, panels = canvas.facets(errors, "scheme", along)
+    panels = sheet.facets(errors, "scheme", along)
+    heights: list[Any] = []
     for panel, part in panels:
         most_ticks = 9 if len(panels) == 1 else 5
         if grids:
@@ -39,37 +37,41 @@ def error_figure(
             panel.set_xlabel("grid points")
         else:
             canvas.step_axis(panel, part[_X].values[::-1], most_ticks)
-        shown, fits = _drawable(part["error"], along=along), _fits_of(part, orders)
+        shown, fits = _drawable(part["error"], along=along), fits_of(part, orders)
         for row, (scheme, curve) in enumerate(canvas.by_scheme(part.assign(shown=shown))):
             fit = None if fits is None else fits.isel(scheme=row)
             fitted = _fitted(fit, with_interval=len(panels) == 1)
             legend = f"{scheme}: {fitted}" if fitted and len(panels) == 1 else scheme
             _points(panel, curve[_X].values, curve, scheme, legend)
             if len(panels) > 1:
-                colour, place = canvas.look(scheme)["color"], (0.04, 0.92 - 0.08 * row)
+                colour, place = looks.colour(panel, scheme), (0.04, 0.92 - 0.08 * row)
                 place = (0.04, 0.04 + 0.08 * row) if grids else place
-                panel.text(*place, fitted, color=colour, fontsize=8, transform=panel.transAxes)
+                panel.text(*place, fitted, color=colour, size="small", transform=panel.transAxes)
             if fit is not None:
                 _mark_doubtful(panel, curve, fit, along)
             off_scale = ~curve["shown"] & (curve["error"] > 0)
             canvas.mark_off_scale(panel, curve[_X].values[off_scale], scheme, row)
         guides = _guides(panel, part["error"].where(shown), _guide_slopes(fits, along))
         bounds = [part[name].where(shown).values.ravel() for name in ("error", "low", "high")]
-        canvas.log_axis(panel, "y", np.concatenate([*bounds, guides]))
+        heights += [*bounds, guides]
         _explain_crosses(panel, part, shown)
         if any(line.get_gid() == _DOUBTFUL for line in panel.lines):
-            panel.plot([], [], **_RING, label="doubtful for the order")
-    return canvas.finish(figure, _error_name(errors))
+            panel.plot([], [], **_ring(), label="doubtful for the order")
+    for panel, _ in panels:
+        canvas.log_axis(panel, "y", np.concatenate(heights))
+    canvas.explain_bars(panel)
+    return sheet.finish(_error_name(errors))
 
 
-def _fits_of(part: xr.Dataset, orders: xr.Dataset | None) -> xr.Dataset | None:
-    """The orders of one panel, if it has any."""
-    if orders is None:
-        return None
-    case = {name: part[name].item() for name in orders.dims if name != "scheme"}
-    if any(value not in orders[name].values for name, value in case.items()):
-        return None
-    return orders.sel(case)
+def _grid_sizes(labels: np.ndarray) -> np.ndarray:
+    """The geometric mean of the axes that vary."""
+    grids = np.array([grid_of(each) for each in labels])
+    varies = np.ptp(grids, axis=0) > 0
+    return np.exp(np.log(grids[:, varies] if varies.any() else grids).mean(axis=1))
+
+
+def _ring() -> dict[str, Any]:
+    return looks.guide(marker="o") | {"markersize": looks.size(2.25), "markerfacecolor": "none"}
 
 
 def _mark_doubtful(panel: Axes, curve: xr.Dataset, fit: xr.Dataset, along: str) -> None:
@@ -78,7 +80,7 @@ def _mark_doubtful(panel: Axes, curve: xr.Dataset, fit: xr.Dataset, along: str) 
     marked = np.isin(list(names), named) & curve["shown"].values
     if marked.any():
         x, y = curve[_X].values[marked], curve["error"].values[marked]
-        panel.plot(x, y, **_RING, gid=_DOUBTFUL, zorder=4)
+        panel.plot(x, y, **_ring(), gid=_DOUBTFUL, zorder=4)
 
 
 def _guide_slopes(fits: xr.Dataset | None, along: str) -> tuple[float, ...]:
@@ -89,29 +91,39 @@ def _guide_slopes(fits: xr.Dataset | None, along: str) -> tuple[float, ...]:
     return tuple(-max(0.5, round(2 * each) / 2) for each in orders[np.isfinite(orders)][:1])
 
 
-def order_figure(orders: xr.Dataset) -> Figure:
-    """The order against the last swept key."""
-    swept = str(orders["order"].dims[-2])
-    figure, panels = canvas.facets(orders, swept, "scheme")
-    values = orders[swept].values
+def orders(sheet: Sheet, orders: xr.Dataset) -> Axes:
+    """Against the last swept key, or else scheme by scheme."""
+    others = [str(name) for name in orders["order"].dims if name != "scheme"]
+    swept = others[-1] if others else "scheme"
+    panels, values = sheet.facets(orders, swept, "scheme"), orders[swept].values
     x = values if values.dtype.kind in "if" else np.arange(len(values))
+    is_in_time = orders.attrs["along"] == "tau"
     for panel, part in panels:
-        for scheme, curve in canvas.by_scheme(part.assign(error=part["order"], shown=True)):
-            _points(panel, np.sort(x), curve.isel({swept: np.argsort(x)}), scheme, scheme)
-        doubtful = part[column(part, "doubtful")].transpose(swept, "scheme").values.astype(bool)
-        if doubtful.any():
-            heights = part["order"].transpose(swept, "scheme").values[doubtful]
-            panel.plot(x[doubtful.nonzero()[0]], heights, **_RING, label="rests on doubtful steps")
+        part = part.assign(error=part["order"], shown=True).assign_coords({_X: (swept, x)})
+        for index, scheme in enumerate(part["scheme"].values.tolist()):
+            curve = part.isel(scheme=index if others else [index]).sortby(_X)
+            places = curve[_X].values
+            _points(panel, places, curve, scheme, scheme if others else "_")
+            if (doubtful := curve[column(curve, "doubtful")].values.astype(bool)).any():
+                heights = curve["order"].values[doubtful]
+                panel.plot(places[doubtful], heights, **_ring(), label="rests on doubtful steps")
         if x is not values:
-            panel.set_xticks(x, [text[:24] for text in values.tolist()], rotation=20, ha="right")
-        panel.axhline(0.5, color=canvas.GUIDE, linestyle="--", linewidth=0.8, label="order ½")
-        panel.axhline(1, color=canvas.GUIDE, linestyle=":", linewidth=0.8, label="order 1")
-        panel.set_xlabel(canvas.symbol(swept))
-    return canvas.finish(figure, "fitted strong order")
+            words = [canvas.plain(text[:24]) for text in values.tolist()]
+            panel.set_xticks(x, words, rotation=20, ha="right")
+            panel.set_xlim(-0.5, len(x) - 0.5)
+        if is_in_time:
+            panel.axhline(0.5, **looks.guide("--"), label="order ½")
+            panel.axhline(1, **looks.guide(":"), label="order 1")
+        panel.set_xlabel(canvas.plain(canvas.symbol(swept)))
+        if swept == "tau":
+            canvas.step_axis(panel, x)
+    canvas.explain_bars(panel)
+    share_limits(panels)
+    return sheet.finish("fitted strong order" if is_in_time else "fitted order in space")
 
 
-def cost_figure(costs: xr.Dataset) -> Figure:
-    figure, panels = canvas.facets(costs, "scheme", "tau")
+def costs(sheet: Sheet, costs: xr.Dataset) -> Axes:
+    panels, heights = sheet.facets(costs, "scheme", "tau"), []
     for panel, part in panels:
         shown = _drawable(part["error"])
         for row, (scheme, curve) in enumerate(canvas.by_scheme(part.assign(shown=shown))):
@@ -119,31 +131,38 @@ def cost_figure(costs: xr.Dataset) -> Figure:
             _points(panel, seconds, curve, scheme, scheme)
             off_scale = ~curve["shown"] & (curve["error"] > 0)
             canvas.mark_off_scale(panel, seconds[off_scale], scheme, row)
-        canvas.log_axis(panel, "x", part["seconds"].values)
-        canvas.log_axis(panel, "y", part[["error", "low", "high"]].where(shown).to_array().values)
+        heights.append(part[["error", "low", "high"]].where(shown).to_array().values)
         _explain_crosses(panel, part, shown)
         panel.set_xlabel("stepping time of all samples (s)")
-    return canvas.finish(figure, f"mean final {canvas.error_word(costs)}")
+    for panel, _ in panels:
+        canvas.log_axis(panel, "x", costs["seconds"].values)
+        canvas.log_axis(panel, "y", np.concatenate(heights))
+    canvas.explain_bars(panel)
+    return sheet.finish(f"mean final {canvas.error_word(costs)}")
 
 
-def weak_error_figure(biases: xr.Dataset) -> Figure:
-    figure, panels = canvas.facets(biases, "scheme", "tau")
+def biases(sheet: Sheet, biases: xr.Dataset) -> Axes:
+    panels, heights = sheet.facets(biases, "scheme", "tau"), []
     taus = biases["tau"].values
     for panel, part in panels:
         canvas.step_axis(panel, taus, 9 if len(panels) == 1 else 5)
         size, reach = abs(part["bias"]), part["high"] - part["bias"]
         shown = _drawable(size, _REACH**2)
         part = part.assign(error=size, low=size - reach, high=size + reach, shown=shown)
+        hollow: dict[str, Any] = {"linestyle": "", "markerfacecolor": panel.get_facecolor()}
         for row, (scheme, curve) in enumerate(canvas.by_scheme(part)):
             _points(panel, taus, curve, scheme, scheme)
             hidden = curve["error"].where(curve["shown"] & ~curve["resolved"])
-            panel.plot(taus, hidden, **canvas.look(scheme), ls="", mfc="white", zorder=4)
+            panel.plot(taus, hidden, **looks.look(panel, scheme) | hollow, zorder=4)
             canvas.mark_off_scale(panel, taus[~curve["shown"] & (curve["error"] > 0)], scheme, row)
         if (shown & ~part["resolved"]).any():
-            panel.plot([], [], "o", color=canvas.GUIDE, mfc="white", label="within sampling error")
-        canvas.log_axis(panel, "y", part[["error", "high"]].where(shown).to_array().values)
+            panel.plot([], [], **looks.guide(marker="o") | hollow, label="within sampling error")
+        heights.append(part[["error", "high"]].where(shown).to_array().values)
         _explain_crosses(panel, part, shown)
-    return canvas.finish(figure, f"|bias| of {biases.attrs['observable']}")
+    for panel, _ in panels:
+        canvas.log_axis(panel, "y", np.concatenate(heights))
+    canvas.explain_bars(panel)
+    return sheet.finish(f"|bias| of {biases.attrs['observable']}")
 
 
 def _drawable(error: xr.DataArray, reach: float = _REACH, along: str = "tau") -> xr.DataArray:
@@ -154,11 +173,11 @@ def _drawable(error: xr.DataArray, reach: float = _REACH, along: str = "tau") ->
 
 
 def _points(panel: Axes, x: np.ndarray, curve: xr.Dataset, scheme: str, legend: str) -> None:
-    y, look = curve["error"].where(curve["shown"]).values, canvas.look(scheme)
+    y, look = curve["error"].where(curve["shown"]).values, looks.look(panel, scheme)
     # Earlier schemes lie on top, so that one which coincides with a later one still shows.
     panel.plot(x, y, **look, label=legend, zorder=3 - len(panel.lines) / 100)
     low, high = (np.where(np.isnan(y), np.nan, curve[name].values) for name in ("low", "high"))
-    panel.vlines(x, low, high, color=look["color"], linewidth=0.9)
+    panel.vlines(x, low, high, color=look["color"], linewidth=looks.width(0.75))
 
 
 def _explain_crosses(panel: Axes, part: xr.Dataset, shown: xr.DataArray) -> None:
@@ -167,7 +186,7 @@ def _explain_crosses(panel: Axes, part: xr.Dataset, shown: xr.DataArray) -> None
         if not causes or part["blown_up"].any():
             causes.append("blows up")
         text = f"{', '.join(causes)}, or far off the scale"
-        panel.plot([], [], "x", color=canvas.GUIDE, label=text)
+        panel.plot([], [], **looks.guide(marker="x"), label=text)
 
 
 def _guides(panel: Axes, error: xr.DataArray, slopes: tuple[float, ...]) -> list[float]:
@@ -181,7 +200,7 @@ def _guides(panel: Axes, error: xr.DataArray, slopes: tuple[float, ...]) -> list
         constants = (error / x**order).where(near)
         line = float(constants.max() if side > 0 else constants.min()) * 1.7**side * ends**order
         name = "½" if order == 0.5 else f"{order:g}".replace("-", "−")
-        panel.plot(ends, line, style, color=canvas.GUIDE, linewidth=1, label=f"slope {name}")
+        panel.plot(ends, line, **looks.guide(style), label=f"slope {name}")
         heights += line.tolist()
     return heights
 

@@ -6,9 +6,11 @@ from typing import Any
 import jinja2
 
 
-def render(template: str, **values: Any) -> bytes:
+def render(template: str, *, package: str = "snls.report", **values: Any) -> bytes:
+    """A template of another `package` may use the report's own."""
+    loaders = [jinja2.PackageLoader(each) for each in (package, "snls.report")]
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("snls.report"),
+        loader=jinja2.ChoiceLoader(loaders),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -3,21 +3,20 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 
 from snls.errors import SnlsWarning
 from snls.reductions.catalogue import apply
 from snls.reductions.described import error_norm, reference_of, sweeps_grids
-from snls.reductions.refinement import Grids
 from snls.reductions.samples import Samples
 from snls.reductions.statistics import mean_and_stderr
-from snls.report import canvas, one_path, over_paths, over_steps, over_time
+from snls.report import canvas, error_table, one_path, over_paths, over_time, plots, tables
+from snls.report.sheet import Page, Sheet
 from snls.report.tables import Table, readable, summary, table_of
 from snls.study.requests import Order, Request, StrongError
 from snls.study.steps import written
@@ -28,7 +27,7 @@ _WORDS = {
     "order": ("Order", "The slope of log error against log τ, with a 95% bootstrap interval."),
     "exceedance": (
         "Exceedance",
-        "The share of paths whose largest error over every step reaches Cτᵟ, with 95% bands.",
+        "The share of paths whose largest error over every step reaches Cτᵟ.",
     ),
     "pathwise": (
         "Pathwise convergence",
@@ -38,21 +37,22 @@ _WORDS = {
     "weak-error": ("Weak error", "The mean difference from the reference, with 95% intervals."),
     "moments": ("Moments", "Means of powers of the norms; the figure is for the largest step."),
     "exponential-moment": ("Exponential moment", "The figure is for the largest step."),
+    "mean": ("Mean", "The mean over the paths and their variance, with 95% intervals."),
+    "histogram": ("Histogram", "The density at the last time with its 95% band, and quantiles."),
+    "probability": ("Probability", "The share of paths on which it holds, with its 95% band."),
+    "blowup": ("Blow-ups", "The share of paths that have blown up, with its 95% band."),
 }
+_MAP = (
+    "A scheme converges in probability with order δ if some row of its tile stays near 0 as τ "
+    "falls. The table is for the finest step; the CSV file has all, with 95% intervals."
+)
+_FIELD = "The figure is for the last time and the finest step, and the table for a few points."
+_LARGE_FIELD = "The CSV file has that time and step only; the command snls reduce gives all."
 _MASS_ALONE = "The mean with its 95% band."
 _ORDER_IN_SPACE = (
     "How fast log error falls with the log of the number of points along an axis, with a 95% "
     "bootstrap interval."
 )
-_FIGURES: dict[str, Callable[[xr.Dataset], Figure]] = {
-    "mass": over_time.mass_figure,
-    "moments": over_time.moment_figure,
-    "exponential-moment": over_time.moment_figure,
-    "cost": over_steps.cost_figure,
-    "weak-error": over_steps.weak_error_figure,
-    "exceedance": over_paths.exceedance_figure,
-    "pathwise": over_paths.pathwise_figure,
-}
 
 
 @dataclass
@@ -64,6 +64,7 @@ class Section:
     images: dict[str, bytes] = field(default_factory=dict)  # by suffix
     summary: Table | None = None
     whole: Table | None = None
+    latex: str = ""  # in place of the summary's
 
 
 def heading(wanted: Request) -> str:
@@ -98,7 +99,8 @@ def build_sections(dataset: xr.Dataset, results: dict[Request, xr.Dataset]) -> l
                 result.attrs["notes"].splitlines(),
                 canvas.rendered(figure) if figure else {},
                 summary(result),
-                table_of(result),
+                tables.whole(result),
+                _error_table(dataset, wanted, results),
             )
             sections.append(section)
         if "component_mass" in dataset and "component" in dataset["component_mass"].dims:
@@ -110,36 +112,50 @@ def build_sections(dataset: xr.Dataset, results: dict[Request, xr.Dataset]) -> l
 
 def _figure(
     dataset: xr.Dataset, wanted: Request, results: dict[Request, xr.Dataset]
-) -> Figure | None:
-    result = results[wanted]
+) -> Page | None:
+    result, page = results[wanted], Page()
     if not isinstance(wanted, StrongError):
-        return None if "x" in result.dims else _FIGURES[wanted.name](result)
-
-    shared = {key: getattr(wanted, key) for key in StrongError.model_fields}
-
-    def sibling(kind: type[StrongError]) -> tuple[xr.Dataset, bool]:
-        """The result for the same kind of error over steps, and whether the report holds it."""
-        for other, found in results.items():
-            is_in_time = getattr(other, "along", "tau") == "tau"
-            if type(other) is kind and shared.items() <= dict(other).items() and is_in_time:
-                return found, True
-        with warnings.catch_warnings(action="ignore", category=SnlsWarning):
-            return apply(dataset, kind(**shared)), False
-
-    if not isinstance(wanted, Order):
+        if "x" in result.dims and wanted.name != "mean":
+            return None
+        getattr(plots, wanted.name.replace("-", "_"))(result, ax=page)
+    elif not isinstance(wanted, Order):
         if result["tau"].size > 1:
-            return over_steps.error_figure(result, sibling(Order)[0])
-        has_grids = sweeps_grids(dataset) and "points" in reference_of(dataset)
-        return over_steps.error_figure(result, None, Grids(dataset) if has_grids else None)
-    if wanted.along == "tau" and result["order"].size > result["scheme"].size:
-        return over_steps.order_figure(result)
-    errors, is_drawn = sibling(StrongError)
-    errors = errors.sel({name: result[name] for name in result.dims})
-    if wanted.along == "points":
-        return over_steps.error_figure(errors, result, Grids(dataset))
-    if is_drawn and result["order"].ndim == 1 and sibling(Order)[0] is result:
-        return None
-    return over_steps.error_figure(errors, result)
+            plots.strong_error(result, order=_sibling(dataset, wanted, results, Order)[0], ax=page)
+        else:
+            has_grids = sweeps_grids(dataset) and "points" in reference_of(dataset)
+            plots.strong_error(result, along="points" if has_grids else "tau", ax=page)
+    elif wanted.along == "tau" and result["order"].size > result["scheme"].size:
+        plots.order(result, ax=page)
+    else:
+        errors, is_drawn = _sibling(dataset, wanted, results, StrongError)
+        is_alone = wanted.along == "tau" and result["order"].ndim == 1
+        if is_drawn and is_alone and _sibling(dataset, wanted, results, Order)[0] is result:
+            return None
+        errors = errors.sel({name: result[name] for name in result.dims})
+        plots.strong_error(errors, order=result, ax=page)
+    return page
+
+
+def _sibling(
+    dataset: xr.Dataset,
+    wanted: StrongError,
+    results: dict[Request, xr.Dataset],
+    kind: type[StrongError],
+) -> tuple[xr.Dataset, bool]:
+    """The result for the same kind of error over steps, and whether the report holds it."""
+    shared = {key: getattr(wanted, key) for key in StrongError.model_fields}
+    for other, found in results.items():
+        is_in_time = getattr(other, "along", "tau") == "tau"
+        if type(other) is kind and shared.items() <= dict(other).items() and is_in_time:
+            return found, True
+    with warnings.catch_warnings(action="ignore", category=SnlsWarning):
+        return apply(dataset, kind(**shared)), False
+
+
+def _error_table(dataset: xr.Dataset, wanted: Request, results: dict[Request, xr.Dataset]) -> str:
+    if not isinstance(wanted, StrongError) or not error_table.has_layout(results[wanted]):
+        return ""
+    return error_table.as_latex(results[wanted], _sibling(dataset, wanted, results, Order)[0])
 
 
 def _caption(dataset: xr.Dataset, wanted: Request, result: xr.Dataset) -> str:
@@ -148,6 +164,10 @@ def _caption(dataset: xr.Dataset, wanted: Request, result: xr.Dataset) -> str:
     caption = result.attrs.get("time_includes", _WORDS[wanted.name][1])
     if wanted.name == "mass" and result["exact"].isnull().all():
         caption = _MASS_ALONE
+    if wanted.name == "exceedance" and not over_paths.has_few_curves(result):
+        caption += f" {_MAP}"
+    if wanted.name == "mean" and tables.field_dimensions(result):
+        caption += f" {_FIELD}" + f" {_LARGE_FIELD}" * tables.is_large_field(result)
     if remark := result.attrs.get("remark"):
         caption += " " + re.sub("`(.*?)`", r"“\1”", remark)
     return caption.replace("L²", canvas.NORMS[error_norm(dataset)])
@@ -158,11 +178,12 @@ def _component_masses(dataset: xr.Dataset) -> Section:
     means = samples.reduce(mean_and_stderr, samples["component_mass"])
     means = means.transpose(..., "component", "time")
     means["samples"] = xr.full_like(means["mean"], samples.count, int)
+    over_time.components(Sheet(page := Page()), means)
     return Section(
         "component-mass",
         "Mass of each component",
         "The mean with its 95% band; the figure is for the finest step.",
-        images=canvas.rendered(over_time.component_figure(means)),
+        images=canvas.rendered(page),
         summary=summary(means),
         whole=table_of(means),
     )

@@ -5,25 +5,32 @@ import io
 import json
 import math
 import re
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from snls.reductions.described import column
+from snls.report import latex
+from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.steps import label
 
-_LATEX_SPECIALS = {
-    **{character: f"\\{character}" for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # after a line break, LaTeX would read these two as its options
-    "*": "{*}",
+SYMBOLS = {"tau": "τ", "delta": "δ", "mu": "μ", "alpha": "α"}
+_HEADINGS = SYMBOLS | {
+    "low": "95% low",
+    "high": "95% high",
+    "stderr": "std. error",
+    "seconds_stderr": "std. error",
+    "blown_up": "share blown up",
+    "left_domain": "share undefined",
+    "mu_bound": "bound on μ",
+    "which": "first samples",
+    **{f"q{level:02}": f"{level}%" for level in (5, 25, 75, 95)},
 }
+_FIELD_DIMENSIONS = (*SPACE, "k", *WAVE_NUMBERS)
+_BIN_COLUMNS = ("density", "low", "high", "left", "right", "count")
+_MOST_FIELD_ROWS = 200_000
 
 
 class Table(NamedTuple):
@@ -32,7 +39,17 @@ class Table(NamedTuple):
 
     def cells(self) -> list[list[str]]:
         """For people: rounded, and with step sizes as they are written."""
-        return [list(map(readable, row, self.columns)) for row in self.rows]
+        cells = [list(map(readable, row, self.columns)) for row in self.rows]
+        if "tau" in self.columns and self.rows:
+            at = self.columns.index("tau")
+            taus = list({row[at] for row in self.rows if math.isfinite(row[at])})
+            names = dict(zip(taus, step_labels(taus), strict=True))
+            for line, row in zip(cells, self.rows, strict=True):
+                line[at] = names.get(row[at], line[at])
+        return cells
+
+    def headings(self) -> list[str]:
+        return [_HEADINGS.get(name, name.replace("_", " ")) for name in self.columns]
 
     def is_numeric(self) -> list[bool]:
         return [not isinstance(value, str) for value in self.rows[0]]
@@ -47,11 +64,40 @@ def table_of(result: xr.Dataset) -> Table:
     return Table(list(map(str, names)), list(zip(*map(np.ndarray.tolist, columns), strict=True)))
 
 
+def field_dimensions(result: xr.Dataset) -> list[str]:
+    """Those of a mean's field. A swept parameter may be named `k` too, but precedes the scheme."""
+    dimensions = list(map(str, next(iter(result.data_vars.values())).dims))
+    after = dimensions.index("time") + 1 if "time" in dimensions else 0
+    return [name for name in dimensions[after:] if name in _FIELD_DIMENSIONS]
+
+
+def whole(result: xr.Dataset) -> Table:
+    """For the report. Of a large field, only the last time at the finest step."""
+    if is_large_field(result):
+        result = result.isel(time=[-1], tau=[-1], missing_dims="ignore")
+    return table_of(result)
+
+
+def is_large_field(result: xr.Dataset) -> bool:
+    return bool(field_dimensions(result)) and math.prod(result.sizes.values()) > _MOST_FIELD_ROWS
+
+
 def summary(result: xr.Dataset) -> Table:
-    """The part that fits on a screen: the last time of the outermost steps, or the finest step."""
+    """The last time of the outermost steps; of an exceedance or a field, of the finest step."""
+    kind, space = result.attrs.get("reduction"), field_dimensions(result)
+    if kind == "histogram":  # its quantiles, which are the same in every bin
+        along = result[column(result, "density")].dims[-1]
+        result = result.drop_vars([column(result, name) for name in _BIN_COLUMNS])
+        result = result.isel({along: 0}, drop=True)
+    if space:
+        count = (8, 3, 2)[len(space) - 1]
+        thinned = {name: slice(None, None, -(-result.sizes[name] // count)) for name in space}
+        result = result.isel(thinned).isel(tau=[-1])
     if "time" in result.dims:
-        result = result.isel(time=[-1], tau=sorted({0, result.sizes["tau"] - 1}))
-    if "proportion" in result:
+        # A blow-up at any step must show.
+        taus = slice(None) if kind == "blowup" else sorted({0, result.sizes["tau"] - 1})
+        result = result.isel(time=[-1], tau=taus)
+    if kind == "exceedance":
         shares = result["proportion"].isel(tau=[-1])
         result = xr.Dataset({f"C = {C:g}": shares.sel(C=C, drop=True) for C in shares["C"].values})
     for name in "left_out", column(result, "doubtful"):
@@ -60,15 +106,37 @@ def summary(result: xr.Dataset) -> Table:
     return table_of(result)
 
 
+def step_labels(taus: Iterable[float]) -> list[str]:
+    """In one style for all: powers of two, else decimals, else fractions."""
+    taus = list(map(float, taus))
+    spellings = list(map(label, taus))
+    if not any("^" in each or "/" in each for each in spellings):
+        is_mixed = any("e" in each for each in spellings)
+        return (
+            [np.format_float_positional(tau, trim="-") for tau in taus] if is_mixed else spellings
+        )
+    if all(math.frexp(tau)[0] == 0.5 for tau in taus):
+        return [f"2^{math.frexp(tau)[1] - 1}" for tau in taus]
+    if all("pi" in each for each in spellings):
+        return spellings
+    counts = [max(1, round(1 / tau)) for tau in taus]
+    if any("/" in each for each in spellings) and taus == [1 / count for count in counts]:
+        return [f"1/{count}".removesuffix("/1") for count in counts]
+    return [np.format_float_positional(tau, 6, fractional=False, trim="-") for tau in taus]
+
+
 def readable(value: Any, name: str = "") -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not isinstance(value, float):
         return str(value)
-    if name == "tau":
+    if name == "tau" and math.isfinite(value):
         return label(value)
-    digits = 2 if name.endswith("stderr") else 6 if name in ("time", "mean", "exact") else 4
-    return f"{value:.{digits}g}"
+    return f"{value:.{_digits(name)}g}"
+
+
+def _digits(name: str) -> int:
+    return 2 if name.endswith("stderr") else 6 if name in ("time", "mean", "exact") else 4
 
 
 def as_text(table: Table) -> str:
@@ -108,31 +176,19 @@ def as_json(table: Table) -> str:
 
 def as_latex(table: Table) -> str:
     """A plain `tabular`, which needs no package."""
-    numeric = table.is_numeric()
-
-    def line(cells: list[str], are_numbers: list[bool]) -> str:
-        return " & ".join(map(_latex_cell, cells, are_numbers)) + r" \\"
-
-    return "\n".join(
-        [
-            r"\begin{tabular}{" + "".join("r" if each else "l" for each in numeric) + "}",
-            r"\hline",
-            line(table.columns, [False] * len(numeric)),
-            r"\hline",
-            *(line(cells, numeric) for cells in table.cells()),
-            r"\hline",
-            "\\end{tabular}\n",
-        ]
-    )
-
-
-def _latex_cell(text: str, is_number: bool) -> str:
-    if not is_number or text in ("yes", "no"):
-        return "".join(_LATEX_SPECIALS.get(character, character) for character in text)
-    if text == "nan":
-        return "--"
-    text = re.sub(r"\^(-?\d+)", r"^{\1}", text.replace("inf", r"\infty").replace("*pi", r"\pi"))
-    return "$" + re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text) + "$"
+    columns, alignment = [], ""
+    values, words = zip(*table.rows, strict=True), zip(*table.cells(), strict=True)
+    for name, each, written in zip(table.columns, values, words, strict=True):
+        is_text = isinstance(each[0], str | bool)
+        if is_text:
+            columns.append(list(map(latex.text, written)))
+        elif name == "tau":
+            columns.append(["--" if word == "nan" else latex.step(word) for word in written])
+        else:
+            columns.append(latex.numbers(each, min(_digits(name), 5)))
+        alignment += "l" if is_text or name == "tau" else "r"
+    head = [list(map(latex.text, table.headings()))]
+    return latex.tabular(alignment, head, list(zip(*columns, strict=True)))
 
 
 FORMATS = {"table": as_text, "csv": as_csv, "json": as_json, "latex": as_latex}

@@ -7,9 +7,9 @@ import pytest
 
 import snls
 from commands import contents, succeed
+from snls.paper import claims
 from snls.paths.symplectic import Defect
 from snls.reductions.catalogue import reduce_all
-from snls.report import claims
 from snls.report.sections import section_names
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from snls.errors import SnlsWarning
+from snls.paper.claims import Claim, further_findings, judge
 from snls.reductions.catalogue import reduce_all
-from snls.report.claims import Claim, further_findings, judge
 from snls.report.folder import build_report, save
 from snls.report.page import render
 from snls.report.sections import section_names
@@ -40,6 +40,7 @@ def write(
     )
     page = render(
         "paper.html",
+        package="snls.paper",
         claims=claims,
         findings=further_findings(results),
         reports=reports,

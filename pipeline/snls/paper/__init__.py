@@ -1,0 +1,1 @@
+"""Bréhier and Cohen's claims, judged by the data of their experiments."""

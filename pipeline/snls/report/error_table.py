@@ -1,0 +1,86 @@
+"""The usual table of a convergence study: step sizes down, schemes across, with orders."""
+
+import numpy as np
+import xarray as xr
+
+from snls.reductions.described import cell_name, cells
+from snls.report import latex
+from snls.study.steps import label
+
+
+def has_layout(result: xr.Dataset) -> bool:
+    is_errors = result.attrs.get("reduction") == "strong-error"
+    return is_errors and {"scheme", "tau"} <= set(result.dims) and result.sizes["tau"] > 1
+
+
+def widest_interval(errors: xr.Dataset) -> float:
+    """How far any interval reaches from its error, as a share of it. NaN if none is finite."""
+    with np.errstate(all="ignore"):
+        reach = np.maximum(errors["high"] - errors["error"], errors["error"] - errors["low"])
+        shares = np.ravel(reach / errors["error"])
+    return float(max(shares[np.isfinite(shares)], default=np.nan))
+
+
+def percent(share: float) -> str:
+    """Rounded up, since it is a bound."""
+    return f"{np.ceil(1000 * share) / 10:g}%"
+
+
+def fits_of(part: xr.Dataset, orders: xr.Dataset | None) -> xr.Dataset | None:
+    """The orders of one case's schemes, if it has any."""
+    if orders is None:
+        return None
+    case = {name: part[name].values for name in orders.dims if name in part.coords}
+    if len(case) < len(orders.dims):
+        return None
+    if not all(np.isin(value, orders[name].values).all() for name, value in case.items()):
+        return None
+    return orders.sel(case)
+
+
+def as_latex(errors: xr.Dataset, orders: xr.Dataset | None = None) -> str:
+    """Beside each error, the order from the step above. Each case of a sweep has a block."""
+    schemes = errors["scheme"].values.tolist()
+    head = [
+        ["", *(_across(latex.text(scheme)) for scheme in schemes)],
+        [r"$\tau$", *[r"\multicolumn{1}{c}{error}", "order"] * len(schemes)],
+    ]
+    blocks = []
+    for index in cells(errors["error"], "scheme", "tau"):
+        part = errors.isel(index).sortby("tau", ascending=False)
+        if case := cell_name(part).removesuffix(": "):
+            blocks.append([[_across(latex.text(case), 1 + 2 * len(schemes), "l")]])
+        blocks += [_body(part), _foot(part, fits_of(part, orders))]
+    return latex.tabular("l" + "rr" * len(schemes), head, *blocks)
+
+
+def _body(part: xr.Dataset) -> list[list[str]]:
+    taus, values = part["tau"].values, part["error"].transpose("scheme", "tau").values
+    written = np.reshape(latex.numbers(values.ravel().tolist(), 3), values.shape)
+    columns = [[latex.step(label(tau)) for tau in taus]]
+    for errors, cells_ in zip(values, written, strict=True):
+        with np.errstate(all="ignore"):
+            slopes = np.diff(np.log(errors)) / np.diff(np.log(taus))
+        columns += [list(cells_), ["", *(_order(each, 2) for each in slopes)]]
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _foot(part: xr.Dataset, fits: xr.Dataset | None) -> list[list[str]]:
+    rows = [[r"95\% interval"], ["fitted order"], [r"its 95\% interval"]]
+    for index in range(part.sizes["scheme"]):
+        reach = widest_interval(part.isel(scheme=index))
+        rows[0] += ["--" if np.isnan(reach) else latex.text(f"±{percent(reach)}"), ""]
+        if fits is not None:
+            fit = fits.isel(scheme=index)
+            order, low, high = (_order(float(fit[name]), 3) for name in ("order", "low", "high"))
+            rows[1].append(_across(order))
+            rows[2].append(_across("--" if low == "--" else f"{{[}}{low}, {high}]"))
+    return rows[: 1 if fits is None else 3]
+
+
+def _order(value: float, places: int) -> str:
+    return f"${value:.{places}f}$" if np.isfinite(value) else "--"
+
+
+def _across(content: str, columns: int = 2, alignment: str = "c") -> str:
+    return rf"\multicolumn{{{columns}}}{{{alignment}}}{{{content}}}"
