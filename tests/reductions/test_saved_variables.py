@@ -14,7 +14,8 @@ from scipy import stats
 import snls
 from snls.reductions import blowup, histogram, mean, probability, samples
 from snls.reductions.catalogue import reduce_all
-from snls.study.requests import check_requests, request
+from snls.study.reducible import check_requests
+from snls.study.requests import request
 from studies import study
 
 pytestmark = pytest.mark.filterwarnings("ignore::snls.SnlsWarning")

@@ -146,3 +146,17 @@ def test_lists_whose_quotes_the_shell_took():
 def test_a_setting_replaces_the_sweep_however_the_noise_is_spelled(in_sweep, in_setting):
     described = loaded(ADDITIVE + swept(f"noise.{in_sweep}alpha"), f"noise.{in_setting}alpha=5")
     assert (described.sweep, described.noise.alpha) == ({}, 5)
+
+
+@pytest.mark.parametrize(
+    ("key", "first", "second"),
+    [
+        ("noise.calculus", "ito", "Itô"),
+        ("noise.field", "real", "Real"),
+        ("problem.potential", "x^2", "x ** 2"),
+    ],
+)
+def test_two_spellings_of_one_value_are_not_swept(key, first, second):
+    with pytest.raises(snls.InputError) as refusal:
+        study(noise={"kind": "multiplicative"}, sweep={key: [first, second]})
+    assert str(refusal.value) == f"sweep.{key}: lists a value twice, as '{first}' and '{second}'"

@@ -8,7 +8,8 @@ from snls.reductions.observed import averaged_names
 from snls.reductions.results import result
 from snls.reductions.samples import Samples
 from snls.reductions.statistics import mean_and_stderr, student_quantile
-from snls.study.requests import WeakError, only_averaged, options
+from snls.study.reducible import only_averaged
+from snls.study.requests import WeakError, options
 from snls.study.text import unknown
 
 

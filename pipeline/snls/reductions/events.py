@@ -13,7 +13,8 @@ from snls.reductions.results import as_table
 from snls.reductions.samples import Samples, loaded
 from snls.reductions.statistics import proportion_interval
 from snls.study.formula import Node, evaluate, parse
-from snls.study.requests import EVENT_CONSTANTS, NO_VARIABLE, Blowup, Probability, options
+from snls.study.reducible import EVENT_CONSTANTS, NO_VARIABLE
+from snls.study.requests import Blowup, Probability, options
 from snls.study.values import blame
 
 

@@ -6,7 +6,7 @@ import xarray as xr
 from snls.errors import InputError
 from snls.reductions.described import record_of
 from snls.study.names import SPACE, WAVE_NUMBERS
-from snls.study.requests import not_a_number, only_averaged
+from snls.study.reducible import not_a_number, only_averaged
 from snls.study.text import unknown
 
 AVERAGES = ("mean", "variance", "kurtosis")

@@ -10,7 +10,7 @@ import xarray as xr
 
 from snls.errors import InputError
 from snls.reductions.described import grid_of, record_of, reference_of, sweeps_grids
-from snls.study.requests import ORDER_IN_SPACE_NEEDS
+from snls.study.reducible import ORDER_IN_SPACE_NEEDS
 from snls.study.steps import duration, label
 
 

@@ -14,7 +14,8 @@ from snls.study.extensions import Observable
 from snls.study.formula import RESERVED
 from snls.study.names import ALWAYS_SAVED, OBSERVABLE_NAMES, is_dataset_name
 from snls.study.observables import check_observables, shapes_of
-from snls.study.requests import Request, check_requests, request
+from snls.study.reducible import check_requests
+from snls.study.requests import Request, request
 from snls.study.sections import (
     Checks,
     Ensemble,

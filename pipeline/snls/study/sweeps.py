@@ -8,9 +8,17 @@ from typing import Any
 
 from snls.errors import InputError
 from snls.study import limits
+from snls.study.formula import parse
 from snls.study.names import REDUCED, is_dataset_name
-from snls.study.text import shortened, unknown
-from snls.study.values import blame, grid_points, listed, names_array_file, real_value
+from snls.study.text import plain_name, shortened, unknown
+from snls.study.values import (
+    blame,
+    calculus_name,
+    grid_points,
+    listed,
+    names_array_file,
+    real_value,
+)
 
 Sweep = dict[str, tuple[Any, ...]]
 
@@ -94,9 +102,26 @@ def _values(key: str, values: list[Any]) -> tuple[Any, ...]:
     if not 1 <= len(values) <= limits.SWEEP_CASES:
         raise InputError(f"needs between 1 and {limits.SWEEP_CASES} values")
     values = _grids(values) if key == "problem.points" else [_value(key, each) for each in values]
-    if len(set(values)) < len(values):
-        raise InputError("lists a value twice")
+    seen: dict[object, Any] = {}
+    for value in values:
+        meaning = _meaning(key, value)
+        if meaning in seen:
+            both = f", as {shortened(seen[meaning])} and {shortened(value)}"
+            raise InputError("lists a value twice" + (both if seen[meaning] != value else ""))
+        seen[meaning] = value
     return tuple(values)
+
+
+def _meaning(key: str, value: Any) -> object:
+    """The same for every spelling of one value."""
+    if not isinstance(value, str):
+        return value
+    if key == "noise.field":
+        return plain_name(value)
+    try:
+        return calculus_name(value) if key == "noise.calculus" else parse(value)
+    except InputError:
+        return value  # its own key reports the fault, with more context
 
 
 def _value(key: str, value: Any) -> float | str:
