@@ -4,6 +4,7 @@ The names in `__all__` are the public interface. They load on first use, so that
 starts at once and reading results never loads the compiler.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -72,3 +73,20 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+def _display_results_in_notebooks() -> None:
+    """By IPython's registry: results stay plain Datasets, as xarray's comparisons require."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if shell is None:
+        return
+    formatter = shell.display_formatter.formatters["text/html"]
+    if "xarray.core.dataset.Dataset" not in formatter:
+        formatter.for_type_by_name(
+            "xarray.core.dataset",
+            "Dataset",
+            lambda dataset: import_module("snls.report.notebook").html_of(dataset),
+        )
+
+
+_display_results_in_notebooks()

@@ -24,8 +24,7 @@ print({"numpy", "pydantic", "rich", "dask"} & set(sys.modules))
 
 def test_run_ends_with_the_reductions_and_where_the_figures_are(tiny, on_workers):
     out = succeed("run", tiny, "--set", "noise.alpha=0.5", "--samples", 12, *on_workers)
-    for heading in "Mass", "Strong error", "Order", "Exceedance":
-        assert f"{heading}\nscheme" in out
+    assert out.startswith("Order\nscheme") and len(out.splitlines()) <= 24
     assert out.endswith("Report:  storage/tiny-report/index.html\n")
     results = snls.open("storage/tiny.zarr")
     assert results["mass_input_rate"] == 0.25 * results["trace_q"] and results["done"].size == 12
@@ -65,7 +64,8 @@ def test_reduce_takes_a_selection(store):
 def test_each_reduction_works_on_an_unfinished_store(store, name):
     for key in "done/c/1", "sample/finished/10":
         (store / key).unlink()
-    code, out, err = command("reduce", store, name.replace("_", "-"))
+    event = ("--event", "mass > 1") if name == "probability" else ()
+    code, out, err = command("reduce", store, name.replace("_", "-"), *event)
     assert code == 0 and out.split()[-1] == "6" and "6 of 10 samples are done" in err
 
 

@@ -28,8 +28,8 @@ def images(figure):
 
 def test_each_component_has_a_panel_on_a_line():
     u = path(time=3, component=2, x=5)
-    figure = one_path.density_figure(u, "sample = 7")
-    assert figure.get_suptitle() == "sample = 7"
+    figure = one_path.path_figure(u.assign_coords(sample=7, scheme="cn", tau=2**-5))
+    assert figure.get_suptitle() == "sample 7, cn, τ = 2⁻⁵"
     for number, image in zip((1, 2), images(figure), strict=True):
         assert image.axes.get_title() == f"component {number}"
         np.testing.assert_allclose(image.get_array(), abs(u.sel(component=number)) ** 2)
@@ -37,7 +37,7 @@ def test_each_component_has_a_panel_on_a_line():
 
 def test_the_phase_stands_beside_the_density_on_a_plane():
     u = path(time=3, component=2, x=5, y=4)
-    *_, first, last, phase = images(one_path.density_figure(u))
+    *_, first, last, phase = images(one_path.path_figure(u, with_start=True))
     np.testing.assert_allclose(first.get_array(), abs(u[0, 1].T) ** 2)
     np.testing.assert_allclose(last.get_array(), abs(u[-1, 1].T) ** 2)
     np.testing.assert_allclose(phase.get_array(), np.angle(u[-1, 1].T.values))
@@ -47,18 +47,18 @@ def test_the_phase_stands_beside_the_density_on_a_plane():
 def test_a_faint_start_has_its_own_colour_scale():
     u = path(time=2, x=5, y=4)
     u[0] /= 100
-    first, _, _ = images(one_path.density_figure(u))
+    first, _, _ = images(one_path.path_figure(u, with_start=True))
     assert first.get_clim()[1] == pytest.approx(float(abs(u[0]).max() ** 2))
 
 
 @pytest.mark.parametrize(
-    ("space", "count"), [({"x": 4}, 3), ({"x": 4, "y": 3}, 9), ({"x": 4, "y": 3, "z": 2}, 6)]
+    ("space", "count"), [({"x": 4}, 3), ({"x": 4, "y": 3}, 9), ({"x": 4, "y": 3, "z": 2}, 9)]
 )
 def test_a_path_that_blew_up_is_drawn(space, count):
     u = path(time=2, component=3, **space)
     u[-1] = np.inf
     with canvas.house_style():
-        figure = one_path.density_figure(u)
+        figure = one_path.path_figure(u, with_start=True)
         assert len(images(figure)) == count and canvas.rendered(figure)["png"]
 
 
@@ -76,7 +76,7 @@ def test_the_report_has_each_components_mean_mass(run):
     np.testing.assert_allclose(means, masses.transpose(..., "time").values.ravel())
     text = page.read_text("utf-8")
     assert text.count("<img") == 3 and "beside the trace formula" in text
-    assert "scheme = split, τ = 2⁻⁴, sample = 0" in text
+    assert "sample 0, split, τ = 2⁻⁴" in text
 
 
 def test_a_missing_trace_formula_is_explained(on_workers):

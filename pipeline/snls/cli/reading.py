@@ -30,23 +30,19 @@ def prepare_to_present() -> None:
 
 
 def present(store: str) -> None:
-    """How a run ends: its reductions, then where its files are."""
+    """How a run ends: a summary, then where its files are."""
     from snls.reductions.catalogue import reduce_all
     from snls.report.folder import build_report, save
-    from snls.report.sections import heading
-    from snls.report.tables import as_text, summary
+    from snls.report.screen import run_summary
     from snls.store.dataset import snapshot
     from snls.store.files import report_folder
 
     dataset = snapshot(store)
     results = reduce_all(dataset)
-    for wanted, result in results.items():
-        remark = f"{result.attrs['remark']}\n" if "remark" in result.attrs else ""
-        print(printable(f"{heading(wanted)}\n{as_text(summary(result))}{remark}"), flush=True)
     built = build_report(store, dataset, results)
     for line in built.overview.unresolved:
         warn(line)
-    files = built.files()
-    page = save(files, report_folder(store))
-    figures = ", ".join(name for name in files if name.endswith(".png"))
-    print(f"Store:   {store}\nFigures: {page.parent} ({figures}; each as PDF too)\nReport:  {page}")
+    # After every warning, so that none pushes it off the screen.
+    print(printable(run_summary(dataset, results)), flush=True)
+    page = save(built.files(), report_folder(store))
+    print(f"Store:   {store}\nReport:  {page}")

@@ -1,10 +1,12 @@
 """Reductions by request: those that a store's study asks for, or the standard ones."""
 
+import warnings
 from typing import Any
 
 import xarray as xr
 
 from snls import reductions
+from snls.errors import SnlsWarning, warn
 from snls.reductions.described import record_of, reference_of, sweeps_grids
 from snls.reductions.refinement import Grids
 from snls.study import requests
@@ -17,7 +19,13 @@ def apply(dataset: xr.Dataset, wanted: Request) -> xr.Dataset:
 
 def reduce_all(dataset: xr.Dataset) -> dict[Request, xr.Dataset]:
     asked = record_of(dataset)["reductions"] or _standard(dataset)
-    return {each: apply(dataset, each) for each in map(requests.request, asked)}
+    with warnings.catch_warnings(action="ignore", category=SnlsWarning):
+        results = {each: apply(dataset, each) for each in map(requests.request, asked)}
+    # Each once: several reductions name the same paths that blew up.
+    notes = (line for each in results.values() for line in each.attrs["notes"].splitlines())
+    for note in dict.fromkeys(notes):
+        warn(note)
+    return results
 
 
 def _standard(dataset: xr.Dataset) -> list[str | dict[str, Any]]:

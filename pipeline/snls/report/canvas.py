@@ -81,17 +81,14 @@ def share(value: float) -> str:
     return f"{100 * value:.3g}%"
 
 
-def setting(name: str, value: Any) -> str:
-    shown = step_label(value) if name == "tau" else readable(value)
+def setting(name: str, value: Any, among: Iterable[Any] = ()) -> str:
+    """A step is spelled like those that it is `among`."""
+    shown = step_names([value, *among])[0] if name == "tau" else readable(value)
     return f"{symbol(name)} = {shown if len(shown) <= 32 else shown[:31] + '…'}"
 
 
 def symbol(name: str) -> str:
     return SYMBOLS.get(name, name)
-
-
-def step_label(tau: float) -> str:
-    return step_names([tau])[0]
 
 
 def step_names(taus: Iterable[float]) -> list[str]:
@@ -120,7 +117,8 @@ def ticked_axis(panel: Axes, x: np.ndarray, labels: list[str], most_ticks: int) 
 
 def log_axis(panel: Axes, which: str, values: Sequence[float] | np.ndarray) -> tuple[float, float]:
     """Just wide enough for the positive, finite `values`. Returns its limits."""
-    shown = [value for value in np.ravel(values) if 1e-250 < value < 1e250] or [1.0]
+    drawable = [value for value in np.ravel(values) if 1e-250 < value < 1e250]
+    shown = drawable or [1.0]
     margin = max((max(shown) / min(shown)) ** 0.06, 1.01)
     limits = min(shown) / margin, max(shown) * margin
     panel.set(**{f"{which}scale": "log", f"{which}lim": limits})
@@ -132,6 +130,8 @@ def log_axis(panel: Axes, which: str, values: Sequence[float] | np.ndarray) -> t
     has_markup = rcParams["text.parse_math"] or rcParams["text.usetex"]
     axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value, as_powers, has_markup)))
     axis.set_minor_locator(NullLocator())
+    if not drawable:  # any numbers would be made up
+        axis.set_major_locator(NullLocator())
     return limits
 
 
@@ -146,9 +146,9 @@ def _tick(value: float, as_power: bool, has_markup: bool) -> str:
     return f"{factor}10{superscript(int(exponent))}"
 
 
-def staggered(x: np.ndarray, index: int) -> slice:
+def staggered(x: np.ndarray, index: int, curves: int) -> slice:
     """Where a curve has its markers, so that curves which coincide all show."""
-    every = max(1, len(x) // 10)
+    every = max(min(curves, len(x)), len(x) // 10)
     return slice(index % every, None, every)
 
 

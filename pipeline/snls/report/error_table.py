@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from snls.reductions.described import cell_name, cells
-from snls.report import latex
-from snls.study.steps import label
+from snls.report import canvas, latex
+from snls.report.tables import step_labels
 
 
 def has_layout(result: xr.Dataset) -> bool:
@@ -13,12 +13,23 @@ def has_layout(result: xr.Dataset) -> bool:
     return is_errors and {"scheme", "tau"} <= set(result.dims) and result.sizes["tau"] > 1
 
 
-def widest_interval(errors: xr.Dataset) -> float:
-    """How far any interval reaches from its error, as a share of it. NaN if none is finite."""
+def relative_reach(errors: xr.Dataset) -> np.ndarray:
+    """How far each interval reaches from its error, as a share of it. NaN if that isn't finite."""
     with np.errstate(all="ignore"):
         reach = np.maximum(errors["high"] - errors["error"], errors["error"] - errors["low"])
-        shares = np.ravel(reach / errors["error"])
-    return float(max(shares[np.isfinite(shares)], default=np.nan))
+        shares = np.asarray(reach / errors["error"])
+    return np.where(np.isfinite(shares), shares, np.nan)
+
+
+def fitted_range(orders: xr.Dataset) -> str:
+    """As in "τ ≤ 2⁻⁶". Empty if the fit was not bounded."""
+    along = orders.attrs["along"]
+    bounds = [orders.attrs.get(f"{end}_{along}") for end in ("min", "max")]
+    given = [each for each in bounds if each]
+    words = canvas.step_names(given) if along == "tau" else [f"{each:g}" for each in given]
+    if len(words) == 2:
+        return f"{words[0]} ≤ {canvas.symbol(along)} ≤ {words[1]}"
+    return f"{canvas.symbol(along)} {'≥' if bounds[0] else '≤'} {words[0]}" if words else ""
 
 
 def percent(share: float) -> str:
@@ -57,7 +68,7 @@ def as_latex(errors: xr.Dataset, orders: xr.Dataset | None = None) -> str:
 def _body(part: xr.Dataset) -> list[list[str]]:
     taus, values = part["tau"].values, part["error"].transpose("scheme", "tau").values
     written = np.reshape(latex.numbers(values.ravel().tolist(), 3), values.shape)
-    columns = [[latex.step(label(tau)) for tau in taus]]
+    columns = [[latex.step(each) for each in step_labels(taus)]]
     for errors, cells_ in zip(values, written, strict=True):
         with np.errstate(all="ignore"):
             slopes = np.diff(np.log(errors)) / np.diff(np.log(taus))
@@ -67,8 +78,10 @@ def _body(part: xr.Dataset) -> list[list[str]]:
 
 def _foot(part: xr.Dataset, fits: xr.Dataset | None) -> list[list[str]]:
     rows = [[r"95\% interval"], ["fitted order"], [r"its 95\% interval"]]
+    if fits is not None and (steps := fitted_range(fits)):
+        rows[1][0] += latex.text(f", {steps}")
     for index in range(part.sizes["scheme"]):
-        reach = widest_interval(part.isel(scheme=index))
+        reach = np.fmax.reduce(relative_reach(part.isel(scheme=index)))
         rows[0] += ["--" if np.isnan(reach) else latex.text(f"±{percent(reach)}"), ""]
         if fits is not None:
             fit = fits.isel(scheme=index)

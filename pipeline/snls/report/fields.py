@@ -44,7 +44,7 @@ def field(
     if "y" not in u.dims and time is not None:
         raise InputError("in 1-D the picture shows all times; select some with path.sel", "time")
     if "y" in u.dims:
-        u = _at(u, time)
+        u = at_time(u, time)
     if ax is None:
         from matplotlib import pyplot  # only a figure of pyplot's can be shown
 
@@ -55,10 +55,10 @@ def field(
 
     for index, (panel, shown) in enumerate(zip(panels, [part] if part else _PARTS, strict=False)):
         values = image(u, shown)
-        mesh = _draw(panel, values, shown, style if index == 0 else {})
-        panel.set_title(caption(u, len(panels)), parse_math=False)
+        mesh = draw(panel, values, shown, style if index == 0 else {})
+        panel.set_title("\n".join(map(canvas.plain, caption(u, len(panels)).splitlines())))
         if colorbar:
-            _add_colorbar(panel, mesh, str(values.name), shown)
+            add_colorbar([panel], mesh, str(values.name), shown)
     return panels[0]
 
 
@@ -121,7 +121,19 @@ def top_of_scale(peaks: np.ndarray, has_ended: bool) -> float:
     return float(peaks.max())
 
 
-def _at(u: xr.DataArray, time: float | None) -> xr.DataArray:
+def top_of_image(density: xr.DataArray) -> float:
+    up, across = density.dims
+    peaks = density.max(across).values
+    has_ended = up == "time" and bool(np.isnan(peaks[-1]))
+    return top_of_scale(peaks, has_ended)
+
+
+def aspect(across: np.ndarray, up: np.ndarray) -> float:
+    """True to the box, unless that is a sliver."""
+    return float(np.clip((np.ptp(up) or 1.0) / (np.ptp(across) or 1.0), 0.4, 1.5))
+
+
+def at_time(u: xr.DataArray, time: float | None) -> xr.DataArray:
     if "time" not in u.dims:
         return u
     if time is not None:
@@ -156,21 +168,19 @@ def _phase(u: xr.DataArray) -> xr.DataArray:
     return u.copy(data=np.where(has_phase, np.angle(values), np.nan)).rename(label)
 
 
-def _draw(panel: Axes, values: xr.DataArray, part: str, style: dict[str, Any]) -> QuadMesh:
+def draw(panel: Axes, values: xr.DataArray, part: str, style: dict[str, Any]) -> QuadMesh:
     up, across = map(str, values.dims)
     is_ended = values.isnull().all(across).values
     options: dict[str, Any] = {"cmap": "twilight", "vmin": -np.pi, "vmax": np.pi}
     if part == "density":
-        peaks = values.max(across).values if up == "time" else values.max().values
-        options = {"vmin": 0, "vmax": top_of_scale(peaks, has_ended=is_ended[-1])}
+        options = {"vmin": 0, "vmax": top_of_image(values)}
     if "norm" in style:
         del options["vmin"], options["vmax"]
     options |= {"rasterized": True, "shading": "nearest"} | style
     mesh = panel.pcolormesh(values[across].values, values[up].values, values.values, **options)
     panel.set(xlabel=across, ylabel="t" if up == "time" else up)
     if up == "y":
-        width, height = (np.ptp(values[name].values) or 1.0 for name in (across, up))
-        panel.set_box_aspect(float(np.clip(height / width, 0.4, 1.5)))
+        panel.set_box_aspect(aspect(values[across].values, values[up].values))
     if part == "density" and is_ended[-1]:
         since = f" from t = {values[up].values[is_ended][0]:.4g}" if up == "time" else ""
         note = f"no finite values{since}"
@@ -178,9 +188,13 @@ def _draw(panel: Axes, values: xr.DataArray, part: str, style: dict[str, Any]) -
     return mesh
 
 
-def _add_colorbar(panel: Axes, mesh: QuadMesh, label: str, part: str) -> None:
-    is_clipped = np.ma.filled(np.ma.asarray(mesh.get_array()), 0).max() > mesh.get_clim()[1]
-    extend = "max" if is_clipped else "neither"
-    bar = panel.figure.colorbar(mesh, ax=panel, label=label, extend=extend)
+def largest_in(mesh: QuadMesh) -> float:
+    return float(np.ma.filled(np.ma.asarray(mesh.get_array()), 0).max())
+
+
+def add_colorbar(panels: list[Axes], mesh: QuadMesh, label: str, part: str, **place: Any) -> None:
+    extend = "max" if largest_in(mesh) > mesh.get_clim()[1] else "neither"
+    figure = panels[0].figure
+    bar = figure.colorbar(mesh, ax=panels, label=canvas.plain(label), extend=extend, **place)
     if part == "phase":
-        bar.set_ticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])
+        bar.set_ticks([-np.pi, 0, np.pi], labels=list(map(canvas.plain, ["−π", "0", "π"])))

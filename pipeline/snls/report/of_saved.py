@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from snls.report import canvas, looks, over_time
+from snls.report import canvas, fields, looks, over_time
 from snls.report.sheet import Panel, Sheet, compared, share_limits
 from snls.report.tables import field_dimensions
 
@@ -14,18 +14,26 @@ _SPECTRUM_DECADES = 16
 
 
 def mean(sheet: Sheet, result: xr.Dataset) -> Axes:
-    """A number over time; a field at the last time and the finest step."""
+    """A number over time; a field at its last finite time and the finest step."""
     name, space = f"mean {result.attrs['observable']}", field_dimensions(result)
     if not space and result.sizes.get("time", 1) > 1:
         return over_time.mean(sheet, result, name)
     if not space:
         return _over_steps(sheet, result, "mean", name)
-    result = canvas.outer_steps(result, is_single=True).isel(time=[-1], missing_dims="ignore")
-    result = result.sortby(space)
+    result = _last_finite_time(canvas.outer_steps(result, is_single=True)).sortby(space)
     if len(space) == 1:
         return _profiles(sheet, result, space[0], name)
     result = result.isel({each: [result.sizes[each] // 2] for each in space[2:]})
     return _planes(sheet, result, space[:2], name)
+
+
+def _last_finite_time(result: xr.Dataset) -> xr.Dataset:
+    """One path that blows up makes the mean infinite from then on."""
+    if "time" not in result.dims:
+        return result
+    others = [name for name in result["mean"].dims if name != "time"]
+    is_finite = (abs(result["mean"]) < np.inf).any(others).values
+    return result.isel(time=[int(max(np.flatnonzero(is_finite), default=-1))])
 
 
 def proportion(sheet: Sheet, result: xr.Dataset) -> Axes:
@@ -83,8 +91,7 @@ def _planes(sheet: Sheet, result: xr.Dataset, plane: list[str], name: str) -> Ax
             limits = {"vmin": values.min(), "vmax": values.max()}
             mesh = panel.pcolormesh(part[across], part[up], image, **limits, rasterized=True)
             panel.set(xlabel=across, ylabel=up)
-            width, height = (np.ptp(part[each].values) or 1.0 for each in plane)
-            panel.set_box_aspect(float(np.clip(height / width, 0.4, 1.5)))
+            panel.set_box_aspect(fields.aspect(part[across].values, part[up].values))
             if image.isnull().all():
                 panel.text(0.5, 0.5, "not finite", ha="center", transform=panel.transAxes)
         panel.figure.colorbar(mesh, ax=[each for each, _ in group], label=canvas.plain(name))
@@ -103,6 +110,7 @@ def _lines(panel: Axes, part: xr.Dataset, along: str, column: str) -> None:
         if not np.isfinite(curve[column]).all():
             ended = float(curve["blown_up"].max())
             label += f": {canvas.share(ended)} blow up" if ended else ": not finite"
-        panel.plot(x, curve[column], **look, markevery=canvas.staggered(x, index), label=label)
+        marked = canvas.staggered(x, index, part.sizes["scheme"])
+        panel.plot(x, curve[column], **look, markevery=marked, label=label)
         canvas.band(panel, x, curve["low"].values, curve["high"].values, look["color"])
     canvas.explain_band(panel)

@@ -1,90 +1,85 @@
-"""The figure of one path's solution."""
-
-import textwrap
+"""The figure of one path in a report, a file or an animation: `fields`' pictures, laid out."""
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.collections import QuadMesh
-from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 
-from snls.report import canvas
+from snls.report import canvas, fields
 
-_MOST_PIXELS = 2000  # along one axis
-_FAINT = 5  # a density this many times below the largest gets a colour scale of its own
+_FAINT = 5  # a start this many times below the end gets a colour scale of its own
+_COLOURS = {"density": {"cmap": "magma"}, "phase": {}}
 
 
-def density_figure(u: xr.DataArray, title: str = "") -> Figure:
-    """A row for each component: |u|² over space and time in 1-D, at the first and last time above.
+def path_figure(u: xr.DataArray, *, with_start: bool = False, top: float | None = None) -> Figure:
+    """Each component on one scale: |u|² over space and time in 1-D, else the density and the phase.
 
-    In 2-D the last phase stands beside the densities, since only it tells a vortex from a dip.
+    Only the phase tells a vortex from a dip. `top` ends the density's scale.
     """
-    if "component" not in u.dims:
-        u = u.expand_dims(component=[1])
-    figure = _over_the_plane(u) if "y" in u.dims else _over_space_and_time(u)
-    figure.suptitle(textwrap.fill(title, 80), fontsize="medium")
-    return figure
+    if "y" not in u.dims:
+        figure, panels = canvas.new_figure(len(by_component(u)))
+        _draw_together(panels, u, "density", top or top_of(u), "right")
+        figure.suptitle(_path_name(u), fontsize="medium")
+        return figure
 
-
-def _over_space_and_time(u: xr.DataArray) -> Figure:
-    thinned = {name: slice(None, None, size // _MOST_PIXELS + 1) for name, size in u.sizes.items()}
-    density = abs(u.isel(thinned).load()).transpose("component", "x", "time") ** 2
-    figure, panels = canvas.new_figure(len(density))
-    for panel, image in zip(panels, density, strict=True):
-        mesh = _draw(panel, image, "magma", 0, _largest(density))
-        panel.set_title(_component(image, len(density)))
-    figure.colorbar(mesh, ax=panels, label="|u|²")
-    return figure
-
-
-def _over_the_plane(u: xr.DataArray) -> Figure:
-    u = u.isel(time=[0, -1]).load().transpose("component", "time", ...)
-    has_phase = "z" not in u.dims
-    density = abs(u) ** 2 if has_phase else (abs(u) ** 2).mean("z")
-    width, height = (np.ptp(u[name].values) or 1.0 for name in "xy")
-    aspect, columns = float(np.clip(height / width, 0.4, 1.5)), 2 + has_phase
-    row_height = 6.2 / columns * aspect + 0.4
-    figure = Figure(figsize=(7.2, len(u) * row_height + 1.3), layout="compressed")
-    panels = figure.subplots(len(u), columns, squeeze=False, sharex=True, sharey=True)
-    label = "|u|²" if has_phase else "|u|², averaged over z"
-    for index in range(2):
-        images = density.isel(time=index)
-        is_faint = _FAINT * _largest(images) < _largest(density)
-        top = _largest(images if is_faint else density)
-        _draw_column(panels[:, index], images, label, "magma", 0, top)
-    if has_phase:
-        last = u.isel(time=1)
-        phases = last.copy(data=np.angle(last.values)).where(np.isfinite(last) & (last != 0))
-        bar = _draw_column(panels[:, 2], phases, "arg u", "twilight", -np.pi, np.pi)
-        bar.set_ticks([-np.pi, 0, np.pi], labels=["−π", "0", "π"])
-    for panel in panels.flat:
-        panel.set_box_aspect(aspect)
+    last = fields.at_time(u, None)
+    top = top or top_of(last)
+    columns = [(last, "density", top), (last, "phase", top)]
+    if with_start and u.sizes["time"] > 1:
+        first = u.isel(time=0)
+        start = top_of(first)
+        shared = max(start, top)
+        is_alike = _FAINT * min(start, top) > shared
+        columns[0] = (last, "density", shared if is_alike else top)
+        columns.insert(0, (first, "density", shared if is_alike else start))
+    rows, width = len(by_component(u)), 2.4 * len(columns) if with_start else 6.4
+    height = 0.86 * width / len(columns) * fields.aspect(u["x"].values, u["y"].values) + 0.4
+    figure = Figure(figsize=(width, rows * height + 1.3), layout="compressed")
+    grid = figure.subplots(rows, len(columns), squeeze=False, sharex=True, sharey=True)
+    for column, (frame, part, highest) in zip(grid.T, columns, strict=True):
+        _draw_together(list(column), frame, part, highest, "bottom")
+    for panel in grid.flat:
         panel.label_outer()
+    figure.suptitle(_path_name(u), fontsize="medium")
     return figure
 
 
-def _draw_column(
-    panels: np.ndarray, images: xr.DataArray, label: str, colours: str, low: float, high: float
-) -> Colorbar:
-    time = canvas.setting("time", images["time"].item())
-    for panel, image in zip(panels, images, strict=True):
-        mesh = _draw(panel, image, colours, low, high)
-        panel.set_title(", ".join(filter(None, [_component(image, len(images)), time])))
-    return panel.figure.colorbar(mesh, ax=panels, label=label, location="bottom", shrink=0.85)
+def show_frame(figure: Figure, frame: xr.DataArray) -> None:
+    """Another time in a `path_figure` of a plane, without its start."""
+    panels = iter(figure.axes)  # the colour bars come last
+    for one in by_component(frame):
+        for part in "density", "phase":
+            panel = next(panels)
+            panel.collections[0].set_array(fields.image(one, part).values)
+            panel.set_title(_panel_name(one))
 
 
-def _draw(panel: Axes, image: xr.DataArray, colours: str, low: float, high: float) -> QuadMesh:
-    across, up = map(str, image.dims)
-    panel.set(xlabel=across, ylabel=up)
-    return panel.pcolormesh(
-        image[across], image[up], image.values.T, cmap=colours, vmin=low, vmax=high, rasterized=True
-    )
+def by_component(u: xr.DataArray) -> list[xr.DataArray]:
+    return list(u.transpose("component", ...)) if "component" in u.dims else [u]
 
 
-def _largest(density: xr.DataArray) -> float:
-    return float(np.nan_to_num(density.values, posinf=0).max()) or 1.0
+def top_of(u: xr.DataArray) -> float:
+    """Of the scale that the components' densities share."""
+    return max(fields.top_of_image(fields.image(one, "density")) for one in by_component(u))
 
 
-def _component(image: xr.DataArray, count: int) -> str:
-    return f"component {image['component'].item()}" if count > 1 else ""
+def _draw_together(panels: list[Axes], u: xr.DataArray, part: str, top: float, side: str) -> None:
+    style = _COLOURS[part] | ({"vmax": top} if part == "density" else {})
+    meshes = []
+    for panel, one in zip(panels, by_component(u), strict=True):
+        values = fields.image(one, part)
+        meshes.append(fields.draw(panel, values, part, style))
+        panel.set_title(_panel_name(one))
+    brightest = max(meshes, key=fields.largest_in)
+    fields.add_colorbar(panels, brightest, str(values.name), part, location=side)
+
+
+def _path_name(u: xr.DataArray) -> str:
+    return fields.caption(u.drop_vars(["time", "component"], errors="ignore"))
+
+
+def _panel_name(u: xr.DataArray) -> str:
+    words = [f"component {u['component'].item()}"] if "component" in u.coords else []
+    if "time" in u.coords and np.ndim(u["time"]) == 0:
+        words.append(canvas.setting("t", u["time"].item()))
+    return ", ".join(words)

@@ -125,20 +125,26 @@ def histogram(sheet: Sheet, result: xr.Dataset) -> Axes:
     along = str(result[names["density"]].dims[-1])
     panels = sheet.facets(canvas.outer_steps(result, sheet.is_single), "scheme", along)
     for panel, part in panels:
+        lost = []
         for scheme, bins in canvas.by_scheme(part):
             density, left, right, count = (bins[name].values for name in names.values())
-            missing = 1 - count.sum() / bins["samples"].values.max()
-            label = scheme + f": {canvas.share(missing)} infinite or outside" * bool(missing)
+            if missing := 1 - count.sum() / bins["samples"].values.max():
+                lost.append(f"{scheme}: {canvas.share(missing)}")
             look = looks.look(panel, scheme, marker="")
             if not count.any():  # the bins of no values lie anywhere
-                panel.plot([], [], **look, label=label)
+                panel.plot([], [], **look, label=scheme)
                 continue
             edges = np.column_stack([left, right]).ravel()
             outline = np.pad(edges, 1, "edge"), np.pad(density.repeat(2), 1)
-            panel.plot(*outline, **look, label=label)
+            panel.plot(*outline, **look, label=scheme)
             low, high = (bins[end].values.repeat(2) for end in ("low", "high"))
             canvas.band(panel, edges, low, high, look["color"])
         canvas.explain_band(panel)
+        if lost:  # in the panel, since all panels share one legend
+            note = "\n".join(map(canvas.plain, ["infinite or outside the bins", *lost]))
+            panel.text(
+                0.98, 0.98, note, ha="right", va="top", size="small", transform=panel.transAxes
+            )
         time = f" at t = {result.attrs['time']:g}" if "time" in result.attrs else ""
         panel.set_xlabel(canvas.plain(result.attrs["observable"] + time))
         panel.set_ylim(bottom=0)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from snls.reductions.described import column, grid_of
 from snls.reductions.endings import LEFT_DOMAIN
 from snls.report import canvas, looks
-from snls.report.error_table import fits_of
+from snls.report.error_table import fits_of, fitted_range
 from snls.report.sheet import Sheet, share_limits
 from snls.study.steps import label
 
@@ -60,6 +60,8 @@ def errors(sheet: Sheet, errors: xr.Dataset, orders: xr.Dataset | None, along: s
     for panel, _ in panels:
         canvas.log_axis(panel, "y", np.concatenate(heights))
     canvas.explain_bars(panel)
+    if orders is not None and (steps := fitted_range(orders)):
+        panel.plot([], [], **looks.guide(), label=f"orders fitted for {steps}")
     return sheet.finish(_error_name(errors))
 
 

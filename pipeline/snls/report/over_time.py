@@ -94,10 +94,9 @@ def components(sheet: Sheet, result: xr.Dataset) -> Axes:
     panels = sheet.facets(canvas.outer_steps(result, is_single=True), "component", "time")
     for panel, part in panels:
         time = part["time"].values
-        every = max(part.sizes["component"], len(time) // 10)  # so that equal curves all show
         for index, number in enumerate(part["component"].values):
             curve, look = part.isel(component=index), looks.numbered_look(index)
-            marked = slice(index % every, None, every)
+            marked = canvas.staggered(time, index, part.sizes["component"])
             panel.plot(time, curve["mean"], **look, markevery=marked, label=f"component {number}")
             canvas.band(panel, time, *_band(curve, "mean"), look["color"])
         canvas.explain_band(panel)
@@ -137,7 +136,7 @@ def _curves(panel: Axes, part: xr.Dataset, name: str, with_fate: bool) -> None:
             canvas.mark_off_scale(panel, time[stop], scheme, escaped)
             escaped += 1
             label += f": {_fate(curve, name)}" if with_fate else ""
-        marked = canvas.staggered(time, index)
+        marked = canvas.staggered(time, index, part.sizes["scheme"])
         panel.plot(time[:stop], values[:stop], **look, markevery=marked, label=label)
         low, high = (edge[:stop] for edge in _band(curve, name))
         canvas.band(panel, time[:stop], low, high, look["color"])
@@ -146,6 +145,8 @@ def _curves(panel: Axes, part: xr.Dataset, name: str, with_fate: bool) -> None:
         is_unsaid = canvas.left_domain(part) and not with_fate
         label = "leaves the panel" + f", or {LEFT_DOMAIN}" * is_unsaid
         panel.plot([], [], **looks.guide(marker="x"), label=label)
+    # Curves that end early must not shorten the axis.
+    panel.update_datalim([(time[0], top), (time[-1], top)], updatey=False)
     panel.set_xlabel("time")
 
 

@@ -5,7 +5,6 @@ import json
 import shlex
 from dataclasses import dataclass
 from pathlib import PurePath
-from typing import Any
 
 import numpy as np
 import tomli_w
@@ -20,11 +19,11 @@ from snls.store.findings import Findings, read_findings
 from snls.store.identity import stored_study
 from snls.store.store import Store
 from snls.store.verify import faulty_fields
+from snls.study import outline
 from snls.study.reader import override
-from snls.study.record import UNWRITTEN, Record, holds_code, shown, study_keys
-from snls.study.sections import TOLERANCE, Checks
-from snls.study.sources import field_name, given_sources, plain_key, tables_of
-from snls.study.sweeps import coordinate
+from snls.study.record import Record, holds_code, study_keys
+from snls.study.sections import Checks
+from snls.study.sources import field_name, given_sources
 
 
 @dataclass
@@ -53,8 +52,8 @@ def overview_of(store: Store, dataset: xr.Dataset) -> Overview:
     files, findings = _study_files(store), read_findings(store)
     return Overview(
         record["title"] or name,
-        _equation(record),
-        _parameters(record),
+        outline.equation(record),
+        outline.parameters(record),
         samples.count,
         dataset.sizes["sample"],
         _blow_ups(samples),
@@ -66,67 +65,6 @@ def overview_of(store: Store, dataset: xr.Dataset) -> Overview:
         shlex.join(["snls", "run", "study.toml", "--store", name]) if files else "",
         files,
     )
-
-
-def _equation(record: Record) -> list[str]:
-    problem, swept = record["problem"], dict(record["sweep"])
-
-    def varies_from(name: str, value: float) -> bool:
-        return problem[name] != value or f"problem.{name}" in swept
-
-    drift = [f"{'a ' * varies_from('dispersion', 1)}Δu dt"] * varies_from("dispersion", 0)
-    drift += ["linear(k) u dt"] * ("linear" in problem)
-    pointwise = "(V[u] u + forcing)" if "forcing" in problem else "V[u] u"
-    projector = "P " * ("projector" in problem)
-    terms = " + ".join([*drift, f"{projector}{pointwise} dt"]) + " − iλ u dt" * varies_from(
-        "damping", 0
-    )
-    for table, noise in tables_of({"noise": record["noise"]}).items():
-        terms += f" + {projector}{_noise(noise, table.partition('.')[2])}"
-    names = {"potential": "potential", "local": "local"}
-    names |= dict.fromkeys(("kernel", "kernel_k"), "kernel ⋆ ρ")
-    present = [text for key, text in names.items() if key in problem]
-    density = "Σ|u_c|²" if problem.get("components", 1) > 1 else "|u|²"
-    has_density = {"local", "kernel", "kernel_k"} & set(problem)
-    return [
-        f"i du = {terms}",
-        f"V[u] = {' + '.join(present) or 0}" + f",  ρ = {density}" * bool(has_density),
-    ]
-
-
-def _noise(noise: Record, number: str) -> str:
-    index = number.translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
-    factors = [f"α{index}", *["envelope"] * ("envelope" in noise)]
-    factors += ["symbol(k)"] * ("symbol" in noise) + ["matrix"] * ("matrix" in noise)
-    product = " u " if noise.get("calculus") == "ito" else " u∘"
-    return f"{' '.join(factors)}{' ' if noise['kind'] == 'additive' else product}dW{index}"
-
-
-def _parameters(record: Record) -> list[tuple[str, str]]:
-    def text(value: Any) -> str:
-        if isinstance(value, list):
-            return ", ".join(
-                f"[{text(each)}]" if isinstance(each, list) else text(each) for each in value
-            )
-        if isinstance(value, dict):
-            return f"{text(value['scheme'])} at {value['tau']}" if "tau" in value else shown(value)
-        return f"{value:.12g}" if isinstance(value, float) else str(value)
-
-    tables = {"parameters": record["parameters"]} | tables_of(record)
-    tables |= {name: record[name] for name in ("ensemble", "output")}
-    tables["observables"] = record.get("observables", {})
-    values = {f"{name}.{key}": value for name in tables for key, value in tables[name].items()}
-    values = {key: value for key, value in values.items() if UNWRITTEN.get(plain_key(key)) != value}
-    for key, swept in record["sweep"]:
-        *others, last = coordinate(swept)
-        values[key] = [*others, f"{text(last)} (swept)"]
-    for key, value in record["ensemble"].get("reference", {}).items():
-        if key == "points" or (key == "norm" and value != "l2"):
-            values[f"ensemble.reference.{key}"] = value
-    for key, value in record.get("checks", {}).items():
-        if value != TOLERANCE:
-            values[f"checks.{key}"] = value or "false"
-    return [(key, text(value)) for key, value in values.items() if value != []]
 
 
 def _other_checks(findings: Findings, record: Record) -> str:

@@ -2,8 +2,8 @@
 
 import subprocess
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,7 +11,7 @@ from matplotlib.animation import FFMpegWriter, PillowWriter
 from matplotlib.figure import Figure
 
 from snls.errors import InputError, RunError
-from snls.report import canvas, fields
+from snls.report import canvas, fields, one_path
 from snls.report.destination import written_whole
 
 FIGURES = (".png", ".pdf", ".svg")
@@ -30,7 +30,7 @@ def check_drawable(path: xr.Dataset, file: Path) -> None:
 def write_figure(path: xr.Dataset, file: Path) -> None:
     u = fields.solution(path)
     with canvas.house_style(), written_whole(file) as scratch:
-        _figure(u).savefig(scratch, dpi=200)
+        one_path.path_figure(u).savefig(scratch, dpi=200)
 
 
 def write_animation(path: xr.Dataset, file: Path) -> None:
@@ -59,53 +59,28 @@ def write_animation(path: xr.Dataset, file: Path) -> None:
             raise RunError(f"ffmpeg failed ({error.stderr}); write a .gif instead") from None
 
 
-def _figure(u: xr.DataArray, **style: Any) -> Figure:
-    """A row for each component."""
-    components = u["component"].values.tolist() if "component" in u.dims else [None]
-    columns = 2 if "y" in u.dims else 1
-    width, height = (8.0, 3.2) if columns == 2 else (5.6, 3.8 if len(components) == 1 else 2.6)
-    figure = Figure(figsize=(width, height * len(components)), layout="constrained")
-    rows = figure.subplots(len(components), columns, squeeze=False)
-    for row, component in zip(rows, components, strict=True):
-        fields.field(u, ax=list(row), component=component, **style)
-    return figure
-
-
-def _by_component(u: xr.DataArray) -> list[xr.DataArray]:
-    return list(u.transpose("component", ...)) if "component" in u.dims else [u]
-
-
 def _peak(frame: xr.DataArray) -> float:
     if "y" not in frame.dims:
         return float(np.max(abs(frame.values) ** 2))
-    return max(float(fields.image(part, "density").max()) for part in _by_component(frame))
+    return one_path.top_of(frame)
 
 
 def _moving_images(u: xr.DataArray, top: float) -> tuple[Figure, Callable[[xr.DataArray], None]]:
-    figure = _figure(u, vmax=top)
-
-    def show(frame: xr.DataArray) -> None:
-        panels = iter(figure.axes)  # the colour bars come last
-        for part in _by_component(frame):
-            for shown in "density", "phase":
-                panel = next(panels)
-                panel.collections[0].set_array(fields.image(part, shown).values)
-                panel.set_title(fields.caption(part, panels=2))
-
-    return figure, show
+    figure = one_path.path_figure(u, top=top)
+    return figure, partial(one_path.show_frame, figure)
 
 
 def _moving_curves(u: xr.DataArray, top: float) -> tuple[Figure, Callable[[xr.DataArray], None]]:
     figure = Figure(figsize=(5.6, 3.8), layout="constrained")
     panel = figure.add_subplot()
-    curves = [panel.plot(u["x"], abs(part) ** 2)[0] for part in _by_component(u[0])]
+    curves = [panel.plot(u["x"], abs(part) ** 2)[0] for part in one_path.by_component(u[0])]
     panel.set(xlabel="x", ylabel="|u|²", ylim=(0, 1.05 * top))
     if len(curves) > 1:
         labels = [f"component {number}" for number in u["component"].values]
         figure.legend(curves, labels, loc="outside lower center", ncols=min(len(curves), 4))
 
     def show(frame: xr.DataArray) -> None:
-        for curve, part in zip(curves, _by_component(frame), strict=True):
+        for curve, part in zip(curves, one_path.by_component(frame), strict=True):
             curve.set_ydata(abs(part.values) ** 2)
         panel.set_title(fields.caption(frame))
 

@@ -98,7 +98,7 @@ def exponential_moment(results: Results, *, ax: Target = None, **options: Any) -
 
 
 def mean(results: Results, *, ax: Target = None, **options: Any) -> Axes:
-    """A number over time. A field at the last time: a curve in 1-D, and else a plane."""
+    """A number over time. A field at its last finite time: a curve in 1-D, else a plane."""
     return _draw(of_saved.mean, "mean", results, ax, options)
 
 

@@ -15,7 +15,7 @@ from snls.reductions.catalogue import apply
 from snls.reductions.described import error_norm, reference_of, sweeps_grids
 from snls.reductions.samples import Samples
 from snls.reductions.statistics import mean_and_stderr
-from snls.report import canvas, error_table, one_path, over_paths, over_time, plots, tables
+from snls.report import canvas, error_table, fields, one_path, over_paths, over_time, plots, tables
 from snls.report.sheet import Page, Sheet
 from snls.report.tables import Table, readable, summary, table_of
 from snls.study.requests import Order, Request, StrongError
@@ -46,7 +46,10 @@ _MAP = (
     "A scheme converges in probability with order δ if some row of its tile stays near 0 as τ "
     "falls. The table is for the finest step; the CSV file has all, with 95% intervals."
 )
-_FIELD = "The figure is for the last time and the finest step, and the table for a few points."
+_FIELD = (
+    "The figure is for the finest step, at the last time with a finite mean. The table has a few "
+    "points at the last time."
+)
 _LARGE_FIELD = "The CSV file has that time and step only; the command snls reduce gives all."
 _MASS_ALONE = "The mean with its 95% band."
 _ORDER_IN_SPACE = (
@@ -77,6 +80,15 @@ def heading(wanted: Request) -> str:
     title = "Order in space" if options.pop("along", None) else _WORDS[wanted.name][0]
     given = "; ".join(f"{key} = {shown(value)}" for key, value in options.items())
     return title + (f" ({given})" if given else "")
+
+
+def title_of(result: xr.Dataset) -> str:
+    """Of a result whose request is not at hand."""
+    name, attributes = result.attrs["reduction"], result.attrs
+    title = "Order in space" if attributes.get("along") == "points" else _WORDS[name][0]
+    keys = ("observable", "event", "r", "at", "min_tau", "max_tau", "time")
+    given = [f"{key} = {readable(attributes[key])}" for key in keys if key in attributes]
+    return title + (f" ({'; '.join(given)})" if given else "")
 
 
 def section_names(requests: Iterable[Request]) -> Iterator[str]:
@@ -194,8 +206,6 @@ def _density(dataset: xr.Dataset) -> Section:
     leading = u.dims[: u.get_axis_num("tau")]
     first_done = int(np.argmax(dataset["done"].values))
     u = u.isel(dict.fromkeys(leading, 0)).isel(tau=-1, sample=first_done)
-    names = (*leading, "tau", "sample")
-    chosen = ", ".join(canvas.setting(str(name), u[name].item()) for name in names)
-    images = canvas.rendered(one_path.density_figure(u, chosen))
-    shown = "|u|² and the last phase" if "y" in u.dims and "z" not in u.dims else "|u|²"
-    return Section("density", "One path", f"{shown} for {chosen}.", images=images)
+    images = canvas.rendered(one_path.path_figure(u, with_start=True))
+    shown = "|u|², first and last, and the last phase" if "y" in u.dims else "|u|²"
+    return Section("density", "One path", f"{shown} for {fields.caption(u)}.", images=images)

@@ -82,7 +82,8 @@ class Sheet:
         for panel, cell in zip(axes, cells, strict=False):
             part = result.isel(dict(zip(sizes, cell, strict=True)))
             chosen = [str(name) for name, each in result.coords.items() if each.ndim == 0]
-            if words := [canvas.setting(name, part[name].item()) for name in [*sizes, *chosen]]:
+            names = [*sizes, *chosen]
+            if words := [canvas.setting(n, part[n].item(), result[n].values.flat) for n in names]:
                 panel.set_title(canvas.plain(", ".join(words)), wrap=True)
             panels.append((panel, part))
         return panels

@@ -71,6 +71,12 @@ class Study(Section):
         misplaced.check_overrides(keys, overrides)
         return type(self)(**reader.override(keys, overrides))
 
+    def _repr_html_(self) -> str:
+        from snls.study.outline import as_html  # both import this module
+        from snls.study.record import to_record
+
+        return as_html(to_record(self))
+
     @classmethod
     def _unknown_key(cls, key: str) -> str:
         return home_of(key) or super()._unknown_key(key)
