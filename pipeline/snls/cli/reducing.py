@@ -112,7 +112,5 @@ def reduce(
     for name in "time_includes", "remark":
         if name in result.attrs:
             tell(result.attrs[name])
-    if output_format == Format.latex and error_table.has_layout(result):
-        sys.stdout.write(error_table.as_latex(result))
-    else:
-        sys.stdout.write(FORMATS[output_format](table_of(result)))
+    by_step = output_format == Format.latex and error_table.for_request(dataset, wanted, result)
+    sys.stdout.write(by_step or FORMATS[output_format](table_of(result)))

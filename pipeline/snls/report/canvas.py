@@ -16,7 +16,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from snls.reductions.described import column
 from snls.report import latex, looks
 from snls.report.looks import house_style as house_style
-from snls.report.tables import SYMBOLS, readable, step_labels
+from snls.report.tables import SYMBOLS, readable
+from snls.study.steps import step_labels
 
 _SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 MOST_PANELS = 12
@@ -83,8 +84,11 @@ def share(value: float) -> str:
 
 def setting(name: str, value: Any, among: Iterable[Any] = ()) -> str:
     """A step is spelled like those that it is `among`."""
+    if name == "scheme":
+        return str(value)
     shown = step_names([value, *among])[0] if name == "tau" else readable(value)
-    return f"{symbol(name)} = {shown if len(shown) <= 32 else shown[:31] + '…'}"
+    name = "t" if name == "time" else symbol(name)
+    return f"{name} = {shown if len(shown) <= 32 else shown[:31] + '…'}"
 
 
 def symbol(name: str) -> str:

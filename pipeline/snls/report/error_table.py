@@ -1,11 +1,17 @@
 """The usual table of a convergence study: step sizes down, schemes across, with orders."""
 
+import warnings
+
 import numpy as np
 import xarray as xr
 
-from snls.reductions.described import cell_name, cells
+from snls.errors import SnlsWarning
+from snls.reductions.catalogue import apply
+from snls.reductions.described import cells
 from snls.report import canvas, latex
-from snls.report.tables import step_labels
+from snls.report.tables import readable
+from snls.study.requests import Order, Request, StrongError
+from snls.study.steps import step_labels
 
 
 def has_layout(result: xr.Dataset) -> bool:
@@ -49,20 +55,35 @@ def fits_of(part: xr.Dataset, orders: xr.Dataset | None) -> xr.Dataset | None:
     return orders.sel(case)
 
 
+def for_request(dataset: xr.Dataset, wanted: Request, result: xr.Dataset) -> str:
+    """The table of errors, or of an order with the errors that it fits. Empty for others."""
+    errors, orders = result, None
+    if isinstance(wanted, Order) and wanted.along == "tau":
+        shared = {key: getattr(wanted, key) for key in StrongError.model_fields}
+        with warnings.catch_warnings(action="ignore", category=SnlsWarning):  # the order gave them
+            errors, orders = apply(dataset, StrongError(**shared)), result
+    return as_latex(errors, orders) if has_layout(errors) else ""
+
+
 def as_latex(errors: xr.Dataset, orders: xr.Dataset | None = None) -> str:
     """Beside each error, the order from the step above. Each case of a sweep has a block."""
     schemes = errors["scheme"].values.tolist()
     head = [
-        ["", *(_across(latex.text(scheme)) for scheme in schemes)],
+        ["", *(latex.across(latex.text(scheme)) for scheme in schemes)],
         [r"$\tau$", *[r"\multicolumn{1}{c}{error}", "order"] * len(schemes)],
     ]
     blocks = []
     for index in cells(errors["error"], "scheme", "tau"):
         part = errors.isel(index).sortby("tau", ascending=False)
-        if case := cell_name(part).removesuffix(": "):
-            blocks.append([[_across(latex.text(case), 1 + 2 * len(schemes), "l")]])
+        if case := _case_name(part):
+            blocks.append([[latex.across(latex.text(case), 1 + 2 * len(schemes), "l")]])
         blocks += [_body(part), _foot(part, fits_of(part, orders))]
     return latex.tabular("l" + "rr" * len(schemes), head, *blocks)
+
+
+def _case_name(part: xr.Dataset) -> str:
+    swept = {str(name): each.item() for name, each in part.coords.items() if each.ndim == 0}
+    return ", ".join(f"{canvas.symbol(name)} = {readable(swept[name])}" for name in swept)
 
 
 def _body(part: xr.Dataset) -> list[list[str]]:
@@ -86,14 +107,10 @@ def _foot(part: xr.Dataset, fits: xr.Dataset | None) -> list[list[str]]:
         if fits is not None:
             fit = fits.isel(scheme=index)
             order, low, high = (_order(float(fit[name]), 3) for name in ("order", "low", "high"))
-            rows[1].append(_across(order))
-            rows[2].append(_across("--" if low == "--" else f"{{[}}{low}, {high}]"))
+            rows[1].append(latex.across(order))
+            rows[2].append(latex.across("--" if low == "--" else f"{{[}}{low}, {high}]"))
     return rows[: 1 if fits is None else 3]
 
 
 def _order(value: float, places: int) -> str:
     return f"${value:.{places}f}$" if np.isfinite(value) else "--"
-
-
-def _across(content: str, columns: int = 2, alignment: str = "c") -> str:
-    return rf"\multicolumn{{{columns}}}{{{alignment}}}{{{content}}}"

@@ -106,7 +106,7 @@ def caption(u: xr.DataArray | xr.Dataset, panels: int = 1) -> str:
     words = [f"sample {chosen.pop('sample')}"] if "sample" in chosen else []
     words += [str(chosen.pop("scheme"))] if "scheme" in chosen else []
     for name in sorted(chosen, key=lambda name: (name != "tau", name == "time")):
-        words.append(canvas.setting("t" if name == "time" else name, chosen[name]))
+        words.append(canvas.setting(name, chosen[name]))
     unbreakable = ", ".join(word.replace(" ", "\0") for word in words)
     return textwrap.fill(unbreakable, 72 // panels, break_on_hyphens=False).replace("\0", " ")
 
@@ -122,7 +122,7 @@ def top_of_scale(peaks: np.ndarray, has_ended: bool) -> float:
 
 
 def top_of_image(density: xr.DataArray) -> float:
-    up, across = density.dims
+    up, across = map(str, density.dims)
     peaks = density.max(across).values
     has_ended = up == "time" and bool(np.isnan(peaks[-1]))
     return top_of_scale(peaks, has_ended)
@@ -181,6 +181,8 @@ def draw(panel: Axes, values: xr.DataArray, part: str, style: dict[str, Any]) ->
     panel.set(xlabel=across, ylabel="t" if up == "time" else up)
     if up == "y":
         panel.set_box_aspect(aspect(values[across].values, values[up].values))
+    elif values.sizes[up] > 1:  # no time before the first, or after the last
+        panel.set_ylim(*values[up].values[[0, -1]])
     if part == "density" and is_ended[-1]:
         since = f" from t = {values[up].values[is_ended][0]:.4g}" if up == "time" else ""
         note = f"no finite values{since}"

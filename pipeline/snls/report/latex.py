@@ -90,6 +90,10 @@ def _odd(value: float) -> str:
     return "--" if math.isnan(value) else rf"${'-' * (value < 0)}\infty$"
 
 
+def across(content: str, columns: int = 2, alignment: str = "c") -> str:
+    return rf"\multicolumn{{{columns}}}{{{alignment}}}{{{content}}}"
+
+
 def tabular(alignment: str, *blocks: Sequence[Sequence[str]]) -> str:
     """Blocks of rows, with a rule around each."""
     lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline"]

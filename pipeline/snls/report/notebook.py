@@ -7,22 +7,24 @@ from snls.report import tables
 from snls.report.page import render
 from snls.report.sections import title_of
 from snls.report.tables import Table
-from snls.study.outline import as_html
+from snls.study.outline import as_html, without_mathematics
 
 _MOST_ROWS = 40
 
 
 def html_of(dataset: xr.Dataset) -> str:
     """xarray's own display, under what snls knows of the Dataset if it is one of ours."""
-    plain = dataset._repr_html_()
+    if not {"reduction", "study"} & set(dataset.attrs):
+        return dataset._repr_html_()
+    # The attributes hold the study again, as JSON.
+    with xr.set_options(display_expand_attrs=False, display_expand_data_vars=True):
+        plain = without_mathematics(dataset._repr_html_())
     try:
         if "reduction" in dataset.attrs:
             return _reduction(dataset, plain)
-        if "study" in dataset.attrs:
-            return as_html(record_of(dataset)) + _progress(dataset) + plain
+        return as_html(record_of(dataset)) + _progress(dataset) + plain
     except (KeyError, ValueError, TypeError, IndexError, StopIteration):
-        pass  # it kept our attributes through work that changed its shape
-    return plain
+        return plain  # it kept our attributes through work that changed its shape
 
 
 def _progress(dataset: xr.Dataset) -> str:
@@ -35,6 +37,7 @@ def _progress(dataset: xr.Dataset) -> str:
 def _reduction(result: xr.Dataset, plain: str) -> str:
     count = next(iter(result.data_vars.values())).size
     table = tables.table_of(result) if count <= _MOST_ROWS else tables.summary(result)
+    table = table.without_blanks()
     page = render(
         "result.html",
         title=title_of(result),
@@ -43,4 +46,4 @@ def _reduction(result: xr.Dataset, plain: str) -> str:
         notes=result.attrs.get("notes", "").splitlines(),
         plain=plain,
     )
-    return page.decode()
+    return without_mathematics(page.decode())

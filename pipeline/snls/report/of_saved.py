@@ -44,6 +44,8 @@ def proportion(sheet: Sheet, result: xr.Dataset) -> Axes:
         return _over_steps(sheet, result, "proportion", name)
     panels = sheet.facets(canvas.outer_steps(result, sheet.is_single), "scheme", "time")
     top = max(float(part["high"].max()) for _, part in panels)
+    if not any(part["proportion"].any() for _, part in panels):
+        top = min(1.0, 5 * top)  # or the band above zero would fill the panel
     for panel, part in panels:
         _lines(panel, part, "time", "proportion")
         panel.set(xlabel="time", ylim=(-0.04 * top, 1.04 * top))

@@ -71,7 +71,7 @@ def _draw_together(panels: list[Axes], u: xr.DataArray, part: str, top: float, s
         meshes.append(fields.draw(panel, values, part, style))
         panel.set_title(_panel_name(one))
     brightest = max(meshes, key=fields.largest_in)
-    fields.add_colorbar(panels, brightest, str(values.name), part, location=side)
+    fields.add_colorbar(panels, brightest, str(values.name), part, location=side, shrink=0.9)
 
 
 def _path_name(u: xr.DataArray) -> str:
@@ -81,5 +81,5 @@ def _path_name(u: xr.DataArray) -> str:
 def _panel_name(u: xr.DataArray) -> str:
     words = [f"component {u['component'].item()}"] if "component" in u.coords else []
     if "time" in u.coords and np.ndim(u["time"]) == 0:
-        words.append(canvas.setting("t", u["time"].item()))
+        words.append(canvas.setting("time", u["time"].item()))
     return ", ".join(words)

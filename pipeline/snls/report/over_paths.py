@@ -23,14 +23,16 @@ def exceedance(sheet: Sheet, shares: xr.Dataset) -> Axes:
     panels, taus = sheet.facets(shares, "scheme", "tau", "C"), shares["tau"].values
     for panel, part in panels:
         canvas.step_axis(panel, taus, 9 if len(panels) == 1 else 5)
-        for scheme, curves in canvas.by_scheme(part):
-            for index, constant in enumerate(shares["C"].values):
-                curve, look = curves.isel(C=index), looks.look(panel, scheme)
-                if shares.sizes["C"] > 1:
-                    look |= {"linestyle": _DASHES[index], "marker": "os^D"[index]}
-                label = f"{scheme}, C = {constant:g}"
-                panel.plot(taus, curve["proportion"], **look, label=label)
-                canvas.band(panel, taus, curve["low"].values, curve["high"].values, look["color"])
+        pairs = list(np.ndindex(shares.sizes["scheme"], shares.sizes["C"]))
+        for number, (row, index) in enumerate(pairs):
+            curve = part.isel(scheme=row, C=index)
+            look = looks.look(panel, curve["scheme"].item())
+            if shares.sizes["C"] > 1:
+                look |= {"linestyle": _DASHES[index], "marker": "os^D"[index]}
+            label = f"{curve['scheme'].item()}, C = {curve['C'].item():g}"
+            marked = canvas.staggered(taus, number, len(pairs))
+            panel.plot(taus, curve["proportion"], **look, markevery=marked, label=label)
+            canvas.band(panel, taus, curve["low"].values, curve["high"].values, look["color"])
         canvas.explain_band(panel)
         panel.set(ylim=(-0.04, 1.04), yticks=[0, 0.5, 1])
     return sheet.finish(name)
@@ -71,7 +73,8 @@ def _exceedance_map(sheet: Sheet, shares: xr.Dataset, name: str) -> Axes:
         panel.grid(False)
         span = f", {names[0]} to {names[-1]}"
         panel.set_xlabel(canvas.plain("step size τ" + span * (not is_alone)))
-    panel.figure.colorbar(mesh, ax=sheet.axes, label=canvas.plain(name))
+    lines = name.replace("with ", "with\n").splitlines()  # one scheme's bar is too short for one
+    panel.figure.colorbar(mesh, ax=sheet.axes, label="\n".join(map(canvas.plain, lines)))
     return sheet.finish("C")
 
 

@@ -44,9 +44,8 @@ def errors(sheet: Sheet, errors: xr.Dataset, orders: xr.Dataset | None, along: s
             legend = f"{scheme}: {fitted}" if fitted and len(panels) == 1 else scheme
             _points(panel, curve[_X].values, curve, scheme, legend)
             if len(panels) > 1:
-                colour, place = looks.colour(panel, scheme), (0.04, 0.92 - 0.08 * row)
-                place = (0.04, 0.04 + 0.08 * row) if grids else place
-                panel.text(*place, fitted, color=colour, size="small", transform=panel.transAxes)
+                line = part.sizes["scheme"] - 1 - row
+                _write_in_corner(panel, fitted, scheme, "left" if grids else "right", line)
             if fit is not None:
                 _mark_doubtful(panel, curve, fit, along)
             off_scale = ~curve["shown"] & (curve["error"] > 0)
@@ -63,6 +62,13 @@ def errors(sheet: Sheet, errors: xr.Dataset, orders: xr.Dataset | None, along: s
     if orders is not None and (steps := fitted_range(orders)):
         panel.plot([], [], **looks.guide(), label=f"orders fitted for {steps}")
     return sheet.finish(_error_name(errors))
+
+
+def _write_in_corner(panel: Axes, text: str, scheme: str, side: str, line: int) -> None:
+    """At the bottom, on the side where the errors are largest and so leave room."""
+    place = 0.03 if side == "left" else 0.97, 0.03 + 0.07 * line
+    colour = looks.colour(panel, scheme)
+    panel.text(*place, text, color=colour, ha=side, size="small", transform=panel.transAxes)
 
 
 def _grid_sizes(labels: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """How a run ends: its main results on one screen, and what that leaves out."""
 
+import math
 import textwrap
 from dataclasses import dataclass, field
 
@@ -14,7 +15,7 @@ from snls.report.sections import heading
 from snls.report.tables import Table
 from snls.study.record import shown
 from snls.study.requests import Request, StrongError
-from snls.study.steps import label
+from snls.study.steps import label, step_labels
 
 WIDTH = 80
 HEIGHT = 22  # a terminal's 24 lines, less the two that say where the files are
@@ -23,12 +24,25 @@ _MOST_IMPORTANT_FIRST = (
     *("cost", "pathwise", "moments", "exponential-moment", "mass", "exceedance"),
 )
 _FEWEST_ROWS = 3  # of a table that is cut short
-_SILENT_IF_EMPTY = ("blown_up", "left_domain", "left_out", "doubtful")
+_MOST_NAMED = 8  # of the results that are left out
 # In the order in which they make room in a table that is too wide.
 _DISPENSABLE = (
-    *("which", "variance_low", "variance_high", "median_low", "median_high", "slopes"),
-    *("constant_low", "constant_high", "seconds_stderr", "variance", "count", "steps"),
+    ("which",),
+    ("variance_low", "variance_high"),
+    ("median_low", "median_high"),
+    ("slopes",),
+    ("constant_low", "constant_high"),
+    ("seconds_stderr",),
+    ("variance",),
+    ("count",),
+    ("steps",),
 )
+# These look at a whole path, or their definition says when.
+_TIMELESS = ("strong-error", "order", "exceedance", "pathwise")
+_MEANINGS = {
+    "order": "The order is the slope of log error against log {along}.",
+    "exceedance": "Exceedance is the share of paths whose largest error reaches C tau^delta.",
+}
 
 
 @dataclass
@@ -41,7 +55,7 @@ class _Block:
 
     def lines(self) -> list[str]:
         rows = tables.as_text(self.table).splitlines()
-        return [self.title, *rows, *textwrap.wrap(self.remark, WIDTH), ""]
+        return [self.title, *rows, *_wrapped(self.remark), ""]
 
     def first(self, count: int) -> "_Block":
         if (rest := len(self.table.rows) - count) <= 0:
@@ -56,10 +70,13 @@ def run_summary(dataset: xr.Dataset, results: dict[Request, xr.Dataset]) -> str:
     ranked = sorted(results, key=lambda wanted: _MOST_IMPORTANT_FIRST.index(wanted.name))
     samples = Samples(dataset)
     blow_ups = _blow_ups(samples)
+    if not blow_ups and any(wanted.name == "blowup" for wanted in ranked):
+        blow_ups = "No path blew up."  # in place of a table of zeros
+        ranked = [wanted for wanted in ranked if wanted.name != "blowup"]
 
     def lines(blocks: list[_Block]) -> list[str]:
         notes = [*_definitions(samples, blocks), blow_ups, _omissions(ranked, blocks)]
-        wrapped = [line for note in notes for line in textwrap.wrap(note, WIDTH)]
+        wrapped = [line for note in notes for line in _wrapped(note)]
         return [line for block in blocks for line in block.lines()] + wrapped
 
     blocks: list[_Block] = []
@@ -70,10 +87,19 @@ def run_summary(dataset: xr.Dataset, results: dict[Request, xr.Dataset]) -> str:
         rows = min(len(block.table.rows), HEIGHT)
         fewest = min(rows, _FEWEST_ROWS) if blocks else 1
         for count in range(rows, fewest - 1, -1):
-            if len(lines([*blocks, block.first(count)])) <= HEIGHT:
+            if _height(lines([*blocks, block.first(count)])) <= HEIGHT:
                 blocks.append(block.first(count))
                 break
     return "\n".join(lines(blocks))
+
+
+def _wrapped(text: str) -> list[str]:
+    return textwrap.wrap(text, WIDTH, break_on_hyphens=False)
+
+
+def _height(lines: list[str]) -> int:
+    """A terminal folds a line that is too long."""
+    return sum(math.ceil(len(line) / WIDTH) or 1 for line in lines)
 
 
 def _block(wanted: Request, result: xr.Dataset) -> _Block:
@@ -84,7 +110,7 @@ def _block(wanted: Request, result: xr.Dataset) -> _Block:
         omitted += ["other times"] * (result.sizes["time"] > 1)
         place.append(f"t = {result['time'].values[-1]:g}")
         result = result.isel(time=-1, drop=True)
-    elif "time" in result.attrs and not isinstance(wanted, StrongError):
+    elif "time" in result.attrs and wanted.name not in _TIMELESS:
         place.append(f"t = {result.attrs['time']:g}")
     if "tau" in result.dims:
         omitted += ["other steps"] * (result.sizes["tau"] > 1)
@@ -92,14 +118,11 @@ def _block(wanted: Request, result: xr.Dataset) -> _Block:
         place.append(f"tau = {label(result['tau'].item())}")
     omitted += ["the bins"] * (wanted.name == "histogram")
 
-    table = _without(tables.summary(result), "tau", "samples")
-    for name in (column(result, each) for each in _SILENT_IF_EMPTY):
-        if name in result and not result[name].values.astype(bool).any():
-            table = _without(table, name)
+    table = tables.summary(result).without("tau", "samples").without_blanks()
     columns = len(table.columns)
-    for name in _DISPENSABLE:
+    for names in _DISPENSABLE:
         if _width(table) > WIDTH:
-            table = _without(table, column(result, name))
+            table = table.without(*(column(result, name) for name in names))
     omitted += ["some columns"] * (len(table.columns) < columns)
     title = heading(wanted) + (f" at {', '.join(place)}" if place else "")
     return _Block(wanted, title, table, omitted, result.attrs.get("remark", ""))
@@ -112,7 +135,7 @@ def _errors_by_step(wanted: Request, errors: xr.Dataset) -> _Block:
     widest = reach.fillna(-1).max("tau")
     percents = [error_table.percent(each) if each >= 0 else "-" for each in widest.values.flat]
     within = widest.copy(data=np.reshape(percents, widest.shape))
-    names = tables.step_labels(errors["tau"].values)
+    names = step_labels(errors["tau"].values)
     for stride in range(1, len(names) + 1):
         kept = range((len(names) - 1) % stride, len(names), stride)
         columns = {names[at]: errors["error"].isel(tau=at, drop=True) for at in kept}
@@ -122,12 +145,6 @@ def _errors_by_step(wanted: Request, errors: xr.Dataset) -> _Block:
     return _Block(wanted, f"{heading(wanted)} by tau", table, ["other steps"] * (stride > 1))
 
 
-def _without(table: Table, *names: str) -> Table:
-    kept = [at for at, name in enumerate(table.columns) if name not in names]
-    rows = [tuple(row[at] for at in kept) for row in table.rows]
-    return Table([table.columns[at] for at in kept], rows)
-
-
 def _width(table: Table) -> int:
     return max(map(len, tables.as_text(table).splitlines()))
 
@@ -135,14 +152,20 @@ def _width(table: Table) -> int:
 def _definitions(samples: Samples, blocks: list[_Block]) -> list[str]:
     errors = [_error(samples.dataset, block.wanted) for block in blocks]
     columns = {name for block in blocks for name in block.table.columns}
-    intervals = [*["low to high"] * ("low" in columns), *["±"] * ("±" in columns)]
+    has_ends = any(name == "low" or name.endswith("_low") for name in columns)
+    intervals = [*["low to high"] * has_ends, *["±"] * ("±" in columns)]
     sampling = f"{samples.count:,} sample{'s' * (samples.count > 1)}"
     if intervals:
         sampling += f"; {', or '.join(intervals)}{',' * (len(intervals) > 1)} is a 95% interval"
         sampling += " for the sampling error alone"
     elif "stderr" in columns:
         sampling += "; stderr is the standard error of the mean"
-    return [*dict.fromkeys(errors), f"{sampling}."]
+    meanings = [
+        _MEANINGS[block.wanted.name].format(along=getattr(block.wanted, "along", ""))
+        for block in blocks
+        if block.wanted.name in _MEANINGS
+    ]
+    return [*dict.fromkeys([*errors, *meanings]), f"{sampling}."]
 
 
 def _error(dataset: xr.Dataset, wanted: Request) -> str:
@@ -154,17 +177,18 @@ def _error(dataset: xr.Dataset, wanted: Request) -> str:
     if "points" in reference:
         target += f" on {'x'.join(map(str, reference['points']))} points"
     if wanted.name == "weak-error":
-        return f"Bias: the mean difference from {target}."
+        return f"The bias is the mean difference from {target}."
     distance = f"{NORMS[error_norm(dataset)]} distance to {target}"
     if not isinstance(wanted, StrongError):
-        return f"A path's error: its {distance}."
+        return f"A path's error is its {distance}."
     average = {1.0: "mean", 2.0: "root mean square"}.get(wanted.r, f"L^{wanted.r:g} mean of the")
     when = {
         "end": f"at t = {record_of(dataset)['ensemble']['t_end']}",
         "max": "where each path's is largest",
         "sup": "at the saved time where that is largest",
     }
-    return f"Error: the {average} {'discounted ' * wanted.discount}{distance}, {when[wanted.at]}."
+    discounted = "discounted " * wanted.discount
+    return f"The error is the {average} {discounted}{distance}, {when[wanted.at]}."
 
 
 def _blow_ups(samples: Samples) -> str:
@@ -180,8 +204,12 @@ def _blow_ups(samples: Samples) -> str:
 def _omissions(ranked: list[Request], blocks: list[_Block]) -> str:
     whole = [each for each in ranked if all(block.wanted != each for block in blocks)]
     parts = list(dict.fromkeys(words for block in blocks for words in _cut_from(block)))
-    names = [*dict.fromkeys(map(_short_name, whole)), *parts]
-    return f"Only in the report: {', '.join(['figures', *names])}."
+    seen = {_short_name(block.wanted) for block in blocks}
+    names = [f"another {name}" if name in seen else name for name in map(_short_name, whole)]
+    names = list(dict.fromkeys(names))
+    if (rest := len(names) - _MOST_NAMED) > 1:
+        names[_MOST_NAMED:] = [f"{rest} more results"]
+    return f"Only in the report: {', '.join(['figures', *names, *parts])}."
 
 
 def _cut_from(block: _Block) -> list[str]:

@@ -5,7 +5,6 @@ import io
 import json
 import math
 import re
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ import xarray as xr
 from snls.reductions.described import column
 from snls.report import latex
 from snls.study.names import SPACE, WAVE_NUMBERS
-from snls.study.steps import label
+from snls.study.steps import label, step_labels
 
 SYMBOLS = {"tau": "τ", "delta": "δ", "mu": "μ", "alpha": "α"}
 _HEADINGS = SYMBOLS | {
@@ -30,6 +29,7 @@ _HEADINGS = SYMBOLS | {
 }
 _FIELD_DIMENSIONS = (*SPACE, "k", *WAVE_NUMBERS)
 _BIN_COLUMNS = ("density", "low", "high", "left", "right", "count")
+_TROUBLES = ("blown_up", "left_domain", "left_out", "doubtful", "which")
 _MOST_FIELD_ROWS = 200_000
 
 
@@ -47,6 +47,19 @@ class Table(NamedTuple):
             for line, row in zip(cells, self.rows, strict=True):
                 line[at] = names.get(row[at], line[at])
         return cells
+
+    def without(self, *names: str) -> "Table":
+        kept = [at for at, name in enumerate(self.columns) if name not in names]
+        rows = [tuple(row[at] for at in kept) for row in self.rows]
+        return Table([self.columns[at] for at in kept], rows)
+
+    def values(self, name: str) -> set[Any]:
+        return {row[self.columns.index(name)] for row in self.rows}
+
+    def without_blanks(self) -> "Table":
+        """Less the columns for troubles that no row has."""
+        present = [name for name in _TROUBLES if name in self.columns]
+        return self.without(*(name for name in present if not any(self.values(name))))
 
     def headings(self) -> list[str]:
         return [_HEADINGS.get(name, name.replace("_", " ")) for name in self.columns]
@@ -106,25 +119,6 @@ def summary(result: xr.Dataset) -> Table:
     return table_of(result)
 
 
-def step_labels(taus: Iterable[float]) -> list[str]:
-    """In one style for all: powers of two, else decimals, else fractions."""
-    taus = list(map(float, taus))
-    spellings = list(map(label, taus))
-    if not any("^" in each or "/" in each for each in spellings):
-        is_mixed = any("e" in each for each in spellings)
-        return (
-            [np.format_float_positional(tau, trim="-") for tau in taus] if is_mixed else spellings
-        )
-    if all(math.frexp(tau)[0] == 0.5 for tau in taus):
-        return [f"2^{math.frexp(tau)[1] - 1}" for tau in taus]
-    if all("pi" in each for each in spellings):
-        return spellings
-    counts = [max(1, round(1 / tau)) for tau in taus]
-    if any("/" in each for each in spellings) and taus == [1 / count for count in counts]:
-        return [f"1/{count}".removesuffix("/1") for count in counts]
-    return [np.format_float_positional(tau, 6, fractional=False, trim="-") for tau in taus]
-
-
 def readable(value: Any, name: str = "") -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
@@ -175,10 +169,15 @@ def as_json(table: Table) -> str:
 
 
 def as_latex(table: Table) -> str:
-    """A plain `tabular`, which needs no package."""
+    """A plain `tabular`, which needs no package. What all rows share goes to its foot."""
+    table, shared = table.without_blanks(), []
+    for name, words in ("time", "t = {:.6g}"), ("samples", "samples: {:,}"):
+        if name in table.columns and len(alike := table.values(name)) == 1:
+            shared.append(words.format(*alike))
+            table = table.without(name)
     columns, alignment = [], ""
-    values, words = zip(*table.rows, strict=True), zip(*table.cells(), strict=True)
-    for name, each, written in zip(table.columns, values, words, strict=True):
+    values, cells = zip(*table.rows, strict=True), zip(*table.cells(), strict=True)
+    for name, each, written in zip(table.columns, values, cells, strict=True):
         is_text = isinstance(each[0], str | bool)
         if is_text:
             columns.append(list(map(latex.text, written)))
@@ -188,7 +187,8 @@ def as_latex(table: Table) -> str:
             columns.append(latex.numbers(each, min(_digits(name), 5)))
         alignment += "l" if is_text or name == "tau" else "r"
     head = [list(map(latex.text, table.headings()))]
-    return latex.tabular(alignment, head, list(zip(*columns, strict=True)))
+    foot = [[latex.across(latex.text("; ".join(shared)), len(columns), "l")]] if shared else []
+    return latex.tabular(alignment, head, list(zip(*columns, strict=True)), foot)
 
 
 FORMATS = {"table": as_text, "csv": as_csv, "json": as_json, "latex": as_latex}

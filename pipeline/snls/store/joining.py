@@ -70,7 +70,7 @@ class _Patchwork(BackendArray):
         }
         shape = [len(each) for each in wanted.values()]
         # Only `unconverged_time` has parts that no store holds, and there it means never.
-        values = np.full(shape, np.inf, self.dtype)
+        values = np.full(shape, np.inf if self.dtype.kind == "f" else 0, self.dtype)
         sources = list(zip(self.sources, self.places, strict=True)) if values.size else []
         for source, places in reversed(sources):
             inside = {each: _as_slice(positions) for each, positions in wanted.items()}

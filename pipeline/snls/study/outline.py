@@ -6,18 +6,22 @@ from typing import Any
 from snls.study.record import UNWRITTEN, Record, shown
 from snls.study.sections import TOLERANCE
 from snls.study.sources import plain_key, tables_of
+from snls.study.steps import duration, step_labels
 from snls.study.sweeps import coordinate
 
 
 def as_html(record: Record) -> str:
     left = 'style="text-align: left"'
-    # The class keeps Jupyter from reading a user's dollar signs as mathematics.
-    parts = ['<div class="tex2jax_ignore mathjax_ignore">']
-    parts.append(f"<p><strong>{escape(record['title'] or 'Study')}</strong></p>")
+    parts = [f"<p><strong>{escape(record['title'] or 'Study')}</strong></p>"]
     parts.append(f"<p>{'<br>'.join(map(escape, equation(record)))}</p><table>")
     for key, value in parameters(record):
         parts.append(f"<tr><th {left}>{escape(key)}</th><td {left}>{escape(value)}</td></tr>")
-    return "".join([*parts, "</table></div>"])
+    return without_mathematics("".join([*parts, "</table>"]))
+
+
+def without_mathematics(html: str) -> str:
+    """Jupyter would typeset what lies between a user's dollar signs."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
 
 
 def equation(record: Record) -> list[str]:
@@ -69,6 +73,7 @@ def parameters(record: Record) -> list[tuple[str, str]]:
     tables["observables"] = record.get("observables", {})
     values = {f"{name}.{key}": value for name in tables for key, value in tables[name].items()}
     values = {key: value for key, value in values.items() if UNWRITTEN.get(plain_key(key)) != value}
+    values["ensemble.taus"] = step_labels(float(duration(tau)) for tau in values["ensemble.taus"])
     for key, swept in record["sweep"]:
         *others, last = coordinate(swept)
         values[key] = [*others, f"{text(last)} (swept)"]

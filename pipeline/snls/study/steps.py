@@ -4,6 +4,7 @@ import math
 import numbers
 import operator
 from collections.abc import Iterable
+from decimal import Decimal
 from fractions import Fraction
 
 from snls.errors import InputError
@@ -72,6 +73,22 @@ def label(tau: float) -> str:
     """A stored step size as a user would write it."""
     spelling = written(_intended(tau))
     return spelling if len(spelling) <= 12 else f"{tau:.6g}"
+
+
+def step_labels(taus: Iterable[float]) -> list[str]:
+    """In one style for all: powers of two, else decimals, else fractions."""
+    taus = list(map(float, taus))
+    spellings = list(map(label, taus))
+    if not any(sign in each for each in spellings for sign in "^/*"):
+        return [f"{Decimal(each):f}" for each in spellings]
+    if all(math.frexp(tau)[0] == 0.5 for tau in taus):
+        return [f"2^{math.frexp(tau)[1] - 1}" for tau in taus]
+    if all("pi" in each for each in spellings):
+        return spellings
+    counts = [max(1, round(1 / tau)) for tau in taus]
+    if any("/" in each for each in spellings) and taus == [1 / count for count in counts]:
+        return [f"1/{count}".removesuffix("/1") for count in counts]
+    return [f"{Decimal(f'{tau:.6g}'):f}" for tau in taus]
 
 
 def whole_ratio(long: Fraction, short: Fraction) -> int | None:
