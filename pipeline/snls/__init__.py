@@ -13,6 +13,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from snls import plot, reductions, report
     from snls.derived.checks import check
+    from snls.derived.multilevel.estimate import estimate
     from snls.derived.replay import replay
     from snls.derived.run import run
     from snls.errors import InputError, RunError, SnlsWarning
@@ -33,6 +34,7 @@ _HOMES = {
     "store.dataset": ("open",),
     "derived.checks": ("check",),
     "derived.replay": ("replay",),
+    "derived.multilevel.estimate": ("estimate",),
     "derived.run": ("run",),
 }
 
@@ -52,6 +54,7 @@ __all__ = [
     "Study",
     "brownian_increments",
     "check",
+    "estimate",
     "open",
     "plot",
     "reductions",

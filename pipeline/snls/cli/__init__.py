@@ -7,7 +7,7 @@ import sys
 import typer
 
 from snls import __version__
-from snls.cli import authoring, checking, reading, reducing, replaying, running, upkeep
+from snls.cli import authoring, checking, estimating, reading, reducing, replaying, running, upkeep
 from snls.cli.terminal import conventions
 from snls.launch.collector import collect_rarely
 
@@ -20,6 +20,7 @@ app = typer.Typer(
 )
 app.command("run")(running.run)
 app.command("check")(checking.check)
+app.command("estimate")(estimating.estimate)
 app.command("reduce")(reducing.reduce)
 app.command("report")(reading.report)
 app.command("replay")(replaying.replay)

@@ -1,5 +1,6 @@
 """Filling stores."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -74,6 +75,20 @@ def execute(
                 _fill(pool, plan, payload, where, progress, meanwhile, preface)
 
 
+def fill(
+    pool: Pool,
+    plan: Plan,
+    where: Where,
+    visible: bool,
+    meanwhile: Callable[[], object] | None,
+    deadline: float,
+) -> None:
+    """One store, on workers that the caller keeps for more."""
+    with _storage_errors():
+        payload = pack(plan.study)
+        _fill(pool, plan, payload, where, visible, meanwhile, lambda *_: None, deadline)
+
+
 def repair_store(location: str, study: Study, blocks: set[int], where: Where) -> int:
     """Mend the description and compute just these blocks. Returns their number of samples."""
     with _storage_errors():
@@ -104,6 +119,7 @@ def _fill(
     visible: bool,
     meanwhile: Callable[[], object] | None,
     preface: Preface,
+    deadline: float = math.inf,
 ) -> None:
     study, samples = plan.study, plan.study.ensemble.samples
     store = plan.store or claim(plan.location, study, plan.block(pool.threads()))
@@ -113,6 +129,7 @@ def _fill(
     # What the plan couldn't see, or another run has done since, a task finds out at once.
     missing = plan.missing if plan.store else np.ones(-(-samples // store.block), bool)
     pace = _pace(replace(plan, fixed_block=store.block), pool.threads(), where)
+    pace = pace._replace(deadline=deadline)
     with shown_progress(store.count_samples(~missing, samples), samples, visible) as progress:
         Submission(pool, Target.of(store), payload, progress, pace).complete(missing, meanwhile)
     mark_finished(store, samples)

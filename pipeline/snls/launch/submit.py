@@ -1,5 +1,6 @@
 """Feeding blocks to the workers until every one is done."""
 
+import math
 import queue
 import time
 import uuid
@@ -33,10 +34,20 @@ class Pace(NamedTuple):
     blocks_per_task: int = 1
     # In flight. The scheduler's memory and time must not grow with the run.
     tasks_per_thread: int = 3
+    deadline: float = math.inf  # by time.monotonic
+
+
+class OutOfTime(Exception):
+    """The deadline has come. Whatever is done is kept."""
 
 
 def muster(pool: Pool, target: Target, visible: bool) -> None:
     """Wait for the first workers, and see that they can take part."""
+    wait_for_workers(pool, visible)
+    _check_workers(pool.client, target)
+
+
+def wait_for_workers(pool: Pool, visible: bool) -> None:
     started, told_after = time.monotonic(), 5
     while not pool.is_ready():
         pool.tend()
@@ -44,7 +55,6 @@ def muster(pool: Pool, target: Target, visible: bool) -> None:
             say(f"Waiting for workers, {readable_time(waited)} so far")
             told_after *= 4
         time.sleep(min(0.01 + waited / 50, 0.5))
-    _check_workers(pool.client, target)
 
 
 def _check_workers(client: Any, target: Target) -> None:
@@ -93,6 +103,8 @@ class Submission:
         self._progress.start()
         try:
             while self._waiting or self._in_flight or self._with_others:
+                if time.monotonic() > self._pace.deadline:
+                    raise OutOfTime
                 self._pool.tend()
                 if is_due := time.monotonic() > last_round + 1:
                     threads, last_round = sum(self._ask_scheduler().values()), time.monotonic()

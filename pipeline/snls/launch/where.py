@@ -80,6 +80,10 @@ class Where:
             )
         return max(1, min(count, memory // needed))
 
+    def expected_threads(self) -> int:
+        """Before the workers have started. Nothing is known of someone else's."""
+        return self.cluster.threads if self.cluster else self._wanted()
+
     def _wanted(self) -> int:
         from dask.system import CPU_COUNT
 

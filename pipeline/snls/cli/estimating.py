@@ -1,0 +1,80 @@
+"""`snls estimate`."""
+
+import re
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from snls.cli import arguments
+from snls.cli.arguments import Cluster, Scheduler, Workers
+from snls.cli.reducing import Format
+from snls.cli.running import Settings, StudyName
+from snls.cli.terminal import printable, tell
+from snls.errors import RunError
+
+
+def estimate(
+    study: StudyName,
+    tolerance: Annotated[
+        str, Option(metavar="EPS", help="For bias and sampling error together, 95 times in 100.")
+    ],
+    observable: Annotated[
+        str, Option(metavar="NAME", help='A number of the study, or an event such as "peak > 10".')
+    ] = "mass",
+    store: Annotated[
+        str | None,
+        Option(
+            metavar="PATH",
+            help="The folder or s3:// URL for the levels. [default: storage/STUDY-NAME]",
+        ),
+    ] = None,
+    single_level: Annotated[
+        bool, Option("--single-level", help="Plain Monte Carlo at the step and grid it needs.")
+    ] = False,
+    budget: Annotated[
+        str | None, Option(metavar="TIME", help="Stop after this long, as in 10m.")
+    ] = None,
+    output_format: Annotated[Format, Option("--format")] = Format.table,
+    settings: Settings = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: Cluster = None,
+    no_report: Annotated[bool, Option("--no-report", help="Write no page.")] = False,
+) -> None:
+    """Find a mean at t_end to a tolerance, choosing the steps and grids. Exit 1 if it can't."""
+    from snls.derived.multilevel.estimate import estimate_on
+    from snls.derived.multilevel.quantity import Quantity
+    from snls.study.reader import locate
+    from snls.study.study import Study
+
+    described = Study.load(study, arguments.overrides(settings or []))
+    where = arguments.where(workers, scheduler, cluster)
+    if store is None:
+        names = re.sub(r"[^\w-]", "_", "-".join(Quantity(described, observable).names))
+        store = str(Path("storage", f"{locate(study).stem}-{names}"))
+    try:
+        options = tolerance, store, single_level, budget
+        result = estimate_on(where, described, observable, *options, progress=True)
+    except (KeyboardInterrupt, RunError) as error:
+        tell(f"error: {error}" if isinstance(error, RunError) else "Interrupted.")
+        tell("The samples that are done are kept. To resume, run the same command:")
+        tell(f"  {shlex.join(['snls', *sys.argv[1:]])}")
+        sys.exit(1)
+
+    from snls.report import estimate as report
+    from snls.report.tables import FORMATS
+
+    if result.sizes["level"]:
+        tell(FORMATS["table"](report.levels_table(result)))
+    if output_format == Format.table:
+        print(printable(report.in_words(result)))
+    else:
+        sys.stdout.write(FORMATS[output_format](report.answer_table(result)))
+    if result.sizes["level"] and not no_report:
+        tell(f"Report: {report.write(result)}")
+    if not result["converged"]:
+        tell(f"not converged: {result['cause'].item()}")
+        sys.exit(1)

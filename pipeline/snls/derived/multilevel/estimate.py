@@ -1,0 +1,147 @@
+"""From a study and a tolerance to the answer."""
+
+import math
+import os
+import re
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from snls.derived.multilevel.folder import Folder
+from snls.derived.multilevel.levels import Level, Measured, first_node, study_of
+from snls.derived.multilevel.quantity import Quantity
+from snls.derived.multilevel.strategy import Decision, Strategy
+from snls.derived.multilevel.survey import Answer, Survey
+from snls.derived.multilevel.work import Work
+from snls.errors import InputError, warn
+from snls.launch.cluster_file import ClusterFile
+from snls.launch.compute import Computer
+from snls.launch.plan import check_study
+from snls.launch.progress import say
+from snls.launch.where import Where
+from snls.model.advice import advise
+from snls.model.building import equation_of
+from snls.store.files import Location
+from snls.study.sections import name_of
+from snls.study.study import Study
+from snls.study.values import blame, real_value
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_PILOT = 48
+_ROUNDING = 1e-13  # of a value after many steps
+_UNITS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+
+
+def estimate(
+    study: Study | str | os.PathLike[str],
+    observable: str = "mass",
+    *,
+    tolerance: float,
+    store: Location,
+    client: Any = None,
+    workers: int | None = None,
+    cluster: str | os.PathLike[str] | None = None,
+    single_level: bool = False,
+    budget: float | str | None = None,
+    progress: bool = True,
+) -> "xr.Dataset":
+    """The mean of `observable` at t_end, for the equation itself and to a tolerance.
+
+    Bias and sampling error together are within `tolerance` 95 times in 100.
+
+    The result has `estimate`, `low`, `high`, `stderr`, `bias`, `converged` and `cause`, and the
+    levels along `level`. Their stores go into the folder `store`, where a later call finds them.
+    `budget` is in seconds, or as in "10m". The workers are chosen as for `run`.
+    """
+    study = study if isinstance(study, Study) else Study.load(study)
+    where = Where(client, workers, None if cluster is None else ClusterFile.load(cluster))
+    result = estimate_on(where, study, observable, tolerance, store, single_level, budget, progress)
+    if not result["converged"]:
+        warn(f"not converged: {result['cause'].item()}")
+    return result
+
+
+def estimate_on(
+    where: Where,
+    study: Study,
+    observable: str,
+    tolerance: float | str,
+    store: Location,
+    single_level: bool,
+    budget: float | str | None,
+    progress: bool,
+) -> "xr.Dataset":
+    quantity, seconds, first = Quantity(study, observable), _seconds(budget), first_node(study)
+    # A study that has no finer grid is refused now.
+    check_study(study_of(Level.above(first, "grid"), study, quantity))
+    tolerance = _checked_tolerance(tolerance, study, quantity)
+    folder = Folder(store, study, quantity)
+    for message in advise(study):
+        warn(message)
+    if progress:
+        scheme = name_of(study.ensemble.schemes[0])
+        say(f"Choosing levels for {scheme}, from {first.steps:,} steps and {first.grid} points")
+    with ExitStack() as stack:
+        work = Work(folder, where, seconds, progress, stack)
+        outcome = pursue(study, tolerance, single_level, folder.found, work.carry_out)
+    from snls.derived.multilevel.result import as_dataset  # slow to import, so workers first
+
+    return as_dataset(study, quantity, *outcome).assign_attrs(store=folder.url)
+
+
+def pursue(
+    study: Study,
+    tolerance: float,
+    single_level: bool,
+    found: Mapping[Level, Measured],
+    carry_out: Callable[[Decision, Survey], str],
+) -> tuple[Survey, Answer, str]:
+    """Until the tolerance is met, or there is a cause. `carry_out` adds to `found`."""
+    equation = equation_of(study)
+    is_random = equation.has_random_initial or any(noise.is_on for noise in equation.noises)
+    cause = ""
+    while True:
+        survey = Survey(found, first_node(study), tolerance)
+        decision = Strategy(survey, _PILOT if is_random else 2, single_level).decide()
+        if decision.answer:
+            return survey, decision.answer, ""
+        if cause := decision.cause or cause:
+            return survey, survey.best(single_level), cause
+        cause = carry_out(decision, survey)
+
+
+def _checked_tolerance(given: float | str, study: Study, quantity: Quantity) -> float:
+    with blame("tolerance"):
+        if not (tolerance := real_value(given)) > 0:
+            raise InputError(f"must be above 0, not {given}")
+        # Only a tolerance that looks small is worth a path to see the size of the values.
+        equation = equation_of(study)
+        mass = equation.grid.integrate(abs(equation.initial()) ** 2)
+        if tolerance > 1e-8 * max(1.0, float(np.sum(mass))):
+            return tolerance
+        size = 1.0 if quantity.is_probability else _size(study, quantity)
+        if tolerance < max(_ROUNDING * size, 1e-150):
+            raise InputError(
+                f"{tolerance:g} is below rounding, which is about {_ROUNDING * size:.0e} for "
+                f"values of about {size:.2g}"
+            )
+    return tolerance
+
+
+def _size(study: Study, quantity: Quantity) -> float:
+    path = Computer()(study_of(Level(first_node(study)), study, quantity))
+    value = quantity.values({name: values.ravel()[-1:] for name, values in path.items()})
+    return float(np.nan_to_num(abs(value[0])))
+
+
+def _seconds(budget: float | str | None) -> float:
+    if budget is None:
+        return math.inf
+    written = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]*)\s*", str(budget).lower())
+    if not written or written[2] not in _UNITS or not float(written[1]):
+        raise InputError(f"expected a time such as 90s, 10m or 2h, not {budget!r}", "budget")
+    return float(written[1]) * _UNITS[written[2]]

@@ -1,0 +1,88 @@
+"""An estimate's levels, as ordinary stores under one folder."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+
+from snls.derived.multilevel.levels import (
+    Level,
+    Measured,
+    Node,
+    Saved,
+    first_node,
+    measure,
+    needed_names,
+    study_of,
+)
+from snls.derived.multilevel.quantity import Quantity
+from snls.errors import InputError
+from snls.launch.plan import Plan, check_disk, check_study, plan_run
+from snls.paths.tracks import rough_seconds
+from snls.store.files import Location, files_at
+from snls.store.heads import CLAIM
+from snls.store.identity import check_same_study
+from snls.store.store import Store, reading
+from snls.study import limits
+from snls.study.study import Study
+
+_LARGEST_BLOCK = 2**18
+
+
+class Folder:
+    def __init__(self, location: Location, study: Study, quantity: Quantity) -> None:
+        self._files, self._quantity, self._first = files_at(location), quantity, first_node(study)
+        self.url = self._files.url
+        self.study_of = cache(lambda level: study_of(level, study, quantity))
+        self.found: dict[Level, Measured] = {}
+        with reading(self._files):
+            names = set(self._files.names(""))
+        if names & {CLAIM, "zarr.json"}:
+            raise InputError(f"{self.url} is a store; an estimate needs a folder of its own")
+        present = [level for level in self._every_level() if f"{level.name}.zarr" in names]
+        for level in present:
+            if store := Store.find(self.place(level)):
+                check_same_study(store, self.study_of(level))
+                self.read(level)
+
+    def place(self, level: Level) -> str:
+        return f"{self.url}/{level.name}.zarr"
+
+    def plan(self, level: Level, samples: int, block_seconds: float) -> Plan:
+        """For whole blocks, since the last is computed whole anyway."""
+        study, place = self.study_of(level), self.place(level)
+        store = Store.find(place)
+        fitting = min(max(1, int(block_seconds / rough_seconds(study))), _LARGEST_BLOCK)
+        block = store.block if store else fitting
+        samples = min(block * math.ceil(samples / block), limits.SAMPLES)
+        plan = plan_run(study.replace({"ensemble.samples": samples}), place, None)
+        if store is None:
+            check_study(plan.study)
+        check_disk(plan := replace(plan, fixed_block=block))
+        return plan
+
+    def read(self, level: Level) -> None:
+        store = Store.find(self.place(level))
+        if store and not store.is_being_created() and store.done_blocks(store.size()).any():
+            self.found[level] = measure(level, self._quantity, self._slabs(level))
+
+    def _slabs(self, level: Level) -> Iterator[Saved]:
+        from snls.reductions.samples import Samples  # slow to import, so workers first
+        from snls.store.dataset import snapshot
+
+        samples = Samples(snapshot(self.place(level)))
+        names = needed_names(self._quantity, samples.dataset.data_vars)
+        for slabs in samples.slabs(*map(samples.last, names)):
+            yield {
+                name: slab.values.reshape(-1, slab.sizes["sample"])
+                for name, slab in zip(names, slabs, strict=True)
+            }
+
+    def _every_level(self) -> Iterator[Level]:
+        column: Node = self._first
+        while math.prod(column.points) <= limits.GRID_POINTS:
+            node = column
+            while node.steps <= limits.STEPS:
+                yield from (Level(node), Level.above(node, "step"), Level.above(node, "grid"))
+                node = node.finer("step")
+            column = column.finer("grid")

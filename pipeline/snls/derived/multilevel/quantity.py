@@ -1,0 +1,112 @@
+"""What is estimated: a formula in a study's numbers at the last time."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from snls.errors import InputError
+from snls.model.fields import is_drawn_by_point
+from snls.study.formula import COMPARISONS, check_formula, evaluate, parse
+from snls.study.names import OBSERVABLE_NAMES
+from snls.study.observables import formulas_of, shapes_of
+from snls.study.sections import name_of
+from snls.study.sources import given_sources
+from snls.study.study import Study
+from snls.study.text import unknown
+from snls.study.values import blame
+
+_ALWAYS = ("mass", "blowup_time")
+
+
+class Quantity:
+    def __init__(self, study: Study, text: str) -> None:
+        _check_study(study)
+        if not isinstance(text, str):
+            raise InputError(f"expected a name or a formula, not {text!r}", "observable")
+        self.text, self._study = text, study
+        own = {name_of(item): item for item in study.output.save}
+        known = list(dict.fromkeys([*_ALWAYS, *OBSERVABLE_NAMES, *own, *study.observables]))
+        with blame("observable"):
+            self._formula = parse("value" if text in known else text)
+            self._aliases = {"value": text} if text in known else {}
+            used = {self._aliases.get(name, name) for name in self._formula.names()}
+            for name in sorted(used - {*known, *study.parameters}):
+                raise InputError(unknown("observable", name, known))
+            if text not in known:
+                check_formula(text, used, real=True)
+            self.names = sorted(used.intersection(known))
+            if not self.names:
+                raise InputError('uses nothing of the solution; try "mass"')
+            for name in self.names:
+                _check_number(study, name)
+        self._save = [
+            own.get(name, name) for name in self.names if name in (*own, *OBSERVABLE_NAMES)
+        ]
+        whole = formulas_of(study).get(text, self._formula)
+        self.is_probability = whole.head in COMPARISONS
+        # Otherwise an unstable step, on which every path overflows, would pass for an answer.
+        self._counts_blow_ups = self.is_probability and (
+            study.ensemble.blowup is not None or "blowup_time" in self.names
+        )
+
+    def saving(self) -> dict[str, Any]:
+        """The changes after which a study saves this, and as little else as it can."""
+        rule = parse(self._study.ensemble.blowup or "0").names()
+        observables = _with_their_parts([*self.names, *rule], self._study.observables)
+        output = {"save": self._save, "save_every": self._study.ensemble.t_end}
+        return {"observables": observables, "output": output, "reductions": None, "checks": None}
+
+    def values(self, saved: Mapping[str, np.ndarray]) -> np.ndarray:
+        """By sample; NaN where the path has no value that can be believed."""
+        names = dict(self._study.parameters) | dict(saved)
+        names |= {alias: saved[name] for alias, name in self._aliases.items()}
+        with np.errstate(all="ignore"):
+            values = np.asarray(evaluate(self._formula, names), float)
+        endings = ["unconverged_time", "undefined_time"]
+        endings += [] if self._counts_blow_ups else ["blowup_time"]
+        is_sound = np.isfinite(values)
+        for name in saved.keys() & endings:
+            is_sound &= np.isinf(saved[name])
+        return np.where(is_sound, values, np.nan)
+
+
+def _check_study(study: Study) -> None:
+    for key, values in study.sweep.items():
+        raise InputError(
+            f"an estimate is of one equation, and {key} has {len(values)} values; "
+            f"choose one, as in --set {key}={values[0]}",
+            "sweep",
+        )
+    for key, source in given_sources(dict(study)).items():
+        if is_drawn_by_point(source):
+            raise InputError(
+                "is drawn anew at each grid point, so finer grids approach no one equation; "
+                "draw its modes with problem.initial_k",
+                key,
+            )
+
+
+def _check_number(study: Study, name: str) -> None:
+    shape = shapes_of(study).get(name)
+    if name == "u" or (shape and shape.space):
+        raise InputError(
+            f"{name} is a field, and a number is needed: define one under [observables], "
+            "with integral, largest or smallest"
+        )
+    if shape and shape.is_complex:
+        raise InputError(f"{name} is complex: define its real, imag or abs under [observables]")
+    if shape and shape.by_component:
+        raise InputError(f"{name} has a value for each component: write it with u1, u2, …")
+    if name == "momentum" and len(study.problem.points) > 1:
+        raise InputError(
+            'momentum has a value for each axis: define one, as in "integral(imag(conj(u)*ux))"'
+        )
+
+
+def _with_their_parts(names: Iterable[str], observables: Mapping[str, str]) -> dict[str, str]:
+    needed, waiting = set(), set(names)
+    while waiting := waiting.intersection(observables) - needed:
+        needed |= waiting
+        waiting = {part for name in waiting for part in parse(observables[name]).names()}
+    return {name: text for name, text in observables.items() if name in needed}

@@ -1,0 +1,55 @@
+"""An estimate as a Dataset."""
+
+import xarray as xr
+
+from snls.derived.multilevel.bias import fitted_rate, rate_of_means
+from snls.derived.multilevel.quantity import Quantity
+from snls.derived.multilevel.survey import Answer, Survey
+from snls.study.sections import name_of
+from snls.study.study import Study
+
+
+def as_dataset(
+    study: Study, quantity: Quantity, survey: Survey, answer: Answer, cause: str
+) -> xr.Dataset:
+    whole = {
+        "estimate": answer.estimate,
+        "low": answer.estimate - answer.reach,
+        "high": answer.estimate + answer.reach,
+        "stderr": answer.stderr,
+        "bias": answer.bias,
+        "converged": not cause,
+        "cause": cause,
+    }
+    levels, found = list(survey.found), [each.own for each in survey.found.values()]
+    is_line = len(study.problem.points) == 1
+    by_level = {
+        "kind": [level.kind for level in levels],
+        "tau": [float(study.ensemble.t_end / level.fine.steps) for level in levels],
+        "points": [level.fine.points[0] if is_line else level.fine.grid for level in levels],
+        "samples": [each.samples + each.lost for each in found],
+        "mean": [each.mean for each in found],
+        "variance": [each.variance for each in found],
+        "kurtosis": [each.kurtosis for each in found],
+        "seconds": [each.seconds * (each.samples + each.lost) for each in found],
+        "blown_up": [each.lost for each in found],
+        "used": [level in answer.chain for level in levels],
+    }
+    attributes = {
+        "title": study.title,
+        "observable": quantity.text,
+        "is_probability": int(quantity.is_probability),
+        "scheme": name_of(study.ensemble.schemes[0]),
+        "t_end": float(study.ensemble.t_end),
+        "tolerance": survey.tolerance,
+    }
+    for along, ladder in ("step", survey.steps), ("grid", survey.grids):
+        sound = [(level, each) for level, each in ladder if not each.lost]
+        attributes |= {
+            f"{along}_bias": survey.biases[along].bound,
+            f"{along}_mean_rate": rate_of_means(sound),
+            f"{along}_variance_rate": fitted_rate([each.variance for _, each in sound]),
+            f"{along}_cost_rate": -fitted_rate([each.seconds for _, each in sound]),
+        }
+    variables = whole | {name: ("level", values) for name, values in by_level.items()}
+    return xr.Dataset(variables, {"level": [level.name for level in levels]}, attributes)

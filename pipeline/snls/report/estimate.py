@@ -1,0 +1,60 @@
+"""An estimate's answer and levels, as words, tables and a page."""
+
+import math
+from pathlib import Path
+
+import xarray as xr
+
+from snls.report.tables import Table, as_csv, as_latex
+from snls.store.files import report_folder
+
+_ANSWER = ("estimate", "low", "high", "stderr", "bias", "converged", "cause")
+
+
+def answer_table(result: xr.Dataset) -> Table:
+    return Table(list(_ANSWER), [tuple(result[name].item() for name in _ANSWER)])
+
+
+def levels_table(result: xr.Dataset, in_full: bool = False) -> Table:
+    columns = {str(name): each for name, each in result.items() if "level" in each.dims}
+    if not in_full and not result["blown_up"].any():
+        del columns["blown_up"]
+    rows = zip(*(each.values.tolist() for each in columns.values()), strict=True)
+    return Table(list(columns), list(rows))
+
+
+def in_words(result: xr.Dataset) -> str:
+    """With the digits that the interval's width calls for."""
+    estimate, low, high, stderr, bias = (result[name].item() for name in _ANSWER[:5])
+    width = min(high - estimate, abs(estimate)) if math.isfinite(high) else 2 * stderr
+    is_sized = 0 < width < math.inf and estimate
+    digits = 2 + int(math.log10(abs(estimate)) // 1 - math.log10(width) // 1) if is_sized else 15
+    shown = [f"{value:#.{min(max(digits, 2), 15)}g}" for value in (estimate, low, high)]
+    mean = "The probability of" if result.attrs["is_probability"] else "The mean of"
+    verdict = "within" if result["converged"] else "NOT shown to be within"
+    return (
+        f"{mean} {result.attrs['observable']} at t = {result.attrs['t_end']:g} is {shown[0]}, "
+        f"{verdict} the tolerance {result.attrs['tolerance']:g}.\n"
+        f"95% interval: {shown[1]} to {shown[2]} (two standard errors of {stderr:.2g}, "
+        f"and a bias of at most {bias:.2g})"
+    )
+
+
+def write(result: xr.Dataset) -> Path:
+    """Beside the folder of levels. Returns the page's path."""
+    from snls.report.canvas import house_style, rendered  # slow to import
+    from snls.report.folder import save
+    from snls.report.over_levels import levels_figure
+    from snls.report.page import render
+
+    with house_style():
+        images = rendered(levels_figure(result))
+    levels = levels_table(result)
+    files = {f"levels.{kind}": image for kind, image in images.items()} | {
+        "estimate.csv": as_csv(answer_table(result)).encode(),
+        "levels.csv": as_csv(levels_table(result, in_full=True)).encode(),
+        "levels.tex": as_latex(levels).encode(),
+    }
+    values = {"words": in_words(result).splitlines(), "levels": levels, "image": images["png"]}
+    page = render("estimate.html", about=result.attrs, cause=result["cause"].item(), **values)
+    return save(files | {"index.html": page}, report_folder(result.attrs["store"]))

@@ -1,0 +1,43 @@
+"""An estimate's own strategy and kernel without workers or stores, for tests of many seeds."""
+
+import numpy as np
+
+from snls.derived.multilevel.estimate import pursue
+from snls.derived.multilevel.levels import measure, needed_names, study_of
+from snls.derived.multilevel.quantity import Quantity
+from snls.derived.multilevel.result import as_dataset
+from snls.paths.simulator import Simulator
+from snls.paths.tracks import rough_seconds
+
+
+def estimate(study, observable="mass", *, tolerance, single_level=False, most_seconds=60):
+    quantity, found, slabs, simulators = Quantity(study, observable), {}, {}, {}
+
+    def carry_out(decision, survey):
+        for level, wanted in decision.wanted.items():
+            own = study_of(level, study, quantity)
+            assert wanted * rough_seconds(own) < most_seconds, (level, wanted)
+            if level not in simulators:
+                simulators[level], slabs[level] = Simulator(own), []
+            done = sum(slab["seconds"].shape[-1] for slab in slabs[level])
+            assert wanted > done
+            results = simulators[level](range(done, wanted))
+            slab = {
+                name: _last(results[name], wanted - done)
+                for name in needed_names(quantity, results)
+            }
+            # Costs from a rule rather than a clock, so that a seed fixes the result.
+            steps = [node.steps for node in reversed(level.nodes)][: len(slab["seconds"])]
+            costs = 1e-8 * np.prod(level.nodes[-1].points) * np.array(steps)
+            slab["seconds"][:] = costs[:, None]
+            slabs[level].append(slab)
+            found[level] = measure(level, quantity, slabs[level])
+        return ""
+
+    return as_dataset(study, quantity, *pursue(study, tolerance, single_level, found, carry_out))
+
+
+def _last(values, samples):
+    """By (tau, sample), at the last time."""
+    is_timed = values.shape[-1] != samples
+    return (values[..., -1] if is_timed else values).reshape(-1, samples)
