@@ -7,12 +7,15 @@ import signal
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import snls
 from commands import SNLS, assert_same_bits, ending_of, started
+from snls.kernels import compiling
+from snls.launch import progress
 from snls.launch.plan import plan_run
 from snls.paths import simulator
 from snls.paths.simulator import Simulator
@@ -151,22 +154,36 @@ def test_a_run_takes_over_from_one_that_died_or_fell_silent(monkeypatch):
     assert mine.exchange([]) == {4}
 
 
+def test_compiling_is_named_and_kept_out_of_the_rate(monkeypatch):
+    clock = SimpleNamespace(now=0.0)
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    with progress.shown_progress(0, 100, visible=False) as shown:
+        compiling.tell(True)
+        assert shown.describe(waiting=False) == "0/100 samples, compiling"
+        clock.now = 60.0
+        compiling.tell(False)
+        clock.now = 61.0
+        shown.advance(10, [0])
+        assert shown.describe(waiting=False) == "10/100 samples, 10 samples/s, 9.0 s left"
+
+
 @pytest.mark.cluster
 def test_a_damaged_compile_cache_costs_one_compilation(tiny, undisturbed, tmp_path):
     environment = os.environ | {"SNLS_CACHE_DIR": str(tmp_path / "cache")}
 
-    def attempt(name):
+    def attempt(name, compiles):
         words = "run", tiny, "--store", name, "--workers", 1, "--no-report"
         with started(*SNLS, *words, env=environment) as process:
-            assert ending_of(process).code == 0
+            ending = ending_of(process)
+        assert ending.code == 0 and ending.err.count("Compiling the kernel") == compiles
         assert_same_bits(name, undisturbed)
         (file,) = Path("cache").rglob("*advance*.nbc")
         return file, file.stat().st_mtime_ns
 
-    file, _ = attempt("a.zarr")
+    file, _ = attempt("a.zarr", compiles=1)
     with file.open("r+b") as content:
         content.seek(8192)
         content.write(bytes(4096))
     damaged = file.stat().st_mtime_ns
-    _, mended = attempt("b.zarr")
-    assert attempt("c.zarr")[1] == mended != damaged
+    _, mended = attempt("b.zarr", compiles=1)
+    assert attempt("c.zarr", compiles=0)[1] == mended != damaged

@@ -10,6 +10,7 @@ from snls import __version__
 from snls.cli import authoring, checking, estimating, reading, reducing, replaying, running, upkeep
 from snls.cli.terminal import conventions
 from snls.launch.collector import collect_rarely
+from snls.launch.compiling import announced
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -59,4 +60,5 @@ def program() -> None:
     """`main` in a process of its own."""
     collect_rarely()
     atexit.register(gc.freeze)
-    main()
+    with announced():
+        main()

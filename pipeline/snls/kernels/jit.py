@@ -12,11 +12,14 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+from numba.core import event
 from numba.core.caching import IndexDataCacheFile
 from numba.core.compiler import Compiler
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
+
+from snls.kernels import compiling
 
 # No fastmath: it assumes finite values, and a blow-up is found by its infinite mass.
 # No reference counts (_nrt): kernels allocate nothing, and counting array views costs time.
@@ -103,20 +106,39 @@ class _CheckedCacheFile(IndexDataCacheFile):
         return pickle.loads(content[32:])
 
 
+class _Telling(event.Listener):
+    """Numba raises these events only for what it didn't find in the cache."""
+
+    def __init__(self, kernel: Any) -> None:
+        self._kernel = kernel
+
+    def on_start(self, compilation: Any) -> None:
+        if compilation.data["dispatcher"] is self._kernel:
+            compiling.tell(True)
+
+    def on_end(self, compilation: Any) -> None:
+        if compilation.data["dispatcher"] is self._kernel:
+            compiling.tell(False)
+
+
 def with_cache_recovery(kernel: Any, *arguments: Any) -> None:
     """Call an entry. A damaged or full cache costs a compilation, never the run."""
     if not kernel.signatures:
-        signature = tuple(map(numba.typeof, arguments))
-        try:
-            kernel.compile(signature)
-        except Exception:  # unpickling a damaged file can raise anything
-            try:
-                kernel._cache.flush()
-                kernel.compile(signature)
-            except OSError:
-                kernel._cache.disable()
-                kernel.compile(signature)
+        with event.install_listener("numba:compile", _Telling(kernel)):
+            _load_or_compile(kernel, tuple(map(numba.typeof, arguments)))
     kernel(*arguments)
+
+
+def _load_or_compile(kernel: Any, signature: tuple[Any, ...]) -> None:
+    try:
+        kernel.compile(signature)
+    except Exception:  # unpickling a damaged file can raise anything
+        try:
+            kernel._cache.flush()
+            kernel.compile(signature)
+        except OSError:
+            kernel._cache.disable()
+            kernel.compile(signature)
 
 
 @cache

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from snls.errors import InputError, RunError
+from snls.launch.compiling import told_to_clients
 from snls.launch.memory import process_memory
 from snls.launch.pool import Pool
 from snls.launch.task import pack
@@ -41,7 +42,7 @@ class Computer:
             return _simulate(study, samples)
         client = self._pool.client
         futures = [
-            client.submit(_simulate, payload, range(sample, sample + 1), pure=False)
+            client.submit(_on_worker, payload, range(sample, sample + 1), pure=False)
             for sample in samples
         ]
         parts = [self._result(future) for future in futures]
@@ -65,7 +66,12 @@ class Computer:
                 raise RunError(f"{type(error).__name__}: {error}") from None
 
 
-def _simulate(study: Study | bytes, samples: range) -> "Arrays":
+def _on_worker(study: bytes, samples: range) -> "Arrays":
+    with told_to_clients():
+        return _simulate(pickle.loads(study), samples)
+
+
+def _simulate(study: Study, samples: range) -> "Arrays":
     from snls.paths.simulator import Simulator  # only workers need the compiler
 
-    return Simulator(pickle.loads(study) if isinstance(study, bytes) else study)(samples)
+    return Simulator(study)(samples)

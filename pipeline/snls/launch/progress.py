@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from snls.kernels.compiling import listening
+
 
 class Progress:
     """Counts samples and shows nothing."""
@@ -14,6 +16,7 @@ class Progress:
         self.done, self.total = done, total
         self._done_before, self._started = float(done), time.monotonic()
         self._under_way: dict[int, float] = {}  # by block, in samples
+        self._is_compiling = False
 
     @property
     def reached(self) -> float:
@@ -23,6 +26,12 @@ class Progress:
         """The workers are there: the rate counts from now."""
         self._started = time.monotonic()
         self.show()
+
+    def note_compiling(self, is_compiling: bool) -> None:
+        """Time before the first results says nothing of the rate."""
+        self._is_compiling = is_compiling
+        if self.reached == self._done_before:
+            self._started = time.monotonic()
 
     def advance(self, samples: int, blocks: Iterable[int]) -> None:
         self.done += samples
@@ -48,7 +57,7 @@ class Progress:
             return f"{count}, waiting for workers"
         elapsed = time.monotonic() - self._started
         if (rate := (self.reached - self._done_before) / max(elapsed, 1e-9)) <= 0:
-            return count
+            return count + ", compiling" * self._is_compiling
         speed = f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}"
         if self.done == self.total:
             return f"{count}, {speed} samples/s, in {readable_time(elapsed)}"
@@ -81,6 +90,12 @@ class Bar(Progress):
 
 @contextmanager
 def shown_progress(done: int, total: int, visible: bool) -> Iterator[Progress]:
+    with _displayed(done, total, visible) as progress, listening(progress.note_compiling):
+        yield progress
+
+
+@contextmanager
+def _displayed(done: int, total: int, visible: bool) -> Iterator[Progress]:
     if not visible or not sys.stderr.isatty():
         yield (Lines if visible else Progress)(done, total)
         return

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from snls.errors import RunError
+from snls.launch.compiling import announced
 from snls.launch.plan import Plan, check_disk, check_study, plan_run
 from snls.launch.pool import Pool
 from snls.launch.progress import say, shown_progress
@@ -51,7 +52,7 @@ def execute(
     `preface` comes before each one's samples. `meanwhile` is for what the caller can prepare
     while the workers are busy.
     """
-    with _storage_errors():
+    with _storage_errors(), announced(progress):
         unfinished = []
         for plan in plans:
             if plan.store is None or plan.tasks(1):

@@ -16,6 +16,7 @@ import numpy as np
 
 import snls
 from snls.errors import InputError, RunError
+from snls.launch.compiling import told_to_clients
 from snls.paths.averaging import nodes_in
 from snls.store.averages import Averages
 from snls.store.blocks import BlockWriter, is_visible
@@ -113,9 +114,10 @@ def run_blocks(
             if reason := inspect_worker(target.release, target.url, target.store_id):
                 raise RunError(reason)
             _set_up(target, pickle.loads(study))
-        for index in blocks:
-            if not (block := _Block(target, index, reporting)).is_done():
-                block.compute()
+        with told_to_clients():
+            for index in blocks:
+                if not (block := _Block(target, index, reporting)).is_done():
+                    block.compute()
     except RunError as error:
         return Outcome(failure=f"{_this_worker()} {error}")
     except OSError as error:

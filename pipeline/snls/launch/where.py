@@ -1,12 +1,14 @@
 """Which workers a run uses."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
 
 from snls.errors import InputError
 from snls.launch.cluster_file import ClusterFile
+from snls.launch.compiling import heard_from_workers
 from snls.launch.jobqueue import batch_cluster
 from snls.launch.local import local_cluster
 from snls.launch.memory import (
@@ -89,7 +91,12 @@ class Where:
 
         return int(self.workers or CPU_COUNT)
 
-    def start(self, plans: list[Plan]) -> AbstractContextManager[Pool]:
+    @contextmanager
+    def start(self, plans: list[Plan]) -> Iterator[Pool]:
+        with self._workers(plans) as pool, heard_from_workers(pool.client):
+            yield pool
+
+    def _workers(self, plans: list[Plan]) -> AbstractContextManager[Pool]:
         if self.cluster:
             return batch_cluster(self.cluster, self.dashboard)
         if self.client is not None:

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from snls.report.canvas import GUIDE, log_axis, new_figure, numbered_look, step_axis
+from snls.report.canvas import log_axis, new_figure, step_axis
+from snls.report.looks import GUIDE, numbered_look
 
 _KINDS = {
     "base": "the value itself",

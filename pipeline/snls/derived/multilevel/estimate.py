@@ -17,6 +17,7 @@ from snls.derived.multilevel.survey import Answer, Survey
 from snls.derived.multilevel.work import Work
 from snls.errors import InputError, warn
 from snls.launch.cluster_file import ClusterFile
+from snls.launch.compiling import announced
 from snls.launch.compute import Computer
 from snls.launch.plan import check_study
 from snls.launch.progress import say
@@ -85,7 +86,7 @@ def estimate_on(
     if progress:
         scheme = name_of(study.ensemble.schemes[0])
         say(f"Choosing levels for {scheme}, from {first.steps:,} steps and {first.grid} points")
-    with ExitStack() as stack:
+    with announced(progress), ExitStack() as stack:
         work = Work(folder, where, seconds, progress, stack)
         outcome = pursue(study, tolerance, single_level, folder.found, work.carry_out)
     from snls.derived.multilevel.result import as_dataset  # slow to import, so workers first
