@@ -102,6 +102,7 @@ class Strategy:
             level: max(math.ceil(share * count), self._pilot) for level, count in needed.items()
         }
         wanted = {level: n for level, n in wanted.items() if n > survey.of(level).samples}
+        assert wanted, "an allocation that is met gives an answer"
         return Decision(wanted, eventually=needed)
 
     def _finished(self) -> Answer | None:

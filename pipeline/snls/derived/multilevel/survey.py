@@ -110,7 +110,7 @@ class Survey:
                 stderr = math.hypot(*(part.stderr for part in parts))
                 weighted = (w * self.of(level).stderr for level, w in self.weights(chain).items())
                 answers.append(self._answer(total, stderr, math.hypot(*weighted), chain))
-        return sorted(answers, key=lambda answer: answer.stderr)
+        return sorted(answers, key=lambda answer: (answer.reach, answer.stderr))
 
     def best(self, single_level: bool) -> Answer:
         """When the work stops short. The samples at the finest node always say something."""
