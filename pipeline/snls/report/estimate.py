@@ -55,6 +55,12 @@ def write(result: xr.Dataset) -> Path:
         "levels.csv": as_csv(levels_table(result, in_full=True)).encode(),
         "levels.tex": as_latex(levels).encode(),
     }
-    values = {"words": in_words(result).splitlines(), "levels": levels, "image": images["png"]}
-    page = render("estimate.html", about=result.attrs, cause=result["cause"].item(), **values)
+    page = render(
+        "estimate.html",
+        about=result.attrs,
+        cause=result["cause"].item(),
+        words=in_words(result).splitlines(),
+        levels=levels,
+        image=images["png"],
+    )
     return save(files | {"index.html": page}, report_folder(result.attrs["store"]))

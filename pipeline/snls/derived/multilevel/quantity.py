@@ -105,7 +105,8 @@ def _check_number(study: Study, name: str) -> None:
 
 
 def _with_their_parts(names: Iterable[str], observables: Mapping[str, str]) -> dict[str, str]:
-    needed, waiting = set(), set(names)
+    needed: set[str] = set()
+    waiting = set(names)
     while waiting := waiting.intersection(observables) - needed:
         needed |= waiting
         waiting = {part for name in waiting for part in parse(observables[name]).names()}
