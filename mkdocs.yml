@@ -27,6 +27,7 @@ nav:
   - Use:
       - python.md
       - after-the-run.md
+      - estimate.md
       - xarray.md
       - long-runs.md
       - clusters.md

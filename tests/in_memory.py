@@ -23,7 +23,7 @@ def estimate(study, observable="mass", *, tolerance, single_level=False, most_se
             assert wanted > done
             results = simulators[level](range(done, wanted))
             slab = {
-                name: _last(results[name], wanted - done)
+                name: _last(name, results[name]).reshape(-1, wanted - done)
                 for name in needed_names(quantity, results)
             }
             # Costs from a rule rather than a clock, so that a seed fixes the result.
@@ -37,7 +37,5 @@ def estimate(study, observable="mass", *, tolerance, single_level=False, most_se
     return as_dataset(study, quantity, *pursue(study, tolerance, single_level, found, carry_out))
 
 
-def _last(values, samples):
-    """By (tau, sample), at the last time."""
-    is_timed = values.shape[-1] != samples
-    return (values[..., -1] if is_timed else values).reshape(-1, samples)
+def _last(name, values):
+    return values if name.endswith(("_time", "seconds")) else values[..., -1]

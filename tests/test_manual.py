@@ -107,6 +107,7 @@ def test_every_key_and_name_is_documented():
     manual = "".join(page.read_text("utf-8") for page in PAGES)
     for name in snls.__all__:
         assert f"snls.{name}" in (ROOT / "docs/python.md").read_text("utf-8")
-    for command in "run", "reduce", "report", "verify", "new", "paper", "check", "replay", "export":
+    commands = "run reduce report verify new paper check replay export estimate"
+    for command in commands.split():
         for option in set(re.findall(r"--[\w-]+", succeed(command, "--help"))) - {"--help"}:
             assert option in manual

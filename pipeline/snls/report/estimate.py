@@ -36,7 +36,7 @@ def in_words(result: xr.Dataset) -> str:
         f"{mean} {result.attrs['observable']} at t = {result.attrs['t_end']:g} is {shown[0]}, "
         f"{verdict} the tolerance {result.attrs['tolerance']:g}.\n"
         f"95% interval: {shown[1]} to {shown[2]} (two standard errors of {stderr:.2g}, "
-        f"and a bias of at most {bias:.2g})"
+        f"and {bias:.2g} for the bias)"
     )
 
 

@@ -22,14 +22,14 @@ def levels_figure(result: xr.Dataset) -> Figure:
     panels = {
         "mean": ("size of the mean", abs(result["mean"])),
         "variance": ("variance", result["variance"]),
-        "cost": ("seconds for one sample", result["seconds"] / result["samples"]),
+        "cost": ("seconds per sample", result["seconds"] / result["samples"]),
         "samples": ("samples", result["samples"]),
         "kurtosis": ("kurtosis", result["kurtosis"]),
     }
     figure, axes = new_figure(len(panels) + 1)
     for panel, (name, (title, values)) in zip(axes, panels.items(), strict=False):
         rate = result.attrs.get(f"step_{name}_rate", math.nan) * (-1 if name == "cost" else 1)
-        fitted = f"\nfitted in the step: τ to the power {rate:.2f}".replace("-", "−")
+        fitted = f"\nfitted slope {rate:.2f}".replace("-", "−")
         panel.set_title(title + fitted * math.isfinite(rate))
         _draw(panel, result, values.values.astype(float))
     axes[-1].set_axis_off()

@@ -111,7 +111,11 @@ def pursue(
         if decision.answer:
             return survey, decision.answer, ""
         if cause := decision.cause or cause:
-            return survey, survey.best(single_level), cause
+            answer = survey.best(single_level)
+            if survey.unmeasured and math.isfinite(answer.reach):
+                left_out = " and the ".join(survey.unmeasured)
+                cause += f". The interval leaves out the bias in the {left_out}"
+            return survey, answer, cause
         cause = carry_out(decision, survey)
 
 

@@ -33,11 +33,12 @@ def blow_ups(survey: Survey) -> str:
         is_far = node.steps * 2**patience <= finest.steps
         is_comparable = earlier.samples or finest.steps >= node.steps * 2**_PATIENCE
         if is_far and is_comparable and _lost_share(last) > _lost_share(earlier) / 2:
+            caveat = " The interval is of the other paths only." if last.samples else ""
             return (
                 f"{last.lost:,} of {last.lost + last.samples:,} paths blow up or have no value "
-                f"with {described(finest)}, and smaller steps don't make that rarer. The interval "
-                "is of the other paths only. If the equation itself blows up, set ensemble.blowup "
-                'and estimate a probability, as in "blowup_time < 1"'
+                f"with {described(finest)}, and smaller steps don't make that rarer.{caveat} "
+                "If the equation itself blows up, set ensemble.blowup and estimate a probability, "
+                'as in "blowup_time < 1"'
             )
     return ""
 

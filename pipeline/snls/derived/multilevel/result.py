@@ -46,7 +46,7 @@ def as_dataset(
     for along, ladder in ("step", survey.steps), ("grid", survey.grids):
         sound = [(level, each) for level, each in ladder if not each.lost]
         attributes |= {
-            f"{along}_bias": survey.biases[along].bound,
+            f"{along}_bias": survey.biases[along].size,
             f"{along}_mean_rate": rate_of_means(sound),
             f"{along}_variance_rate": fitted_rate([each.variance for _, each in sound]),
             f"{along}_cost_rate": -fitted_rate([each.seconds for _, each in sound]),

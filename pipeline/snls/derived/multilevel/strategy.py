@@ -53,10 +53,12 @@ class Strategy:
         if not obstacles.is_coupled(survey, last_two[-1][0]):
             cause = obstacles.chaos(survey)
             return Decision(cause=cause) if cause else self._refine("step")
+        if too_many := self._too_many(self._allocation((Level(survey.top),))):
+            return too_many
         for level in at_top:
             if cause := obstacles.heavy_tail(survey, level):
                 return Decision(cause=cause)
-        return self._steady(*at_top) or self._too_many(self._allocation((Level(survey.top),)))
+        return self._steady(*at_top)
 
     def _bound_the_bias(self) -> Decision | None:
         survey = self._survey

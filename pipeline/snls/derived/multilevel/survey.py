@@ -45,6 +45,7 @@ class Survey:
         self.grids = [(by_grid[points], found[by_grid[points]].own) for points in sorted(by_grid)]
         self.biases = {"step": bias.in_the_step(self.steps), "grid": bias.in_the_grid(self.grids)}
         self.bias = sum(each.size for each in self.biases.values())
+        self.unmeasured = [along for along, each in self.biases.items() if each == bias.UNKNOWN]
 
     def at(self, node: Node) -> Statistics | None:
         """The quantity itself, from the level that knows it best, or one that lost a path."""
@@ -123,7 +124,8 @@ class Survey:
 
     def _answer(self, mean: float, stderr: float, with_biases: float, chain: Chain) -> Answer:
         doubt = QUANTILE * (with_biases - stderr) if stderr < math.inf else math.inf
-        return Answer(mean, stderr, self.bias + doubt, chain)
+        measured = sum(each.size for each in self.biases.values() if each != bias.UNKNOWN)
+        return Answer(mean, stderr, measured + doubt, chain)
 
 
 def _coarsest_first(item: tuple[Level, Measured]) -> tuple[Node, list[Node]]:

@@ -37,12 +37,16 @@ class Work:
         self._pool: Pool | None = None
         # Seconds on the clock and as foreseen, of the longer runs. The ratio corrects forecasts.
         self._taken = self._foreseen = 1.0
+        self._announced_end = -math.inf
 
     def carry_out(self, decision: Decision, survey: Survey) -> str:
         """Returns the reason to stop, if there is one."""
         wanted = decision.wanted
         expected = self._seconds(survey, wanted | decision.eventually)
-        if expected > _LONG_SECONDS and self._visible:
+        end = time.monotonic() + expected
+        is_news = end - self._announced_end > max(_LONG_SECONDS, expected / 3)
+        if expected > _LONG_SECONDS and is_news and self._visible:
+            self._announced_end = end
             say(_announcement(decision, expected))
         spent = f"the budget of {readable_time(self._budget)} is spent"
         if decision.eventually and self._pool:
@@ -73,7 +77,7 @@ class Work:
         wanted = {level: plan.study.ensemble.samples}
         expected, started = self._seconds(survey, wanted), time.monotonic()
         if is_shown := self._visible and expected > _LONG_SECONDS:
-            say(level.name)
+            say(f"Level {level.name}")
         fill(pool, plan, self._where, is_shown, _prepare_to_read, self._deadline)
         if (taken := time.monotonic() - started) > 1 and survey.found:
             self._foreseen += expected * self._foreseen / self._taken
