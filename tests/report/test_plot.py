@@ -1,6 +1,5 @@
 """`snls.plot` draws on the user's Axes, in the user's style."""
 
-import io
 import itertools
 import shutil
 import subprocess
@@ -104,7 +103,7 @@ def test_a_users_text_is_no_markup(case, usetex):
     errors = snls.reductions.strong_error(case).assign_coords(scheme=[r"$\frac{$", "50%_#"])
     with matplotlib.rc_context({"text.usetex": usetex}):
         panel = snls.plot.strong_error(errors, ax=Figure())
-        panel.figure.savefig(io.BytesIO(), format="svg")  # fails on bad markup
+        panel.get_tightbbox()  # typesets every label, and fails on bad markup
     assert "frac" in legend_of(panel)[0]
 
 

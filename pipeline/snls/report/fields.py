@@ -186,7 +186,8 @@ def draw(panel: Axes, values: xr.DataArray, part: str, style: dict[str, Any]) ->
     if part == "density" and is_ended[-1]:
         since = f" from t = {values[up].values[is_ended][0]:.4g}" if up == "time" else ""
         note = f"no finite values{since}"
-        panel.text(0.5, 0.97, note, ha="center", va="top", transform=panel.transAxes)
+        backing = {"facecolor": panel.get_facecolor(), "linewidth": 0}  # it may cover the picture
+        panel.text(0.5, 0.97, note, ha="center", va="top", bbox=backing, transform=panel.transAxes)
     return mesh
 
 

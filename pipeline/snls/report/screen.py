@@ -14,7 +14,7 @@ from snls.report.canvas import NORMS
 from snls.report.sections import heading
 from snls.report.tables import Table
 from snls.study.record import shown
-from snls.study.requests import Request, StrongError
+from snls.study.requests import Order, Request, StrongError
 from snls.study.steps import label, step_labels
 
 WIDTH = 80
@@ -40,7 +40,7 @@ _DISPENSABLE = (
 # These look at a whole path, or their definition says when.
 _TIMELESS = ("strong-error", "order", "exceedance", "pathwise")
 _MEANINGS = {
-    "order": "The order is the slope of log error against log {along}.",
+    "order": "The order is the slope of log error against log tau.",
     "exceedance": "Exceedance is the share of paths whose largest error reaches C tau^delta.",
 }
 
@@ -160,12 +160,14 @@ def _definitions(samples: Samples, blocks: list[_Block]) -> list[str]:
         sampling += " for the sampling error alone"
     elif "stderr" in columns:
         sampling += "; stderr is the standard error of the mean"
-    meanings = [
-        _MEANINGS[block.wanted.name].format(along=getattr(block.wanted, "along", ""))
-        for block in blocks
-        if block.wanted.name in _MEANINGS
-    ]
+    meanings = [_meaning(block.wanted) for block in blocks]
     return [*dict.fromkeys([*errors, *meanings]), f"{sampling}."]
+
+
+def _meaning(wanted: Request) -> str:
+    if isinstance(wanted, Order) and wanted.along == "points":
+        return "The order in space is p in error ~ points^-p."
+    return _MEANINGS.get(wanted.name, "")
 
 
 def _error(dataset: xr.Dataset, wanted: Request) -> str:
