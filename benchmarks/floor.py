@@ -10,17 +10,17 @@ import scipy.fft
 
 from peers import batch_size
 from problems import Problem
-from snls.kernels.fft import Plan, forward, inverse
-from snls.kernels.fft_plan import plan_fft
+from snls.kernels.basis import Basis, plan_basis, to_modes, to_points
+from snls.kernels.pinned import Pinned
 
 _REPEATS = 50
 
 
 @numba.njit
-def _there_and_back(plan: Plan, z: np.ndarray) -> None:
+def _there_and_back(basis: Basis, z: np.ndarray) -> None:
     for _ in range(_REPEATS):
-        forward(plan, z)
-        inverse(plan, z, z)
+        to_modes(basis, z)
+        to_points(basis, z, z)
 
 
 def two_ffts(problem: Problem) -> tuple[float, str]:
@@ -33,9 +33,9 @@ def two_ffts(problem: Problem) -> tuple[float, str]:
 
 def _candidates(problem: Problem) -> Iterator[tuple[str, Callable[[], object], int]]:
     # Zeros, so that unscaled transforms can repeat without overflowing.
-    plan, points, _ = plan_fft(problem.points)
-    z = points.pack(np.zeros(problem.points, complex))
-    yield "snls", lambda: _there_and_back(plan, z), _REPEATS
+    basis, points, _ = plan_basis(problem.points)
+    pinned, z = Pinned(basis), points.pack(np.zeros(problem.points, complex))
+    yield "snls", lambda: _there_and_back(pinned, z), _REPEATS
 
     u = np.zeros((batch_size(problem), *problem.points), complex)
     axes = tuple(range(1, u.ndim))

@@ -6,11 +6,12 @@ import numpy as np
 
 from snls.kernels.brownian import Source, draw_step
 from snls.kernels.clock import nanoseconds
-from snls.kernels.jit import entry, pasted
+from snls.kernels.jit import entry, inlined
 from snls.kernels.lanes import ABSENT
 from snls.kernels.measuring import Gauges, leave_trail, squared_error, take_snapshot
 from snls.kernels.pointwise import is_undefined
 from snls.kernels.probe import Probe, take
+from snls.kernels.quantities import Quantities, take_quantities
 from snls.kernels.step import UNCONVERGED, Stepper, step
 
 
@@ -24,6 +25,7 @@ class System(NamedTuple):
     level_starts: np.ndarray
     gauges: Gauges
     saved_steps: np.ndarray
+    quantities: Quantities
     observables: Probe
     rule: Probe  # for a blow-up
 
@@ -38,6 +40,7 @@ class Batch(NamedTuple):
     tallies: np.ndarray  # by track
     snapshots: np.ndarray  # by track and saved time
     component_masses: np.ndarray  # likewise, and by component
+    quantities: np.ndarray  # likewise, and by quantity
     observed: np.ndarray  # likewise, and by the probe's results
     verdict: np.ndarray  # scratch
     # Of the references on a finer grid, by reference and row. Both grids' batches share them.
@@ -45,19 +48,22 @@ class Batch(NamedTuple):
     marks: np.ndarray
 
 
-@pasted
+@inlined
 def _measure(system: System, batch: Batch, path: int, index: int, now: int, saved: int) -> None:
     track, tally = system.tracks[index], batch.tallies[path, index]
     gauges, modes, reference = system.gauges, batch.modes[path, index], track["reference"]
-    plan, time = system.stepper.basis.plan, now * system.source.finest
+    time = now * system.source.finest
+    if saved != ABSENT and len(system.quantities.weights):
+        results = batch.quantities[path, index, saved]
+        take_quantities(system.quantities, system.stepper, modes, time, results)
     if len(system.rule.picks):
         verdict = batch.verdict[path]
-        take(system.rule, plan, modes, time, verdict)
+        take(system.rule, modes, time, verdict)
         if abs(verdict[0]) > 0:
             tally["mass"], tally["blowup_step"] = np.inf, now
             return
     if saved != ABSENT and len(system.observables.picks):
-        take(system.observables, plan, modes, time, batch.observed[path, index, saved])
+        take(system.observables, modes, time, batch.observed[path, index, saved])
     reference_mass = 0.0
     if reference != ABSENT:
         if gauges.stride:
@@ -83,7 +89,7 @@ def _measure(system: System, batch: Batch, path: int, index: int, now: int, save
     tally["reference_mass_integral"] += track["tau"] * reference_mass
 
 
-@pasted
+@inlined
 def _step_track(system: System, batch: Batch, path: int, index: int, now: int) -> None:
     track, tally = system.tracks[index], batch.tallies[path, index]
     increment = (batch.integrals if track["exact_noise"] else batch.sums)[path, track["level"]]

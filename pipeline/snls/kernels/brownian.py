@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snls.kernels.fieldwise import add_scaled, copy
-from snls.kernels.jit import apart, pasted
+from snls.kernels.jit import apart, inlined
 from snls.kernels.lanes import ABSENT, WIDTH, join, load, store
 from snls.kernels.normals import draw_pair
 
@@ -68,7 +68,7 @@ def _carry(flow: np.ndarray, addition: np.ndarray, integral: np.ndarray) -> None
         store(integral, slot, load(integral, slot) * load(flow, slot) + load(addition, slot))
 
 
-@pasted
+@inlined
 def _finest_increment(
     source: Source,
     index: int,
@@ -94,7 +94,7 @@ def _finest_increment(
             _weigh(source.factors[index, part], first, second, part == 2, integral)
 
 
-@pasted
+@inlined
 def draw_step(
     source: Source,
     sample: int,

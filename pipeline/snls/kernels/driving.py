@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.kernels.basis import Basis, transform
+from snls.kernels.basis import Basis, to_modes, to_points
 from snls.kernels.fieldwise import copy, multiply
-from snls.kernels.jit import apart, pasted, routine
+from snls.kernels.jit import apart, inlined, routine
 from snls.kernels.lanes import (
     ABSENT,
     WIDTH,
@@ -49,7 +49,7 @@ def _add_product(first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None
         store(out, slot, load(out, slot) + load(first, slot) * load(second, slot))
 
 
-@pasted
+@inlined
 def supply(
     drives: Drives, machine: Machine, basis: Basis, tables: np.ndarray, increments: np.ndarray
 ) -> None:
@@ -62,10 +62,10 @@ def supply(
         if weights != ABSENT:
             multiply(increment, tables[weights], field)
             increment = field
-        transform(basis, increment, field, np.bool_(True))
+        to_points(basis, increment, field)
 
 
-@pasted
+@inlined
 def sum_kicks(
     drives: Drives,
     machine: Machine,
@@ -81,7 +81,7 @@ def sum_kicks(
         kick, at = out[component], drives.enveloped[component]
         if at != ABSENT:
             copy(machine.fields[at : at + 2], kick)
-            transform(basis, kick, kick, np.bool_(False))
+            to_modes(basis, kick)
         for slot in range(0, kick.shape[1] if at == ABSENT else 0, WIDTH):
             store(kick, slot, join(0.0, 0.0))
     for row in range(len(drives.direct)):
@@ -134,7 +134,7 @@ def _exponentiate(entries: np.ndarray, fields: np.ndarray, scratch: np.ndarray) 
             store(fields[at : at + 2], slot, load(result, entry * WIDTH))
 
 
-@pasted
+@inlined
 def make_factor(drives: Drives, machine: Machine, share: float) -> None:
     set_uniform(machine, SHARE, share)
     execute(machine, drives.dispersion_program)

@@ -1,118 +1,145 @@
-"""The stages, twiddles and layout of an FFT of a given shape."""
+"""The passes, twiddles and layout of an FFT of a given shape."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from snls.kernels.fft import Plan
-from snls.kernels.lanes import WIDTH, aligned, aligned_zeros
+from snls.kernels.fft import BY_BUTTERFLIES, BY_MATRIX, WITH_RADIX_4, Plan
+from snls.kernels.fft_lanes import Across
+from snls.kernels.fft_stages import PASS
+from snls.kernels.lanes import HALVINGS, WIDTH, aligned, aligned_zeros
+from snls.kernels.layout import Layout, padded
 
-# A direct butterfly's cost grows with its radix. Beyond this prime NumPy's FFT is faster.
-LARGEST_RADIX = 61
+# A direct butterfly's cost grows with its radix. Beyond this prime a convolution is faster.
+_LARGEST_RADIX = 61
 # Over more slots than this, the 16 inputs of radix 8 would all fall in one set of the cache.
 _RADIX_8_SLOTS = 2048
+# So many slots stay in the first cache, and go through all their remaining passes at once.
+CACHED_SLOTS = 1024
+# What a step costs, relative to one on a power of two: for each point of a row that a matrix
+# transforms, for each point of a direct butterfly, and with transforms by convolution.
+_MATRIX_COST, _DIRECT_COST, _CONVOLUTION_COST = 0.06, 0.035, 3.5
 
 
-class Layout(NamedTuple):
-    """For each entry of an array in NumPy's order, the slot that holds it. Other slots hold 0."""
-
-    slot: np.ndarray
-    slots: int
-
-    def pack(self, values: np.ndarray) -> np.ndarray:
-        """A field for the kernels, from values whose last axes are the grid's."""
-        leading = values.shape[: values.ndim - self.slot.ndim]
-        field = np.zeros((*leading, self.slots), values.dtype)
-        field[..., self.slot] = values
-        return aligned(field)
-
-    def unpack(self, field: np.ndarray) -> np.ndarray:
-        """The values of real fields, or of each plane of complex ones."""
-        return np.take(field, self.slot, axis=-1)
-
-    def unpack_complex(self, field: np.ndarray) -> np.ndarray:
-        values = np.empty((*field.shape[:-2], *self.slot.shape), complex)
-        values.real, values.imag = self.unpack(field[..., 0, :]), self.unpack(field[..., 1, :])
-        return values
+class _Stage(NamedTuple):
+    radix: int
+    span: int
+    run: int
+    twiddles: int
 
 
-def natural_layout(shape: tuple[int, ...]) -> Layout:
-    size = int(np.prod(shape))
-    return Layout(np.arange(size).reshape(shape), size + -size % WIDTH)
+def has_small_factors(length: int) -> bool:
+    return max(_radices(length, 0), default=1) <= _LARGEST_RADIX
+
+
+def suits_the_lanes(length: int) -> bool:
+    """Whether `plan_fft` is the fastest way for a last axis of this length."""
+    cost = _cost(length, _row_length(length))
+    return length < WIDTH or (has_small_factors(length) and cost < _CONVOLUTION_COST)
 
 
 def plan_fft(shape: tuple[int, ...]) -> tuple[Plan, Layout, Layout]:
-    """The plan, with the layouts of the points and of the modes."""
-    lanes = max(count for count in range(1, WIDTH + 1) if shape[-1] % count == 0)
-    lengths = [*shape[:-1], shape[-1] // lanes]
-    slots = int(np.prod(lengths)) * WIDTH
-    ends_with_four = lanes == WIDTH and lengths[-1] % 4 == 0
+    """The plan, with the layouts of the points and of the modes. Factors must be small."""
+    row = _row_length(shape[-1])
+    lengths = [*shape[:-1], shape[-1] // row]
+    slots = math.prod(lengths) * padded(row)
+    kind = BY_MATRIX if row != WIDTH else BY_BUTTERFLIES if lengths[-1] % 4 else WITH_RADIX_4
     radices, run = [], slots
     for axis, length in enumerate(lengths, 1):
-        last = [4] * (ends_with_four and axis == len(lengths))
+        last = [4] * (kind == WITH_RADIX_4 and axis == len(lengths))
         radices.append([*_radices(length // math.prod(last), run), *last])
         run //= length
-    scratch = aligned_zeros(2, LARGEST_RADIX * WIDTH)
-    if any(radix > LARGEST_RADIX for axis in radices for radix in axis):
-        layout, nothing = natural_layout(shape), aligned_zeros(2, 0)
-        stages = np.zeros((0, 4), np.int64)
-        return (
-            Plan(stages, nothing, 0, False, nothing, nothing, np.array(shape), scratch),
-            layout,
-            layout,
-        )
-
-    rows = _frequencies(radices[-1])
-    lane_order = _frequencies([2, 2, 2]) if lanes == WIDTH else np.arange(lanes)
-    used = np.arange(WIDTH) < lanes
-    lane_twiddles = _root(np.outer(rows, np.arange(WIDTH)), shape[-1]) * used
-    last_axis = np.add.outer(rows, lengths[-1] * lane_order)
-    if ends_with_four:
-        lane_matrix = _root(np.array([[0, 1, 2, 3, 0, 1, 2, 3], [0, 1, 0, 1, 2, 3, 2, 3]]), WIDTH)
-        by_frequency = np.add.outer(rows, lengths[-1] * np.arange(WIDTH))
-        last_axis = by_frequency.reshape(-1, 4, 4, 2).swapaxes(1, 2)
-    elif lanes == WIDTH:
-        lane_matrix = _root(np.array([0, 0, 0, 0, 0, 1, 2, 3]), WIDTH)
-    else:
-        lane_matrix = _root(np.outer(np.arange(lanes), np.arange(WIDTH)), lanes) * used
     stages, twiddles = _stages(lengths, radices, slots)
-    plan = Plan(
-        stages[: len(stages) - ends_with_four],
-        twiddles,
-        lanes,
-        ends_with_four,
-        aligned(lane_twiddles.ravel()),
-        aligned(lane_matrix.ravel()),
-        np.array(shape),
-        scratch,
-    )
+    stages[len(stages) - (kind == WITH_RADIX_4) :] = [_Stage(kind, 1, padded(row), 0)]
+    across, last_axis = _across(kind, row, _frequencies(radices[-1]))
+    passes = np.array(list(_depth_first(stages, 0, slots)), PASS)
+    is_across = passes["radix"] == kind
+    passes["twiddles"][is_across] = passes["start"][is_across] % across.twiddles.shape[1]
 
-    points = np.arange(slots).reshape(*lengths, WIDTH)[..., :lanes].reshape(shape)
+    points = np.arange(slots).reshape(*lengths, padded(row))[..., :row].reshape(shape)
     modes = np.empty_like(points)
     modes[np.ix_(*map(_frequencies, radices[:-1]), last_axis.ravel())] = points
-    return plan, Layout(points, slots), Layout(modes, slots)
+    return Plan(passes, twiddles, across, _scratch()), Layout(points, slots), Layout(modes, slots)
+
+
+def plan_columns(length: int, width: int) -> tuple[Plan, Layout, Layout]:
+    """For the columns of a strip that is `width` slots wide. The layouts count its rows."""
+    radices = _radices(length, length * width)
+    stages, twiddles = _stages([length], [radices], length * width)
+    passes = np.array(list(_depth_first(stages, 0, length * width)), PASS)
+    nothing = aligned_zeros(2, 0)
+    plan = Plan(passes, twiddles, Across(0, nothing, nothing), _scratch())
+    modes = np.argsort(_frequencies(radices))
+    return plan, Layout(np.arange(length), length), Layout(modes, length)
+
+
+def _scratch() -> np.ndarray:
+    return aligned_zeros(2, _LARGEST_RADIX * WIDTH)
+
+
+def _row_length(length: int) -> int:
+    if length % WIDTH == 0:
+        return WIDTH
+    divisors = (row for row in range(1, _LARGEST_RADIX + 1) if length % row == 0)
+    return min(divisors, key=lambda row: _cost(length, row))
+
+
+def _cost(length: int, row: int) -> float:
+    """Slots that a row leaves unused cost as much as the others."""
+    direct = sum(radix for radix in _radices(length // row, 0) if radix > 5 and radix % 2)
+    return padded(row) / row * (1 + _MATRIX_COST * row * (row != WIDTH) + _DIRECT_COST * direct)
+
+
+def _across(kind: int, row: int, rows: np.ndarray) -> tuple[Across, np.ndarray]:
+    """For rows with these frequencies. Also the frequency that each place in a line ends with."""
+    lanes = np.arange(padded(row))
+    twiddles = root_of_unity(np.outer(rows, lanes), len(rows) * row) * (lanes < row)
+    frequencies = np.add.outer(rows, len(rows) * np.arange(row))
+    if kind == WITH_RADIX_4:
+        matrix = root_of_unity(np.array([[0, 1, 2, 3, 0, 1, 2, 3], [0, 1, 0, 1, 2, 3, 2, 3]]), 8)
+        frequencies = frequencies.reshape(-1, 4, 4, WIDTH // 4).swapaxes(1, 2)
+    elif kind == BY_BUTTERFLIES:
+        matrix = root_of_unity(np.array([0, 0, 0, 0, 0, 1, 2, 3]), 8)
+        frequencies = frequencies[:, _frequencies([2] * len(HALVINGS))]
+    else:
+        matrix = root_of_unity(np.outer(np.arange(row), lanes), row) * (lanes < row)
+    return Across(row, aligned(twiddles.ravel()), aligned(matrix.ravel())), frequencies
 
 
 def _stages(
     lengths: list[int], radices: list[list[int]], slots: int
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[list[_Stage], np.ndarray]:
     stages, tables, run = [], [np.zeros(0, complex)], slots
     for length, axis in zip(lengths, radices, strict=True):
         run //= length
         for radix in axis:
             span = length // radix
-            tables.append(_root(np.arange(radix), radix))
-            stages.append((radix, span, run, sum(map(len, tables))))
-            tables.append(_root(np.outer(np.arange(span), np.arange(1, radix)), length).ravel())
+            tables.append(root_of_unity(np.arange(radix), radix))
+            stages.append(_Stage(radix, span, run, sum(map(len, tables))))
+            powers = np.outer(np.arange(span), np.arange(1, radix))
+            tables.append(root_of_unity(powers, length).ravel())
             length = span
-    return np.array(stages, np.int64).reshape(-1, 4), aligned(np.concatenate(tables))
+    return stages, aligned(np.concatenate(tables))
+
+
+def _depth_first(stages: list[_Stage], start: int, stop: int) -> Iterator[tuple[int, ...]]:
+    """A stage leaves independent parts. Each is finished in turn, while a cache holds it."""
+    if stop - start <= CACHED_SLOTS or len(stages) < 2:
+        yield from ((*stage, start, stop) for stage in stages)
+        return
+    yield (*stages[0], start, stop)
+    part = stages[0].span * stages[0].run
+    size = part * max(1, CACHED_SLOTS // part)
+    for first in range(start, stop, size):
+        yield from _depth_first(stages[1:], first, min(first + size, stop))
 
 
 def _radices(length: int, slots: int) -> list[int]:
     """The factors of `length`, for an axis that spans `slots`."""
     factors = []
-    for radix in range(3, LARGEST_RADIX + 1, 2):
+    for radix in range(3, _LARGEST_RADIX + 1, 2):
         while length % radix == 0:
             factors.append(radix)
             length //= radix
@@ -132,7 +159,7 @@ def _frequencies(radices: list[int]) -> np.ndarray:
     return order
 
 
-def _root(power: np.ndarray, order: int) -> np.ndarray:
+def root_of_unity(power: np.ndarray, order: int) -> np.ndarray:
     """exp(−2πi power/order), from an angle of at most π/4 so that 1 and i are exact."""
     quarters = np.rint(4 * power / order).astype(np.int64)
     rest = (4 * power - quarters * order) / order

@@ -1,135 +1,129 @@
-"""The stages of an FFT that treat whole vectors as its elements.
+"""The passes of an FFT that treat whole vectors as its elements.
 
-A stage combines `radix` elements that are `span` apart, each `run` slots long, with its twiddles
-from `w[:, at]` on. Going `back`, the twiddles come before the butterflies.
+Going `back`, the twiddles come before the butterflies.
 """
+
+import math
+from typing import Any
 
 import numpy as np
 
-from snls.kernels.jit import apart, inlined, routine
-from snls.kernels.lanes import WIDTH, Complex, difference, join, load, store, times_minus_i
+from snls.kernels.access import load_rows, scalar, store_rows, twiddled
+from snls.kernels.jit import apart, inlined
+from snls.kernels.lanes import (
+    WIDTH,
+    Complex,
+    difference,
+    imaginary,
+    join,
+    load,
+    multiply_add,
+    real,
+    store,
+    times_minus_i,
+)
+
+# Between two slots, it combines `radix` elements that are `span` apart and each `run` slots long.
+PASS = np.dtype([(name, "i8") for name in ("radix", "span", "run", "twiddles", "start", "stop")])
+
+Rows = tuple[Complex, ...]
 
 _ROOT_HALF = 0.5**0.5
+_SIN_THIRD = 0.75**0.5
+_COS_FIFTH, _COS_TWO_FIFTHS = (5**0.5 - 1) / 4, -(5**0.5 + 1) / 4
+_SIN_FIFTH, _SIN_TWO_FIFTHS = math.sin(0.4 * math.pi), math.sin(0.2 * math.pi)
 
 
 @inlined
-def scalar(table: np.ndarray, index: int) -> Complex:
-    return join(table[0, index], table[1, index])
-
-
-@routine
-def radix_2(z: np.ndarray, w: np.ndarray, span: int, run: int, at: int, back: bool) -> None:
-    step = span * run
-    for position in range(span):
-        twiddle = scalar(w, at + position)
-        for block in range(position * run, z.shape[1], 2 * step):
-            for slot in range(block, block + run, WIDTH):
-                a, b = load(z, slot), load(z, slot + step)
-                if back and position:
-                    b = b * twiddle
-                a, b = a + b, a - b
-                if position and not back:
-                    b = b * twiddle
-                store(z, slot, a)
-                store(z, slot + step, b)
+def _plus(first: Complex, factor: float, second: Complex) -> Complex:
+    return join(
+        multiply_add(real(second), factor, real(first)),
+        multiply_add(imaginary(second), factor, imaginary(first)),
+    )
 
 
 @inlined
-def four_point(a: Complex, b: Complex, c: Complex, d: Complex) -> tuple[Complex, ...]:
+def two_point(rows: Rows) -> Rows:
+    return rows[0] + rows[1], rows[0] - rows[1]
+
+
+@inlined
+def _three_point(rows: Rows) -> Rows:
+    a, b, c = rows
+    even, odd = _plus(a, -0.5, b + c), times_minus_i(b - c)
+    return a + (b + c), _plus(even, _SIN_THIRD, odd), _plus(even, -_SIN_THIRD, odd)
+
+
+@inlined
+def four_point(rows: Rows) -> Rows:
+    a, b, c, d = rows
     even, odd, low, high = a + c, b + d, difference(a, c), times_minus_i(difference(b, d))
     return even + odd, low + high, difference(even, odd), low - high
 
 
 @inlined
-def load_4(z: np.ndarray, slot: int, step: int) -> tuple[Complex, ...]:
-    return load(z, slot), load(z, slot + step), load(z, slot + 2 * step), load(z, slot + 3 * step)
+def _five_point(rows: Rows) -> Rows:
+    a, b, c, d, e = rows
+    outer, inner, p, q = b + e, c + d, times_minus_i(b - e), times_minus_i(c - d)
+    even_1 = _plus(_plus(a, _COS_FIFTH, outer), _COS_TWO_FIFTHS, inner)
+    even_2 = _plus(_plus(a, _COS_TWO_FIFTHS, outer), _COS_FIFTH, inner)
+    odd_1 = _plus(p * _SIN_FIFTH, _SIN_TWO_FIFTHS, q)
+    odd_2 = _plus(p * _SIN_TWO_FIFTHS, -_SIN_FIFTH, q)
+    return a + (outer + inner), even_1 + odd_1, even_2 + odd_2, even_2 - odd_2, even_1 - odd_1
 
 
 @inlined
-def store_4(z: np.ndarray, slot: int, step: int, values: tuple[Complex, ...]) -> None:
-    store(z, slot, values[0])
-    store(z, slot + step, values[1])
-    store(z, slot + 2 * step, values[2])
-    store(z, slot + 3 * step, values[3])
+def _eight_point(rows: Rows) -> Rows:
+    a, b, c, d, e, f, g, h = rows
+    p, q, r, s = a - e, b - f, times_minus_i(c - g), d - h
+    q, s = (q + times_minus_i(q)) * _ROOT_HALF, (times_minus_i(s) - s) * _ROOT_HALF
+    even, odd = four_point((a + e, b + f, c + g, d + h)), four_point((p, q, r, s))
+    return even[0], odd[0], even[1], odd[1], even[2], odd[2], even[3], odd[3]
 
 
-@routine
-def radix_4(z: np.ndarray, w: np.ndarray, span: int, run: int, at: int, back: bool) -> None:
-    step = span * run
-    before, after = back and span > 1, not back and span > 1
-    for block in range(0, z.shape[1], 4 * step):
-        slot = block
-        for index in range(at, at + 3 * span, 3):
-            w1, w2, w3 = scalar(w, index), scalar(w, index + 1), scalar(w, index + 2)
-            stop = slot + run
-            while slot < stop:
-                a, b, c, d = load_4(z, slot, step)
-                if before:
-                    b, c, d = b * w1, c * w2, d * w3
-                a, b, c, d = four_point(a, b, c, d)
-                if after:
-                    b, c, d = b * w1, c * w2, d * w3
-                store_4(z, slot, step, (a, b, c, d))
+def _pass_of(radix: int, butterfly: Any) -> Any:
+    @inlined
+    def sweep(z: np.ndarray, w: np.ndarray, row: np.void, before: bool, after: bool) -> None:
+        run, step = row["run"], row["span"] * row["run"]
+        slot, stop, first = row["start"], row["stop"], row["twiddles"]
+        while slot < stop:
+            index, next_twiddle, end = first, slot + run, slot + step
+            while slot < end:
+                rows = load_rows(z, slot, step, radix)
+                rows = butterfly(twiddled(rows, w, index) if before else rows)
+                store_rows(z, slot, step, twiddled(rows, w, index) if after else rows)
                 slot += WIDTH
+                if slot == next_twiddle:
+                    index, next_twiddle = index + radix - 1, next_twiddle + run
+            slot += (radix - 1) * step
+
+    @inlined
+    def one_pass(z: np.ndarray, w: np.ndarray, row: np.void, back: bool) -> None:
+        # A copy for each case: a branch inside the loop would cost it registers.
+        yes, no = np.bool_(True), np.bool_(False)  # literals would be compiled apart
+        if row["span"] == 1:
+            sweep(z, w, row, no, no)
+        elif back:
+            sweep(z, w, row, yes, no)
+        else:
+            sweep(z, w, row, no, yes)
+
+    return one_pass
 
 
-@inlined
-def _twiddled_8(
-    even: tuple[Complex, ...], odd: tuple[Complex, ...], w: np.ndarray, at: int
-) -> tuple[tuple[Complex, ...], ...]:
-    (a, c, e, g), (b, d, f, h) = even, odd
-    return (
-        (a, c * scalar(w, at + 1), e * scalar(w, at + 3), g * scalar(w, at + 5)),
-        (b * scalar(w, at), d * scalar(w, at + 2), f * scalar(w, at + 4), h * scalar(w, at + 6)),
-    )
-
-
-@inlined
-def _radix_8(z: np.ndarray, w: np.ndarray, span: int, run: int, at: int, back: bool) -> None:
-    step = span * run
-    for block in range(0, z.shape[1], 8 * step):
-        index, stop = at, block + run
-        for slot in range(block, block + step, WIDTH):
-            if slot == stop:
-                index, stop = index + 7, stop + run
-            even, odd = load_4(z, slot, 2 * step), load_4(z, slot + step, 2 * step)
-            if back:
-                even, odd = _twiddled_8(even, odd, w, index)
-            (a, c, e, g), (b, d, f, h) = even, odd
-            p, q, r, s = a - e, b - f, times_minus_i(c - g), d - h
-            q, s = (q + times_minus_i(q)) * _ROOT_HALF, (times_minus_i(s) - s) * _ROOT_HALF
-            even, odd = four_point(a + e, b + f, c + g, d + h), four_point(p, q, r, s)
-            if not back:
-                even, odd = _twiddled_8(even, odd, w, index)
-            store_4(z, slot, 2 * step, even)
-            store_4(z, slot + step, 2 * step, odd)
-
-
-@routine
-def radix_8(z: np.ndarray, w: np.ndarray, span: int, run: int, at: int, back: bool) -> None:
-    # A copy for each direction: a branch inside the loop would cost it registers.
-    if back:
-        _radix_8(z, w, span, run, at, np.bool_(True))
-    else:
-        _radix_8(z, w, span, run, at, np.bool_(False))
+radix_2, radix_3 = _pass_of(2, two_point), _pass_of(3, _three_point)
+radix_4, radix_5 = _pass_of(4, four_point), _pass_of(5, _five_point)
+radix_8 = _pass_of(8, _eight_point)
 
 
 @apart
-def radix_odd(
-    z: np.ndarray,
-    w: np.ndarray,
-    radix: int,
-    span: int,
-    run: int,
-    at: int,
-    back: bool,
-    scratch: np.ndarray,
-) -> None:
+def radix_odd(z: np.ndarray, w: np.ndarray, row: np.void, back: bool, scratch: np.ndarray) -> None:
     """A direct transform that pairs the inputs j and radix − j, halving the products."""
-    step, half, roots = span * run, radix // 2, at - radix
-    for block in range(0, z.shape[1], radix * step):
+    radix, span, run = row["radix"], row["span"], row["run"]
+    step, half, roots = span * run, radix // 2, row["twiddles"] - radix
+    for block in range(row["start"], row["stop"], radix * step):
         for position in range(span):
-            twiddles = at + position * (radix - 1) - 1
+            twiddles = row["twiddles"] + position * (radix - 1) - 1
             for slot in range(block + position * run, block + (position + 1) * run, WIDTH):
                 first = whole = load(z, slot)
                 for j in range(1, half + 1):
@@ -144,8 +138,9 @@ def radix_odd(
                     even, odd, power = first, join(0.0, 0.0), 0
                     for j in range(1, half + 1):
                         power += k - radix if power + k >= radix else k
-                        even = even + load(scratch, j * WIDTH) * w[0, roots + power]
-                        odd = odd + load(scratch, (radix - j) * WIDTH) * w[1, roots + power]
+                        root = scalar(w, roots + power)
+                        even = even + load(scratch, j * WIDTH) * real(root)
+                        odd = odd + load(scratch, (radix - j) * WIDTH) * imaginary(root)
                     a, b = even + odd, even - odd
                     if not back:
                         a, b = a * scalar(w, twiddles + k), b * scalar(w, twiddles + radix - k)

@@ -14,10 +14,9 @@ import llvmlite.binding as llvm
 import numba
 from numba.core import event
 from numba.core.caching import IndexDataCacheFile
-from numba.core.compiler import Compiler
-from numba.core.compiler_machinery import register_pass
-from numba.core.lowering import Lower
-from numba.core.typed_passes import NativeLowering
+from numba.core.codegen import get_host_cpu_features
+
+from snls.kernels.deferring import Deferring, DeferringApart
 
 from snls.kernels import compiling
 
@@ -27,54 +26,33 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _INTERNAL = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
-class _LowerApart(Lower):
-    def pre_lower(self) -> None:
-        super().pre_lower()
-        self.function.attributes.add("noinline")
+def _lane_count() -> int:
+    """Eight lanes would fill the registers of AVX2 or NEON with a single butterfly."""
+    if (chosen := os.environ.get("SNLS_LANES")) in ("4", "8"):  # to test the other processors' code
+        return int(chosen)
+    features = numba.config.CPU_FEATURES
+    return 8 if "+avx512f" in (get_host_cpu_features() if features is None else features) else 4
 
 
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _LoweringApart(NativeLowering):
-    _name = "snls_lowering_apart"
-    lowering_class = _LowerApart
-
-
-class _CompilerApart(Compiler):
-    def define_pipelines(self) -> list[Any]:
-        (manager,) = super().define_pipelines()
-        manager.passes = [
-            (_LoweringApart if kind is NativeLowering else kind, text)
-            for kind, text in manager.passes
-        ]
-        manager.finalize()
-        return [manager]
+LANE_COUNT = _lane_count()
 
 
 def routine(function: Callable[..., Any]) -> Any:
     """Compile a function that only other kernels call."""
-    return numba.njit(**_INTERNAL, forceinline=False)(function)
+    return numba.njit(**_INTERNAL, forceinline=False, pipeline_class=Deferring)(function)
 
 
 def apart(function: Callable[..., Any]) -> Any:
-    """The same for one that few studies need, which is kept out of its callers.
+    """The same for one that is kept out of its callers, since it is large or few studies need it.
 
     In one large function, every step would prepare the loops of terms that are absent.
     """
-    return numba.njit(**_INTERNAL, forceinline=False, pipeline_class=_CompilerApart)(function)
+    return numba.njit(**_INTERNAL, forceinline=False, pipeline_class=DeferringApart)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a function into its callers, so that its vectors stay in registers."""
-    return numba.njit(**_INTERNAL, forceinline=True)(function)
-
-
-def pasted(function: Callable[..., Any]) -> Any:
-    """Paste a function into its callers before compiling.
-
-    Numba optimises everything below a function again for each level of calls, so the levels
-    that only direct the work would take most of the compilation.
-    """
-    return numba.njit(**_INTERNAL, inline="always")(function)
+    return numba.njit(**_INTERNAL, forceinline=True, pipeline_class=Deferring)(function)
 
 
 def entry(function: Callable[..., Any]) -> Any:
@@ -152,7 +130,7 @@ def cache_folder() -> Path | None:
     identity = hashlib.sha256()
     for source in sorted(Path(__file__).parent.glob("*.py")):
         identity.update(source.read_bytes())
-    processor = llvm.get_host_cpu_name(), numba.core.codegen.get_host_cpu_features()
+    processor = llvm.get_host_cpu_name(), get_host_cpu_features(), LANE_COUNT
     settings = numba.config.CPU_NAME, numba.config.CPU_FEATURES, numba.config.BOUNDSCHECK
     identity.update(repr((sys.version, numba.__version__, processor, settings)).encode())
     for root in _cache_roots():

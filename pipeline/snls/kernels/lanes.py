@@ -1,4 +1,4 @@
-"""Eight doubles at a time, as Numba types with ordinary operators.
+"""Four or eight doubles at a time, as Numba types with ordinary operators.
 
 They lower to LLVM's generic vectors, which it maps to AVX-512, AVX2 or NEON. The lanes run over
 the points of one path, so a path's arithmetic is the same whichever others share its task.
@@ -19,7 +19,11 @@ from numba.core import typing as numba_typing
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-WIDTH = 8
+from snls.kernels.jit import LANE_COUNT
+
+WIDTH = LANE_COUNT
+HALVINGS = [distance for distance in (4, 2, 1) if distance < WIDTH]
+_LINE_BYTES = 64
 # In place of an index.
 ABSENT = -1
 
@@ -28,17 +32,17 @@ Real: TypeAlias = Any
 Complex: TypeAlias = Any
 Bits: TypeAlias = Any
 
-_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _WORDS = ir.VectorType(ir.IntType(64), WIDTH)
-_PAIR = ir.LiteralStructType([_DOUBLES, _DOUBLES])
+_PAIR = ir.LiteralStructType([DOUBLES, DOUBLES])
 _INDEX = ir.IntType(32)
 
 
 def aligned_zeros(*shape: int, dtype: type = np.float64) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector straddles two."""
     size = int(np.prod(shape))
-    padded: np.ndarray = np.zeros(size + WIDTH, dtype)
-    start = -padded.ctypes.data % 64 // padded.itemsize
+    padded: np.ndarray = np.zeros(size + _LINE_BYTES // np.dtype(dtype).itemsize, dtype)
+    start = -padded.ctypes.data % _LINE_BYTES // padded.itemsize
     return padded[start : start + size].reshape(shape)
 
 
@@ -61,10 +65,10 @@ REAL, COMPLEX, BITS = LanesType("RealLanes"), LanesType("ComplexLanes"), LanesTy
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: LanesType) -> None:
-        super().__init__(manager, kind, {REAL: _DOUBLES, COMPLEX: _PAIR, BITS: _WORDS}[kind])
+        super().__init__(manager, kind, {REAL: DOUBLES, COMPLEX: _PAIR, BITS: _WORDS}[kind])
 
 
-def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+def shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
 
 
@@ -72,34 +76,34 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, target: LanesType
     """A vector as it is, or a scalar in every lane."""
     if isinstance(kind, LanesType):
         return value
-    scalar, vector = (types.uint64, _WORDS) if target == BITS else (types.float64, _DOUBLES)
-    return _broadcast(builder, context.cast(builder, value, kind, scalar), vector)
+    scalar, vector = (types.uint64, _WORDS) if target == BITS else (types.float64, DOUBLES)
+    return broadcast(builder, context.cast(builder, value, kind, scalar), vector)
 
 
-def _broadcast(builder: Any, value: Any, vector: Any) -> Any:
+def broadcast(builder: Any, value: Any, vector: Any) -> Any:
     single = builder.insert_element(vector(ir.Undefined), value, _INDEX(0))
-    return _shuffle(builder, single, single, [0] * WIDTH)
+    return shuffle(builder, single, single, [0] * WIDTH)
 
 
-def _llvm(builder: Any, name: str, *vectors: Any) -> Any:
-    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(vectors))
+def call_llvm(builder: Any, name: str, *vectors: Any) -> Any:
+    kind = ir.FunctionType(DOUBLES, [DOUBLES] * len(vectors))
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
     return builder.call(function, vectors)
 
 
-def _parts(builder: Any, pair: Any) -> list[Any]:
+def parts_of(builder: Any, pair: Any) -> list[Any]:
     return [builder.extract_value(pair, 0), builder.extract_value(pair, 1)]
 
 
-def _pair(builder: Any, parts: list[Any]) -> Any:
+def pair_of(builder: Any, parts: list[Any]) -> Any:
     pair = builder.insert_value(_PAIR(ir.Undefined), parts[0], 0)
     return builder.insert_value(pair, parts[1], 1)
 
 
-def _complex_product(builder: Any, left: Any, right: Any) -> Any:
-    (a, b), (c, d) = _parts(builder, left), _parts(builder, right)
-    real = _llvm(builder, "fmuladd", a, c, builder.fneg(builder.fmul(b, d)))
-    return _pair(builder, [real, _llvm(builder, "fmuladd", a, d, builder.fmul(b, c))])
+def complex_product(builder: Any, left: Any, right: Any) -> Any:
+    (a, b), (c, d) = parts_of(builder, left), parts_of(builder, right)
+    real = call_llvm(builder, "fmuladd", a, c, builder.fneg(builder.fmul(b, d)))
+    return pair_of(builder, [real, call_llvm(builder, "fmuladd", a, d, builder.fmul(b, c))])
 
 
 def _define_operator(function: Any, on_reals: str | None, on_bits: str | None) -> None:
@@ -128,10 +132,10 @@ def _define_operator(function: Any, on_reals: str | None, on_bits: str | None) -
         if result != COMPLEX:
             return apply(left, right)
         if signature.args[1] != COMPLEX:
-            return _pair(builder, [apply(part, right) for part in _parts(builder, left)])
+            return pair_of(builder, [apply(part, right) for part in parts_of(builder, left)])
         if on_reals == "fmul":
-            return _complex_product(builder, left, right)
-        return _pair(builder, list(map(apply, _parts(builder, left), _parts(builder, right))))
+            return complex_product(builder, left, right)
+        return pair_of(builder, list(map(apply, parts_of(builder, left), parts_of(builder, right))))
 
     for operands in (LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType):
         lower_builtin(function, *operands)(lower)
@@ -148,14 +152,14 @@ _define_operator(operator.lshift, None, "shl")
 _define_operator(operator.rshift, None, "lshr")
 
 
-def _vector_addresses(context: Any, builder: Any, kind: Any, array: Any, slot: Any) -> list[Any]:
+def vector_addresses(context: Any, builder: Any, kind: Any, array: Any, slot: Any) -> list[Any]:
     array = context.make_array(kind)(context, builder, array)
     addresses = [builder.gep(array.data, [slot], inbounds=True)]
     if kind.ndim == 2:
         plane = builder.extract_value(array.strides, 0)
         as_bytes = builder.bitcast(addresses[0], ir.IntType(8).as_pointer())
         addresses.append(builder.gep(as_bytes, [plane]))
-    vector = _DOUBLES if kind.dtype == types.float64 else _WORDS
+    vector = DOUBLES if kind.dtype == types.float64 else _WORDS
     return [builder.bitcast(address, vector.as_pointer()) for address in addresses]
 
 
@@ -164,9 +168,9 @@ def load(typing: Any, field: Any, slot: Any) -> Any:
     """The lanes of a real, complex or unsigned field from `slot` on."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        addresses = _vector_addresses(context, builder, field, *arguments)
+        addresses = vector_addresses(context, builder, field, *arguments)
         parts = [builder.load(address, align=8) for address in addresses]
-        return _pair(builder, parts) if field.ndim == 2 else parts[0]
+        return pair_of(builder, parts) if field.ndim == 2 else parts[0]
 
     result = COMPLEX if field.ndim == 2 else REAL if field.dtype == types.float64 else BITS
     return result(field, types.intp), lower
@@ -175,15 +179,15 @@ def load(typing: Any, field: Any, slot: Any) -> Any:
 @intrinsic
 def store(typing: Any, field: Any, slot: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        parts = _parts(builder, arguments[2]) if value == COMPLEX else [arguments[2]]
-        addresses = _vector_addresses(context, builder, field, *arguments[:2])
+        parts = parts_of(builder, arguments[2]) if value == COMPLEX else [arguments[2]]
+        addresses = vector_addresses(context, builder, field, *arguments[:2])
         for part, address in zip(parts, addresses, strict=True):
             builder.store(part, address, align=8)
 
     return types.none(field, types.intp, value), lower
 
 
-def _operation(result: Any, operand: LanesType, emit: Callable[..., Any], arity: int = 1) -> Any:
+def operation(result: Any, operand: LanesType, emit: Callable[..., Any], arity: int = 1) -> Any:
     """An intrinsic from `emit(builder, *vectors)`. Scalar arguments fill every lane."""
 
     def typed(*kinds: Any) -> Any:
@@ -205,12 +209,12 @@ def _operation(result: Any, operand: LanesType, emit: Callable[..., Any], arity:
 
 def _across(combine: Callable[..., Any]) -> Any:
     def emit(builder: Any, vector: Any) -> Any:
-        for distance in 4, 2, 1:
+        for distance in HALVINGS:
             order = [lane ^ distance for lane in range(WIDTH)]
-            vector = combine(builder, vector, _shuffle(builder, vector, vector, order))
+            vector = combine(builder, vector, shuffle(builder, vector, vector, order))
         return builder.extract_element(vector, _INDEX(0))
 
-    return _operation(types.float64, REAL, emit)
+    return operation(types.float64, REAL, emit)
 
 
 def _larger(builder: Any, first: Any, second: Any) -> Any:
@@ -218,14 +222,14 @@ def _larger(builder: Any, first: Any, second: Any) -> Any:
 
 
 def _all_below(builder: Any, vector: Any, bound: Any) -> Any:
-    below = builder.fcmp_ordered("<", _llvm(builder, "fabs", vector), bound)
+    below = builder.fcmp_ordered("<", call_llvm(builder, "fabs", vector), bound)
     flags = ir.IntType(WIDTH)
     return builder.icmp_unsigned("==", builder.bitcast(below, flags), flags(-1))
 
 
 def _squared_modulus(builder: Any, pair: Any) -> Any:
-    real, imaginary = _parts(builder, pair)
-    return _llvm(builder, "fmuladd", real, real, builder.fmul(imaginary, imaginary))
+    real, imaginary = parts_of(builder, pair)
+    return call_llvm(builder, "fmuladd", real, real, builder.fmul(imaginary, imaginary))
 
 
 def _difference(builder: Any, first: Any, second: Any) -> Any:
@@ -236,43 +240,16 @@ def _difference(builder: Any, first: Any, second: Any) -> Any:
     hidden = builder.asm(ir.FunctionType(word, [word]), "", "=r,0", [bits], side_effect=False)
     hidden.attributes.add("readnone")
     hidden.attributes.add("nounwind")
-    minus_one = builder.bitcast(_broadcast(builder, hidden, _WORDS), _DOUBLES)
-    planes = zip(_parts(builder, first), _parts(builder, second), strict=True)
-    return _pair(builder, [_llvm(builder, "fmuladd", b, minus_one, a) for a, b in planes])
+    minus_one = builder.bitcast(broadcast(builder, hidden, _WORDS), DOUBLES)
+    planes = zip(parts_of(builder, first), parts_of(builder, second), strict=True)
+    return pair_of(builder, [call_llvm(builder, "fmuladd", b, minus_one, a) for a, b in planes])
 
 
-def _times_minus_i(builder: Any, pair: Any, lanes: range = range(WIDTH)) -> Any:
-    real, imaginary = _parts(builder, pair)
+def turned_lanes(builder: Any, pair: Any, lanes: range = range(WIDTH)) -> Any:
+    real, imaginary = parts_of(builder, pair)
     order = [lane + WIDTH * (lane in lanes) for lane in range(WIDTH)]
-    turned = _shuffle(builder, real, imaginary, order)
-    return _pair(builder, [turned, _shuffle(builder, imaginary, builder.fneg(real), order)])
-
-
-def _butterfly(distance: int) -> Any:
-    def emit(builder: Any, pair: Any) -> Any:
-        order = [lane ^ distance for lane in range(WIDTH)]
-        signs = _DOUBLES([-1.0 if lane & distance else 1.0 for lane in range(WIDTH)])
-        return _pair(
-            builder,
-            [
-                _llvm(builder, "fmuladd", part, signs, _shuffle(builder, part, part, order))
-                for part in _parts(builder, pair)
-            ],
-        )
-
-    return _operation(COMPLEX, REAL, emit)
-
-
-def _trade(kept: list[int], distance: int) -> Any:
-    """Of two complex vectors: the `kept` lanes of both, and the lanes `distance` after those."""
-
-    def emit(builder: Any, first: Any, second: Any) -> Any:
-        planes = list(zip(_parts(builder, first), _parts(builder, second), strict=True))
-        orders = kept, [lane + distance for lane in kept]
-        pairs = [_pair(builder, [_shuffle(builder, *p, order) for p in planes]) for order in orders]
-        return cgutils.pack_array(builder, pairs)
-
-    return _operation(types.UniTuple(COMPLEX, 2), REAL, emit, 2)
+    turned = shuffle(builder, real, imaginary, order)
+    return pair_of(builder, [turned, shuffle(builder, imaginary, builder.fneg(real), order)])
 
 
 def _choose(builder: Any, condition: Any, if_set: Any, otherwise: Any) -> Any:
@@ -281,34 +258,25 @@ def _choose(builder: Any, condition: Any, if_set: Any, otherwise: Any) -> Any:
 
 def _comparison(symbol: str) -> Any:
     """All bits are set where it holds, which it never does for NaN."""
-    return _operation(BITS, REAL, lambda b, *pair: b.sext(b.fcmp_ordered(symbol, *pair), _WORDS), 2)
+    return operation(BITS, REAL, lambda b, *pair: b.sext(b.fcmp_ordered(symbol, *pair), _WORDS), 2)
 
 
 less, equal = _comparison("<"), _comparison("==")
-fill = _operation(REAL, REAL, lambda builder, x: x)
-fill_bits = _operation(BITS, BITS, lambda builder, x: x)
-as_bits = _operation(BITS, REAL, lambda builder, x: builder.bitcast(x, _WORDS))
-as_real = _operation(REAL, BITS, lambda builder, x: builder.bitcast(x, _DOUBLES))
-sqrt = _operation(REAL, REAL, lambda builder, x: _llvm(builder, "sqrt", x))
-multiply_add = _operation(REAL, REAL, lambda builder, *x: _llvm(builder, "fmuladd", *x), 3)
-modulus = _operation(REAL, REAL, lambda builder, x: _llvm(builder, "fabs", x))
-larger = _operation(REAL, REAL, _larger, 2)  # the second, if either is NaN
+fill = operation(REAL, REAL, lambda builder, x: x)
+fill_bits = operation(BITS, BITS, lambda builder, x: x)
+as_bits = operation(BITS, REAL, lambda builder, x: builder.bitcast(x, _WORDS))
+as_real = operation(REAL, BITS, lambda builder, x: builder.bitcast(x, DOUBLES))
+sqrt = operation(REAL, REAL, lambda builder, x: call_llvm(builder, "sqrt", x))
+multiply_add = operation(REAL, REAL, lambda builder, *x: call_llvm(builder, "fmuladd", *x), 3)
+modulus = operation(REAL, REAL, lambda builder, x: call_llvm(builder, "fabs", x))
+larger = operation(REAL, REAL, _larger, 2)  # the second, if either is NaN
 total, largest = _across(ir.IRBuilder.fadd), _across(_larger)
-all_below = _operation(types.boolean, REAL, _all_below, 2)  # in modulus; false for NaN
-choose = _operation(None, BITS, _choose, 3)  # lane by lane, on bits that are not all zero
+all_below = operation(types.boolean, REAL, _all_below, 2)  # in modulus; false for NaN
+choose = operation(None, BITS, _choose, 3)  # lane by lane, on bits that are not all zero
 
-join = _operation(COMPLEX, REAL, lambda builder, *parts: _pair(builder, list(parts)), 2)
-real = _operation(REAL, REAL, lambda builder, z: builder.extract_value(z, 0))
-imaginary = _operation(REAL, REAL, lambda builder, z: builder.extract_value(z, 1))
-squared_modulus = _operation(REAL, REAL, _squared_modulus)
-difference = _operation(COMPLEX, REAL, _difference, 2)
-times_minus_i = _operation(COMPLEX, REAL, _times_minus_i)
-
-# The pieces of an eight-point FFT across the lanes: (a, b) -> (a + b, a − b) on lanes that far
-# apart, and the twiddle between the last two stages.
-butterfly_4, butterfly_2, butterfly_1 = _butterfly(4), _butterfly(2), _butterfly(1)
-turn_lanes_3_and_7 = _operation(COMPLEX, REAL, lambda b, z: _times_minus_i(b, z, range(3, 8, 4)))
-# For the same transform on several vectors at once. Each is one instruction for each plane.
-trade_halves = _trade([0, 1, 2, 3, 8, 9, 10, 11], 4)
-trade_quarters = _trade([0, 1, 4, 5, 8, 9, 12, 13], 2)
-trade_lanes = _trade([0, 8, 2, 10, 4, 12, 6, 14], 1)
+join = operation(COMPLEX, REAL, lambda builder, *parts: pair_of(builder, list(parts)), 2)
+real = operation(REAL, REAL, lambda builder, z: builder.extract_value(z, 0))
+imaginary = operation(REAL, REAL, lambda builder, z: builder.extract_value(z, 1))
+squared_modulus = operation(REAL, REAL, _squared_modulus)
+difference = operation(COMPLEX, REAL, _difference, 2)
+times_minus_i = operation(COMPLEX, REAL, turned_lanes)

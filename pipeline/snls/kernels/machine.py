@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snls.kernels.elementary import atan2, cis, exp, expm1, log_of_any
-from snls.kernels.jit import apart, inlined, pasted, routine
+from snls.kernels.jit import apart, inlined, routine
 from snls.kernels.lanes import (
     WIDTH,
     Real,
@@ -127,7 +127,7 @@ def _execute(
             _sweep(memory, rows[index], max(start, 0), length, spill)
 
 
-@pasted
+@inlined
 def execute(machine: Machine, program: int) -> None:
     first, end = machine.programs[program, 0], machine.programs[program, 2]
     if first < end:
@@ -135,6 +135,6 @@ def execute(machine: Machine, program: int) -> None:
         _execute(machine.memory, rows, uniform, machine.fields.shape[1], machine.spill)
 
 
-@pasted
+@inlined
 def set_uniform(machine: Machine, index: int, value: float) -> None:
     store(machine.memory, machine.fields.size + index * WIDTH, fill(value))

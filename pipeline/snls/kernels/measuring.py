@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snls.kernels.fieldwise import dot, squared_distance, weighted_distance, weighted_squares
-from snls.kernels.jit import apart, pasted
+from snls.kernels.jit import apart, inlined
 
 _RUNNING = ("mass", "error", "max_error", "mass_integral", "reference_mass_integral")
 # One track of one path at a saved time. It starts as +inf, which is what a blow-up leaves.
@@ -33,7 +33,7 @@ class Gauges(NamedTuple):
     beyond: np.ndarray
 
 
-@pasted
+@inlined
 def squared_error(gauges: Gauges, modes: np.ndarray, reference: np.ndarray) -> float:
     squares = 0.0
     for index in range(len(modes)):
@@ -58,7 +58,7 @@ def leave_trail(gauges: Gauges, modes: np.ndarray, trail: np.ndarray) -> float:
     return squares
 
 
-@pasted
+@inlined
 def take_snapshot(
     gauges: Gauges, modes: np.ndarray, tally: np.void, snapshot: np.void, masses: np.ndarray
 ) -> None:

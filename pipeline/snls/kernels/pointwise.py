@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.kernels.basis import Basis
+from snls.kernels.basis import Basis, to_modes, to_points
 from snls.kernels.elementary import SMALL_ANGLE, cis, cis_quarters, cis_small, exp
-from snls.kernels.fft import forward, inverse
 from snls.kernels.fieldwise import add_scaled, copy, dot, largest_modulus, multiply, scale
-from snls.kernels.jit import apart, inlined, pasted, routine
+from snls.kernels.jit import apart, inlined, routine
 from snls.kernels.lanes import ABSENT, WIDTH, join, load, squared_modulus, store, times_minus_i
 from snls.kernels.machine import Machine, execute
 
@@ -32,27 +31,29 @@ class Terms(NamedTuple):
     probes: np.ndarray
     shapes: np.ndarray
     probe_targets: np.ndarray
-    # Any other takes two FFTs.
+    # Any other takes two FFTs, which between walls are on a grid that is padded with zeros.
+    periodic: Basis
+    places: np.ndarray  # of each slot on that grid, or −1; empty on a torus
     spectra: np.ndarray
     spectrum_targets: np.ndarray
     spectrum_scratch: np.ndarray
 
 
 @apart
-def _convolve(basis: Basis, spectrum: np.ndarray, rho: np.ndarray, z: np.ndarray) -> None:
+def _convolve(terms: Terms, spectrum: np.ndarray, rho: np.ndarray, z: np.ndarray) -> None:
     """Leaves the convolution in the first slots of z[1]."""
+    places = terms.places
     for slot in range(0, z.shape[1], WIDTH):
-        if basis.has_walls:
+        if len(places):
             store(z, slot, join(0.0, 0.0))
         else:
             store(z, slot, join(0.0, load(rho, slot)))
-    places = basis.walls.point
     for slot in range(len(places)):
         if places[slot] >= 0:
             z[0, places[slot]] = rho[slot]
-    forward(basis.plan, z)
+    to_modes(terms.periodic, z)
     multiply(z, spectrum, z)
-    inverse(basis.plan, z, z)
+    to_points(terms.periodic, z, z)
     for slot in range(len(places)):
         z[1, slot] = z[0, places[slot]] if places[slot] >= 0 else 0.0
 
@@ -68,8 +69,8 @@ def _densities(u: np.ndarray, fields: np.ndarray) -> None:
             add_scaled(so_far, rho, 1.0, fields[DENSITY])
 
 
-@pasted
-def evaluate(terms: Terms, basis: Basis, program: int, u: np.ndarray) -> None:
+@apart
+def evaluate(terms: Terms, program: int, u: np.ndarray) -> None:
     """Run a program on the values `u` of all components."""
     fields = terms.machine.fields
     _densities(u, fields)
@@ -83,7 +84,7 @@ def evaluate(terms: Terms, basis: Basis, program: int, u: np.ndarray) -> None:
         else:
             scale(terms.shapes[index], weight, fields[target])
     for index in range(len(terms.spectra)):
-        _convolve(basis, terms.spectra[index], fields[DENSITY], terms.spectrum_scratch)
+        _convolve(terms, terms.spectra[index], fields[DENSITY], terms.spectrum_scratch)
         copy(terms.spectrum_scratch[1], fields[terms.spectrum_targets[index]])
     execute(terms.machine, program)
 

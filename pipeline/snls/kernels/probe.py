@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.kernels.fft import Plan, inverse
+from snls.kernels.basis import Basis, to_points
 from snls.kernels.fieldwise import multiply
 from snls.kernels.jit import apart, routine
 from snls.kernels.lanes import WIDTH, choose, equal, fill, larger, largest, less, load, store, total
@@ -21,6 +21,7 @@ STAGE = np.dtype([(name, "i8") for name in ("program", "field", "weights", "is_s
 class Probe(NamedTuple):
     """Between walls its points are those of the mirrored grid, where a derivative is periodic."""
 
+    basis: Basis
     machine: Machine
     inputs: np.ndarray
     tables: np.ndarray
@@ -32,7 +33,7 @@ class Probe(NamedTuple):
 
 
 @routine
-def _reduced(values: np.ndarray, weights: np.ndarray, is_sum: bool) -> float:
+def reduced(values: np.ndarray, weights: np.ndarray, is_sum: bool) -> float:
     """Slots without weight may hold anything. NaN in any other gives NaN."""
     sums, top = fill(0.0), fill(-np.inf)
     for slot in range(0, len(values), WIDTH):
@@ -47,7 +48,7 @@ def _reduced(values: np.ndarray, weights: np.ndarray, is_sum: bool) -> float:
 
 
 @apart
-def take(probe: Probe, plan: Plan, modes: np.ndarray, time: float, out: np.ndarray) -> None:
+def take(probe: Probe, modes: np.ndarray, time: float, out: np.ndarray) -> None:
     machine = probe.machine
     for index in range(len(probe.inputs)):
         row = probe.inputs[index]
@@ -62,13 +63,13 @@ def take(probe: Probe, plan: Plan, modes: np.ndarray, time: float, out: np.ndarr
             for slot in range(0, own.shape[1], WIDTH):
                 store(field, slot, load(own, slot) * load(table, slot))
         if row["on_points"]:
-            inverse(plan, field, field)
+            to_points(probe.basis, field, field)
     set_uniform(machine, TIME, time)
     for index in range(len(probe.stages)):
         stage = probe.stages[index]
         execute(machine, stage["program"])
         values, weights = machine.fields[stage["field"]], probe.weights[stage["weights"]]
-        set_uniform(machine, stage["uniform"], _reduced(values, weights, stage["is_sum"] != 0))
+        set_uniform(machine, stage["uniform"], reduced(values, weights, stage["is_sum"] != 0))
     execute(machine, probe.program)
     for index in range(len(probe.picks)):
         out[index] = machine.memory[probe.picks[index]]

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.kernels.basis import Basis, transform
+from snls.kernels.basis import Basis, to_modes, to_points
 from snls.kernels.driving import STEP, TIME, Drives, disperse, make_factor, sum_kicks, supply
 from snls.kernels.fieldwise import add_scaled, copy, multiply, squared_distance
-from snls.kernels.jit import apart, pasted, routine
+from snls.kernels.jit import apart, inlined, routine
 from snls.kernels.lanes import ABSENT, WIDTH, fill, join, load, squared_modulus, store, total
 from snls.kernels.machine import set_uniform
 from snls.kernels.pointwise import Terms, apply_flow, apply_force, evaluate
@@ -90,21 +90,21 @@ def _combine(
 def _project(basis: Basis, beyond: np.ndarray, values: np.ndarray, scattered: np.ndarray) -> None:
     """Move the modes that the table `beyond` picks from `values` to `scattered`."""
     copy(values, scattered)
-    transform(basis, scattered, scattered, np.bool_(False))
+    to_modes(basis, scattered)
     multiply(scattered, beyond, scattered)
-    transform(basis, scattered, scattered, np.bool_(True))
+    to_points(basis, scattered, scattered)
     for plane in range(2):
         add_scaled(values[plane], scattered[plane], -1.0, values[plane])
 
 
-@pasted
+@inlined
 def _pointwise(stepper: Stepper, track: np.void, parts: np.ndarray, u: np.ndarray) -> None:
     """u ← N(u). A predictor first takes a copy half of the way, and V and F are taken there."""
     terms, guess, argument = stepper.terms, stepper.scratch[2], u
     fields, spill = terms.machine.fields, terms.machine.spill
     for stage in range(0 if track["predictor"] != ABSENT else 1, 2):
         program = track["program"] if stage else track["predictor"]
-        evaluate(terms, stepper.basis, program, argument)
+        evaluate(terms, program, argument)
         target, tau = (u, track["tau"]) if stage else (guess, track["tau"] / 2)
         is_centred = track["centred"] and stage == 1
         for index in range(len(u)):
@@ -122,7 +122,7 @@ def _pointwise(stepper: Stepper, track: np.void, parts: np.ndarray, u: np.ndarra
         argument = guess
 
 
-@pasted
+@inlined
 def _nonlinear_term(
     stepper: Stepper, track: np.void, parts: np.ndarray, modes: np.ndarray, out: np.ndarray
 ) -> None:
@@ -132,13 +132,13 @@ def _nonlinear_term(
         if part["before"] != ABSENT:
             multiply(source, stepper.tables[part["before"]], values)
             source = values
-        transform(stepper.basis, source, values, np.bool_(True))
+        to_points(stepper.basis, source, values)
         if part["linear_term"] != ABSENT:
             multiply(values, stepper.tables[part["linear_term"]], values)
     if track["program"] != ABSENT:
         _pointwise(stepper, track, parts, out)
     for index in range(len(modes)):
-        transform(stepper.basis, out[index], out[index], np.bool_(False))
+        to_modes(stepper.basis, out[index])
 
 
 @apart
@@ -156,7 +156,7 @@ def _halfway(
     return squares
 
 
-@pasted
+@inlined
 def _deterministic_and_kicks(
     stepper: Stepper, track: np.void, parts: np.ndarray, modes: np.ndarray, increments: np.ndarray
 ) -> float:
@@ -184,7 +184,7 @@ def _deterministic_and_kicks(
     return UNCONVERGED
 
 
-@pasted
+@inlined
 def step(
     stepper: Stepper,
     track: np.void,

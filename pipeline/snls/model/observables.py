@@ -74,6 +74,13 @@ def by_noise(values: list[Any]) -> Any:
     return values[0] if len(values) == 1 else tuple(values)
 
 
+def density_quadrature() -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights for ∫₀¹ ds, with s = r⁴, which tames a root or a logarithm at zero."""
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    r = (nodes + 1) / 2
+    return r**4, 2 * weights * r**3
+
+
 def energy(equation: Equation, modes: np.ndarray, time: float = 0) -> np.ndarray:
     """⟨u, L u⟩ + ∫ potential ρ + ½ (kernel ⋆ ρ) ρ + G dx, each by its real part.
 
@@ -81,18 +88,16 @@ def energy(equation: Equation, modes: np.ndarray, time: float = 0) -> np.ndarray
     """
     grid, u = equation.grid, equation.grid.to_values(modes)
     total = -grid.basis_mass * grid.sum(equation.symbol.imag * density(modes)).sum(-1)
-    nodes, weights = np.polynomial.legendre.leggauss(24)
+    shares, weights = density_quadrature()
     for index, (component, own) in enumerate(
         zip(equation.components, equation.split(u), strict=True)
     ):
         per_mass = equation.value_of(component.potential, u, index, time).real
         if component.kernel is not None:
             per_mass += equation.convolution(component.kernel, u) / 2
-        # With s = r⁴, which tames a root or a logarithm at zero.
-        for r, weight in zip((nodes + 1) / 2, weights / 2, strict=True) if component.local else ():
-            per_mass += (
-                weight * 4 * r**3 * equation.value_of(component.local, r**2 * u, index, time).real
-            )
+        for share, weight in zip(shares, weights, strict=True) if component.local else ():
+            scaled = np.sqrt(share) * u
+            per_mass += weight * equation.value_of(component.local, scaled, index, time).real
         total = total + grid.integrate(per_mass * density(own))
     return total
 

@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
-from snls.kernels.fft_plan import natural_layout
 from snls.kernels.jit import with_cache_recovery
 from snls.kernels.lanes import aligned_zeros
+from snls.kernels.layout import natural_layout
 from snls.kernels.normals import draw_pairs
 from snls.model.building import equation_of
 from snls.paths.stream import mode_counters, stream_key

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from snls.kernels.fft_plan import Layout
 from snls.kernels.lanes import ABSENT, aligned, aligned_zeros
 from snls.kernels.pointwise import Terms
 from snls.model.equation import Equation
+from snls.paths.bases import Bases
 from snls.paths.programs import Programs
 
 # Up to this many modes, dot products convolve faster than two FFTs.
 _FEW_MODES = 9
 
 
-def terms_of(equation: Equation, programs: Programs, points: Layout, spectrum: Layout) -> Terms:
-    """Once all programs are made. `spectrum` is the layout of the convolution's modes."""
+def terms_of(equation: Equation, programs: Programs, bases: Bases) -> Terms:
+    """Once all programs are made."""
     grid, kernels = equation.grid, {id(each.kernel): each.kernel for each in equation.components}
     pairs, probe_targets, spectra, spectrum_targets = [], [], [], []
     for identity, target in programs.convolutions.items():
@@ -21,19 +21,22 @@ def terms_of(equation: Equation, programs: Programs, points: Layout, spectrum: L
         multiplier = np.fft.fftn(kernel) * grid.dx / kernel.size
         present = np.abs(multiplier) > 1e-15 * np.abs(multiplier).max()
         if present.sum() > _FEW_MODES:
-            spectra.append(spectrum.pack(multiplier))
+            spectra.append(bases.periodic.modes.pack(multiplier))
             spectrum_targets.append(target)
         else:
             pairs += (found := _mode_pairs(multiplier, present, grid.shape))
             probe_targets += [target] * len(found)
     # A predictor's forcing leaves values on the walls, which must not count.
     by_kind = np.array(pairs, float).reshape(-1, 2, *grid.shape).swapaxes(0, 1)
-    packed = points.pack(by_kind * grid.inside)
+    packed = bases.own.points.pack(by_kind * grid.inside)
     machine = programs.assembler.machine()
     outputs = np.full((len(machine.programs), len(equation.components), 3), ABSENT)
     for program, rows in programs.outputs.items():
         outputs[program] = rows
-    slots = spectrum.slots if spectra else 0
+    slots, places = bases.periodic.modes.slots if spectra else 0, np.zeros(0, np.int64)
+    if spectra and grid.has_walls:
+        unpadded = bases.periodic.points.slot[tuple(map(slice, grid.shape))]
+        places = bases.own.points.pack((unpadded + 1) * grid.inside) - 1
     return Terms(
         machine,
         outputs,
@@ -41,6 +44,8 @@ def terms_of(equation: Equation, programs: Programs, points: Layout, spectrum: L
         aligned(packed[0]),
         aligned(packed[1]),
         np.array(probe_targets, np.int64),
+        (bases.periodic if spectra else bases.own).basis,
+        places,
         aligned(np.array(spectra).reshape(len(spectra), 2, slots)),
         np.array(spectrum_targets, np.int64),
         aligned_zeros(2, slots),

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from snls.kernels.brownian import DRIVER, Source
-from snls.kernels.fft_plan import Layout
 from snls.kernels.lanes import ABSENT, WIDTH, aligned, aligned_zeros
+from snls.kernels.layout import Layout
 from snls.model.equation import Equation
 from snls.model.noise import Wiener, convolution_factors
 from snls.paths.stream import mode_counters, stream_key

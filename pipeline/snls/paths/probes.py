@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from snls.kernels.fft_plan import Layout
+from snls.kernels.basis import Basis
 from snls.kernels.lanes import WIDTH, aligned, aligned_zeros
 from snls.kernels.probe import INPUT, STAGE, TIME, Probe
 from snls.model.evaluating import coordinates_of
@@ -14,17 +14,12 @@ from snls.model.rounding import evaluate_on_grid
 from snls.model.terms import Term
 from snls.paths.algebra import Operand, Pair, Value
 from snls.paths.assembler import FIELD, UNIFORM, Assembler
+from snls.paths.bases import Bases
 from snls.paths.lowering import lower
 from snls.study.formula import OVER_THE_GRID, Node, scope
 from snls.study.names import SPACE
 from snls.study.observables import Shape, Variable, space_of, variables_of
 from snls.study.study import Study
-
-
-class Layouts(NamedTuple):
-    modes: Layout  # of the solution
-    fft_points: Layout  # these two are of the mirrored grid, between walls
-    fft_modes: Layout
 
 
 class Result(NamedTuple):
@@ -35,18 +30,18 @@ class Result(NamedTuple):
     is_complex: bool
 
 
-def _no_probe() -> Probe:
+def no_probe(basis: Basis) -> Probe:
     assembler = Assembler(WIDTH)
     assembler.new(FIELD)
     none = np.zeros(0, np.int64)
     rows = np.zeros(0, INPUT), aligned_zeros(0, 2, 0), none, np.zeros(0, STAGE)
-    return Probe(assembler.machine(), *rows, aligned_zeros(2, 0), 0, none)
+    return Probe(basis, assembler.machine(), *rows, aligned_zeros(2, 0), 0, none)
 
 
 class ProbeBuilder:
-    def __init__(self, study: Study, grid: Grid, layouts: Layouts) -> None:
-        self._study, self._grid, self._layouts = study, grid, layouts
-        self._variables, self._slots = variables_of(study), layouts.fft_points.slots
+    def __init__(self, study: Study, grid: Grid, bases: Bases) -> None:
+        self._study, self._grid, self._bases = study, grid, bases
+        self._variables, self._slots = variables_of(study), bases.periodic.points.slots
         self._assembler = Assembler(self._slots)
         self._assembler.new(UNIFORM, TIME + 1)
         self._scratch = self._assembler.new(FIELD)
@@ -61,9 +56,9 @@ class ProbeBuilder:
         grid, start = self._grid, sum(map(len, self._picks))
         slots = np.zeros((), np.int64)
         if shape.space == "x":
-            slots = self._layouts.fft_points.slot[tuple(map(slice, grid.shape))]
+            slots = self._bases.periodic.points.slot[tuple(map(slice, grid.shape))]
         elif shape.space == "k":
-            slots = self._layouts.modes.slot[np.ix_(*grid.ascending_modes)]
+            slots = self._bases.own.modes.slot[np.ix_(*grid.ascending_modes)]
         count = self._study.problem.components if shape.by_component else 1
         for component in range(count):
             value = Pair.of(self._lowered(formula, component))
@@ -75,15 +70,14 @@ class ProbeBuilder:
         return Result(slice(start, sum(map(len, self._picks))), sizes, shape.is_complex)
 
     def probe(self) -> Probe:
-        if not self._picks:
-            return _no_probe()
-        grid, layouts = self._grid, self._layouts
+        grid, bases = self._grid, self._bases
         program, mirror = self._assembler.program(self._outputs), np.zeros(0, np.int64)
         if grid.has_walls:
             numbers = [abs(each) % n for each, n in zip(self._signed(), grid.shape, strict=True)]
-            mirror = layouts.fft_modes.pack(layouts.modes.slot[np.ix_(*numbers)])
+            mirror = bases.periodic.modes.pack(bases.own.modes.slot[np.ix_(*numbers)])
         weights = self._packed(self._point_weights(), "x"), self._packed(1.0 * grid.inside, "k")
         return Probe(
+            bases.periodic.basis,
             self._assembler.machine(),
             np.array(list(self._inputs.values()), INPUT),
             aligned(np.array(list(self._tables.values())).reshape(-1, 2, self._slots)),
@@ -169,7 +163,7 @@ class ProbeBuilder:
             if kind == SPACE[axis]:
                 factor = factor * 1j * grid.convolution_k[axis].ravel() * ~is_nyquist
             factors.append(factor)
-        return self._layouts.fft_modes.pack(reduce(np.multiply.outer, factors))
+        return self._bases.periodic.modes.pack(reduce(np.multiply.outer, factors))
 
     def _signed(self) -> list[np.ndarray]:
         return [np.rint(n * np.fft.fftfreq(n)).astype(int) for n in self._grid.convolution_shape]
@@ -194,7 +188,7 @@ class ProbeBuilder:
         return grid.dx * reduce(np.multiply.outer, factors)
 
     def _packed(self, values: np.ndarray, space: str) -> np.ndarray:
-        layout = self._layouts.modes if space == "k" else self._layouts.fft_points
+        layout = self._bases.own.modes if space == "k" else self._bases.periodic.points
         packed = np.zeros(self._slots)
         packed[layout.slot] = values
         return packed

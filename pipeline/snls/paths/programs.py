@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from snls.kernels.driving import SHARE, STEP, TIME
-from snls.kernels.fft_plan import Layout
 from snls.kernels.lanes import ABSENT
+from snls.kernels.layout import Layout
 from snls.kernels.pointwise import DENSITY
 from snls.model.equation import Equation
 from snls.model.terms import Term
 from snls.paths.algebra import Operand, Pair, Value, is_number
 from snls.paths.assembler import FIELD, UNIFORM, Assembler
+from snls.paths.energy import mean_over_densities
 from snls.paths.lowering import complex_exp, cos, lower, sinc, sqrt, where
 
 
@@ -53,6 +54,19 @@ class Programs:
         if not is_forced and not needs_phase:
             potentials = [Pair(0.0, each.imag) for each in potentials]
         return self._program(potentials, needs_phase=False)
+
+    def energy(self) -> tuple[int, int]:
+        """The program for the density of the potential energy, and the field where it leaves it."""
+        total: Operand = 0.0
+        for index, component in enumerate(self._equation.components):
+            per_mass = self._convolution(index) * 0.5
+            for term in component.potential, component.local:
+                if term:
+                    mean = mean_over_densities(term) if term is component.local else term
+                    per_mass = per_mass + Pair.of(self._lowered(mean, index)).real
+            total = total + per_mass * self._densities[index]
+        field = self._target(("phase", 0), 1)
+        return self.assembler.program([(total, field)]), field
 
     def envelopes(self) -> tuple[int, list[int]]:
         """The additive noises that need the grid: their program, and each component's field."""
@@ -136,10 +150,13 @@ class Programs:
         component, total = self._equation.components[index], Pair(0.0)
         for term in component.potential, component.local:
             total += self._lowered(term, index) if term else 0.0
-        if component.kernel is not None:
-            field = self._target(("kernel", id(component.kernel)), 1)
-            total += _field(self.convolutions.setdefault(id(component.kernel), field))
-        return total
+        return total + self._convolution(index)
+
+    def _convolution(self, index: int) -> Operand:
+        if (kernel := self._equation.components[index].kernel) is None:
+            return 0.0
+        field = self._target(("kernel", id(kernel)), 1)
+        return _field(self.convolutions.setdefault(id(kernel), field))
 
     def _multiplicative(self, index: int, is_explicit: bool) -> Pair:
         """α b δW/τ, with the correction from the noise's calculus to the scheme's."""

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from snls.kernels.advance import Batch
-from snls.kernels.lanes import aligned_zeros
+from snls.kernels.lanes import WIDTH, aligned_zeros
 from snls.kernels.measuring import ENDINGS, MARK
 from snls.model.building import equation_of
 from snls.model.moments import runs_of
@@ -62,6 +62,8 @@ class Simulator:
             name: np.zeros(variable.shape(len(samples)), variable.dtype)
             for name, variable in self._variables.items()
         }
+        if resume and resume["lanes"] != WIDTH:  # another kind of processor laid its fields out
+            resume = None
         first_case, first_path = map(int, resume["place"]) if resume else (0, 0)
         results |= _within("result", resume or {})
         for number in range(first_case, len(self._cases)):
@@ -95,6 +97,7 @@ class Paths:
 
 def _state(place: tuple[int, int], results: Arrays, paths: Paths) -> Arrays:
     state = {"place": np.array(place), "paused_at": np.array(paths.paused_at)}
+    state["lanes"] = np.array(WIDTH)
     groups = {"result": results}
     for grid, batch in enumerate(paths.batches):
         groups |= {f"batch{grid}": batch._asdict(), f"observed{grid}": paths.observed[grid]}
@@ -114,9 +117,6 @@ class CaseSimulator:
     def __init__(self, study: Study) -> None:
         self._ensemble = study.ensemble
         self._saved = saved_steps(study.ensemble, study.output)
-        self._observables = [
-            item for item in saved_by_python(study.output) if item != "mass_integral"
-        ]
         self._step_seconds = rough_seconds(study) / self._saved[-1]
         tracks, self._indices, self._references = tracks_of(study.ensemble)
         apart = len(set(self._references)) if has_finer_reference(study) else 0
@@ -125,7 +125,9 @@ class CaseSimulator:
             finer = finer_equation(study, reference_points(study))
             systems.insert(0, Compiled(study, finer, tracks[:apart], coarse=systems[0]))
         # The reference's grid comes first, as its tracks do.
-        self.grids = [Stepping(system, self._observables) for system in systems]
+        saved = [item for item in saved_by_python(study.output) if item != "mass_integral"]
+        self.grids = [Stepping(system, saved) for system in systems]
+        self._observables = self.grids[0].observables  # those that Python evaluates
         one_state = study.problem.components * systems[-1].modes.slots
         self._trail_rows = max(1, _TRAIL_BYTES // (16 * max(apart, 1) * one_state))
         one_path = sum(array.nbytes for batch in self._start(range(1)) for array in batch)

@@ -7,6 +7,7 @@ import numpy as np
 
 from snls.kernels.advance import Batch, advance
 from snls.kernels.jit import with_cache_recovery
+from snls.kernels.pinned import Pinned
 from snls.kernels.pointwise import MODERATE_DENSITY
 from snls.model.observables import FROM_MODES, Context
 from snls.model.terms import density
@@ -20,7 +21,8 @@ Arrays = dict[str, np.ndarray]
 
 class Stepping:
     def __init__(self, compiled: Compiled, observables: list[str | Observable]) -> None:
-        self.compiled, self._observables = compiled, observables
+        self.compiled, self._system = compiled, Pinned(compiled.system)
+        self.observables = [item for item in observables if item not in compiled.built_in.names]
         self._equation, self._tracks = compiled.equation, compiled.tracks
         self._finest, self._saved = compiled.finest, compiled.system.saved_steps
         self._initial = self._equation.initial()[None]
@@ -40,7 +42,7 @@ class Stepping:
     def advance(self, batch: Batch, first_sample: int, start: int, stop: int) -> None:
         """Between two finest steps. No step that Python takes may end strictly between them."""
         first_saved = int(np.searchsorted(self._saved, start))
-        arguments = self.compiled.system, batch, first_sample, start, stop, first_saved
+        arguments = self._system, Pinned(batch), first_sample, start, stop, first_saved
         with_cache_recovery(advance, *arguments)
         for index, ratio in self.in_python.items():
             if start < stop <= self._saved[-1] and stop % ratio == 0:
@@ -53,7 +55,7 @@ class Stepping:
             if not len(alive := np.flatnonzero(batch.tallies["mass"][:, index] < np.inf)):
                 continue
             modes = self.compiled.modes.unpack_complex(batch.modes[alive, index])
-            for item in self._observables:
+            for item in self.observables:
                 with np.errstate(all="ignore"):
                     values = self._measure(item, modes, track.tau, now)
                 if (name := name_of(item)) not in series:
@@ -64,7 +66,7 @@ class Stepping:
 
     def formulas(self, batch: Batch) -> Arrays:
         """The observables that the kernel has evaluated, by (path, track, time, …)."""
-        found = {}
+        found = self.compiled.built_in.series(batch.quantities)
         for name, (part, shape, is_complex) in self.compiled.observed.items():
             values = np.ascontiguousarray(batch.observed[..., part])
             values = (values.view(complex) if is_complex else values).reshape(

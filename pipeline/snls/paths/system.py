@@ -6,7 +6,6 @@ import math
 import numpy as np
 
 from snls.kernels.advance import Batch, System
-from snls.kernels.basis import plan_basis
 from snls.kernels.driving import Drives
 from snls.kernels.lanes import ABSENT, WIDTH, aligned_zeros
 from snls.kernels.measuring import ENDINGS, MARK, SNAPSHOT, TALLY, Gauges
@@ -16,10 +15,12 @@ from snls.model.equation import Equation
 from snls.model.refinement import shared_modes, top_third
 from snls.model.schemes import is_centred, multipliers
 from snls.paths.assembler import UNIFORM
+from snls.paths.bases import Bases
 from snls.paths.convolution import terms_of
 from snls.paths.drivers import drivers_of, source_of
-from snls.paths.probes import Layouts, ProbeBuilder, Result
+from snls.paths.probes import ProbeBuilder, Result, no_probe
 from snls.paths.programs import Programs
+from snls.paths.quantities import BuiltIn
 from snls.paths.tracks import Track, has_finer_reference
 from snls.study.extensions import Scheme, StepScheme
 from snls.study.observables import RULE, Shape, formulas_of, shapes_of
@@ -43,8 +44,9 @@ class Compiled:
         grid, self._count = equation.grid, len(equation.components)
         self.stored_grid = coarse.equation.grid if coarse else grid
         self.stored_modes = shared_modes(self.stored_grid, grid) if coarse else (...,)
-        basis, (self.points, self.modes, *of_fft) = plan_basis(grid.shape, grid.boundary)
-        self._layouts = Layouts(self.modes, *of_fft)
+        self._bases = Bases(grid)
+        basis, self.points, self.modes = self._bases.own
+        self.built_in = BuiltIn(study, equation)
         self.observed: dict[str, Result] = {}
         self._slots = self.points.slots
         self._tables: dict[bytes, tuple[int, np.ndarray]] = {}
@@ -67,7 +69,8 @@ class Compiled:
         tables = aligned_zeros(max(1, len(self._tables)), 2, self._slots)
         while self._tables:
             index, tables[index] = self._tables.popitem()[1]
-        terms = terms_of(equation, self._programs, self.points, self._layouts.fft_modes)
+        quantities = self.built_in.quantities(self._programs, self._bases.own)
+        terms = terms_of(equation, self._programs, self._bases)
         self.system = System(
             Stepper(basis, terms, drives, tables, aligned_zeros(4, self._count, 2, self._slots)),
             source_of(equation, self.drivers, self.modes, taus, bool(rows["exact_noise"].any())),
@@ -76,6 +79,7 @@ class Compiled:
             np.searchsorted(rows["level"], np.arange(len(taus) + 1)),
             self._gauges(study, coarse),
             saved_steps(study.ensemble, study.output),
+            quantities,
             *self._probes(study, with_fields=coarse is None),
         )
         del self._programs  # whose constants the machine has copied
@@ -99,6 +103,7 @@ class Compiled:
             tallies,
             np.full((paths, tracks, saved), np.inf, SNAPSHOT),
             np.full((paths, tracks, saved, count if count > 1 else 0), np.inf),
+            np.full((paths, tracks, saved, len(system.quantities.weights)), np.inf),
             np.full((paths, tracks, saved, len(system.observables.picks)), np.inf),
             np.zeros((paths, 1)),
             aligned_zeros(paths, 0, 0, count, 2, slots),
@@ -123,13 +128,17 @@ class Compiled:
 
     def _probes(self, study: Study, with_fields: bool) -> tuple[Probe, Probe]:
         formulas, grid = formulas_of(study), self.equation.grid
-        observables, rule = (ProbeBuilder(study, grid, self._layouts) for _ in range(2))
-        for name, shape in shapes_of(study).items():
-            if with_fields or not shape.space:
-                self.observed[name] = observables.add(formulas[name], shape)
+        observables = rule = no_probe(self._bases.own.basis)
+        shapes = {name: s for name, s in shapes_of(study).items() if with_fields or not s.space}
+        if shapes:
+            builder = ProbeBuilder(study, grid, self._bases)
+            self.observed = {name: builder.add(formulas[name], shapes[name]) for name in shapes}
+            observables = builder.probe()
         if RULE in formulas:
-            rule.add(formulas[RULE], Shape("", False, False))
-        return observables.probe(), rule.probe()
+            builder = ProbeBuilder(study, grid, self._bases)
+            builder.add(formulas[RULE], Shape("", False, False))
+            rule = builder.probe()
+        return observables, rule
 
     def _driver(self, number: int, index: int) -> int:
         owner = number, self.equation.noises[number].owner(index)

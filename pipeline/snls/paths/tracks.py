@@ -65,8 +65,9 @@ def rough_seconds(study: Study) -> float:
     seconds = _RANDOM_START_SECONDS * has_random_initial(study)
     for index, (scheme, tau, _) in enumerate(tracks):
         shape = _transform_shape(study, of_reference=index in references)
-        per_step = 2e-7 + 4e-9 * math.prod(shape) * fields
-        if isinstance(scheme, StepScheme) or any(map(_has_large_factor, shape)):
+        transforms = 3 if any(map(_has_large_factor, shape)) else 1
+        per_step = 2e-7 + 4e-9 * math.prod(shape) * fields * transforms
+        if isinstance(scheme, StepScheme):
             per_step = 3e-5 + 8 * per_step  # in NumPy
         effort = 8 if isinstance(scheme, Scheme) and scheme.implicit else 1
         # Starting and ending a path costs about as much as a few steps.
@@ -80,5 +81,5 @@ def _transform_shape(study: Study, of_reference: bool) -> list[int]:
 
 
 def _has_large_factor(size: int) -> bool:
-    """Whether the kernel's own FFT can't take it."""
+    """Whether its transform takes a convolution."""
     return size // math.gcd(size, math.factorial(61)) > 1

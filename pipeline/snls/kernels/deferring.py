@@ -1,0 +1,68 @@
+"""Numba pipelines that leave optimisation and machine code to the function that Python calls.
+
+By itself, Numba optimises everything below a function, and makes machine code of it, again for
+each level of calls.
+"""
+
+from typing import Any
+
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.compiler_machinery import register_pass
+from numba.core.lowering import Lower
+from numba.core.typed_passes import NativeLowering
+
+
+class _LinkedOnly(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(NativeLowering):
+    _name = "snls_lowering"
+
+    def run_pass(self, state: Any) -> bool:
+        state.library = _LinkedOnly(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.flags.no_compile = True
+        super().run_pass(state)
+        # Callers look the library up by the function that would have been compiled, which must be
+        # a built-in one of its own. This one refuses any call from Python that has arguments.
+        without_code = object().__dir__
+        state.cr = state.cr._replace(cfunc=without_code)
+        state.targetctx.insert_user_function(without_code, state.cr.fndesc, [state.library])
+        return True
+
+
+class _LowerApart(Lower):
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        self.function.attributes.add("noinline")
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _LoweringApart(_Lowering):
+    _name = "snls_lowering_apart"
+    lowering_class = _LowerApart
+
+
+class Deferring(Compiler):
+    lowering: type = _Lowering
+
+    def define_pipelines(self) -> list[Any]:
+        (manager,) = super().define_pipelines()
+        manager.passes = [
+            (self.lowering if kind is NativeLowering else kind, text)
+            for kind, text in manager.passes
+        ]
+        manager.finalize()
+        return [manager]
+
+
+class DeferringApart(Deferring):
+    """Its functions are never inlined."""
+
+    lowering = _LoweringApart

@@ -1,0 +1,173 @@
+"""Named tuples that kernels take by reference.
+
+Numba passes a tuple by value, as one argument for each word of each array in it. With the hundred
+arrays of a system, that would be most of the code to compile. A pinned tuple is one address, and a
+kernel reads its members with the usual syntax, where it needs them.
+"""
+
+import operator
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import (
+    NativeValue,
+    intrinsic,
+    lower_getattr_generic,
+    models,
+    overload,
+    register_model,
+    unbox,
+)
+from numba.np.arrayobj import populate_array
+
+_WORD = ir.IntType(64)
+_SCALARS = {bool: types.boolean, int: types.int64, float: types.float64}
+
+
+class Pinned:
+    """A named tuple of numbers, contiguous arrays, other such tuples, and lists of like tuples.
+
+    Its words are a number's bits, an array's address and shape, or the address of a member's own
+    words. A list's words start with its length. The arrays are shared, and kept alive.
+    """
+
+    def __init__(self, value: Any) -> None:
+        self._kept: list[Any] = [value]
+        self._words: list[int] = [len(value)] if isinstance(value, list) else []
+        members = [(len(self._words), self._add(member)) for member in value]
+        if isinstance(value, list):
+            (kind,) = {kind for _, kind in members}
+            self._numba_type_: types.Type = _ListType(kind)
+        else:
+            names = type(value).__name__, value._fields
+            self._numba_type_ = _tuple_type(*names, tuple(members))
+        self._memory = np.array(self._words, np.int64)
+        self.address = self._memory.ctypes.data
+
+    def _add(self, member: Any) -> types.Type:
+        if isinstance(member, np.ndarray):
+            assert member.flags.c_contiguous
+            self._words += [member.ctypes.data, *member.shape]
+            return _array_type(member.dtype, member.ndim)
+        if isinstance(member, tuple | list):
+            self._kept.append(inner := Pinned(member))
+            self._words.append(inner.address)
+            return inner._numba_type_
+        number = member.item() if isinstance(member, np.generic) else member
+        is_float = isinstance(number, float)
+        self._words.append(int(np.float64(number).view(np.int64) if is_float else number))
+        return _SCALARS[type(number)]
+
+
+class _AddressType(types.Type):
+    """Of some words."""
+
+
+class _TupleType(_AddressType):
+    def __init__(self, name: str, members: dict[str, tuple[int, types.Type]]) -> None:
+        self.members = members  # each one's first word and type
+        super().__init__(f"Pinned{name}")
+
+    @property
+    def key(self) -> Any:
+        return self.name, tuple(self.members.items())
+
+
+class _ListType(_AddressType):
+    def __init__(self, item: types.Type) -> None:
+        self.item = item
+        super().__init__(f"ListOf{item}")
+
+    @property
+    def key(self) -> Any:
+        return self.item
+
+
+@cache
+def _tuple_type(name: str, fields: tuple[str, ...], members: tuple[Any, ...]) -> _TupleType:
+    return _TupleType(name, dict(zip(fields, members, strict=True)))
+
+
+@cache
+def _array_type(dtype: np.dtype, dimensions: int) -> types.Array:
+    return types.Array(numba.from_dtype(dtype), dimensions, "C")
+
+
+@register_model(_TupleType)
+@register_model(_ListType)
+class _AddressModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _AddressType) -> None:
+        super().__init__(manager, kind, _WORD.as_pointer())
+
+
+@unbox(_AddressType)
+def _unbox(kind: _AddressType, pinned: Any, unboxing: Any) -> NativeValue:
+    number = unboxing.pyapi.object_getattr_string(pinned, "address")
+    address = unboxing.pyapi.long_as_voidptr(number)
+    unboxing.pyapi.decref(number)
+    return NativeValue(unboxing.builder.bitcast(address, _WORD.as_pointer()))
+
+
+def _read(builder: Any, words: Any, index: Any, kind: Any = _WORD) -> Any:
+    value = builder.load(builder.bitcast(builder.gep(words, [index]), kind.as_pointer()))
+    # Otherwise a loop would read it again after every store.
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
+@infer_getattr
+class _Members(AttributeTemplate):
+    key = _TupleType
+
+    def generic_resolve(self, kind: _TupleType, name: str) -> types.Type | None:
+        return kind.members[name][1] if name in kind.members else None
+
+
+@lower_getattr_generic(_TupleType)
+def _member(context: Any, builder: Any, owner: _TupleType, words: Any, name: str) -> Any:
+    at, kind = owner.members[name]
+    if kind == types.boolean:
+        return cgutils.is_not_null(builder, _read(builder, words, _WORD(at)))
+    if not isinstance(kind, types.Array):
+        return _read(builder, words, _WORD(at), context.get_value_type(kind))
+    array = context.make_array(kind)(context, builder)
+    data = _read(builder, words, _WORD(at), array.data.type)
+    shape = [_read(builder, words, _WORD(at + 1 + axis)) for axis in range(kind.ndim)]
+    strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    populate_array(array, data, shape, strides, strides[-1], meminfo=None)
+    return array._getvalue()
+
+
+@intrinsic
+def _length(typing: Any, items: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _read(builder, arguments[0], _WORD(0))
+
+    return types.int64(items), lower
+
+
+@intrinsic
+def _item(typing: Any, items: Any, index: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        words, position = arguments
+        return _read(builder, words, builder.add(position, _WORD(1)), words.type)
+
+    return items.item(items, types.int64), lower
+
+
+@overload(len)
+def _list_length(items):  # type: ignore[no-untyped-def]  # Numba compares the two signatures
+    return (lambda items: _length(items)) if isinstance(items, _ListType) else None
+
+
+@overload(operator.getitem)
+def _list_item(items, index):  # type: ignore[no-untyped-def]
+    return (lambda items, index: _item(items, index)) if isinstance(items, _ListType) else None

@@ -1,0 +1,21 @@
+"""The transforms of one grid."""
+
+from functools import cached_property
+
+from snls.kernels.basis import Planned, plan_basis
+from snls.model.grid import Grid
+
+
+class Bases:
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self.own = plan_basis(grid.shape, grid.boundary)
+
+    @cached_property
+    def periodic(self) -> Planned:
+        """Between walls it is twice as long on each axis. Convolutions and probes need that."""
+        if not self._grid.has_walls:
+            return self.own
+        basis, points, modes = plan_basis(self._grid.convolution_shape)
+        slots = max(points.slots, self.own.points.slots)  # its fields also hold the grid's own
+        return Planned(basis, points._replace(slots=slots), modes._replace(slots=slots))
