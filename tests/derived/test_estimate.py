@@ -130,6 +130,12 @@ def test_python_warns_when_it_has_not_converged(first, client):
     assert not result["converged"]
 
 
+def test_a_box_that_cuts_the_solution_gets_a_warning(client):
+    Path("s.toml").write_text(STUDY.replace('initial = "1"', 'initial = "exp(-x^2)"'))
+    with pytest.warns(snls.SnlsWarning, match="box"):
+        snls.estimate("s.toml", tolerance=50, store="levels", client=client, progress=False)
+
+
 def test_the_levels_of_another_equation_are_refused(first):
     before = contents("levels")
     ending = estimate("--tolerance", 0.3, "--set", "noise.alpha=2")

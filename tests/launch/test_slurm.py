@@ -25,6 +25,7 @@ from commands import (
     started,
     wait_until,
 )
+from known_means import KNOWN
 from pools import admits, ready, strangers
 from snls.launch import jobqueue
 from snls.launch.cluster_file import ClusterFile
@@ -135,6 +136,14 @@ def test_an_interrupt_cancels_running_and_waiting_jobs(long):
         code, _, err = ending_of(process)
     assert code == 1 and "To resume" in err and not jobs()
     assert not list(Path("snls-logs").glob(".snls-keys-*"))
+
+
+def test_one_job_serves_every_level_of_an_estimate():
+    words(None, "jobs = 1\ncores = 1")
+    known = KNOWN["undamped: no bias in the step"]
+    result = snls.estimate(known.study, tolerance=0.3, store="levels", cluster="slurm.toml")
+    assert result["converged"] and result["low"] <= known.mean <= result["high"]
+    assert result.sizes["level"] > 2 and len(os.listdir("snls-logs")) == 2 and not jobs()
 
 
 def test_every_port_asks_for_the_key_which_no_script_holds():

@@ -21,6 +21,7 @@ from commands import (
     succeed,
     wait_until,
 )
+from known_means import KNOWN
 from snls.store.files import files_at
 
 pytestmark = pytest.mark.cluster
@@ -71,6 +72,16 @@ def test_a_killed_run_resumes(long):
     assert done_count("s3://results/long.zarr") < 160
     succeed(*words)
     assert_same_bits("s3://results/long.zarr", long.with_suffix(".zarr"))
+
+
+def test_an_estimate_finds_its_levels_again(s3):
+    known = KNOWN["undamped: no bias in the step"]
+    options = {"tolerance": 0.3, "store": "s3://results/levels", "workers": 1}
+    first = snls.estimate(known.study, **options)
+    assert first["converged"] and first["low"] <= known.mean <= first["high"]
+    before = s3.find("results/levels", detail=True)
+    assert snls.estimate(known.study, **options).equals(first)
+    assert s3.find("results/levels", detail=True) == before
 
 
 def test_other_objects_and_absent_buckets_are_refused(s3, tiny):

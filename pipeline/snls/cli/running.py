@@ -72,7 +72,7 @@ def run(
     again += [f"--{name}={value}" for name, value in given.items() if value is not None]
     again += ["--no-check"] * no_check
     if dry_run:
-        from snls.launch.estimate import describe_run
+        from snls.launch.dry_run import describe_run
 
         with advising(described, store, again):
             print(describe_run(described, store, where, paths_per_task))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from snls.derived.checks import StudyChecks
 from snls.derived.multilevel.folder import Folder
 from snls.derived.multilevel.levels import Level, Measured, first_node, study_of
 from snls.derived.multilevel.quantity import Quantity
@@ -81,7 +82,9 @@ def estimate_on(
     check_study(study_of(Level.above(first, "grid"), study, quantity))
     tolerance = _checked_tolerance(tolerance, study, quantity)
     folder = Folder(store, study, quantity)
-    for message in advise(study):
+    # The levels refine the step and the grid, but the box stays as it is.
+    box = StudyChecks(study.replace({"checks.grid": False})).without_simulating()
+    for message in *advise(study), *box.warnings():
         warn(message)
     if progress:
         scheme = name_of(study.ensemble.schemes[0])
