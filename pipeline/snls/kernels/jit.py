@@ -16,9 +16,8 @@ from numba.core import event
 from numba.core.caching import IndexDataCacheFile
 from numba.core.codegen import get_host_cpu_features
 
-from snls.kernels.deferring import Deferring, DeferringApart
-
 from snls.kernels import compiling
+from snls.kernels.deferring import Deferring, DeferringApart
 
 # No fastmath: it assumes finite values, and a blow-up is found by its infinite mass.
 # No reference counts (_nrt): kernels allocate nothing, and counting array views costs time.
