@@ -163,7 +163,7 @@ def test_files_by_suffix(store):
 
 def test_the_picture_shows_the_path_in_the_users_style(store):
     path, panel = snls.replay(store, 4), Figure().add_subplot()
-    with matplotlib.rc_context({"image.cmap": "gray"}):
+    with matplotlib.rc_context({"image.cmap": "gray", "text.parse_math": False}):
         assert field(path, ax=panel) is panel
     assert panel.get_title() == "sample 4, split, τ = 2⁻⁶"
     assert panel.collections[0].get_cmap().name == "gray"

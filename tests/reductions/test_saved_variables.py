@@ -189,7 +189,7 @@ def test_a_study_refuses_them_before_any_work(wanted, reason):
 
 
 def test_observables_and_a_blow_up_rule_are_reduced_by_default(monkeypatch):
-    monkeypatch.setattr("snls.reductions.mass", lambda dataset: None)
+    monkeypatch.setattr("snls.reductions.mass", lambda dataset: xr.Dataset(attrs={"notes": ""}))
     record = {"reductions": [], "observables": {"phi": "1"}, "ensemble": {"blowup": "1 > 2"}}
     results = reduce_all(made_up(normal(1, 5, 2), **record))
     assert [each.name for each in results] == ["mass", "blowup", "mean"]

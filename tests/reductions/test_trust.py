@@ -99,7 +99,8 @@ def test_leaving_the_domain_is_no_blow_up(run):
     either = np.minimum(own, results["reference_undefined_time"])
     assert 0 < np.isfinite(own).mean() < 1
     for name in reductions.__all__:
-        table = getattr(reductions, name)(results)
+        options = {"event": "mass > 1"} if name == "probability" else {}
+        table = getattr(reductions, name)(results, **options)
         assert "problem.local left its domain" in table.attrs["notes"]
         assert f"first at t = {float(own.min()):g}" in table.attrs["notes"]
         assert "blew" not in table.attrs["notes"]

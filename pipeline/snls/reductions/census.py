@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import xarray as xr
 
-from snls.reductions.described import cell_name, cells, column, has_built_in
+from snls.reductions.described import cell_name, cells, column, has_built_in, varying_formulas
 from snls.reductions.samples import Samples
 
 _NAMED = 10
 _SLACK = 1 + 1e-12
-_ENDINGS = {"blowup_time": "blew up", "undefined_time": "left a formula's domain"}
+_ENDINGS = ("blowup_time", "undefined_time")
 
 
 class Tally:
@@ -58,7 +58,10 @@ def ended(samples: Samples, ending: str, owners: list[str], time: xr.DataArray) 
         return None
     tally = Tally((_earliest(slabs) for slabs in samples.slabs(*arrays)), time)
     whose = {("reference_",): "of the reference ", ("", "reference_"): "or their references "}
-    for line in tally.notes(samples, whose.get(tuple(owners), "") + _ENDINGS[ending]):
+    what = "blew up"
+    if ending == "undefined_time" and tally.counts.any():
+        what = f"ended as {varying_formulas(samples.dataset)} left its domain"
+    for line in tally.notes(samples, whose.get(tuple(owners), "") + what):
         samples.note(line)
     return tally
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from snls.study.sources import every_source, plain_key
+from snls.study.sources import every_source, plain_key, varying_keys
 from snls.study.steps import label
 
 
@@ -31,6 +31,12 @@ def is_random(dataset: xr.Dataset) -> bool:
     sizes = [size for key, size in sources if plain_key(key) == "noise.alpha"]
     has_noise = any(sizes) or not sizes
     return has_noise or "sample" in dataset.get("initial_mass", xr.DataArray()).coords
+
+
+def varying_formulas(dataset: xr.Dataset) -> str:
+    """Those whose domain a path may leave, as in "problem.local or problem.forcing"."""
+    record = record_of(dataset)
+    return " or ".join(varying_keys(record, dict(record["sweep"]))) if record else "a formula"
 
 
 def sweeps_grids(dataset: xr.Dataset) -> bool:

@@ -3,9 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from snls.reductions.described import cell_name, cells, has_built_in, record_of, reference_of
+from snls.reductions.described import cell_name, cells, has_built_in, reference_of, varying_formulas
 from snls.reductions.samples import Samples
-from snls.study.sources import varying_keys
 from snls.study.steps import label
 
 LEFT_DOMAIN = "a formula left its domain"
@@ -47,8 +46,7 @@ def domain_notes(samples: Samples, owner: str = "", until: float = np.inf) -> li
         ended = np.isfinite(rows) & (rows <= until * (1 + 1e-12))
         return {"paths ended": ended.sum(-1), "first time": rows.min(-1)}
 
-    record = record_of(samples.dataset)
-    keys = " or ".join(varying_keys(record, dict(record["sweep"]))) if record else "a formula"
+    keys = varying_formulas(samples.dataset)
     found, lines = samples.reduce(statistic, samples[name]), []
     is_shared = bool(owner) and reference_of(samples.dataset).get("scheme") != "same"
     for index in cells(found, "tau"):

@@ -34,7 +34,9 @@ def path_figure(u: xr.DataArray, *, with_start: bool = False, top: float | None 
         columns.insert(0, (first, "density", shared if is_alike else start))
     rows, width = len(by_component(u)), 2.4 * len(columns) if with_start else 6.4
     height = 0.86 * width / len(columns) * fields.aspect(u["x"].values, u["y"].values) + 0.4
-    figure = Figure(figsize=(width, rows * height + (1.3 if with_start else 1.5)), layout="compressed")
+    figure = Figure(
+        figsize=(width, rows * height + (1.3 if with_start else 1.5)), layout="compressed"
+    )
     grid = figure.subplots(rows, len(columns), squeeze=False, sharex=True, sharey=True)
     for column, (frame, part, highest) in zip(grid.T, columns, strict=True):
         _draw_together(list(column), frame, part, highest, "bottom")

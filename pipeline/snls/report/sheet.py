@@ -107,12 +107,20 @@ class Sheet:
         is_laid_out = isinstance(figure, Figure) and figure.get_constrained_layout()
         if entries and self.is_own and is_laid_out:
             letters = figure.bbox.width / figure.dpi * 148 / rcParams["font.size"]
-            longest = max(len(re.sub(r"\$.*?\$", "x", each)) for each in labels)
-            columns = max(1, min(len(labels), int(letters / (longest + 7))))
+            columns = _most_columns(labels, letters)
             figure.legend(handles, labels, loc="outside lower center", ncols=columns)
         elif entries:
             self.axes[0].legend(handles, labels)
         return self.axes[0]
+
+
+def _most_columns(labels: list[str], letters: float) -> int:
+    """Of a legend that is so many letters wide. A handle and its gaps take about eight."""
+    widths = np.array([len(re.sub(r"\$.*?\$", "x", each)) + 8 for each in labels])
+    for count in range(len(labels), 1, -1):
+        if sum(column.max() for column in np.array_split(widths, count)) <= letters:
+            return count
+    return 1
 
 
 def compared(panels: list[Panel]) -> Iterator[list[Panel]]:
