@@ -105,7 +105,8 @@ def test_leaving_the_domain_is_no_blow_up(run):
         assert f"first at t = {float(own.min()):g}" in table.attrs["notes"]
         assert "blew" not in table.attrs["notes"]
         if "blown_up" in table:
-            ended = own <= results["time"] if "time" in table.dims else either <= 1
+            last = own if name == "histogram" else either  # an error ends with its reference
+            ended = own <= results["time"] if "time" in table.dims else last <= 1
             assert not table["blown_up"].any()
             assert abs(table["left_domain"] - ended.mean("sample")).max() < 1e-12
     masses = reductions.mass(results.isel(tau=[0]))
