@@ -62,6 +62,7 @@ def for_request(dataset: xr.Dataset, wanted: Request, result: xr.Dataset) -> str
         shared = {key: getattr(wanted, key) for key in StrongError.model_fields}
         with warnings.catch_warnings(action="ignore", category=SnlsWarning):  # the order gave them
             errors, orders = apply(dataset, StrongError(**shared)), result
+        errors = errors.sel({name: orders[name] for name in orders.dims})
     return as_latex(errors, orders) if has_layout(errors) else ""
 
 
