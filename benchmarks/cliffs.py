@@ -8,22 +8,26 @@ store. A ratio is that of the two fastest turns, in processor time.
 
 import argparse
 import math
+import operator
 import os
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 import snls
 from measure import hardware, print_table
-from snls.paths.simulator import CaseSimulator
-from snls.paths.tracks import has_finer_reference, tracks_of
+from snls.paths.simulator import CaseSimulator, Paths
 from snls.study.sections import finest_step
-from snls.study.study import cases, reference_points
+from snls.study.study import cases
 from terms import cubic
 
-SECONDS = 0.04  # of work in each turn
+SECONDS = 0.03  # of work in each turn, at least
 WORKFLOWS = Path(__file__).parents[1] / "workflows"
+
+Clock = Callable[[], float]
 
 
 class Case(NamedTuple):
@@ -32,7 +36,7 @@ class Case(NamedTuple):
     target: float | None = None
 
 
-def on_grid(*points: int, target: float | None, boundary: str = "periodic") -> Case:
+def on_grid(*points: int, target: float | None = None, boundary: str = "periodic") -> Case:
     walls = "" if boundary == "periodic" else f", {boundary.title()}"
     study = cubic({"problem.points": list(points), "problem.boundary": boundary})
     return Case(f"{'×'.join(map(str, points))} points{walls}", study, target)
@@ -45,13 +49,13 @@ def changes() -> Iterator[Case]:
     for points in 100, 500, 1000:
         yield on_grid(points, target=1.5)
     for points in 16, 250, 65536:
-        yield on_grid(points, target=None)
+        yield on_grid(points)
     for boundary in "dirichlet", "neumann":
         for shape in (256,), (64, 64), (32, 32, 32):
             yield on_grid(*shape, target=2, boundary=boundary)
-    yield on_grid(257, target=None, boundary="dirichlet")
-    yield on_grid(64, 64, target=None)
-    yield on_grid(32, 32, 32, target=None)
+    yield on_grid(257, boundary="dirichlet")
+    yield on_grid(64, 64)
+    yield on_grid(32, 32, 32)
     yield on_grid(512, 512, target=2)
     yield on_grid(128, 128, 128, target=2.5)
     for formula in "rho^1.3", "log(rho)", "exp(-rho)":
@@ -70,40 +74,45 @@ def workflows() -> Iterator[Case]:
         yield Case(f"workflow `{file.stem}`", cases(snls.Study.load(file))[-1])
 
 
-def point_steps(study: snls.Study, finest_steps: int) -> int:
-    """In that many finest steps of one sample, over all schemes, steps and components."""
-    tracks, _, references = tracks_of(study.ensemble)
-    span, count = finest_steps * finest_step(study.ensemble), 0
-    for index, track in enumerate(tracks):
-        is_finer = index in references and has_finer_reference(study)
-        points = reference_points(study) if is_finer else study.problem.points
-        count += math.prod(points) * (span // track.tau)
-    return count * study.problem.components
+def point_steps(simulator: CaseSimulator, paths: Paths, end: int) -> int:
+    """Up to a finest step, over all schemes, steps and components. A blow-up ends its path."""
+    count = 0
+    for grid, batch in zip(simulator.grids, paths.batches, strict=True):
+        system, equation = grid.compiled.system, grid.compiled.equation
+        ends = np.minimum(batch.tallies["blowup_step"], end)
+        steps = ends // system.source.ratios[system.tracks["level"]]
+        count += steps.sum() * math.prod(equation.grid.shape) * len(equation.components)
+    return count
 
 
-def timer(study: snls.Study) -> Callable[[], float]:
-    """It gives the nanoseconds for each point and step, of whole paths or the start of one."""
-    simulator = CaseSimulator(study)
+def timer(study: snls.Study, threads: int = 1, clock: Clock = time.thread_time) -> Clock:
+    """It gives the nanoseconds for each point and step, of whole paths or a stretch of one."""
+    simulator = CaseSimulator(study, threads)
     steps = int(study.ensemble.t_end / finest_step(study.ensemble))
 
-    def seconds(samples: int, until: int) -> float:
-        if until < steps:  # a long path's start and end don't count
-            paths = simulator.start(range(1))
-            started = time.thread_time()
-            list(simulator.advance(paths, until))
-            return time.thread_time() - started
-        started = time.thread_time()
-        for first in range(0, samples, simulator.batch_size):
-            paths = simulator.start(range(samples)[first : first + simulator.batch_size])
+    def stretch(count: int) -> tuple[float, int]:
+        paths = simulator.start(range(1))
+        list(simulator.advance(paths, 1))  # the first steps wait for the system's memory
+        before, started = point_steps(simulator, paths, 2), clock()
+        list(simulator.advance(paths, 1 + count))
+        return clock() - started, point_steps(simulator, paths, 2 + count) - before
+
+    def whole_paths(count: int) -> tuple[float, int]:
+        work, started = 0, clock()
+        for first in range(0, count, simulator.batch_size):
+            paths = simulator.start(range(count)[first : first + simulator.batch_size])
             list(simulator.advance(paths))
             simulator.results(paths)
-        return time.thread_time() - started
+            work += point_steps(simulator, paths, steps)
+        return clock() - started, work
 
-    seconds(1, 0)  # compiles
-    samples, until = 1, min(4, steps)
-    while seconds(samples, until) < SECONDS / 2:
-        samples, until = (samples, min(2 * until, steps)) if until < steps else (2 * samples, until)
-    return lambda: 1e9 * seconds(samples, until) / (samples * point_steps(study, until))
+    stretch(1)  # compiles
+    turn, count = stretch, 4
+    while turn(count)[0] < SECONDS:
+        count *= 2
+        if turn is stretch and count >= steps - 1:
+            turn, count = whole_paths, 1
+    return lambda: 1e9 * operator.truediv(*turn(count))
 
 
 def main() -> None:

@@ -11,6 +11,7 @@ import scipy.fft
 from peers import batch_size
 from problems import Problem
 from snls.kernels.basis import Basis, plan_basis, to_modes, to_points
+from snls.kernels.crew import new_crew
 from snls.kernels.pinned import Pinned
 
 _REPEATS = 50
@@ -33,7 +34,7 @@ def two_ffts(problem: Problem) -> tuple[float, str]:
 
 def _candidates(problem: Problem) -> Iterator[tuple[str, Callable[[], object], int]]:
     # Zeros, so that unscaled transforms can repeat without overflowing.
-    basis, points, _ = plan_basis(problem.points)
+    basis, points, _ = plan_basis(problem.points, "periodic", new_crew())
     pinned, z = Pinned(basis), points.pack(np.zeros(problem.points, complex))
     yield "snls", lambda: _there_and_back(pinned, z), _REPEATS
 

@@ -2,6 +2,7 @@ import numba
 import numpy as np
 import pytest
 
+from snls.kernels.crew import new_crew, parts_in
 from snls.kernels.elementary import cis, cis_quarters, log
 from snls.kernels.lanes import WIDTH, aligned, aligned_zeros, load, store
 from snls.kernels.pointwise import _turn
@@ -10,12 +11,12 @@ RANDOM = np.random.default_rng(1)
 
 
 @numba.njit
-def _apply(which, values, spill, out):
+def _apply(which, values, out):
     for slot in range(0, len(values), WIDTH):
         if which == 0:
-            store(out, slot, cis(load(values, slot), spill))
+            store(out, slot, cis(load(values, slot)))
         elif which == 1:
-            store(out, slot, cis_quarters(load(values, slot), 4.0))
+            store(out, slot, cis_quarters(load(values, 0), load(values, slot), 4.0)[1])
         else:
             store(out[0], slot, log(load(values, slot)))
 
@@ -23,7 +24,7 @@ def _apply(which, values, spill, out):
 def apply(function, values):
     padded = np.resize(np.asarray(values, float), len(values) + -len(values) % WIDTH)
     out = aligned_zeros(2, len(padded))
-    _apply([cis, cis_quarters, log].index(function), aligned(padded), aligned_zeros(2, WIDTH), out)
+    _apply([cis, cis_quarters, log].index(function), aligned(padded), out)
     return out[:, : len(values)]
 
 
@@ -46,8 +47,8 @@ def test_an_angle_that_is_not_finite_gives_nan_in_its_own_lane_only():
 
 
 @numba.njit
-def _rotate(u, angles, spill):
-    _turn(u, angles, 1.0, spill)
+def _rotate(crew, u, angles):
+    _turn(crew, parts_in(len(angles)), u, angles, 1.0)
 
 
 @pytest.mark.parametrize("largest", [1e-300, 1e-5, 1 / 16, 0.063, 1, 32, 33, 1e6, 1e18, 1e308])
@@ -55,7 +56,7 @@ def _rotate(u, angles, spill):
 def test_the_phase_flow_by_each_of_its_methods(largest, among):
     angles = np.append(RANDOM.uniform(-1, 1, 5001 * WIDTH - 2) * largest, [among, largest])
     u = aligned(np.ones(len(angles), complex))
-    _rotate(u, aligned(angles), aligned_zeros(2, WIDTH))
+    _rotate(new_crew(), u, aligned(angles))
     tolerance = 3e-16 + 1e-16 * min(largest, 32)
     with np.errstate(invalid="ignore"):
         np.testing.assert_allclose(u, [np.cos(angles), -np.sin(angles)], 0, tolerance)
@@ -65,7 +66,7 @@ def test_rotations_have_no_bias_in_modulus():
     """Such a bias would add up over the steps, as a drift of the mass."""
     for largest in 1 / 16, 0.5, 30:
         u = aligned(np.ones(800_000, complex))
-        _rotate(u, aligned(RANDOM.uniform(0, largest, 800_000)), aligned_zeros(2, WIDTH))
+        _rotate(new_crew(), u, aligned(RANDOM.uniform(0, largest, 800_000)))
         assert abs(np.mean((u[0] - 1) * (u[0] + 1) + u[1] ** 2)) < 5e-17
 
 

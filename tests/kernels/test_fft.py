@@ -5,6 +5,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from snls.kernels.basis import plan_basis, to_modes, to_points
+from snls.kernels.crew import new_crew
 from snls.kernels.pinned import Pinned
 from snls.model.grid import Grid
 
@@ -19,9 +20,9 @@ def _transform(basis, z, back):
         to_modes(basis, z)
 
 
-def transform(values, back=False, boundary="periodic"):
+def transform(values, back=False, boundary="periodic", threads=1):
     """Unused slots start as NaN, which a formula such as log(rho) leaves there."""
-    basis, points, modes = plan_basis(values.shape, boundary)
+    basis, points, modes = plan_basis(values.shape, boundary, new_crew(threads))
     source, target = (modes, points) if back else (points, modes)
     z = source.pack(values)
     if not back:
@@ -104,3 +105,15 @@ def test_the_values_on_a_dirichlet_wall_are_never_read(shape):
     for axis in range(len(shape)):
         np.moveaxis(values, axis, 0)[0] = np.nan
     np.testing.assert_array_equal(transform(values, boundary="dirichlet"), expected)
+
+
+@pytest.mark.parametrize("boundary", ["periodic", *WALLS])
+@pytest.mark.parametrize(
+    "shape", [(2,), (4096,), (7 * 90,), (1031,), (2, 256), (21, 10, 12), (67, 20)]
+)
+def test_dividing_the_work_among_threads_changes_no_bit(shape, boundary):
+    values = np.random.default_rng(0).normal(size=(*shape, 2)) @ [1, 1j]
+    for back in False, True:
+        expected = transform(values, back, boundary)
+        for threads in 2, 3, 64:
+            np.testing.assert_array_equal(transform(values, back, boundary, threads), expected)

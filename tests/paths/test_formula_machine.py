@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from snls.kernels.crew import new_crew
 from snls.kernels.machine import execute, set_uniform
 from snls.model.terms import Term
 from snls.paths.algebra import Pair, Value
@@ -38,7 +39,7 @@ def both(text, a=A, b=B):
     with np.errstate(all="ignore"):
         result = Pair.of(lower(term.formula, names))
         assembler.program([(result.real, 2), (result.imag, 3)])
-        machine = assembler.machine()
+        machine = assembler.machine(new_crew(2))
         machine.fields[:2] = a, b
         _run(machine, 0.7)
         expected = evaluate(parse(text), {"a": a, "b": b, "u": a + 1j * b, "x": X, "t": 0.7})

@@ -6,6 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
 
 from snls.kernels.lanes import (
     COMPLEX,
@@ -13,6 +14,7 @@ from snls.kernels.lanes import (
     WIDTH,
     broadcast,
     complex_product,
+    hidden,
     pair_of,
     parts_of,
     vector_addresses,
@@ -29,6 +31,22 @@ def _numbers(context: Any, builder: Any, kind: Any, field: Any, slot: Any) -> li
 def _repeated(context: Any, builder: Any, kind: Any, field: Any, slot: Any) -> Any:
     parts = _numbers(context, builder, kind, field, slot)
     return pair_of(builder, [broadcast(builder, part, DOUBLES) for part in parts])
+
+
+@intrinsic(prefer_literal=True)
+def local_field(typing: Any, slots: Any) -> Any:
+    """Scratch on the stack, so each thread has its own. `slots` is a constant."""
+    kind = types.Array(types.float64, 2, "C")
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        count, word = slots.literal_value, arguments[0].type
+        memory = cgutils.alloca_once(builder, ir.ArrayType(DOUBLES, 2 * count // WIDTH))
+        field = context.make_array(kind)(context, builder)
+        shape, strides = [word(2), word(count)], [word(8 * count), word(8)]
+        populate_array(field, builder.bitcast(memory, _DOUBLE), shape, strides, 8, meminfo=None)
+        return field._getvalue()
+
+    return kind(slots), lower
 
 
 @intrinsic
@@ -59,32 +77,42 @@ def gather(typing: Any, field: Any, slots: Any, first: Any) -> Any:
     return COMPLEX(field, slots, types.intp), lower
 
 
+def _rows(context: Any, builder: Any, field: Any, step: Any, arguments: Any, count: int) -> Any:
+    """The addresses of each row's two planes. `field` and `step` are types."""
+    planes = vector_addresses(context, builder, field, *arguments[:2])
+    firsts, distance = [builder.bitcast(plane, _DOUBLE) for plane in planes], arguments[2]
+    if not isinstance(step, types.Literal):
+        # LLVM would keep a base address for every row, which is more than it has registers.
+        firsts = [hidden(builder, first) for first in firsts]
+    offsets = [builder.mul(distance, distance.type(row)) for row in range(count)]
+    return [
+        [builder.bitcast(builder.gep(first, [offset]), planes[0].type) for first in firsts]
+        for offset in offsets
+    ]
+
+
 @intrinsic(prefer_literal=True)
 def load_rows(typing: Any, field: Any, slot: Any, step: Any, count: Any) -> Any:
     """A tuple of vectors that lie `step` apart. `count` is a constant."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array, at, distance, _ = arguments
-        rows = []
-        for _ in range(count.literal_value):
-            addresses = vector_addresses(context, builder, field, array, at)
-            rows.append(pair_of(builder, [builder.load(each, align=8) for each in addresses]))
-            at = builder.add(at, distance)
+        rows = [
+            pair_of(builder, [builder.load(each, align=8) for each in addresses])
+            for addresses in _rows(context, builder, field, step, arguments, count.literal_value)
+        ]
         return cgutils.pack_array(builder, rows)
 
     result = types.UniTuple(COMPLEX, count.literal_value)
     return result(field, types.intp, types.intp, count), lower
 
 
-@intrinsic
+@intrinsic(prefer_literal=True)
 def store_rows(typing: Any, field: Any, slot: Any, step: Any, rows: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        array, at, distance, values = arguments
-        for row in cgutils.unpack_tuple(builder, values):
-            addresses = vector_addresses(context, builder, field, array, at)
+        places = _rows(context, builder, field, step, arguments, len(rows))
+        for row, addresses in zip(cgutils.unpack_tuple(builder, arguments[3]), places, strict=True):
             for part, address in zip(parts_of(builder, row), addresses, strict=True):
                 builder.store(part, address, align=8)
-            at = builder.add(at, distance)
 
     return types.none(field, types.intp, types.intp, rows), lower
 

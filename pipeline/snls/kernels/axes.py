@@ -10,11 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from snls.kernels.access import gather, load_rows, scalar, store_rows
+from snls.kernels.crew import Crew, shared
 from snls.kernels.fft import Plan, fft
-from snls.kernels.fieldwise import multiply
-from snls.kernels.jit import apart, inlined
-from snls.kernels.lanes import WIDTH, join, load, store
+from snls.kernels.fieldwise import multiply, plus_product, plus_scaled
+from snls.kernels.jit import inlined, routine
+from snls.kernels.lanes import WIDTH, Complex, join, load, real, store
 from snls.kernels.shuffles import transposed
+
+# The first slots of a strip and of its result, the distance between the result's rows, the width.
+Strip = tuple[int, int, int, int]
 
 
 class Mix(NamedTuple):
@@ -23,6 +27,7 @@ class Mix(NamedTuple):
     slots: np.ndarray
     weights: np.ndarray  # complex, with the terms one after another
     length: int  # entries beyond those of the tables are 0
+    is_real: bool
 
 
 class Axis(NamedTuple):
@@ -37,62 +42,88 @@ class Axis(NamedTuple):
     stride: int  # between the entries of a line
     transposes_before: bool
     transposes_after: bool
-    work: np.ndarray  # scratch
+    work: np.ndarray  # scratch, for each share of the strips
     turned: np.ndarray  # likewise
+    crew: Crew
 
 
-@apart
+@routine
 def _mix_line(mix: Mix, source: np.ndarray, out: np.ndarray) -> None:
     slots, weights = mix.slots, mix.weights
     terms, count = slots.shape
     for slot in range(0, count, WIDTH):
         value = gather(source, slots, slot) * load(weights, slot)
         if terms > 1:
-            value = value + gather(source, slots, count + slot) * load(weights, count + slot)
+            at = count + slot
+            value = plus_product(value, load(weights, at), gather(source, slots, at))
         if terms > 2:
             at = 2 * count + slot
-            value = value + gather(source, slots, at) * load(weights, at)
+            value = plus_product(value, load(weights, at), gather(source, slots, at))
         store(out, slot, value)
     for slot in range(count, mix.length, WIDTH):
         store(out, slot, join(0.0, 0.0))
 
 
-@apart
-def _mix_strip(
-    mix: Mix, source: np.ndarray, start: int, out: np.ndarray, to: int, stride: int, width: int
+@inlined
+def _mix_rows(
+    mix: Mix, source: np.ndarray, out: np.ndarray, strip: Strip, terms: int, is_real: bool
 ) -> None:
-    """From the strip at `start` to the one at `to`, whose rows are `stride` apart."""
-    slots, weights = mix.slots, mix.weights
-    terms, count = slots.shape
-    second, third = min(1, terms - 1), terms - 1
+    (start, to, stride, width), slots, weights = strip, mix.slots, mix.weights
+    count, second, third = slots.shape[1], min(1, terms - 1), terms - 1
     for row in range(count):
         a, b, c = start + slots[0, row], start + slots[second, row], start + slots[third, row]
         p, q = scalar(weights, row), scalar(weights, second * count + row)
         r = scalar(weights, third * count + row)
-        for slot in range(0, width, WIDTH):
-            value = load(source, a + slot) * p
+        slot = 0
+        while slot < width:
+            first = load(source, a + slot)
+            value = first * real(p) if is_real else first * p
             if terms > 1:
-                value = value + load(source, b + slot) * q
+                value = _plus(value, q, load(source, b + slot), is_real)
             if terms > 2:
-                value = value + load(source, c + slot) * r
+                value = _plus(value, r, load(source, c + slot), is_real)
             store(out, to + row * stride + slot, value)
-    for row in range(count, mix.length):
+            slot += WIDTH
+
+
+@inlined
+def _plus(first: Complex, weight: Complex, second: Complex, is_real: bool) -> Complex:
+    if is_real:
+        return plus_scaled(first, real(weight), second)
+    return plus_product(first, weight, second)
+
+
+@routine
+def _mix_strip(mix: Mix, source: np.ndarray, out: np.ndarray, strip: Strip) -> None:
+    # The usual cases get copies of their own, without branches. Literals would be compiled apart.
+    terms, yes, no = len(mix.slots), np.bool_(True), np.bool_(False)
+    if mix.is_real and terms == 1:
+        _mix_rows(mix, source, out, strip, np.int64(1), yes)
+    elif mix.is_real and terms == 3:
+        _mix_rows(mix, source, out, strip, np.int64(3), yes)
+    elif terms == 2:
+        _mix_rows(mix, source, out, strip, np.int64(2), no)
+    else:
+        _mix_rows(mix, source, out, strip, terms, no)
+    _, to, stride, width = strip
+    for row in range(mix.slots.shape[1], mix.length):
         for slot in range(0, width, WIDTH):
             store(out, to + row * stride + slot, join(0.0, 0.0))
 
 
 @inlined
-def _convolve_or_transform(axis: Axis) -> None:
-    fft(axis.plan, axis.work, axis.work, np.bool_(False))  # a literal would compile a second copy
+def _convolve_or_transform(axis: Axis, work: np.ndarray) -> None:
+    fft(axis.plan, work, work, np.bool_(False))  # a literal would compile a second copy
     if axis.chirp.shape[1]:
-        multiply(axis.work, axis.chirp, axis.work)
-        fft(axis.plan, axis.work, axis.work, np.bool_(True))
+        multiply(work, axis.chirp, work)
+        fft(axis.plan, work, work, np.bool_(True))
 
 
-@apart
-def _transpose(axis: Axis, field: np.ndarray, start: int, to_field: bool) -> None:
-    """Between the lines from `start` on and `axis.turned`, whose columns they are."""
-    turned, width = axis.turned, axis.width
+@routine
+def _transpose(
+    turned: np.ndarray, width: int, field: np.ndarray, start: int, to_field: bool
+) -> None:
+    """Between the lines from `start` on and `turned`, whose columns they are."""
     line = turned.shape[1] // width
     for column in range(0, width, WIDTH):
         for row in range(0, line, WIDTH):
@@ -103,25 +134,31 @@ def _transpose(axis: Axis, field: np.ndarray, start: int, to_field: bool) -> Non
                 store_rows(turned, here, width, transposed(load_rows(field, there, line, WIDTH)))
 
 
-@apart
-def along(axis: Axis, field: np.ndarray, out: np.ndarray) -> None:
-    """`out` may be `field`."""
-    work, turned, width, zero = axis.work, axis.turned, axis.width, np.int64(0)
-    if width == 0:
-        _mix_line(axis.before, field, work)
-        _convolve_or_transform(axis)
-        _mix_line(axis.after, work, out)
-        return
-    for index in range(len(axis.strips)):
+@shared
+def _along_strips(share: int, axis: Axis, field: np.ndarray, out: np.ndarray) -> None:
+    work, turned, width, zero = axis.work[share], axis.turned[share], axis.width, np.int64(0)
+    count, shares = len(axis.strips), len(axis.work)
+    for index in range(count * share // shares, count * (share + 1) // shares):
         start = axis.strips[index]
         if axis.transposes_before:
-            _transpose(axis, field, start, np.bool_(False))
-            _mix_strip(axis.before, turned, zero, work, zero, width, width)
+            _transpose(turned, width, field, start, np.bool_(False))
+            _mix_strip(axis.before, turned, work, (zero, zero, width, width))
         else:
-            _mix_strip(axis.before, field, start, work, zero, width, width)
-        _convolve_or_transform(axis)
+            _mix_strip(axis.before, field, work, (start, zero, width, width))
+        _convolve_or_transform(axis, work)
         if axis.transposes_after:
-            _mix_strip(axis.after, work, zero, turned, zero, width, width)
-            _transpose(axis, out, start, np.bool_(True))
+            _mix_strip(axis.after, work, turned, (zero, zero, width, width))
+            _transpose(turned, width, out, start, np.bool_(True))
         else:
-            _mix_strip(axis.after, work, zero, out, start, axis.stride, width)
+            _mix_strip(axis.after, work, out, (zero, start, axis.stride, width))
+
+
+@routine
+def along(axis: Axis, field: np.ndarray, out: np.ndarray) -> None:
+    """`out` may be `field`."""
+    if axis.width:
+        _along_strips(axis.crew, len(axis.work), axis, field, out)
+    else:
+        _mix_line(axis.before, field, axis.work[0])
+        _convolve_or_transform(axis, axis.work[0])
+        _mix_line(axis.after, axis.work[0], out)

@@ -5,24 +5,26 @@ import math
 import numpy as np
 
 from snls.kernels.axes import Axis, Mix
+from snls.kernels.crew import Crew
 from snls.kernels.fft_plan import (
-    CACHED_SLOTS,
     has_small_factors,
     plan_columns,
     plan_fft,
     suits_the_lanes,
 )
+from snls.kernels.fft_schedule import CACHED_SLOTS, JOBS_PER_THREAD
 from snls.kernels.lanes import WIDTH, aligned, aligned_zeros
 from snls.kernels.layout import Layout, natural_layout, padded
 from snls.kernels.recipes import Recipe, Sparse, by_convolution, recipe_for
 
 
-def plan_axes(shape: tuple[int, ...], boundary: str, to_points: bool) -> list[Axis]:
+def plan_axes(shape: tuple[int, ...], boundary: str, to_points: bool, crew: Crew) -> list[Axis]:
     """In the order in which they are taken."""
     recipes = [recipe_for(boundary, count, to_points) for count in shape]
     if len(shape) == 1:
-        return [_single_axis(recipes[0], padded(shape[0]))]
-    axes = [_one_of_several(each, _box(shape), n, to_points) for n, each in enumerate(recipes)]
+        return [_single_axis(recipes[0], padded(shape[0]), crew)]
+    box = _box(shape)
+    axes = [_one_of_several(each, box, n, to_points, crew) for n, each in enumerate(recipes)]
     return axes[::-1] if to_points else axes
 
 
@@ -49,19 +51,22 @@ def _strip_width(length: int, lines: int) -> int:
     return max(width for width in range(WIDTH, widest + 1, WIDTH) if lines % width == 0)
 
 
-def _single_axis(recipe: Recipe, slots: int) -> Axis:
+def _single_axis(recipe: Recipe, slots: int, crew: Crew) -> Axis:
     recipe, size, chirp = _with_a_fast_size(recipe, suits_the_lanes(recipe.length), 4 * WIDTH)
-    plan, points, modes = plan_fft((size,))
+    plan, points, modes = plan_fft((size,), crew)
     outputs = points if len(chirp) else modes
     places = points.slot[: recipe.length]
     before = _mix(recipe.before, np.arange(slots), places, padded(places.max() + 1), points.slots)
     after = _mix(recipe.after, outputs.slot, np.arange(recipe.after.indices.shape[1]), slots, slots)
     chirp = modes.pack(chirp) if len(chirp) else aligned(chirp)
-    scratch = aligned_zeros(2, points.slots), aligned_zeros(2, 0)
-    return Axis(before, plan, chirp, after, np.zeros(1, np.int64), 0, 0, False, False, *scratch)
+    scratch = aligned_zeros(1, 2, points.slots), aligned_zeros(1, 2, 0)
+    strips = np.zeros(0, np.int64)
+    return Axis(before, plan, chirp, after, strips, 0, 0, False, False, *scratch, crew)
 
 
-def _one_of_several(recipe: Recipe, box: tuple[int, ...], number: int, to_points: bool) -> Axis:
+def _one_of_several(
+    recipe: Recipe, box: tuple[int, ...], number: int, to_points: bool, crew: Crew
+) -> Axis:
     length, is_last = box[number], number == len(box) - 1
     if is_last:
         stride = width = _strip_width(length, math.prod(box[:-1]))
@@ -73,6 +78,7 @@ def _one_of_several(recipe: Recipe, box: tuple[int, ...], number: int, to_points
     plan, points, modes = plan_columns(size, width)
     outputs = points if len(chirp) else modes
     inputs, results = np.arange(recipe.length), np.arange(recipe.after.indices.shape[1])
+    shares = 1 if crew.size == 1 else min(strips.size, JOBS_PER_THREAD * crew.size)
     return Axis(
         _mix(recipe.before, stride * np.arange(length), inputs, len(inputs), size),
         plan,
@@ -83,8 +89,9 @@ def _one_of_several(recipe: Recipe, box: tuple[int, ...], number: int, to_points
         stride,
         is_last and not to_points,
         is_last and to_points,
-        aligned_zeros(2, size * width),
-        aligned_zeros(2, length * width * is_last),
+        aligned_zeros(shares, 2, size * width),
+        aligned_zeros(shares, 2, length * width * is_last),
+        crew,
     )
 
 
@@ -105,4 +112,4 @@ def _mix(sparse: Sparse, sources: np.ndarray, places: np.ndarray, count: int, le
     slots = np.full((len(sparse.indices), count), sources[sparse.indices[0, 0]])
     weights = np.zeros(slots.shape, complex)
     slots[:, places], weights[:, places] = sources[sparse.indices], sparse.weights
-    return Mix(slots, aligned(weights.ravel()), length)
+    return Mix(slots, aligned(weights.ravel()), length, not weights.imag.any())

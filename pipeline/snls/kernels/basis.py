@@ -6,6 +6,7 @@ import numpy as np
 
 from snls.kernels.axes import Axis, along
 from snls.kernels.axis_plan import axes_layouts, plan_axes
+from snls.kernels.crew import Crew, new_crew
 from snls.kernels.fft import Plan, fft
 from snls.kernels.fft_plan import has_small_factors, plan_fft, suits_the_lanes
 from snls.kernels.jit import inlined
@@ -27,14 +28,15 @@ class Planned(NamedTuple):
     modes: Layout
 
 
-def plan_basis(shape: tuple[int, ...], boundary: str = "periodic") -> Planned:
+def plan_basis(shape: tuple[int, ...], boundary: str, crew: Crew) -> Planned:
     is_fast = suits_the_lanes(shape[-1]) and all(map(has_small_factors, shape))
     if boundary == "periodic" and is_fast:
-        plan, points, modes = plan_fft(shape)
-        unused = plan_axes((1,), boundary, to_points=False)
+        plan, points, modes = plan_fft(shape, crew)
+        unused = plan_axes((1,), boundary, to_points=False, crew=new_crew())
         return Planned(Basis(True, plan, unused, unused), points, modes)
-    to_modes, to_points = (plan_axes(shape, boundary, way) for way in (False, True))
-    return Planned(Basis(False, plan_fft((1,))[0], to_modes, to_points), *axes_layouts(shape))
+    to_modes, to_points = (plan_axes(shape, boundary, way, crew) for way in (False, True))
+    no_plan = plan_fft((1,), new_crew())[0]
+    return Planned(Basis(False, no_plan, to_modes, to_points), *axes_layouts(shape))
 
 
 @inlined

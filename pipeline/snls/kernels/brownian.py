@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from snls.kernels.crew import Crew, bounds_of, parts_in, shared
 from snls.kernels.fieldwise import add_scaled, copy
-from snls.kernels.jit import apart, inlined
+from snls.kernels.jit import inlined, routine
 from snls.kernels.lanes import ABSENT, WIDTH, join, load, store
 from snls.kernels.normals import draw_pair
 
@@ -37,9 +38,10 @@ class Source(NamedTuple):
     factors: np.ndarray  # of its three streams
     flows: np.ndarray  # the linear flow over one step of each level's parent
     gathered: np.ndarray  # scratch
+    crew: Crew
 
 
-@apart
+@routine
 def _mirror(source: Source, weights: np.ndarray, normals: np.ndarray, out: np.ndarray) -> None:
     own, other = weights[0], weights[1]
     for slot in range(len(source.partner)):
@@ -49,7 +51,7 @@ def _mirror(source: Source, weights: np.ndarray, normals: np.ndarray, out: np.nd
         store(out, slot, load(own, slot) * load(normals, slot) + mirrored)
 
 
-@apart
+@routine
 def _weigh(
     factor: np.ndarray, first: np.ndarray, second: np.ndarray, is_first: bool, out: np.ndarray
 ) -> None:
@@ -62,10 +64,20 @@ def _weigh(
         store(out, slot, value if is_first else value + load(out, slot))
 
 
-@apart
+@routine
 def _carry(flow: np.ndarray, addition: np.ndarray, integral: np.ndarray) -> None:
     for slot in range(0, integral.shape[1], WIDTH):
         store(integral, slot, load(integral, slot) * load(flow, slot) + load(addition, slot))
+
+
+@shared
+def _keep(part: int, first: np.ndarray, second: np.ndarray, slots: int, out: np.ndarray) -> None:
+    """out = first + i second. `second` may be empty."""
+    start, stop = bounds_of(part, slots)
+    for plane in range(2 if len(second) else 1):
+        normals, kept = second if plane else first, out[plane]
+        for slot in range(start, stop, WIDTH):
+            store(kept, slot, load(normals, slot))
 
 
 @inlined
@@ -87,9 +99,8 @@ def _finest_increment(
             _mirror(source, source.weights[driver["weights"]], first, out)
             first, second = out[0], out[1]
         elif part == 0:
-            copy(first, out[0, : driver["slots"]])
-            if len(second):
-                copy(second, out[1])
+            slots = driver["slots"]
+            _keep(source.crew, parts_in(slots), first, second, slots, out)
         if parts > 1:
             _weigh(source.factors[index, part], first, second, part == 2, integral)
 
@@ -110,8 +121,10 @@ def draw_step(
         slots, first = driver["slots"], driver["first_stream"]
         streams = driver["families"] * (3 if is_exact else 1)
         for stream in range(first, first + (0 if step & 1 else streams)):
-            key = source.keys[stream]
-            draw_pair(source.modes[:slots], key, sample, step >> 1, source.finest, pairs[stream])
+            modes, key, pair = source.modes[:slots], source.keys[stream], pairs[stream]
+            draw_pair(
+                source.crew, parts_in(slots), modes, key, sample, step >> 1, source.finest, pair
+            )
         _finest_increment(source, index, pairs, step & 1, sums[0, index], integrals[0, index])
 
         for level in range(1, len(source.ratios)):

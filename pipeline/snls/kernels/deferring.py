@@ -6,6 +6,7 @@ each level of calls.
 
 from typing import Any
 
+import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_machinery import register_pass
@@ -19,6 +20,15 @@ class _LinkedOnly(JITCodeLibrary):
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
+
+
+class _Whole(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        # Nothing else calls these, so LLVM may drop the words of an array that they never read.
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr:
+                function.linkage = "internal"
+        super()._optimize_final_module()
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
@@ -49,20 +59,30 @@ class _LoweringApart(_Lowering):
     lowering_class = _LowerApart
 
 
-class Deferring(Compiler):
-    lowering: type = _Lowering
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _LoweringWhole(NativeLowering):
+    _name = "snls_lowering_whole"
 
-    def define_pipelines(self) -> list[Any]:
-        (manager,) = super().define_pipelines()
-        manager.passes = [
-            (self.lowering if kind is NativeLowering else kind, text)
-            for kind, text in manager.passes
-        ]
-        manager.finalize()
-        return [manager]
+    def run_pass(self, state: Any) -> bool:
+        state.library = _Whole(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        return super().run_pass(state)
 
 
-class DeferringApart(Deferring):
-    """Its functions are never inlined."""
+def _pipeline(lowering: type) -> type:
+    class Pipeline(Compiler):
+        def define_pipelines(self) -> list[Any]:
+            (manager,) = super().define_pipelines()
+            manager.passes = [
+                (lowering if kind is NativeLowering else kind, text)
+                for kind, text in manager.passes
+            ]
+            manager.finalize()
+            return [manager]
 
-    lowering = _LoweringApart
+    return Pipeline
+
+
+DEFERRING = _pipeline(_Lowering)
+DEFERRING_APART = _pipeline(_LoweringApart)  # its functions are never inlined
+WHOLE = _pipeline(_LoweringWhole)  # for the function that Python calls

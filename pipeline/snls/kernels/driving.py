@@ -6,7 +6,7 @@ import numpy as np
 
 from snls.kernels.basis import Basis, to_modes, to_points
 from snls.kernels.fieldwise import copy, multiply
-from snls.kernels.jit import apart, inlined, routine
+from snls.kernels.jit import routine
 from snls.kernels.lanes import (
     ABSENT,
     WIDTH,
@@ -43,13 +43,13 @@ class Drives(NamedTuple):
     matrices: np.ndarray  # scratch
 
 
-@apart
+@routine
 def _add_product(first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
     for slot in range(0, out.shape[1], WIDTH):
         store(out, slot, load(out, slot) + load(first, slot) * load(second, slot))
 
 
-@inlined
+@routine
 def supply(
     drives: Drives, machine: Machine, basis: Basis, tables: np.ndarray, increments: np.ndarray
 ) -> None:
@@ -65,7 +65,7 @@ def supply(
         to_points(basis, increment, field)
 
 
-@inlined
+@routine
 def sum_kicks(
     drives: Drives,
     machine: Machine,
@@ -108,7 +108,7 @@ def _matrix_product(
         store(out, entry * WIDTH, value * factor + join(diagonal * (row == column), 0.0))
 
 
-@apart
+@routine
 def _exponentiate(entries: np.ndarray, fields: np.ndarray, scratch: np.ndarray) -> None:
     """The matrix at each mode, by scaling, Taylor's series and squaring."""
     size, exponent = len(entries), scratch[0]
@@ -134,7 +134,7 @@ def _exponentiate(entries: np.ndarray, fields: np.ndarray, scratch: np.ndarray) 
             store(fields[at : at + 2], slot, load(result, entry * WIDTH))
 
 
-@inlined
+@routine
 def make_factor(drives: Drives, machine: Machine, share: float) -> None:
     set_uniform(machine, SHARE, share)
     execute(machine, drives.dispersion_program)
@@ -142,7 +142,7 @@ def make_factor(drives: Drives, machine: Machine, share: float) -> None:
         _exponentiate(drives.entries, machine.fields, drives.matrices)
 
 
-@apart
+@routine
 def disperse(
     entries: np.ndarray, fields: np.ndarray, modes: np.ndarray, scratch: np.ndarray
 ) -> float:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
+from snls.kernels.access import local_field
 from snls.kernels.jit import inlined, routine
 from snls.kernels.lanes import (
     WIDTH,
@@ -68,6 +69,7 @@ _REDUCIBLE = 2.0**20
 
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _ONE_BITS = 0x3FF << 52
+_SIGN = -(1 << 63)
 _MANTISSA = (1 << 52) - 1
 _LOG_2 = math.log(2)
 # Its multiples by an exponent are exact; the rest is log 2 − that, beyond double precision.
@@ -94,14 +96,13 @@ def cis_small(angle: Real) -> Complex:
 
 
 @inlined
-def _cis_quadrant(fraction: Real, quarters: Bits) -> Complex:
-    """i to the power `quarters` + `fraction`, for |fraction| ≤ ½."""
-    z = _cis_by(_QUARTERS, fraction)
-    cosine = choose(quarters & 1, imaginary(z), real(z))
-    sine = choose(quarters & 1, real(z), imaginary(z))
+def _turned(z: Complex, quarters: Bits) -> Complex:
+    """z times i to the power `quarters`."""
+    is_odd, is_opposite = quarters << 63, (quarters << 62) & _SIGN
+    cosine = choose(is_odd, imaginary(z), real(z))
+    sine = choose(is_odd, real(z), imaginary(z))
     return join(
-        as_real(as_bits(cosine) ^ (((quarters + 1) & 2) << 62)),
-        as_real(as_bits(sine) ^ ((quarters & 2) << 62)),
+        as_real(as_bits(cosine) ^ is_opposite ^ is_odd), as_real(as_bits(sine) ^ is_opposite)
     )
 
 
@@ -114,23 +115,42 @@ def _cis_by_library(spill: np.ndarray) -> None:
 
 
 @inlined
-def cis(angle: Real, spill: np.ndarray) -> Complex:
-    """exp(i angle) for any angle. `spill` is scratch: a complex field of one vector."""
+def cis(angle: Real) -> Complex:
+    """exp(i angle) for any angle."""
     if all_below(angle, _REDUCIBLE):
         shifted = multiply_add(angle, 2 / math.pi, _ROUNDER)
         quarters = shifted - _ROUNDER
         rest = multiply_add(quarters, -_HALF_PI_TAIL, multiply_add(quarters, -_HALF_PI_HEAD, angle))
-        return _cis_quadrant(rest * (2 / math.pi), as_bits(shifted))
+        return _turned(_cis_by(_QUARTERS, rest * (2 / math.pi)), as_bits(shifted))
+    spill = local_field(WIDTH)
     store(spill, 0, join(angle, angle))
     _cis_by_library(spill)
     return load(spill, 0)
 
 
 @inlined
-def cis_quarters(x: Real, factor: float) -> Complex:
-    """i to the power `factor` x, for a product below 2^50 in modulus."""
-    shifted = multiply_add(x, factor, _ROUNDER)
-    return _cis_quadrant(multiply_add(x, factor, _ROUNDER - shifted), as_bits(shifted))
+def cis_quarters(x: Real, y: Real, factor: float) -> tuple[Complex, Complex]:
+    """i to the powers `factor` x and `factor` y, for products below 2^50 in modulus.
+
+    The four polynomials take turns, so that some run while the others wait.
+    """
+    whole_x, whole_y = multiply_add(x, factor, _ROUNDER), multiply_add(y, factor, _ROUNDER)
+    x, y = multiply_add(x, factor, _ROUNDER - whole_x), multiply_add(y, factor, _ROUNDER - whole_y)
+    cosines, sines = _QUARTERS
+    cos_x, cos_y = _horner(fill(cosines[0]), fill(cosines[0]), x, y, cosines[1])
+    sin_x = sin_y = fill(sines[0])
+    for index in range(1, len(sines)):
+        cos_x, cos_y = _horner(cos_x, cos_y, x, y, cosines[index + 1])
+        sin_x, sin_y = _horner(sin_x, sin_y, x, y, sines[index])
+    return (
+        _turned(join(cos_x, x * sin_x), as_bits(whole_x)),
+        _turned(join(cos_y, y * sin_y), as_bits(whole_y)),
+    )
+
+
+@inlined
+def _horner(first: Real, second: Real, x: Real, y: Real, term: float) -> tuple[Real, Real]:
+    return multiply_add(first, x * x, term), multiply_add(second, y * y, term)
 
 
 @inlined

@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from snls.kernels.crew import Crew, shared
 from snls.kernels.fft_lanes import Across, by_butterflies, by_matrix, with_radix_4
 from snls.kernels.fft_stages import radix_2, radix_3, radix_4, radix_5, radix_8, radix_odd
-from snls.kernels.jit import apart
+from snls.kernels.jit import routine
+from snls.kernels.lanes import WIDTH
 
 # In place of a radix: the passes across the lanes.
 WITH_RADIX_4, BY_BUTTERFLIES, BY_MATRIX = -1, -2, -3
@@ -25,22 +27,37 @@ class Plan(NamedTuple):
     passes: np.ndarray
     twiddles: np.ndarray  # complex scalars; for each stage its roots of unity, then its twiddles
     across: Across
-    scratch: np.ndarray
+    # The passes make up jobs, and the jobs make up rounds, within which they are independent.
+    jobs: np.ndarray  # the first pass of each, and the end
+    rounds: np.ndarray  # the first job of each, and the end
+    crew: Crew
 
 
-@apart
+@routine
 def fft(plan: Plan, source: np.ndarray, z: np.ndarray, back: bool) -> None:
     """`source` may differ from `z` only on the way back, in a plan with a pass across lanes."""
+    count = len(plan.rounds) - 1
+    for index in range(count):
+        at = count - 1 - index if back else index
+        first = plan.rounds[at]
+        _do_job(plan.crew, plan.rounds[at + 1] - first, first, plan, source, z, back)
+
+
+@shared
+def _do_job(
+    job: int, first_job: int, plan: Plan, source: np.ndarray, z: np.ndarray, back: bool
+) -> None:
+    first, end = plan.jobs[first_job + job], plan.jobs[first_job + job + 1]
     order = -1 if back else 1
-    source, z, passes, w = source[::order], z[::order], plan.passes[::order], plan.twiddles
-    for index in range(len(passes)):
-        row = passes[index]
+    source, z, w = source[::order], z[::order], plan.twiddles
+    for index in range(end - first):
+        row = plan.passes[end - 1 - index if back else first + index]
         radix = row["radix"]
         if radix == 4:
             radix_4(z, w, row, back)
         elif radix == WITH_RADIX_4:
             with_radix_4(plan.across, source, z, row, back)
-        elif radix == 8:
+        elif WIDTH == 8 and radix == 8:
             radix_8(z, w, row, back)
         elif radix == 2:
             radix_2(z, w, row, back)
@@ -51,6 +68,6 @@ def fft(plan: Plan, source: np.ndarray, z: np.ndarray, back: bool) -> None:
         elif radix == BY_BUTTERFLIES:
             by_butterflies(plan.across, source, z, row, back)
         elif radix == BY_MATRIX:
-            by_matrix(plan.across, source, z, row, back, plan.scratch)
+            by_matrix(plan.across, source, z, row, back)
         else:
-            radix_odd(z, w, row, back, plan.scratch)
+            radix_odd(z, w, row, back)

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.kernels.access import load_rows, scalar, store_rows
-from snls.kernels.fft_stages import Rows, four_point, two_point
-from snls.kernels.jit import apart, inlined
+from snls.kernels.access import load_rows, local_field, scalar, store_rows
+from snls.kernels.fft_stages import SCRATCH_SLOTS, Rows, four_point, two_point
+from snls.kernels.fieldwise import plus_product
+from snls.kernels.jit import inlined, routine
 from snls.kernels.lanes import WIDTH, Complex, difference, join, load, store, times_minus_i
 from snls.kernels.shuffles import (
     butterfly_1,
@@ -131,12 +132,11 @@ def by_butterflies(
         offset = _after(offset, WIDTH, twiddles)
 
 
-@apart
-def by_matrix(
-    across: Across, source: np.ndarray, z: np.ndarray, row: np.void, back: bool, scratch: np.ndarray
-) -> None:
+@routine
+def by_matrix(across: Across, source: np.ndarray, z: np.ndarray, row: np.void, back: bool) -> None:
     """Of any number of points. It reads the used slots only and leaves zeros in the others."""
     twiddles, matrix, offset, run = across.twiddles, across.matrix, row["twiddles"], row["run"]
+    scratch = local_field(SCRATCH_SLOTS)
     for start in range(row["start"], row["stop"], run):
         for slot in range(0, run, WIDTH):
             v = load(source, start + slot)
@@ -144,6 +144,6 @@ def by_matrix(
         for slot in range(0, run, WIDTH):
             v = join(0.0, 0.0)
             for point in range(across.length):
-                v = v + load(matrix, point * run + slot) * scalar(scratch, point)
+                v = plus_product(v, load(matrix, point * run + slot), scalar(scratch, point))
             store(z, start + slot, v * load(twiddles, offset + slot) if back else v)
         offset = _after(offset, run, twiddles)

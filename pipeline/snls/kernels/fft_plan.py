@@ -1,37 +1,27 @@
 """The passes, twiddles and layout of an FFT of a given shape."""
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
+from snls.kernels.crew import Crew, new_crew
 from snls.kernels.fft import BY_BUTTERFLIES, BY_MATRIX, WITH_RADIX_4, Plan
 from snls.kernels.fft_lanes import Across
-from snls.kernels.fft_stages import PASS
+from snls.kernels.fft_schedule import Stage, schedule
+from snls.kernels.fft_stages import LARGEST_RADIX
 from snls.kernels.lanes import HALVINGS, WIDTH, aligned, aligned_zeros
 from snls.kernels.layout import Layout, padded
 
-# A direct butterfly's cost grows with its radix. Beyond this prime a convolution is faster.
-_LARGEST_RADIX = 61
 # Over more slots than this, the 16 inputs of radix 8 would all fall in one set of the cache.
-_RADIX_8_SLOTS = 2048
-# So many slots stay in the first cache, and go through all their remaining passes at once.
-CACHED_SLOTS = 1024
+# With four lanes they don't fit the registers.
+_RADIX_8_SLOTS = 2048 if WIDTH == 8 else 0
 # What a step costs, relative to one on a power of two: for each point of a row that a matrix
 # transforms, for each point of a direct butterfly, and with transforms by convolution.
 _MATRIX_COST, _DIRECT_COST, _CONVOLUTION_COST = 0.06, 0.035, 3.5
 
 
-class _Stage(NamedTuple):
-    radix: int
-    span: int
-    run: int
-    twiddles: int
-
-
 def has_small_factors(length: int) -> bool:
-    return max(_radices(length, 0), default=1) <= _LARGEST_RADIX
+    return max(_radices(length, 0), default=1) <= LARGEST_RADIX
 
 
 def suits_the_lanes(length: int) -> bool:
@@ -40,7 +30,7 @@ def suits_the_lanes(length: int) -> bool:
     return length < WIDTH or (has_small_factors(length) and cost < _CONVOLUTION_COST)
 
 
-def plan_fft(shape: tuple[int, ...]) -> tuple[Plan, Layout, Layout]:
+def plan_fft(shape: tuple[int, ...], crew: Crew) -> tuple[Plan, Layout, Layout]:
     """The plan, with the layouts of the points and of the modes. Factors must be small."""
     row = _row_length(shape[-1])
     lengths = [*shape[:-1], shape[-1] // row]
@@ -52,37 +42,34 @@ def plan_fft(shape: tuple[int, ...]) -> tuple[Plan, Layout, Layout]:
         radices.append([*_radices(length // math.prod(last), run), *last])
         run //= length
     stages, twiddles = _stages(lengths, radices, slots)
-    stages[len(stages) - (kind == WITH_RADIX_4) :] = [_Stage(kind, 1, padded(row), 0)]
+    stages[len(stages) - (kind == WITH_RADIX_4) :] = [Stage(kind, 1, padded(row), 0)]
     across, last_axis = _across(kind, row, _frequencies(radices[-1]))
-    passes = np.array(list(_depth_first(stages, 0, slots)), PASS)
+    passes, jobs, rounds = schedule(stages, slots, crew.size)
     is_across = passes["radix"] == kind
     passes["twiddles"][is_across] = passes["start"][is_across] % across.twiddles.shape[1]
 
     points = np.arange(slots).reshape(*lengths, padded(row))[..., :row].reshape(shape)
     modes = np.empty_like(points)
     modes[np.ix_(*map(_frequencies, radices[:-1]), last_axis.ravel())] = points
-    return Plan(passes, twiddles, across, _scratch()), Layout(points, slots), Layout(modes, slots)
+    plan = Plan(passes, twiddles, across, jobs, rounds, crew)
+    return plan, Layout(points, slots), Layout(modes, slots)
 
 
 def plan_columns(length: int, width: int) -> tuple[Plan, Layout, Layout]:
     """For the columns of a strip that is `width` slots wide. The layouts count its rows."""
     radices = _radices(length, length * width)
     stages, twiddles = _stages([length], [radices], length * width)
-    passes = np.array(list(_depth_first(stages, 0, length * width)), PASS)
+    passes, jobs, rounds = schedule(stages, length * width, 1)
     nothing = aligned_zeros(2, 0)
-    plan = Plan(passes, twiddles, Across(0, nothing, nothing), _scratch())
+    plan = Plan(passes, twiddles, Across(0, nothing, nothing), jobs, rounds, new_crew())
     modes = np.argsort(_frequencies(radices))
     return plan, Layout(np.arange(length), length), Layout(modes, length)
-
-
-def _scratch() -> np.ndarray:
-    return aligned_zeros(2, _LARGEST_RADIX * WIDTH)
 
 
 def _row_length(length: int) -> int:
     if length % WIDTH == 0:
         return WIDTH
-    divisors = (row for row in range(1, _LARGEST_RADIX + 1) if length % row == 0)
+    divisors = (row for row in range(1, LARGEST_RADIX + 1) if length % row == 0)
     return min(divisors, key=lambda row: _cost(length, row))
 
 
@@ -110,36 +97,24 @@ def _across(kind: int, row: int, rows: np.ndarray) -> tuple[Across, np.ndarray]:
 
 def _stages(
     lengths: list[int], radices: list[list[int]], slots: int
-) -> tuple[list[_Stage], np.ndarray]:
+) -> tuple[list[Stage], np.ndarray]:
     stages, tables, run = [], [np.zeros(0, complex)], slots
     for length, axis in zip(lengths, radices, strict=True):
         run //= length
         for radix in axis:
             span = length // radix
             tables.append(root_of_unity(np.arange(radix), radix))
-            stages.append(_Stage(radix, span, run, sum(map(len, tables))))
+            stages.append(Stage(radix, span, run, sum(map(len, tables))))
             powers = np.outer(np.arange(span), np.arange(1, radix))
             tables.append(root_of_unity(powers, length).ravel())
             length = span
     return stages, aligned(np.concatenate(tables))
 
 
-def _depth_first(stages: list[_Stage], start: int, stop: int) -> Iterator[tuple[int, ...]]:
-    """A stage leaves independent parts. Each is finished in turn, while a cache holds it."""
-    if stop - start <= CACHED_SLOTS or len(stages) < 2:
-        yield from ((*stage, start, stop) for stage in stages)
-        return
-    yield (*stages[0], start, stop)
-    part = stages[0].span * stages[0].run
-    size = part * max(1, CACHED_SLOTS // part)
-    for first in range(start, stop, size):
-        yield from _depth_first(stages[1:], first, min(first + size, stop))
-
-
 def _radices(length: int, slots: int) -> list[int]:
     """The factors of `length`, for an axis that spans `slots`."""
     factors = []
-    for radix in range(3, _LARGEST_RADIX + 1, 2):
+    for radix in range(3, LARGEST_RADIX + 1, 2):
         while length % radix == 0:
             factors.append(radix)
             length //= radix

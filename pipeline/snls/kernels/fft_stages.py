@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from snls.kernels.access import load_rows, scalar, store_rows, twiddled
-from snls.kernels.jit import apart, inlined
+from snls.kernels.access import load_rows, local_field, scalar, store_rows, twiddled
+from snls.kernels.fieldwise import plus_scaled
+from snls.kernels.jit import inlined, routine
 from snls.kernels.lanes import (
     WIDTH,
     Complex,
@@ -17,14 +18,18 @@ from snls.kernels.lanes import (
     imaginary,
     join,
     load,
-    multiply_add,
     real,
     store,
     times_minus_i,
 )
 
 # Between two slots, it combines `radix` elements that are `span` apart and each `run` slots long.
-PASS = np.dtype([(name, "i8") for name in ("radix", "span", "run", "twiddles", "start", "stop")])
+# Of the `span` positions it takes `count`, from `first` on.
+_PASS = "radix", "span", "run", "twiddles", "start", "stop", "first", "count"
+PASS = np.dtype([(name, "i8") for name in _PASS])
+# A direct butterfly's cost grows with its radix. Beyond this prime a convolution is faster.
+LARGEST_RADIX = 61
+SCRATCH_SLOTS = LARGEST_RADIX * WIDTH
 
 Rows = tuple[Complex, ...]
 
@@ -35,14 +40,6 @@ _SIN_FIFTH, _SIN_TWO_FIFTHS = math.sin(0.4 * math.pi), math.sin(0.2 * math.pi)
 
 
 @inlined
-def _plus(first: Complex, factor: float, second: Complex) -> Complex:
-    return join(
-        multiply_add(real(second), factor, real(first)),
-        multiply_add(imaginary(second), factor, imaginary(first)),
-    )
-
-
-@inlined
 def two_point(rows: Rows) -> Rows:
     return rows[0] + rows[1], rows[0] - rows[1]
 
@@ -50,8 +47,8 @@ def two_point(rows: Rows) -> Rows:
 @inlined
 def _three_point(rows: Rows) -> Rows:
     a, b, c = rows
-    even, odd = _plus(a, -0.5, b + c), times_minus_i(b - c)
-    return a + (b + c), _plus(even, _SIN_THIRD, odd), _plus(even, -_SIN_THIRD, odd)
+    even, odd = plus_scaled(a, -0.5, b + c), times_minus_i(b - c)
+    return a + (b + c), plus_scaled(even, _SIN_THIRD, odd), plus_scaled(even, -_SIN_THIRD, odd)
 
 
 @inlined
@@ -65,10 +62,10 @@ def four_point(rows: Rows) -> Rows:
 def _five_point(rows: Rows) -> Rows:
     a, b, c, d, e = rows
     outer, inner, p, q = b + e, c + d, times_minus_i(b - e), times_minus_i(c - d)
-    even_1 = _plus(_plus(a, _COS_FIFTH, outer), _COS_TWO_FIFTHS, inner)
-    even_2 = _plus(_plus(a, _COS_TWO_FIFTHS, outer), _COS_FIFTH, inner)
-    odd_1 = _plus(p * _SIN_FIFTH, _SIN_TWO_FIFTHS, q)
-    odd_2 = _plus(p * _SIN_TWO_FIFTHS, -_SIN_FIFTH, q)
+    even_1 = plus_scaled(plus_scaled(a, _COS_FIFTH, outer), _COS_TWO_FIFTHS, inner)
+    even_2 = plus_scaled(plus_scaled(a, _COS_TWO_FIFTHS, outer), _COS_FIFTH, inner)
+    odd_1 = plus_scaled(p * _SIN_FIFTH, _SIN_TWO_FIFTHS, q)
+    odd_2 = plus_scaled(p * _SIN_TWO_FIFTHS, -_SIN_FIFTH, q)
     return a + (outer + inner), even_1 + odd_1, even_2 + odd_2, even_2 - odd_2, even_1 - odd_1
 
 
@@ -85,9 +82,10 @@ def _pass_of(radix: int, butterfly: Any) -> Any:
     @inlined
     def sweep(z: np.ndarray, w: np.ndarray, row: np.void, before: bool, after: bool) -> None:
         run, step = row["run"], row["span"] * row["run"]
-        slot, stop, first = row["start"], row["stop"], row["twiddles"]
+        slot, stop, length = row["start"] + row["first"] * run, row["stop"], row["count"] * run
+        first = row["twiddles"] + row["first"] * (radix - 1)
         while slot < stop:
-            index, next_twiddle, end = first, slot + run, slot + step
+            index, next_twiddle, end = first, slot + run, slot + length
             while slot < end:
                 rows = load_rows(z, slot, step, radix)
                 rows = butterfly(twiddled(rows, w, index) if before else rows)
@@ -95,7 +93,7 @@ def _pass_of(radix: int, butterfly: Any) -> Any:
                 slot += WIDTH
                 if slot == next_twiddle:
                     index, next_twiddle = index + radix - 1, next_twiddle + run
-            slot += (radix - 1) * step
+            slot += radix * step - length
 
     @inlined
     def one_pass(z: np.ndarray, w: np.ndarray, row: np.void, back: bool) -> None:
@@ -116,13 +114,14 @@ radix_4, radix_5 = _pass_of(4, four_point), _pass_of(5, _five_point)
 radix_8 = _pass_of(8, _eight_point)
 
 
-@apart
-def radix_odd(z: np.ndarray, w: np.ndarray, row: np.void, back: bool, scratch: np.ndarray) -> None:
+@routine
+def radix_odd(z: np.ndarray, w: np.ndarray, row: np.void, back: bool) -> None:
     """A direct transform that pairs the inputs j and radix − j, halving the products."""
     radix, span, run = row["radix"], row["span"], row["run"]
+    scratch = local_field(SCRATCH_SLOTS)
     step, half, roots = span * run, radix // 2, row["twiddles"] - radix
     for block in range(row["start"], row["stop"], radix * step):
-        for position in range(span):
+        for position in range(row["first"], row["first"] + row["count"]):
             twiddles = row["twiddles"] + position * (radix - 1) - 1
             for slot in range(block + position * run, block + (position + 1) * run, WIDTH):
                 first = whole = load(z, slot)
@@ -139,8 +138,8 @@ def radix_odd(z: np.ndarray, w: np.ndarray, row: np.void, back: bool, scratch: n
                     for j in range(1, half + 1):
                         power += k - radix if power + k >= radix else k
                         root = scalar(w, roots + power)
-                        even = even + load(scratch, j * WIDTH) * real(root)
-                        odd = odd + load(scratch, (radix - j) * WIDTH) * imaginary(root)
+                        even = plus_scaled(even, real(root), load(scratch, j * WIDTH))
+                        odd = plus_scaled(odd, imaginary(root), load(scratch, (radix - j) * WIDTH))
                     a, b = even + odd, even - odd
                     if not back:
                         a, b = a * scalar(w, twiddles + k), b * scalar(w, twiddles + radix - k)

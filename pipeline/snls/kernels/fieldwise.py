@@ -1,20 +1,40 @@
-"""One operation on every slot of a field."""
+"""One operation on every slot of a field, and the fused sums that such loops share."""
 
 import numpy as np
 
-from snls.kernels.jit import routine
+from snls.kernels.crew import Crew, bounds_of, parts_in, shared
+from snls.kernels.jit import inlined, routine
 from snls.kernels.lanes import (
     WIDTH,
+    Complex,
+    Real,
     fill,
+    imaginary,
+    join,
     larger,
     largest,
     load,
     modulus,
     multiply_add,
+    real,
     squared_modulus,
     store,
     total,
 )
+
+
+@inlined
+def plus_scaled(first: Complex, factor: Real, second: Complex) -> Complex:
+    return join(
+        multiply_add(real(second), factor, real(first)),
+        multiply_add(imaginary(second), factor, imaginary(first)),
+    )
+
+
+@inlined
+def plus_product(first: Complex, factor: Complex, second: Complex) -> Complex:
+    partial = plus_scaled(first, real(factor), second)
+    return plus_scaled(partial, imaginary(factor), join(imaginary(second) * -1.0, real(second)))
 
 
 @routine
@@ -40,6 +60,18 @@ def scale(source: np.ndarray, factor: float, out: np.ndarray) -> None:
 def multiply(first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
     for slot in range(0, out.shape[-1], WIDTH):
         store(out, slot, load(first, slot) * load(second, slot))
+
+
+@shared
+def _multiply_part(part: int, first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
+    start, stop = bounds_of(part, out.shape[1])
+    for slot in range(start, stop, WIDTH):
+        store(out, slot, load(first, slot) * load(second, slot))
+
+
+@inlined
+def multiply_by_crew(crew: Crew, first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
+    _multiply_part(crew, parts_in(out.shape[1]), first, second, out)
 
 
 @routine

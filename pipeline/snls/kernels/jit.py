@@ -17,12 +17,13 @@ from numba.core.caching import IndexDataCacheFile
 from numba.core.codegen import get_host_cpu_features
 
 from snls.kernels import compiling
-from snls.kernels.deferring import Deferring, DeferringApart
+from snls.kernels.deferring import DEFERRING, DEFERRING_APART, WHOLE
 
 # No fastmath: it assumes finite values, and a blow-up is found by its infinite mass.
 # No reference counts (_nrt): kernels allocate nothing, and counting array views costs time.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
-_INTERNAL = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_INTERNAL = {**_OPTIONS, "no_cpython_wrapper": True}
+_ENTRY = {**_OPTIONS, "pipeline_class": WHOLE}
 
 
 def _lane_count() -> int:
@@ -37,31 +38,26 @@ LANE_COUNT = _lane_count()
 
 
 def routine(function: Callable[..., Any]) -> Any:
-    """Compile a function that only other kernels call."""
-    return numba.njit(**_INTERNAL, forceinline=False, pipeline_class=Deferring)(function)
-
-
-def apart(function: Callable[..., Any]) -> Any:
-    """The same for one that is kept out of its callers, since it is large or few studies need it.
+    """Compile a function that only other kernels call, and keep it out of them.
 
     In one large function, every step would prepare the loops of terms that are absent.
     """
-    return numba.njit(**_INTERNAL, forceinline=False, pipeline_class=DeferringApart)(function)
+    return numba.njit(**_INTERNAL, forceinline=False, pipeline_class=DEFERRING_APART)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a function into its callers, so that its vectors stay in registers."""
-    return numba.njit(**_INTERNAL, forceinline=True, pipeline_class=Deferring)(function)
+    return numba.njit(**_INTERNAL, forceinline=True, pipeline_class=DEFERRING)(function)
 
 
 def entry(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
     folder = cache_folder()
     if folder is None:
-        return numba.njit(**_OPTIONS)(function)
+        return numba.njit(**_ENTRY)(function)
     original, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        kernel = numba.njit(**_OPTIONS, cache=True)(function)
+        kernel = numba.njit(**_ENTRY, cache=True)(function)
     finally:
         numba.config.CACHE_DIR = original
     kernel._cache._cache_file.__class__ = _CheckedCacheFile

@@ -91,6 +91,20 @@ def call_llvm(builder: Any, name: str, *vectors: Any) -> Any:
     return builder.call(function, vectors)
 
 
+class _Pure(ir.values.AttributeSet):
+    """What lets a call leave a loop. llvmlite's own set for calls lacks the last."""
+
+    _known = frozenset(["readnone", "nounwind", "willreturn"])
+
+
+def hidden(builder: Any, word: Any) -> Any:
+    """An integer or address that has gone through empty assembly, so LLVM knows nothing of it."""
+    kind = ir.FunctionType(word.type, [word.type])
+    same = builder.asm(kind, "", "=r,0", [word], side_effect=False)
+    same.attributes = _Pure(_Pure._known)
+    return same
+
+
 def parts_of(builder: Any, pair: Any) -> list[Any]:
     return [builder.extract_value(pair, 0), builder.extract_value(pair, 1)]
 
@@ -234,13 +248,9 @@ def _squared_modulus(builder: Any, pair: Any) -> Any:
 
 def _difference(builder: Any, first: Any, second: Any) -> Any:
     """By the multipliers, which idle in an FFT while the adders queue. The result is the same."""
-    word = ir.IntType(64)
-    bits = word(int(np.float64(-1).view(np.int64)))
-    # Through empty assembly, or LLVM would make this a subtraction again.
-    hidden = builder.asm(ir.FunctionType(word, [word]), "", "=r,0", [bits], side_effect=False)
-    hidden.attributes.add("readnone")
-    hidden.attributes.add("nounwind")
-    minus_one = builder.bitcast(broadcast(builder, hidden, _WORDS), DOUBLES)
+    bits = ir.IntType(64)(int(np.float64(-1).view(np.int64)))
+    # LLVM would make a visible −1 a subtraction again.
+    minus_one = builder.bitcast(broadcast(builder, hidden(builder, bits), _WORDS), DOUBLES)
     planes = zip(parts_of(builder, first), parts_of(builder, second), strict=True)
     return pair_of(builder, [call_llvm(builder, "fmuladd", b, minus_one, a) for a, b in planes])
 

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from snls.kernels.crew import Crew, shared
 from snls.kernels.elementary import atan2, cis, exp, expm1, log_of_any
-from snls.kernels.jit import apart, inlined, routine
+from snls.kernels.jit import inlined, routine
 from snls.kernels.lanes import (
     WIDTH,
     Real,
@@ -33,14 +34,15 @@ EXP, LOG, COS, SIN, POWER, EXPM1, ATAN2, ABS, MIN, LESS, LESS_EQUAL, EQUAL, WHER
 
 # In slots. Intermediate results stay in the first cache, however large the grid.
 TILE = 256
-# A result or operand starts at `at`, plus the tile's start if it `moves`. `mask` is 0 for a
-# single vector, which serves every slot, and −1 otherwise.
+# A result or operand starts at `at`, plus the tile's start if it `moves`, or the start of
+# the thread's tiles if it `is_tile`. `mask` is 0 for a single vector, which serves every slot, and
+# −1 otherwise.
 INSTRUCTION = np.dtype(
     [("operation", "i8")]
     + [
         (f"{role}_{part}", "i8")
         for role in ("out", "a", "b", "c")
-        for part in ("at", "moves", "mask")
+        for part in ("at", "moves", "is_tile", "mask")
     ]
 )
 
@@ -50,7 +52,8 @@ class Machine(NamedTuple):
     fields: np.ndarray  # the start of the memory, by field; two in a row make a complex one
     instructions: np.ndarray
     programs: np.ndarray  # rows of (first instruction, first that varies with the point, end)
-    spill: np.ndarray
+    crew: Crew
+    tiles: int  # the slots of one set of them; the memory ends with a set for each of the crew
 
 
 @inlined
@@ -71,12 +74,13 @@ def _rare(operation: int, a: Real, b: Real, c: Real) -> Real:
     return expm1(a) if operation == EXPM1 else atan2(a, b)
 
 
-@routine
-def _sweep(memory: np.ndarray, row: np.void, start: int, length: int, spill: np.ndarray) -> None:
-    operation, out = row["operation"], row["out_at"] + start * row["out_moves"]
-    a, a_mask = row["a_at"] + start * row["a_moves"], row["a_mask"]
-    b, b_mask = row["b_at"] + start * row["b_moves"], row["b_mask"]
-    c, c_mask = row["c_at"] + start * row["c_moves"], row["c_mask"]
+@inlined
+def _sweep(memory: np.ndarray, row: np.void, start: int, length: int, tiles: int) -> None:
+    operation = row["operation"]
+    out = row["out_at"] + start * row["out_moves"] + tiles * row["out_is_tile"]
+    a, a_mask = row["a_at"] + start * row["a_moves"] + tiles * row["a_is_tile"], row["a_mask"]
+    b, b_mask = row["b_at"] + start * row["b_moves"] + tiles * row["b_is_tile"], row["b_mask"]
+    c, c_mask = row["c_at"] + start * row["c_moves"] + tiles * row["c_is_tile"], row["c_mask"]
     if operation <= SQRT:
         for slot in range(0, length, WIDTH):
             x, y = load(memory, a + (slot & a_mask)), load(memory, b + (slot & b_mask))
@@ -104,7 +108,7 @@ def _sweep(memory: np.ndarray, row: np.void, start: int, length: int, spill: np.
     elif operation <= SIN:  # a cosine leaves its sine in c
         sine = c if operation == COS else out
         for slot in range(0, length, WIDTH):
-            turn = cis(load(memory, a + (slot & a_mask)), spill)
+            turn = cis(load(memory, a + (slot & a_mask)))
             store(memory, out + slot, real(turn))
             store(memory, sine + slot, imaginary(turn))
     elif operation == POWER:  # only where both sides vary, and the sign of the base is open
@@ -116,23 +120,29 @@ def _sweep(memory: np.ndarray, row: np.void, start: int, length: int, spill: np.
             store(memory, out + slot, _rare(operation, x, y, load(memory, c + (slot & c_mask))))
 
 
-@apart
-def _execute(
-    memory: np.ndarray, rows: np.ndarray, uniform: int, slots: int, spill: np.ndarray
-) -> None:
-    for start in range(-TILE if uniform else 0, slots, TILE):  # the first round is for one vector
-        first, end = (0, uniform) if start < 0 else (uniform, len(rows))
+@shared
+def _execute(part: int, machine: Machine, first: int, end: int, slots: int, each: int) -> None:
+    """On `each` of the slots."""
+    for start in range(part * each, min((part + 1) * each, slots), TILE):
         for index in range(first, end):
-            length = WIDTH if start < 0 else min(TILE, slots - start)
-            _sweep(memory, rows[index], max(start, 0), length, spill)
+            row, length = machine.instructions[index], min(TILE, slots - start)
+            _sweep(machine.memory, row, start, length, part * machine.tiles)
 
 
 @inlined
 def execute(machine: Machine, program: int) -> None:
-    first, end = machine.programs[program, 0], machine.programs[program, 2]
-    if first < end:
-        rows, uniform = machine.instructions[first:end], machine.programs[program, 1] - first
-        _execute(machine.memory, rows, uniform, machine.fields.shape[1], machine.spill)
+    if machine.programs[program, 0] < machine.programs[program, 2]:
+        _run(machine, machine.programs[program])
+
+
+@routine
+def _run(machine: Machine, program: np.ndarray) -> None:
+    for varies in range(2):  # first what takes a single vector
+        slots, parts = (machine.fields.shape[1], machine.crew.size) if varies else (WIDTH, 1)
+        each = slots if parts == 1 else (slots // (parts * TILE) + 1) * TILE
+        if program[varies] < program[varies + 1]:
+            first, end = program[varies], program[varies + 1]
+            _execute(machine.crew, parts, machine, first, end, slots, each)
 
 
 @inlined

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snls.kernels.fieldwise import dot, squared_distance, weighted_distance, weighted_squares
-from snls.kernels.jit import apart, inlined
+from snls.kernels.jit import inlined, routine
 
 _RUNNING = ("mass", "error", "max_error", "mass_integral", "reference_mass_integral")
 # One track of one path at a saved time. It starts as +inf, which is what a blow-up leaves.
@@ -44,7 +44,7 @@ def squared_error(gauges: Gauges, modes: np.ndarray, reference: np.ndarray) -> f
     return squares
 
 
-@apart
+@routine
 def leave_trail(gauges: Gauges, modes: np.ndarray, trail: np.ndarray) -> float:
     """Returns the squared norm of the modes that the trail lacks."""
     squares = 0.0
@@ -58,7 +58,7 @@ def leave_trail(gauges: Gauges, modes: np.ndarray, trail: np.ndarray) -> float:
     return squares
 
 
-@inlined
+@routine
 def take_snapshot(
     gauges: Gauges, modes: np.ndarray, tally: np.void, snapshot: np.void, masses: np.ndarray
 ) -> None:

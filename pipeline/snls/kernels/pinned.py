@@ -5,6 +5,7 @@ arrays of a system, that would be most of the code to compile. A pinned tuple is
 kernel reads its members with the usual syntax, where it needs them.
 """
 
+import hashlib
 import operator
 from functools import cache
 from typing import Any
@@ -72,21 +73,15 @@ class _AddressType(types.Type):
 class _TupleType(_AddressType):
     def __init__(self, name: str, members: dict[str, tuple[int, types.Type]]) -> None:
         self.members = members  # each one's first word and type
-        super().__init__(f"Pinned{name}")
-
-    @property
-    def key(self) -> Any:
-        return self.name, tuple(self.members.items())
+        # Numba hashes a type several times in each call, so the name alone must tell them apart.
+        digest = hashlib.sha256(repr(members).encode()).hexdigest()
+        super().__init__(f"Pinned{name}_{digest[:16]}")
 
 
 class _ListType(_AddressType):
     def __init__(self, item: types.Type) -> None:
         self.item = item
         super().__init__(f"ListOf{item}")
-
-    @property
-    def key(self) -> Any:
-        return self.item
 
 
 @cache

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from snls.kernels.basis import Basis, to_modes, to_points
+from snls.kernels.crew import Crew, bounds_of, parts_in, shared
 from snls.kernels.elementary import SMALL_ANGLE, cis, cis_quarters, cis_small, exp
 from snls.kernels.fieldwise import add_scaled, copy, dot, largest_modulus, multiply, scale
-from snls.kernels.jit import apart, inlined, routine
+from snls.kernels.jit import inlined, routine
 from snls.kernels.lanes import ABSENT, WIDTH, join, load, squared_modulus, store, times_minus_i
 from snls.kernels.machine import Machine, execute
 
@@ -39,7 +40,7 @@ class Terms(NamedTuple):
     spectrum_scratch: np.ndarray
 
 
-@apart
+@routine
 def _convolve(terms: Terms, spectrum: np.ndarray, rho: np.ndarray, z: np.ndarray) -> None:
     """Leaves the convolution in the first slots of z[1]."""
     places = terms.places
@@ -58,22 +59,23 @@ def _convolve(terms: Terms, spectrum: np.ndarray, rho: np.ndarray, z: np.ndarray
         z[1, slot] = z[0, places[slot]] if places[slot] >= 0 else 0.0
 
 
-@inlined
-def _densities(u: np.ndarray, fields: np.ndarray) -> None:
+@shared
+def _densities(part: int, u: np.ndarray, fields: np.ndarray) -> None:
+    start, stop = bounds_of(part, fields.shape[1])
     for component in range(len(u)):
         own, rho = u[component], fields[DENSITY + (len(u) > 1) + component]
-        for slot in range(0, len(rho), WIDTH):
+        for slot in range(start, stop, WIDTH):
             store(rho, slot, squared_modulus(load(own, slot)))
         if component:
-            so_far = fields[DENSITY + (component == 1)]
-            add_scaled(so_far, rho, 1.0, fields[DENSITY])
+            so_far = fields[DENSITY + (component == 1), start:stop]
+            add_scaled(so_far, rho[start:stop], 1.0, fields[DENSITY, start:stop])
 
 
-@apart
+@routine
 def evaluate(terms: Terms, program: int, u: np.ndarray) -> None:
     """Run a program on the values `u` of all components."""
     fields = terms.machine.fields
-    _densities(u, fields)
+    _densities(terms.machine.crew, parts_in(fields.shape[1]), u, fields)
     for component in range(len(u) if terms.values != ABSENT else 0):
         at = terms.values + 2 * component
         copy(u[component], fields[at : at + 2])
@@ -89,7 +91,7 @@ def evaluate(terms: Terms, program: int, u: np.ndarray) -> None:
     execute(terms.machine, program)
 
 
-@apart
+@routine
 def is_undefined(fields: np.ndarray, outputs: np.ndarray) -> bool:
     """Whether the program with these outputs has just met a point outside a formula's domain."""
     found = False
@@ -101,33 +103,41 @@ def is_undefined(fields: np.ndarray, outputs: np.ndarray) -> bool:
     return found
 
 
-@apart
-def _turn_by_any_angle(u: np.ndarray, value: np.ndarray, tau: float, spill: np.ndarray) -> None:
-    for slot in range(0, len(value), WIDTH):
-        store(u, slot, load(u, slot) * cis(load(value, slot) * -tau, spill))
-
-
 @routine
-def _turn(u: np.ndarray, value: np.ndarray, tau: float, spill: np.ndarray) -> None:
+def _turn_by_any_angle(u: np.ndarray, value: np.ndarray, tau: float, start: int, stop: int) -> None:
+    for slot in range(start, stop, WIDTH):
+        store(u, slot, load(u, slot) * cis(load(value, slot) * -tau))
+
+
+@shared
+def _turn(part: int, u: np.ndarray, value: np.ndarray, tau: float) -> None:
     """u ← exp(−iτ value) u."""
-    angle, last = largest_modulus(value) * tau, len(value) - WIDTH
+    start, stop = bounds_of(part, len(value))
+    angle, last = largest_modulus(value[start:stop]) * tau, stop - WIDTH
     if angle <= SMALL_ANGLE:
-        for slot in range(0, len(value), WIDTH):
+        for slot in range(start, stop, WIDTH):
             store(u, slot, load(u, slot) * cis_small(load(value, slot) * -tau))
     elif angle <= _MODERATE_ANGLE:
         factor = -tau * 2 / np.pi
-        # Two vectors at once, so that one's polynomials run while the other's wait.
-        for first in range(0, len(value), 2 * WIDTH):
+        for first in range(start, stop, 2 * WIDTH):
             second = min(first + WIDTH, last)
-            a = load(u, first) * cis_quarters(load(value, first), factor)
-            b = load(u, second) * cis_quarters(load(value, second), factor)
+            a, b = cis_quarters(load(value, first), load(value, second), factor)
+            a, b = load(u, first) * a, load(u, second) * b
             store(u, first, a)
             store(u, second, b)
     else:
-        _turn_by_any_angle(u, value, tau, spill)
+        _turn_by_any_angle(u, value, tau, start, stop)
 
 
-@apart
+@shared
+def _grow(part: int, u: np.ndarray, rate: np.ndarray, tau: float) -> None:
+    """u ← exp(τ rate) u."""
+    start, stop = bounds_of(part, len(rate))
+    for slot in range(start, stop, WIDTH):
+        store(u, slot, load(u, slot) * exp(load(rate, slot) * tau))
+
+
+@routine
 def _push(u: np.ndarray, forcing: np.ndarray, tau: float) -> None:
     """u ← u − iτF."""
     for slot in range(0, u.shape[1], WIDTH):
@@ -142,24 +152,22 @@ def apply_flow(
     tau: float,
     is_centred: bool,
     scattered: np.ndarray,
-    spill: np.ndarray,
+    crew: Crew,
 ) -> None:
     """u ← exp(−iτV) u − iτF. If centred, F comes between two halves of the exponential.
 
     So does the reflection of what half a step has `scattered` beyond a projector, if not empty.
     """
     phase, gain, forcing = output[PHASE], output[GAIN], output[FORCING]
-    parts = 2 if len(scattered) or (is_centred and forcing != ABSENT) else 1
-    for part in range(parts):
+    stages = 2 if len(scattered) or (is_centred and forcing != ABSENT) else 1
+    for stage in range(stages):
         if phase != ABSENT:
-            _turn(u, fields[phase], tau / parts, spill)
+            _turn(crew, parts_in(u.shape[1]), u, fields[phase], tau / stages)
         if gain != ABSENT:
-            rate, length = fields[gain], tau / parts
-            for slot in range(0, len(rate), WIDTH):
-                store(u, slot, load(u, slot) * exp(load(rate, slot) * length))
-        if forcing != ABSENT and part == 0:
+            _grow(crew, parts_in(u.shape[1]), u, fields[gain], tau / stages)
+        if forcing != ABSENT and stage == 0:
             _push(u, fields[forcing : forcing + 2], tau)
-        for plane in range(len(scattered) if part == 0 else 0):
+        for plane in range(len(scattered) if stage == 0 else 0):
             add_scaled(u[plane], scattered[plane], -2.0, u[plane])
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from snls.kernels.basis import Basis, to_points
 from snls.kernels.fieldwise import multiply
-from snls.kernels.jit import apart, routine
+from snls.kernels.jit import routine
 from snls.kernels.lanes import WIDTH, choose, equal, fill, larger, largest, less, load, store, total
 from snls.kernels.machine import Machine, execute, set_uniform
 
@@ -47,7 +47,7 @@ def reduced(values: np.ndarray, weights: np.ndarray, is_sum: bool) -> float:
     return total(sums) if is_sum else largest(top) + total(sums)
 
 
-@apart
+@routine
 def take(probe: Probe, modes: np.ndarray, time: float, out: np.ndarray) -> None:
     machine = probe.machine
     for index in range(len(probe.inputs)):

@@ -7,7 +7,7 @@ import numpy as np
 from snls.kernels.basis import to_points
 from snls.kernels.driving import TIME
 from snls.kernels.fieldwise import weighted_squares
-from snls.kernels.jit import apart
+from snls.kernels.jit import routine
 from snls.kernels.lanes import ABSENT
 from snls.kernels.machine import set_uniform
 from snls.kernels.pointwise import evaluate
@@ -24,7 +24,7 @@ class Quantities(NamedTuple):
     cells: np.ndarray
 
 
-@apart
+@routine
 def take_quantities(
     quantities: Quantities, stepper: Stepper, modes: np.ndarray, time: float, out: np.ndarray
 ) -> None:

@@ -5,9 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from snls.kernels.basis import Basis, to_modes, to_points
+from snls.kernels.crew import Crew, bounds_of, shared
 from snls.kernels.driving import STEP, TIME, Drives, disperse, make_factor, sum_kicks, supply
-from snls.kernels.fieldwise import add_scaled, copy, multiply, squared_distance
-from snls.kernels.jit import apart, inlined, routine
+from snls.kernels.fieldwise import (
+    add_scaled,
+    copy,
+    multiply,
+    multiply_by_crew,
+    plus_product,
+    plus_scaled,
+    squared_distance,
+)
+from snls.kernels.jit import inlined, routine
 from snls.kernels.lanes import ABSENT, WIDTH, fill, join, load, squared_modulus, store, total
 from snls.kernels.machine import set_uniform
 from snls.kernels.pointwise import Terms, apply_flow, apply_force, evaluate
@@ -57,11 +66,41 @@ class Stepper(NamedTuple):
     drives: Drives
     tables: np.ndarray
     scratch: np.ndarray  # four states
+    crew: Crew
+    squares: np.ndarray  # scratch, for each of the crew's parts of a field
 
 
-@routine
+@shared
+def _combine_slots(
+    piece: int,
+    stepper: Stepper,
+    part: np.void,
+    modes: np.ndarray,
+    term: np.ndarray,
+    increment: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    tables, (start, stop) = stepper.tables, bounds_of(piece, out.shape[1])
+    state, nonlinear, noise = part["state"], part["nonlinear"], part["noise"]
+    a, b, c = tables[state], tables[nonlinear], tables[noise]
+    real_increment, is_real = increment[0], part["planes"] == 1
+    squares = fill(0.0)
+    for slot in range(start, stop, WIDTH):
+        value = join(0.0, 0.0) if nonlinear == ABSENT else load(b, slot) * load(term, slot)
+        if state != ABSENT:
+            value = plus_product(value, load(a, slot), load(modes, slot))
+        if noise != ABSENT and is_real:
+            value = plus_scaled(value, load(real_increment, slot), load(c, slot))
+        elif noise != ABSENT:
+            value = plus_product(value, load(c, slot), load(increment, slot))
+        store(out, slot, value)
+        squares = squares + squared_modulus(value)
+    stepper.squares[piece] = total(squares)
+
+
+@inlined
 def _combine(
-    tables: np.ndarray,
+    stepper: Stepper,
     part: np.void,
     modes: np.ndarray,
     term: np.ndarray,
@@ -69,24 +108,14 @@ def _combine(
     out: np.ndarray,
 ) -> float:
     """out = A modes + B term + C increment. Returns Σ|out|²."""
-    state, nonlinear, noise = part["state"], part["nonlinear"], part["noise"]
-    a, b, c = tables[state], tables[nonlinear], tables[noise]
-    real_increment, is_real = increment[0], part["planes"] == 1
-    squares = fill(0.0)
-    for slot in range(0, out.shape[1], WIDTH):
-        value = join(0.0, 0.0) if nonlinear == ABSENT else load(b, slot) * load(term, slot)
-        if state != ABSENT:
-            value = value + load(a, slot) * load(modes, slot)
-        if noise != ABSENT and is_real:
-            value = value + load(c, slot) * load(real_increment, slot)
-        elif noise != ABSENT:
-            value = value + load(c, slot) * load(increment, slot)
-        store(out, slot, value)
-        squares = squares + squared_modulus(value)
-    return total(squares)
+    pieces, squares = len(stepper.squares), 0.0
+    _combine_slots(stepper.crew, pieces, stepper, part, modes, term, increment, out)
+    for piece in range(pieces):
+        squares += stepper.squares[piece]
+    return squares
 
 
-@apart
+@routine
 def _project(basis: Basis, beyond: np.ndarray, values: np.ndarray, scattered: np.ndarray) -> None:
     """Move the modes that the table `beyond` picks from `values` to `scattered`."""
     copy(values, scattered)
@@ -101,7 +130,7 @@ def _project(basis: Basis, beyond: np.ndarray, values: np.ndarray, scattered: np
 def _pointwise(stepper: Stepper, track: np.void, parts: np.ndarray, u: np.ndarray) -> None:
     """u ← N(u). A predictor first takes a copy half of the way, and V and F are taken there."""
     terms, guess, argument = stepper.terms, stepper.scratch[2], u
-    fields, spill = terms.machine.fields, terms.machine.spill
+    fields, crew = terms.machine.fields, stepper.crew
     for stage in range(0 if track["predictor"] != ABSENT else 1, 2):
         program = track["program"] if stage else track["predictor"]
         evaluate(terms, program, argument)
@@ -114,7 +143,7 @@ def _pointwise(stepper: Stepper, track: np.void, parts: np.ndarray, u: np.ndarra
                 copy(u[index], guess[index])
             if track["flow"]:
                 reflected = scattered[: 2 * (beyond != ABSENT and stage == 1)]
-                apply_flow(target[index], fields, output, tau, is_centred, reflected, spill)
+                apply_flow(target[index], fields, output, tau, is_centred, reflected, crew)
             else:
                 apply_force(target[index], fields, output, tau)
             if not stage and beyond != ABSENT:
@@ -130,18 +159,18 @@ def _nonlinear_term(
     for index in range(len(modes)):
         part, source, values = parts[index], modes[index], out[index]
         if part["before"] != ABSENT:
-            multiply(source, stepper.tables[part["before"]], values)
+            multiply_by_crew(stepper.crew, source, stepper.tables[part["before"]], values)
             source = values
         to_points(stepper.basis, source, values)
         if part["linear_term"] != ABSENT:
-            multiply(values, stepper.tables[part["linear_term"]], values)
+            multiply_by_crew(stepper.crew, values, stepper.tables[part["linear_term"]], values)
     if track["program"] != ABSENT:
         _pointwise(stepper, track, parts, out)
     for index in range(len(modes)):
         to_modes(stepper.basis, out[index])
 
 
-@apart
+@routine
 def _halfway(
     modes: np.ndarray, candidate: np.ndarray, middle: np.ndarray, spare: np.ndarray
 ) -> float:
@@ -170,7 +199,7 @@ def _deterministic_and_kicks(
         for index in range(len(modes)):
             part = parts[index]
             kick = increments[part["driver"]]
-            squares += _combine(stepper.tables, part, modes[index], term[index], kick, out[index])
+            squares += _combine(stepper, part, modes[index], term[index], kick, out[index])
         if not track["implicit"]:
             return squares
         if not squares < np.inf:
@@ -197,7 +226,8 @@ def step(
     machine, drives, basis = stepper.terms.machine, stepper.drives, stepper.basis
     set_uniform(machine, TIME, end - track["tau"] * (0.5 if track["centred"] else 1.0))
     set_uniform(machine, STEP, track["tau"])
-    supply(drives, machine, basis, stepper.tables, increments)
+    if len(drives.scalars) or len(drives.on_grid):
+        supply(drives, machine, basis, stepper.tables, increments)
     if drives.sums_kicks:
         sum_kicks(drives, machine, basis, stepper.tables, increments, stepper.scratch[1])
         increments = stepper.scratch[1]

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 from snls.errors import RunError
 from snls.launch.keys import Keys, run_keys, tls_is_wanted
 from snls.launch.pool import Pool, own_scheduler
+from snls.launch.task import CORES
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
@@ -30,8 +31,8 @@ class _Worker(NamedTuple):
 
 
 class LocalPool(Pool):
-    def __init__(self, count: int, scratch: Path) -> None:
-        self._scratch = scratch
+    def __init__(self, count: int, scratch: Path, cores_each: int = 1) -> None:
+        self._scratch, self._cores_each = scratch, cores_each
         self._log = scratch / "workers.log"
         self._numbers = itertools.count()
         self._workers = [self._spawn() for _ in range(count)]
@@ -80,7 +81,7 @@ class LocalPool(Pool):
                 stdout=log,
                 stderr=log,
                 bufsize=0,
-                env=os.environ | _ONE_THREAD | {"PYTHONPATH": path},
+                env=os.environ | _ONE_THREAD | {"PYTHONPATH": path, CORES: str(self._cores_each)},
             )
         return _Worker(process, connected)
 
@@ -99,12 +100,12 @@ class LocalPool(Pool):
 
 
 @contextmanager
-def local_cluster(workers: int, dashboard: int | None) -> Iterator[Pool]:
+def local_cluster(workers: int, dashboard: int | None, cores_each: int = 1) -> Iterator[Pool]:
     tls = tls_is_wanted()
     with ExitStack() as stack:
         folder = tempfile.TemporaryDirectory(prefix="snls-", ignore_cleanup_errors=True)
         scratch = Path(stack.enter_context(folder))
-        pool = LocalPool(workers, scratch)
+        pool = LocalPool(workers, scratch, cores_each)
         stack.callback(pool.close)
         keys = stack.enter_context(run_keys(scratch)) if tls else None  # while the workers load
         pool.connect(stack.enter_context(own_scheduler(dashboard, keys, host="127.0.0.1")), keys)

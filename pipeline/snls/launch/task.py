@@ -2,6 +2,7 @@
 
 import errno
 import hashlib
+import os
 import pickle
 import socket
 import threading
@@ -25,6 +26,9 @@ from snls.store.files import files_at
 from snls.store.store import Store
 from snls.study.fingerprint import user_modules
 from snls.study.study import Study
+
+# The variable that tells a local worker how many cores its tasks may use.
+CORES = "SNLS_CORES_PER_TASK"
 
 _thread = threading.local()  # a simulator's scratch space belongs to one thread
 
@@ -184,7 +188,7 @@ def _set_up(target: Target, study: Study) -> None:
 
     _thread.target, _thread.files = None, files_at(target.url)
     _thread.writer = BlockWriter(target.url, target.store_id, study, target.block, target.version)
-    _thread.simulator = Simulator(study)
+    _thread.simulator = Simulator(study, threads=int(os.environ.get(CORES, 1)))
     _thread.target = target
 
 

@@ -101,4 +101,11 @@ class Where:
             return batch_cluster(self.cluster, self.dashboard)
         if self.client is not None:
             return existing_cluster(self.client)
-        return local_cluster(self.local_workers(plans), self.dashboard)
+        workers = self.local_workers(plans)
+        return local_cluster(workers, self.dashboard, self._cores_for_each(workers))
+
+    def _cores_for_each(self, workers: int) -> int:
+        """With few tasks or little memory, the cores that are left help within each path."""
+        from dask.system import CPU_COUNT
+
+        return max(1, min(self._wanted(), int(CPU_COUNT)) // workers)

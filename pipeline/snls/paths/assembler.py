@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from snls.kernels import machine as op
+from snls.kernels.crew import Crew
 from snls.kernels.lanes import WIDTH, aligned_zeros
 from snls.kernels.machine import INSTRUCTION, TILE, Machine
 from snls.paths.algebra import Operand, Value
@@ -62,10 +63,11 @@ class Assembler:
         self._programs.append((first, middle, len(self._instructions)))
         return len(self._programs) - 1
 
-    def machine(self) -> Machine:
+    def machine(self, crew: Crew) -> Machine:
         sizes = {FIELD: self._slots, UNIFORM: WIDTH, TILED: TILE}
         ends = np.cumsum([self._counts[kind] * size for kind, size in sizes.items()])
-        starts, memory = dict(zip(sizes, [0, *ends], strict=False)), aligned_zeros(ends[-1])
+        starts, tiles = dict(zip(sizes, [0, *ends], strict=False)), self._counts[TILED] * TILE
+        memory = aligned_zeros(ends[-1] + (crew.size - 1) * tiles)
         for (kind, index), values in self._known.values():
             at = starts[kind] + index * sizes[kind]
             memory[at : at + sizes[kind]] = values
@@ -73,14 +75,16 @@ class Assembler:
         for operation, places in self._instructions:
             row = [operation]
             for kind, index in [*places, *places[-1:] * (4 - len(places))]:
-                row += [starts[kind] + index * sizes[kind], kind == FIELD, -(kind != UNIFORM)]
+                at = starts[kind] + index * sizes[kind]
+                row += [at, kind == FIELD, kind == TILED, -(kind != UNIFORM)]
             rows.append(tuple(row))
         return Machine(
             memory,
             memory[: ends[0]].reshape(-1, self._slots),
             np.array(rows, INSTRUCTION),
             np.array(self._programs, np.int64).reshape(-1, 3),
-            aligned_zeros(2, WIDTH),
+            crew,
+            tiles,
         )
 
     def _constant(self, values: Any) -> Place:

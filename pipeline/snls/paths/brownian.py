@@ -4,10 +4,12 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
+from snls.kernels.crew import new_crew
 from snls.kernels.jit import with_cache_recovery
 from snls.kernels.lanes import aligned_zeros
 from snls.kernels.layout import natural_layout
 from snls.kernels.normals import draw_pairs
+from snls.kernels.pinned import Pinned
 from snls.model.building import equation_of
 from snls.paths.stream import mode_counters, stream_key
 from snls.study import limits
@@ -55,7 +57,8 @@ def brownian_increments(
         sums = np.zeros((total // ratio, layout.slots))
         pairs = aligned_zeros(max(1, min(total, 2**18 // layout.slots)), 2, layout.slots)
         for start in range(0, total, 2 * len(pairs)):
-            with_cache_recovery(draw_pairs, counters, key, sample, start // 2, float(finest), pairs)
+            arguments = counters, key, sample, start // 2, float(finest), pairs
+            with_cache_recovery(draw_pairs, Pinned(new_crew()), *arguments)
             steps = np.arange(start, min(total, start + 2 * len(pairs))) // ratio
             firsts = np.flatnonzero(np.diff(steps, prepend=-1))
             fine = pairs.reshape(-1, layout.slots)[: len(steps)]

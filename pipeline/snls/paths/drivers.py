@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snls.kernels.brownian import DRIVER, Source
+from snls.kernels.crew import Crew
 from snls.kernels.lanes import ABSENT, WIDTH, aligned, aligned_zeros
 from snls.kernels.layout import Layout
 from snls.model.equation import Equation
@@ -43,7 +44,12 @@ def drivers_of(equation: Equation) -> list[Driver]:
 
 
 def source_of(
-    equation: Equation, drivers: list[Driver], layout: Layout, taus: list[Fraction], exact: bool
+    equation: Equation,
+    drivers: list[Driver],
+    layout: Layout,
+    taus: list[Fraction],
+    exact: bool,
+    crew: Crew,
 ) -> Source:
     pack, ratios = layout.pack, [int(tau / taus[0]) for tau in taus]
     parents = [
@@ -89,4 +95,5 @@ def source_of(
         stacked(factors),
         stacked(flows),
         aligned_zeros(len(partner)),
+        crew,
     )

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from snls.kernels.basis import Basis
+from snls.kernels.crew import new_crew
 from snls.kernels.lanes import WIDTH, aligned, aligned_zeros
 from snls.kernels.probe import INPUT, STAGE, TIME, Probe
 from snls.model.evaluating import coordinates_of
@@ -35,7 +36,7 @@ def no_probe(basis: Basis) -> Probe:
     assembler.new(FIELD)
     none = np.zeros(0, np.int64)
     rows = np.zeros(0, INPUT), aligned_zeros(0, 2, 0), none, np.zeros(0, STAGE)
-    return Probe(basis, assembler.machine(), *rows, aligned_zeros(2, 0), 0, none)
+    return Probe(basis, assembler.machine(new_crew()), *rows, aligned_zeros(2, 0), 0, none)
 
 
 class ProbeBuilder:
@@ -78,7 +79,7 @@ class ProbeBuilder:
         weights = self._packed(self._point_weights(), "x"), self._packed(1.0 * grid.inside, "k")
         return Probe(
             bases.periodic.basis,
-            self._assembler.machine(),
+            self._assembler.machine(bases.crew),
             np.array(list(self._inputs.values()), INPUT),
             aligned(np.array(list(self._tables.values())).reshape(-1, 2, self._slots)),
             mirror,

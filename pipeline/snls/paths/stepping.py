@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from snls.kernels.advance import Batch, advance
+from snls.kernels.crew import at_work
 from snls.kernels.jit import with_cache_recovery
 from snls.kernels.pinned import Pinned
 from snls.kernels.pointwise import MODERATE_DENSITY
@@ -43,7 +44,8 @@ class Stepping:
         """Between two finest steps. No step that Python takes may end strictly between them."""
         first_saved = int(np.searchsorted(self._saved, start))
         arguments = self._system, Pinned(batch), first_sample, start, stop, first_saved
-        with_cache_recovery(advance, *arguments)
+        with at_work(self.compiled.crew):
+            with_cache_recovery(advance, *arguments)
         for index, ratio in self.in_python.items():
             if start < stop <= self._saved[-1] and stop % ratio == 0:
                 self._step_in_python(batch, index, stop)

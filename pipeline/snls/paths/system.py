@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from snls.kernels.advance import Batch, System
+from snls.kernels.crew import PART_SLOTS, new_crew
 from snls.kernels.driving import Drives
 from snls.kernels.lanes import ABSENT, WIDTH, aligned_zeros
 from snls.kernels.measuring import ENDINGS, MARK, SNAPSHOT, TALLY, Gauges
@@ -28,6 +29,9 @@ from snls.study.sections import finest_step
 from snls.study.study import Study
 from snls.study.timing import saved_steps
 
+# With fewer, moving the fields between the cores' caches takes what another thread would save.
+_POINTS_PER_THREAD = 2**14
+
 
 class Compiled:
     """A `System` with the layouts of its fields. It holds scratch space: one thread at a time."""
@@ -38,13 +42,16 @@ class Compiled:
         equation: Equation,
         tracks: list[Track],
         coarse: "Compiled | None" = None,
+        threads: int = 1,
     ) -> None:
         """With `coarse`, these tracks are that system's references, on a finer grid."""
         self.equation, self.tracks, self.finest = equation, tracks, finest_step(study.ensemble)
         grid, self._count = equation.grid, len(equation.components)
         self.stored_grid = coarse.equation.grid if coarse else grid
         self.stored_modes = shared_modes(self.stored_grid, grid) if coarse else (...,)
-        self._bases = Bases(grid)
+        useful = max(1, math.prod(grid.shape) // _POINTS_PER_THREAD)
+        self.crew = crew = new_crew(min(threads, useful))
+        self._bases = Bases(grid, crew)
         basis, self.points, self.modes = self._bases.own
         self.built_in = BuiltIn(study, equation)
         self.observed: dict[str, Result] = {}
@@ -71,9 +78,12 @@ class Compiled:
             index, tables[index] = self._tables.popitem()[1]
         quantities = self.built_in.quantities(self._programs, self._bases.own)
         terms = terms_of(equation, self._programs, self._bases)
+        scratch = aligned_zeros(4, self._count, 2, self._slots)
+        squares = np.zeros(math.ceil(self._slots / PART_SLOTS))
+        is_exact = bool(rows["exact_noise"].any())
         self.system = System(
-            Stepper(basis, terms, drives, tables, aligned_zeros(4, self._count, 2, self._slots)),
-            source_of(equation, self.drivers, self.modes, taus, bool(rows["exact_noise"].any())),
+            Stepper(basis, terms, drives, tables, scratch, crew, squares),
+            source_of(equation, self.drivers, self.modes, taus, is_exact, crew),
             rows,
             parts,
             np.searchsorted(rows["level"], np.arange(len(taus) + 1)),
