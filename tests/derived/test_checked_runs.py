@@ -49,6 +49,14 @@ def test_check_prints_rows_and_exits_with_the_verdict():
     assert [row["passed"] for row in csv.DictReader(io.StringIO(out))] == ["True"] * 3
 
 
+def test_the_table_of_checks_leaves_blank_what_has_no_step():
+    code, out, _ = command("check", "coarse.toml")
+    step, box = (line.split() for line in out.splitlines()[2:])
+    assert code == 1
+    assert step[:3] == ["step", "strang", "2^-11"] and step[-1] == "yes"
+    assert (box[0], box[-1], len(box)) == ("box", "yes", 4)
+
+
 def test_a_run_warns_goes_on_and_every_reader_repeats_it(on_workers):
     store = "storage/coarse.zarr"
     for words in (

@@ -42,7 +42,8 @@ class Table(NamedTuple):
         cells = [list(map(readable, row, self.columns)) for row in self.rows]
         if "tau" in self.columns and self.rows:
             at = self.columns.index("tau")
-            taus = list({row[at] for row in self.rows if math.isfinite(row[at])})
+            steps = (tau for tau in self.values("tau") if isinstance(tau, float))  # or a blank
+            taus = [tau for tau in steps if math.isfinite(tau)]
             names = dict(zip(taus, step_labels(taus), strict=True))
             for line, row in zip(cells, self.rows, strict=True):
                 line[at] = names.get(row[at], line[at])
