@@ -54,7 +54,9 @@ def test_the_table_of_checks_leaves_blank_what_has_no_step():
     step, box = (line.split() for line in out.splitlines()[2:])
     assert code == 1
     assert step[:3] == ["step", "strang", "2^-11"] and step[-1] == "yes"
-    assert (box[0], box[-1], len(box)) == ("box", "yes", 4)
+    assert box[0] == "box" and box[-1] == "yes"
+    out = succeed("check", "centre-of-mass")
+    assert out.splitlines()[-1].split() == ["box", "0", "0.01", "yes"]
 
 
 def test_a_run_warns_goes_on_and_every_reader_repeats_it(on_workers):

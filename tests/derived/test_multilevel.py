@@ -29,6 +29,12 @@ def study(problem, noise=SMOOTH, value="integral(rho)", **ensemble):
     )
 
 
+# The mass is 2π exp(6W − 9), whose mean of 51,000 comes from one path in a billion.
+LOGNORMAL = study(
+    {}, {"kind": "multiplicative", "field": "scalar", "calculus": "ito", "envelope": "3*i"}
+)
+
+
 def assert_finds(result, exact):
     assert result["converged"], result["cause"].item()
     assert result["low"] <= exact <= result["high"]
@@ -118,15 +124,12 @@ def test_unstable_steps_are_left_out():
             "chaotic.* leaves out the bias in the grid",
         ),
         (study({"local": "i*rho", "initial": 0.6}), 0.1, "paths blow up.* other paths only"),
-        (
-            study({}, {"kind": "multiplicative", "field": "scalar", "calculus": "ito"})
-            .replace({"noise.envelope": "3*i"}),
-            1,
-            "the kurtosis is",
-        ),
+        (LOGNORMAL, 1, "the kurtosis is"),
+        (LOGNORMAL, 1000, "the kurtosis is"),
+        (study({}), 1e-5, r"needs about \S+ samples.* ask for 0.0\d+ or more"),
         (study({}, {"gamma": 1}), 0.5, "the bias in the grid doesn't fall"),
     ],
-    ids=["chaos", "blow-up", "kurtosis", "white noise"],
+    ids=["chaos", "blow-up", "kurtosis", "a tail that the first samples miss", "too many", "white noise"],
 )  # fmt: skip
 def test_it_says_why_it_cannot(described, tolerance, cause):
     result = estimate(described, "value", tolerance=tolerance)

@@ -55,8 +55,9 @@ def chaos(survey: Survey) -> str:
 
 
 def heavy_tail(survey: Survey, level: Level) -> str:
-    if not survey.is_wild(found := survey.of(level)):
+    if not survey.is_wild(level):
         return ""
+    found = survey.of(level)
     return (
         f"the kurtosis is {found.kurtosis:,.0f} over {found.samples:,} samples with "
         f"{described(level.fine)}: a few paths outweigh all the others, so the variance, and with "

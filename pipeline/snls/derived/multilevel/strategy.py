@@ -53,12 +53,10 @@ class Strategy:
         if not obstacles.is_coupled(survey, last_two[-1][0]):
             cause = obstacles.chaos(survey)
             return Decision(cause=cause) if cause else self._refine("step")
-        if too_many := self._too_many(self._allocation((Level(survey.top),))):
-            return too_many
         for level in at_top:
             if cause := obstacles.heavy_tail(survey, level):
                 return Decision(cause=cause)
-        return self._steady(*at_top)
+        return self._too_many(self._allocation((Level(survey.top),))) or self._steady(*at_top)
 
     def _bound_the_bias(self) -> Decision | None:
         survey = self._survey
@@ -141,18 +139,16 @@ class Strategy:
         if (most := max(counts.values())) <= limits.SAMPLES:
             return None
         within = self._tolerance * math.sqrt(2 * most / limits.SAMPLES)
+        rounded = float(f"{within:.1g}")
         return Decision(
             cause=f"this tolerance needs about {most:.1e} samples on one level, and a store holds "
-            f"{limits.SAMPLES:.0e}; ask for {within:.1g} or more"
+            f"{limits.SAMPLES:.0e}; ask for {rounded:g} or more"
         )
 
     def _steady(self, *levels: Level) -> Decision | None:
         """More samples for those whose variance can't be believed yet."""
-        wanted = {
-            level: self._survey.steadying_samples(found)
-            for level in levels
-            if self._survey.lacks_samples(found := self._survey.of(level))
-        }
+        lacking = filter(self._survey.lacks_samples, levels)
+        wanted = {level: self._survey.steadying_samples(level) for level in lacking}
         return Decision(wanted) if wanted else None
 
     def _refine(self, along: str) -> Decision:

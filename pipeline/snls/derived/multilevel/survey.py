@@ -29,8 +29,6 @@ class Answer(NamedTuple):
 class Survey:
     def __init__(self, found: Mapping[Level, Measured], first: Node, tolerance: float) -> None:
         self.found, self.tolerance = dict(sorted(found.items(), key=_coarsest_first)), tolerance
-        # A level this far below the tolerance may have its variance wrong tenfold.
-        self._harmless_stderr = tolerance / 15
         by_steps = {level.fine.steps: level for level in self.found if level.kind == "step"}
         self.steps = [(level, found[level].own) for level in by_steps.values()]
         self.top = self.steps[-1][0].fine if self.steps else first
@@ -65,23 +63,32 @@ class Survey:
         spread = math.sqrt(found.cautious_variance * found.samples)
         return bool(found.samples) and abs(found.mean) + spread < self.tolerance / 10
 
-    def lacks_samples(self, found: Statistics) -> bool:
+    def lacks_samples(self, level: Level) -> bool:
         """For its variance to be believed."""
-        is_exempt = found.jump > 0 or found.stderr < self._harmless_stderr
+        found = self.of(level)
+        is_exempt = found.jump > 0 or found.stderr < self._harmless_stderr(level)
         return not is_exempt and 0 < found.samples < _SAMPLES_PER_KURTOSIS * found.kurtosis
 
-    def steadying_samples(self, found: Statistics) -> int:
+    def steadying_samples(self, level: Level) -> int:
         """With which it would lack none, if its moments stayed."""
-        harmless = 1.2 * found.variance / self._harmless_stderr**2
+        found = self.of(level)
+        harmless = 1.2 * found.variance / self._harmless_stderr(level) ** 2
         enough = min(_SAMPLES_PER_KURTOSIS * found.kurtosis, harmless)
         return math.ceil(max(1.5 * found.samples, enough))
 
-    def is_wild(self, found: Statistics) -> bool:
-        return self.lacks_samples(found) and found.kurtosis > _HUGE_KURTOSIS
+    def _harmless_stderr(self, level: Level) -> float:
+        """A difference this far below the tolerance may have its variance wrong tenfold.
+
+        A base gets next to no such pardon: a heavy tail there may hide nearly all of the mean.
+        """
+        return self.tolerance / (15 if level.coarse else 1e6)
+
+    def is_wild(self, level: Level) -> bool:
+        return self.lacks_samples(level) and self.of(level).kurtosis > _HUGE_KURTOSIS
 
     def is_usable(self, level: Level) -> bool:
         found = self.of(level)
-        return not (found.lost or self.is_wild(found)) and found.variance < math.inf
+        return not (found.lost or self.is_wild(level)) and found.variance < math.inf
 
     def chains(self, node: Node) -> Iterator[Chain]:
         if self.at(node) and self.is_usable(Level(node)):
