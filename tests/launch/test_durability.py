@@ -36,6 +36,7 @@ def assert_whole(long):
     assert "Intact: 160 of 160" in succeed("verify", "a.zarr")
 
 
+@pytest.mark.cluster
 def test_killing_a_worker_and_reading_meanwhile(long):
     with running(long, "--workers", 2) as process:
         wait_until(lambda: done_count("a.zarr"))
@@ -75,6 +76,7 @@ def kill_before_write(number, action):
 
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.parametrize("phase", ["creation", "resizing"])
+@pytest.mark.cluster
 def test_a_kill_at_every_write_of_the_description(tiny, undisturbed, run, phase):
     study = snls.Study.load(tiny)
     for number in itertools.count():

@@ -55,6 +55,7 @@ def coupled():
     return snls.Study.load("coupled.toml")
 
 
+@pytest.mark.cluster
 def test_a_store_extends_is_repaired_and_is_repeated_from_its_report(coupled, on_workers):
     words = "run", "coupled.toml", "--store", "a.zarr", "--paths-per-task", 2, *on_workers
     succeed(*words, "--samples", 2, "--no-report", "--no-check")

@@ -70,6 +70,7 @@ def test_a_checkpoint_that_is_damaged_or_anothers_counts_as_absent():
     assert Checkpoint(files, 3, "me").load() is Checkpoint(files, 4, "me").load() is None
 
 
+@pytest.mark.cluster
 def test_one_long_path_shows_progress_and_outlives_a_kill(run):
     text = TINY.replace("= 16", "= 256").replace("2^-9", "2^-22").replace("= 10", "= 1")
     Path("one.toml").write_text(text)
@@ -123,6 +124,7 @@ snls.run(study, "a.zarr", workers=1, paths_per_task=1, check=False)
 """
 
 
+@pytest.mark.cluster
 def test_two_runs_share_the_work(tmp_path):
     script = SLOW.format(log=str(tmp_path / "log"))
     with started(sys.executable, "-c", script) as one, started(sys.executable, "-c", script) as two:

@@ -73,6 +73,7 @@ def test_a_module_travels_to_workers_and_an_edit_to_it_is_noticed(client):
     assert_all_are_the_splitting(5)
 
 
+@pytest.mark.cluster
 def test_from_a_notebook_cell():
     """With an event loop running and no source file, as under Jupyter."""
     cell = MODULE + "\nimport asyncio\nawait asyncio.sleep(0)\nrun(3)\nrun(4)\n"

@@ -102,6 +102,7 @@ def test_the_report_has_it_by_default_and_repeats_the_study(run):
     assert again.ensemble.reference == described.ensemble.reference
 
 
+@pytest.mark.cluster
 def test_the_workflow_shows_both_orders_without_a_warning(on_workers):
     ending = command("run", "space-time", "--samples", "32", "--store", "a.zarr", *on_workers)
     assert ending.code == 0 and "warning" not in ending.err

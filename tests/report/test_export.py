@@ -72,7 +72,7 @@ def test_npz_in_slabs(swept, expected, monkeypatch):
 def test_csv_in_slabs(swept, expected, monkeypatch):
     monkeypatch.setattr(formats, "_CSV_ROWS", 170)
     succeed("export", swept, "a.csv", "--variables=mass,u", "--sel=scheme=sexp")
-    found, expected = pd.read_csv("a.csv", float_precision="round_trip"), expected.isel(scheme=[1])
+    found, expected = pd.read_csv("a.csv"), expected.isel(scheme=[1])
     u = expected["u"]
     np.testing.assert_array_equal(found["u_real"] + 1j * found["u_imag"], u.values.ravel())
     for name in "mass", "x", "sample":
