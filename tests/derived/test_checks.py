@@ -45,6 +45,7 @@ def test_what_the_fields_show_needs_no_simulation(name):
     assert warning.startswith(f"{check}: ") and "problem.initial" in warning
 
 
+@pytest.mark.cluster
 def test_a_collapse_is_dated_and_not_blamed_on_the_grid_alone():
     message = failures(BAD["collapse"][1].replace({"checks.step": False}), 4)["grid"].message
     since = float(re.search(r"from t = ([\d.]+\d)", message)[1])

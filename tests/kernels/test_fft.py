@@ -43,6 +43,7 @@ def check(shape, boundary="periodic", scale=1.0):
         assert error <= tolerance * np.abs(expected).max(), shape
 
 
+@pytest.mark.cluster
 def test_every_size_up_to_520():
     for size in range(1, 521):
         check((size,))

@@ -25,6 +25,8 @@ from commands import (
 )
 from snls.store.prepare import claim, publish
 
+pytestmark = pytest.mark.cluster
+
 
 def running(study, *more, **options):
     words = "run", study, "--store", "a.zarr", "--no-report", "--paths-per-task", 3
@@ -36,7 +38,6 @@ def assert_whole(long):
     assert "Intact: 160 of 160" in succeed("verify", "a.zarr")
 
 
-@pytest.mark.cluster
 def test_killing_a_worker_and_reading_meanwhile(long):
     with running(long, "--workers", 2) as process:
         wait_until(lambda: done_count("a.zarr"))
@@ -76,7 +77,6 @@ def kill_before_write(number, action):
 
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.parametrize("phase", ["creation", "resizing"])
-@pytest.mark.cluster
 def test_a_kill_at_every_write_of_the_description(tiny, undisturbed, run, phase):
     study = snls.Study.load(tiny)
     for number in itertools.count():
@@ -91,7 +91,6 @@ def test_a_kill_at_every_write_of_the_description(tiny, undisturbed, run, phase)
     assert number > 15
 
 
-@pytest.mark.cluster
 def test_killing_everything_at_random_moments(long):
     moments = random.Random(1)
     for samples in 40, 40, 100, 100, 160, 160:
@@ -109,7 +108,6 @@ def test_killing_everything_at_random_moments(long):
     assert_whole(long)
 
 
-@pytest.mark.cluster
 def test_workers_end_with_a_killed_driver(long):
     with running(long) as process:
         wait_until(lambda: done_count("a.zarr"))
@@ -119,7 +117,6 @@ def test_workers_end_with_a_killed_driver(long):
     assert workers and done_count("a.zarr") < 160
 
 
-@pytest.mark.cluster
 def test_extending_while_workers_of_a_killed_run_still_write(long, on_workers, client):
     workers = [psutil.Process(pid) for pid in client.run(os.getpid).values()]
     words = "run", long, "--store", "a.zarr", "--no-report", "--paths-per-task", 50
@@ -141,7 +138,6 @@ def test_extending_while_workers_of_a_killed_run_still_write(long, on_workers, c
     assert_whole(long)
 
 
-@pytest.mark.cluster
 def test_two_runs_at_once_cooperate(long):
     with running(long, "--workers", 1) as first, running(long, "--samples", 100) as second:
         assert [ending_of(first).code, ending_of(second).code] == [0, 0]
@@ -164,7 +160,6 @@ def small_disk(tmp_path):
         process.wait()
 
 
-@pytest.mark.cluster
 def test_a_full_disk_gives_one_message_and_keeps_the_finished_samples(long, small_disk):
     assert small_disk("remount,size=600k")
     code, _, err = command("run", long, "--store", "a.zarr", "--paths-per-task", 3)

@@ -86,6 +86,7 @@ def test_a_store_extends_is_repaired_and_is_repeated_from_its_report(coupled, on
         )
 
 
+@pytest.mark.cluster
 def test_two_noises_are_swept_apart(coupled, run):
     swept = coupled.replace({"sweep.noise.1.alpha": [0, 1], "ensemble.samples": 1})
     results = run(swept, "a.zarr")

@@ -56,6 +56,7 @@ def test_a_limit_on_a_group_further_up_counts(tmp_path, line, file):
     assert list(memory._cgroup_limits(tmp_path)) == [12345]
 
 
+@pytest.mark.cluster
 def test_a_large_sweep_says_what_it_is_doing_first(tiny, monkeypatch):
     monkeypatch.setattr(plan, "equation_of", lambda _: exit(7))
     settings = "--set=problem.points=2^18", f"--set=sweep.noise.alpha={[*range(1000)]}"

@@ -54,6 +54,7 @@ def assert_all_are_the_splitting(samples):
     np.testing.assert_allclose(results["own_mass"], results["mass"], rtol=1e-12)
 
 
+@pytest.mark.cluster
 def test_a_module_travels_to_workers_and_an_edit_to_it_is_noticed(client):
     def attempt(source, samples):
         Path("mine.py").write_text(source)

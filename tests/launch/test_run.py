@@ -11,7 +11,9 @@ from snls.store.store import Store
 from studies import simulate
 
 
-@pytest.mark.parametrize(("workers", "block"), [(1, 1), (2, 3), (None, None)])
+@pytest.mark.parametrize(
+    ("workers", "block"), [(1, 1), pytest.param(2, 3, marks=pytest.mark.cluster), (None, None)]
+)
 def test_numbers_do_not_depend_on_workers_or_blocks(tiny, undisturbed, workers, block):
     results = snls.run(tiny, "a.zarr", workers=workers, paths_per_task=block, progress=False)
     assert max(results.chunks["sample"]) == (block or 10)
@@ -69,6 +71,7 @@ def test_a_leftover_worker_does_not_write_into_the_next_store_at_its_place(store
     assert contents(store) == before
 
 
+@pytest.mark.cluster
 def test_a_script_needs_no_main_guard(tiny, undisturbed):
     Path("script.py").write_text(f"import snls\nsnls.run({str(tiny)!r}, 'a.zarr', workers=1)")
     python("import runpy; runpy.run_path('script.py', run_name='__main__')")
@@ -81,6 +84,7 @@ def test_progress_is_plain_lines_off_a_terminal(tiny, on_workers):
     assert err.splitlines()[0] == "0/10 samples" and "samples/s" in err and "\x1b" not in err
 
 
+@pytest.mark.cluster
 def test_progress_is_a_bar_on_a_terminal(long, on_workers):
     terminal, device = pty.openpty()
     words = *SNLS, "run", long, "--no-report", "--paths-per-task", 8, *on_workers

@@ -43,6 +43,7 @@ def dask_cluster(protocol="tcp", environment=None, **worker_options):
         yield address, scheduler
 
 
+@pytest.mark.cluster
 def test_a_scheduler_file_and_a_worker_with_threads_in_another_folder(tiny, undisturbed):
     os.mkdir("elsewhere")
     with dask_cluster(cwd="elsewhere"):
@@ -84,6 +85,7 @@ def test_a_worker_with_another_snls_is_named(tiny):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+@pytest.mark.cluster
 def test_a_worker_that_cannot_see_the_store_is_named(tiny, on_workers, client):
     # This path is another folder in each process, as a node's own disk is on each node.
     code, _, err = command("run", tiny, "--store", "/proc/self/cwd/a.zarr", *on_workers)

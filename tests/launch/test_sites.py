@@ -203,6 +203,7 @@ def test_lsf_gets_its_script_and_gives_its_reason(programs):
         submitted("lsf")
 
 
+@pytest.mark.cluster
 def test_a_cluster_file_loads_in_any_thread_and_leaves_ctrl_c_alone():
     load("slurm")
     start = (

@@ -85,6 +85,7 @@ def test_a_store_that_cannot_give_it_says_why(store):
     assert ending.code == 2 and "reference.points" in ending.err
 
 
+@pytest.mark.cluster
 def test_the_report_has_it_by_default_and_repeats_the_study(run):
     grids, checks = [[4, 4], [8, 8]], {"step": False, "grid": 0.05}
     described = free(grids, [32, 32], "2^-3..2^-4", 4, "1/(1 + k^4)", "h1", checks=checks)

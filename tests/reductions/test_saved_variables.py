@@ -204,6 +204,7 @@ def test_observables_and_a_blow_up_rule_are_reduced_by_default(monkeypatch):
         blowup,
     ],
 )
+@pytest.mark.cluster
 def test_memory_stays_flat(reduction):
     def peak(count):
         dataset = made_up(np.zeros((1, 1, 1))).drop_dims(["sample", "tau", "time"])

@@ -59,6 +59,7 @@ def test_what_cannot_be_reduced_says_why(results, call, cause):
         call(results)
 
 
+@pytest.mark.cluster
 def test_memory_is_a_fraction_of_the_data(results):
     one = results.isel(alpha=0, scheme=0, tau=0, sample=0, time=0, drop=True)
     mass = dask.array.ones((100_000, 200), chunks=(1000, 200))
@@ -72,6 +73,7 @@ def test_memory_is_a_fraction_of_the_data(results):
     assert peak < mass.nbytes / 4
 
 
+@pytest.mark.cluster
 def test_reducing_loads_neither_numba_nor_distributed(store):
     code = """
 import sys, snls

@@ -62,6 +62,7 @@ def test_a_path_that_blew_up_is_drawn(space, count):
         assert len(images(figure)) == count and canvas.rendered(figure)["png"]
 
 
+@pytest.mark.cluster
 def test_the_report_has_each_components_mean_mass(run):
     described = study(
         problem={"components": 2, "initial": ["1", "2"]},

@@ -43,6 +43,7 @@ def page(run, tmp_path_factory):
     return snls.report.write(store)
 
 
+@pytest.mark.cluster
 def test_each_reduction_has_its_figures_and_tables(page):
     for name in NAMES:
         assert (page.parent / f"{name}.png").read_bytes().startswith(b"\x89PNG")
@@ -56,6 +57,7 @@ def test_each_reduction_has_its_figures_and_tables(page):
         assert part in text
 
 
+@pytest.mark.cluster
 def test_users_text_stays_text(page):
     assert "<script" not in page.read_text("utf-8") and "{{ 7*7 }}" in page.read_text("utf-8")
     with (page.parent / "order.csv").open() as file:
@@ -63,6 +65,7 @@ def test_users_text_stays_text(page):
     assert r"(x\textless{}1){*}2\textasciicircum{}2" in (page.parent / "order.tex").read_text()
 
 
+@pytest.mark.cluster
 def test_the_pages_command_reproduces_the_store(page, on_workers, monkeypatch):
     monkeypatch.chdir(shutil.copytree(page.parent, "copy"))
     words = shlex.split(re.search("<pre>snls (.*)</pre>", page.read_text("utf-8"))[1])
@@ -70,6 +73,7 @@ def test_the_pages_command_reproduces_the_store(page, on_workers, monkeypatch):
     assert_same_bits("a.zarr", page.parent.with_name("a.zarr"))
 
 
+@pytest.mark.cluster
 def test_a_blow_up_flattens_nothing_and_a_scheme_keeps_its_look(page):
     results = snls.open(page.parent.with_name("a.zarr")).isel(potential=0, drop=True)
     masses = snls.reductions.mass(results.isel(tau=[0]))

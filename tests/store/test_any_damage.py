@@ -12,6 +12,8 @@ from commands import assert_same_bits, command, contents, succeed
 from snls.store.findings import Finding, Findings, keep_findings
 from snls.store.store import Store
 
+pytestmark = pytest.mark.cluster
+
 READERS = [["status"], ["reduce", "mass"], ["reduce", "strong-error"]]
 # The loss of one of these loses nothing.
 SPARES = "sample/sizes/10", "sample/finished/10", "sample/checks-spare.json"
@@ -130,7 +132,6 @@ def test_a_file_of_each_kind(try_harm, number, key):
     try_harm(key, HARMS[number % len(HARMS)])
 
 
-@pytest.mark.cluster
 @pytest.mark.parametrize("harm", HARMS)
 def test_any_file(try_harm, stores, harm):
     others = sorted(set(contents(stores[0])) - set(ONE_OF_EACH_KIND))

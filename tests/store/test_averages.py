@@ -60,7 +60,9 @@ def test_they_are_the_statistics_of_the_paths(whole):
     xr.testing.assert_equal(plain, results[list(plain.data_vars)])
 
 
-@pytest.mark.parametrize("block", [1, 3, 21, None])
+@pytest.mark.parametrize(
+    "block", [3, *(pytest.param(n, marks=pytest.mark.cluster) for n in (1, 21, None))]
+)
 def test_the_bits_depend_on_no_block_size_or_extension(whole, run, block):
     for samples in 5, 6, 21, 2:
         results = run(of_size(samples), "a.zarr", paths_per_task=block and min(block, 5))

@@ -38,6 +38,7 @@ def coarse(tiny, run, tmp_path_factory):
     return path
 
 
+@pytest.mark.cluster
 def test_pasted_commands_compute_only_what_is_new(tiny, store, run, on_workers):
     options = tiny, "--store", store, "--no-check", *on_workers
     gained = "--set=ensemble.schemes=split,sexp,cn", "--set=ensemble.taus=2^-3..2^-6"
