@@ -129,7 +129,7 @@ def test_unstable_steps_are_left_out():
         (study({}), 1e-5, r"needs about \S+ samples.* ask for 0.0\d+ or more"),
         (study({}, {"gamma": 1}), 0.5, "the bias in the grid doesn't fall"),
     ],
-    ids=["chaos", "blow-up", "kurtosis", "a tail that the first samples miss", "too many", "white noise"],
+    ids=["chaos", "blow-up", "kurtosis", "an unseen tail", "too many", "white noise"],
 )  # fmt: skip
 def test_it_says_why_it_cannot(described, tolerance, cause):
     result = estimate(described, "value", tolerance=tolerance)
