@@ -28,6 +28,8 @@ class _Whole(JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == llvm.Linkage.linkonce_odr:
                 function.linkage = "internal"
+                # The loader binds later code to any function of the same name, even a changed one.
+                function.name += ".own"
         super()._optimize_final_module()
 
 
