@@ -139,7 +139,7 @@ def costs(sheet: Sheet, costs: xr.Dataset) -> Axes:
             _points(panel, seconds, curve, scheme, scheme)
             off_scale = ~curve["shown"] & (curve["error"] > 0)
             canvas.mark_off_scale(panel, seconds[off_scale], scheme, row)
-        heights.append(part[["error", "low", "high"]].where(shown).to_array().values)
+        heights.append(part[["error", "low", "high"]].where(shown).to_dataarray().values)
         _explain_crosses(panel, part, shown)
         panel.set_xlabel("stepping time of all samples (s)")
     for panel, _ in panels:
@@ -165,7 +165,7 @@ def biases(sheet: Sheet, biases: xr.Dataset) -> Axes:
             canvas.mark_off_scale(panel, taus[~curve["shown"] & (curve["error"] > 0)], scheme, row)
         if (shown & ~part["resolved"]).any():
             panel.plot([], [], **looks.guide(marker="o") | hollow, label="within sampling error")
-        heights.append(part[["error", "high"]].where(shown).to_array().values)
+        heights.append(part[["error", "high"]].where(shown).to_dataarray().values)
         _explain_crosses(panel, part, shown)
     for panel, _ in panels:
         canvas.log_axis(panel, "y", np.concatenate(heights))
