@@ -91,7 +91,25 @@ def random_study(seed):
 
 @pytest.mark.parametrize("seed", range(120))
 def test_every_scheme_agrees_with_its_numpy_form(seed):
-    study = random_study(seed)
+    assert_agreement(random_study(seed), seed)
+
+
+@pytest.mark.parametrize(
+    "diagonal",
+    [{}, {"matrix": [[1, 0], [0, 2]]}, {"alpha": [0.3, 0.1]}, {"envelope": ["1", "1 + 30*t"]}],
+)
+def test_two_by_two_dispersion_with_and_without_a_trace(diagonal):
+    noise = {"kind": "dispersion", "symbol": "k", "alpha": 0.3}
+    noises = [noise | {"matrix": [[0, "-i"], ["i", 0]]}, noise | {"matrix": [[1, 0], [0, -1]]}]
+    noises[1] |= diagonal
+    problem = {"points": 16, "components": 2, "initial": ["1 + cos(x)", "sin(x)"], "local": "rho"}
+    ensemble = {"t_end": 0.008, "taus": [0.004, 0.002], "reference": {"tau": 0.001}, "samples": 1}
+    ensemble["schemes"] = ["split", "strang"]
+    study = snls.Study(problem=problem, noise=noises, ensemble=ensemble, output={"save": "u"})
+    assert_agreement(study, 0)
+
+
+def assert_agreement(study, seed):
     results, plain = simulate(study, range(5, 7)), General(study)
     reference = plain.path("split", study.ensemble.reference.tau, 6)[-1]
     for row, scheme in enumerate(study.ensemble.schemes):

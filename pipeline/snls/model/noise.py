@@ -149,6 +149,11 @@ class NoiseTerm:
         return bool(apart <= 1e-14 * largest)
 
     @property
+    def is_traceless(self) -> bool:
+        trace = sum(rate for (row, column), rate in self.generator().items() if row == column)
+        return len(set(self.envelopes)) == 1 and not np.any(trace)
+
+    @property
     def keeps_the_mass(self) -> bool:
         """For dispersion noise."""
         is_shared = not self.couples or len(set(self.envelopes)) == 1

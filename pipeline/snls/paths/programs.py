@@ -92,8 +92,10 @@ class Programs:
         is_diagonal = not any(noise.couples for _, noise in noises)
         if is_diagonal:
             factor = {(row, row): complex_exp(exponent[row, row]) for row in range(count)}
+        elif count == 2 and is_hermitian:
+            factor = _two_by_two(exponent, all(noise.is_traceless for _, noise in noises))
         else:
-            factor = _two_by_two(exponent) if count == 2 and is_hermitian else exponent
+            factor = exponent
         results = []
         for entry, value in factor.items():
             entries[entry] = self.assembler.new(FIELD, 2)
@@ -216,10 +218,12 @@ class Programs:
         return packed
 
 
-def _two_by_two(exponent: dict[tuple[int, int], Pair]) -> dict[tuple[int, int], Pair]:
+def _two_by_two(
+    exponent: dict[tuple[int, int], Pair], is_traceless: bool
+) -> dict[tuple[int, int], Pair]:
     """exp(−iH) for a Hermitian H = m + B with a traceless B, whose square is θ²."""
-    mean = (exponent[0, 0].imag + exponent[1, 1].imag) * 0.5
-    half, corner = (exponent[0, 0].imag - exponent[1, 1].imag) * 0.5, exponent[0, 1]
+    mean = 0.0 if is_traceless else (exponent[0, 0].imag + exponent[1, 1].imag) * 0.5
+    half, corner = exponent[0, 0].imag - mean, exponent[0, 1]
     angle = sqrt(half * half + corner.density)
     cosine, ratio = cos(angle), sinc(angle)
     corner, turn = corner * ratio, complex_exp(Pair(0.0, mean))
