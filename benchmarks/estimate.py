@@ -23,7 +23,7 @@ from measure import Row, print_table, print_targets
 KNOWN = runpy.run_path(str(Path(__file__).parents[1] / "tests/known_means.py"))["KNOWN"]
 STUDY, OBSERVABLE = "centre-of-mass", "centre"
 SEEDS = 100
-TOLERANCE = 0.012  # for which the bias calls for 1024 steps
+TOLERANCE = 0.015  # for which the bias calls for 1024 steps
 TOLERANCES = 0.16, 0.08, 0.04, 0.02, 0.01, 0.005
 
 
