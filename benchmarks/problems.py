@@ -4,6 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from measure import hardware
+
 PAPER_SCHEMES = ("split", "split_exact", "sexp", "em", "sem", "cn")
 _TERMS = {
     "cubic": 'local = "rho"',
@@ -79,7 +81,8 @@ class Problem:
 
 
 def problems() -> list[Problem]:
-    listed = [Problem(points=(n,), targets={"NumPy": 8, "XMDS2": 4, "JAX": 6}) for n in (256, 1024)]
+    headline = {"NumPy": 8, "XMDS2": 6 if "AVX-512" in hardware() else 4, "JAX": 6}
+    listed = [Problem(points=(n,), targets=headline) for n in (256, 1024)]
     for n in 256, 1024:
         for potential in "external", "nonlocal":
             for scheme in PAPER_SCHEMES:

@@ -11,7 +11,9 @@ from pathlib import Path
 from resource import RUSAGE_CHILDREN, RUSAGE_SELF, getrusage
 from typing import Any, NamedTuple
 
-from measure import Row, new_store, print_targets, snls
+import measure
+import snls
+from measure import Row, new_store, print_targets
 
 SMALL = {
     "problem.points": 32,
@@ -29,12 +31,9 @@ class Run(NamedTuple):
 
 
 def _run(store: Path, overrides: dict[str, Any], block: int | None) -> Run:
-    from snls.launch.run import execute
-    from snls.launch.where import Where
-    from snls.study.study import Study
-
+    study = snls.Study.load("demo", overrides)
     started = time.perf_counter()
-    execute({str(store): Study.load("demo", overrides)}, Where(), block, progress=False)
+    snls.run(study, store, paths_per_task=block, progress=False, check=False)
     peaks = (getrusage(who).ru_maxrss / 1000 for who in (RUSAGE_SELF, RUSAGE_CHILDREN))
     return Run(time.perf_counter() - started, time.process_time(), *peaks)
 
@@ -56,7 +55,8 @@ def more_samples() -> Iterator[Row]:
         with new_store() as store:
             runs.append(run(store, SMALL | {"ensemble.samples": samples}))
             names = "mass", "strong-error", "order", "exceedance"
-            reductions.append(max(snls("reduce", store, name).megabytes for name in names))
+            peaks = [measure.snls("reduce", store, name).megabytes for name in names]
+            reductions.append(max(peaks))
     seconds, _, driver, _ = zip(*runs, strict=True)
     yield growth("Time, from 100,000 to 1,000,000 samples", *seconds, "s", 11)
     yield growth("The driver's memory, likewise", *driver, "MB", 1.5)
@@ -69,7 +69,7 @@ def saved_variables() -> Iterator[Row]:
     for samples in 10**4, 10**5:
         with new_store() as store:
             run(store, SMALL | {"ensemble.samples": samples})
-            peaks.append([snls("reduce", store, *words).megabytes for words in requests])
+            peaks.append([measure.snls("reduce", store, *words).megabytes for words in requests])
     for words, before, after in zip(requests, *peaks, strict=True):
         name = f"The memory of `{words[0]}`, from 10,000 to 100,000 samples"
         yield growth(name, before, after, "MB", 1.2)
