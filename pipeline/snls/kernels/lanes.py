@@ -7,6 +7,7 @@ A real field is a 1-D array whose length is a multiple of `WIDTH`; its entries a
 A complex field has shape (2, slots): the real parts, then the imaginary parts.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -40,7 +41,7 @@ _INDEX = ir.IntType(32)
 
 def aligned_zeros(*shape: int, dtype: type = np.float64) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     padded: np.ndarray = np.zeros(size + _LINE_BYTES // np.dtype(dtype).itemsize, dtype)
     start = -padded.ctypes.data % _LINE_BYTES // padded.itemsize
     return padded[start : start + size].reshape(shape)

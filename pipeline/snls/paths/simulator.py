@@ -199,8 +199,8 @@ class CaseSimulator:
         apart = of_references["mass"].shape[1] if len(by_grid) > 1 else 0
         arrays = {"initial_mass": own["mass"][:, 0, 0]}
         for name, values in own.items():
-            arrays[name] = np.moveaxis(values, 0, 1)[np.array(self._indices) - apart]
+            arrays[name] = values.swapaxes(0, 1)[np.array(self._indices) - apart]
             if self._references and name in of_references and f"reference_{name}" not in own:
-                by_track = np.moveaxis(of_references[name], 0, 1)
+                by_track = of_references[name].swapaxes(0, 1)
                 arrays[f"reference_{name}"] = by_track[self._references]
         return arrays

@@ -26,7 +26,7 @@ class Stepping:
         self.observables = [item for item in observables if item not in compiled.built_in.names]
         self._equation, self._tracks = compiled.equation, compiled.tracks
         self._finest, self._saved = compiled.finest, compiled.system.saved_steps
-        self._initial = self._equation.initial()[None]
+        self._initial = compiled.initial_state(self._equation.initial()[None])
         # The steps of the tracks that Python takes, in finest steps.
         self.in_python = {
             index: int(track.tau / self._finest)
@@ -37,7 +37,8 @@ class Stepping:
     def start(self, samples: range) -> Batch:
         initial = self._initial
         if self._equation.has_random_initial:
-            initial = np.stack([self._equation.initial(sample) for sample in samples])
+            values = np.stack([self._equation.initial(sample) for sample in samples])
+            initial = self.compiled.initial_state(values)
         return self.compiled.new_batch(initial, len(samples))
 
     def advance(self, batch: Batch, first_sample: int, start: int, stop: int) -> None:

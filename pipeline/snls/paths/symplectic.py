@@ -64,7 +64,8 @@ def symplectic_defect(
         """In the modes that the projector keeps, scaled so that they are as large as values."""
         modes, scale = grid.to_modes(initial), np.sqrt(grid.dx / grid.basis_mass)
         modes[kept] += scale * (offset[:count] + 1j * offset[count:])
-        batch = simulator.compiled.new_batch(grid.to_values(modes)[None], 1)
+        state = simulator.compiled.initial_state(grid.to_values(modes)[None])
+        batch = simulator.compiled.new_batch(state, 1)
         simulator.advance(batch, sample, 0, 1)
         if batch.tallies["mass"][0, 0] == np.inf:
             raise InputError("the step blows up or does not converge; take a smaller one", "tau")

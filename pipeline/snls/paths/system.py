@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,13 @@ from snls.study.timing import saved_steps
 
 # With fewer, moving the fields between the cores' caches takes what another thread would save.
 _POINTS_PER_THREAD = 2**14
+
+
+class Initial(NamedTuple):
+    """One row for all paths, or one for each."""
+
+    modes: np.ndarray
+    mass: np.ndarray
 
 
 class Compiled:
@@ -94,16 +102,23 @@ class Compiled:
         )
         del self._programs  # whose constants the machine has copied
 
-    def new_batch(self, initial: np.ndarray, paths: int) -> Batch:
-        """Paths at time 0, from their values on the grid: one for all, or one for each."""
+    def initial_state(self, values: np.ndarray) -> Initial:
+        """From values on the grid, by (path, component, *grid)."""
+        modes = self.modes.pack(self.equation.grid.to_modes(values))
+        return Initial(modes, self.equation.mass(values))
+
+    def new_batch(self, initial: Initial, paths: int) -> Batch:
+        """Paths at time 0."""
         system, slots, count = self.system, self._slots, self._count
         tracks, saved = len(system.tracks), len(system.saved_steps)
         modes = aligned_zeros(paths, tracks, count, 2, slots)
-        modes[:] = self.modes.pack(self.equation.grid.to_modes(initial))[:, None]
+        modes[:] = initial.modes[:, None]
         tallies = np.zeros((paths, tracks), TALLY)
-        tallies["mass"] = self.equation.mass(initial)[:, None]
+        tallies["mass"] = initial.mass[:, None]
         for name in ENDINGS:
             tallies[name] = np.inf
+        snapshots = np.empty((paths, tracks, saved), SNAPSHOT)
+        snapshots.view(float).fill(np.inf)  # faster than filling records
         by_driver = paths, len(system.source.ratios), max(1, len(self.drivers)), 2
         return Batch(
             modes,
@@ -111,7 +126,7 @@ class Compiled:
             aligned_zeros(*by_driver, slots),
             aligned_zeros(*by_driver, slots if len(system.source.factors) else 0),
             tallies,
-            np.full((paths, tracks, saved), np.inf, SNAPSHOT),
+            snapshots,
             np.full((paths, tracks, saved, count if count > 1 else 0), np.inf),
             np.full((paths, tracks, saved, len(system.quantities.weights)), np.inf),
             np.full((paths, tracks, saved, len(system.observables.picks)), np.inf),

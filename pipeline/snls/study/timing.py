@@ -41,6 +41,8 @@ def saved_steps(ensemble: Ensemble, output: Output) -> np.ndarray:
 
 def times(ensemble: Ensemble, steps: np.ndarray) -> np.ndarray:
     """Counts of finest steps as times, rounded once, so that 0.3 is selectable as 0.3."""
+    if np.isposinf(steps).all():  # as when no path has ended early
+        return steps.astype(float)
     finest = finest_step(ensemble)
     distinct, positions = np.unique(steps, return_inverse=True)
     exact = [float(int(step) * finest) if np.isfinite(step) else step for step in distinct]
