@@ -97,7 +97,7 @@ def test_a_trial_does_not_multiply_the_tasks_of_the_full_run(name):
     block = plan_run(full.replace({"ensemble.samples": 4}), "a.zarr", None).block(2)
     grown = type(fresh)(full, "a.zarr", None, block)
     assert block * grown.blocks_per_task(2) > fresh.block(2) / 2
-    assert block * fresh.sample_seconds > 0.05
+    assert block * fresh.sample_seconds > 0.25
 
 
 def test_a_task_of_several_blocks_gives_the_same_bits(tiny, run):

@@ -27,7 +27,7 @@ _TASK_SECONDS = 2.0
 _TASKS_PER_SECOND = 20
 _TASKS_PER_THREAD = 8
 # A small trial run fixes the blocks of a store that may grow, so they aren't made tiny.
-_SHORTEST_SECONDS, _SMALL_BLOCK_BYTES = 0.25, 2**22
+_SHORTEST_SECONDS, _SMALL_BLOCK_BYTES = 1.0, 2**22
 _BLOCK_BYTES = 2**25
 # For each point of each case: to evaluate, check and store its fields, and what those take.
 _PREPARING_SECONDS, _FIELD_BYTES = 1e-6, 40
