@@ -1,6 +1,7 @@
 """Small studies whose results come back to the caller, with no store."""
 
 import pickle
+import threading
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -54,16 +55,18 @@ class Computer:
 
     def _result(self, future: Any) -> "Arrays":
         assert self._pool
-        while True:
+        # Not `result(timeout=…)`: running out of time cancels a fetch that is under way.
+        finished = threading.Event()
+        future.add_done_callback(lambda _: finished.set())
+        self._pool.tend()
+        while not finished.wait(0.25):
             self._pool.tend()
-            try:
-                return future.result(timeout=0.25)
-            except TimeoutError:
-                continue
-            except InputError:
-                raise
-            except Exception as error:  # a dead worker, a lost scheduler, a lack of memory
-                raise RunError(f"{type(error).__name__}: {error}") from None
+        try:
+            return future.result()
+        except InputError:
+            raise
+        except Exception as error:  # a dead worker, a lost scheduler, a lack of memory
+            raise RunError(f"{type(error).__name__}: {error}") from None
 
 
 def _on_worker(study: bytes, samples: range) -> "Arrays":
