@@ -72,7 +72,8 @@ def test_a_checkpoint_that_is_damaged_or_anothers_counts_as_absent():
 
 @pytest.mark.cluster
 def test_one_long_path_shows_progress_and_outlives_a_kill(run):
-    text = TINY.replace("= 16", "= 256").replace("2^-9", "2^-22").replace("= 10", "= 1")
+    # Progress lines are two seconds apart, and a fast processor must take several of them.
+    text = TINY.replace("= 16", "= 256").replace("2^-9", "2^-24").replace("= 10", "= 1")
     Path("one.toml").write_text(text)
     code = "import snls.launch.submit as s, snls.cli; s.CHECKPOINT_SECONDS = 0.5; snls.cli.main()"
     words = sys.executable, "-c", code, "run", "one.toml", "--store", "a.zarr", "--no-check"
