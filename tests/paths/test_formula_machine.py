@@ -107,3 +107,44 @@ def test_a_deep_formula():
     for _ in range(45):
         text = f"tanh({text} + b)"
     np.testing.assert_allclose(*both(text), 1e-12, 1e-14)
+
+
+def _of_every_size(largest):
+    random = np.random.default_rng(2)
+    sizes = 10 ** np.concatenate([random.uniform(-300, largest, 400), random.uniform(-9, 2, 200)])
+    return sizes * np.exp(2j * np.pi * random.random(SLOTS))
+
+
+@pytest.mark.parametrize("name", UNARY)
+def test_each_complex_function_at_every_size(name):
+    grows = name in ("exp", "sin", "cos", "sinh", "cosh", "sinc", "sech")
+    z = _of_every_size(2.8 if grows else 300)
+    np.testing.assert_allclose(*both(f"{name}(u)", z.real, z.imag), 2e-14, 1e-305)
+
+
+@pytest.mark.parametrize("name", ["asin", "acos", "atan", "sqrt", "tan", "tanh"])
+@pytest.mark.parametrize("part", ["real", "imag"])
+def test_each_part_is_right_however_small_beside_the_other(name, part):
+    random = np.random.default_rng(3)
+    a, b = random.choice([-1, 1], (2, SLOTS)) * 10 ** random.uniform(-12, 12, (2, SLOTS))
+    np.testing.assert_allclose(*both(f"{part}({name}(u))", a, b), 1e-13, 1e-300)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["1/u", "u/conj(u)", "(1 + i*x)/u", "u^-1", "u^0.5", "u^(0.3 + 0.1*i)", "where(u, 1, 2)"],
+)
+def test_each_complex_operation_at_every_size(text):
+    z = _of_every_size(300)
+    np.testing.assert_allclose(*both(text, z.real, z.imag), 1e-12)
+
+
+@pytest.mark.parametrize("name", ["asin", "acos", "atan", "sqrt", "log", "sign", "abs", "sech"])
+@pytest.mark.parametrize("argument", ["a + 0*i", "i*a", "a + i*x", "x + i*a", "2*i + a"])
+def test_complex_functions_on_their_cuts_and_with_a_known_part(name, argument):
+    np.testing.assert_allclose(*both(f"{name}({argument})"), 1e-13, 1e-15)
+
+
+def test_a_complex_sech_decays_where_its_cosh_overflows():
+    found, _ = both("sech(u)", np.linspace(800, 1e5, SLOTS) * np.sign(A))
+    assert not found.any()

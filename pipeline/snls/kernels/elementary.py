@@ -26,6 +26,7 @@ from snls.kernels.lanes import (
     modulus,
     multiply_add,
     real,
+    sqrt,
     store,
 )
 
@@ -215,6 +216,17 @@ def atan2(y: Real, x: Real) -> Real:
     angle = choose(as_bits(x) >> 63, math.pi - angle, angle)
     signed = as_real(as_bits(angle) | ((as_bits(y) >> 63) << 63))
     return choose(equal(x, x) & equal(y, y), signed, fill(np.nan))
+
+
+@inlined
+def hypot(x: Real, y: Real) -> Real:
+    """√(x² + y²). Where the squares would overflow or underflow, a power of two rescales them."""
+    size = modulus(x) + modulus(y)
+    is_tiny, is_huge = less(size, 2.0**-500), less(2.0**500, size)
+    up, down, one = fill(2.0**600), fill(2.0**-600), fill(1.0)
+    scale = choose(is_tiny, up, choose(is_huge, down, one))
+    x, y = x * scale, y * scale
+    return sqrt(multiply_add(x, x, y * y)) * choose(is_tiny, down, choose(is_huge, up, one))
 
 
 @inlined

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snls.kernels.crew import Crew, shared
-from snls.kernels.elementary import atan2, cis, exp, expm1, log_of_any
+from snls.kernels.elementary import atan2, cis, exp, expm1, hypot, log_of_any
 from snls.kernels.jit import inlined, routine
 from snls.kernels.lanes import (
     WIDTH,
@@ -31,6 +31,7 @@ from snls.kernels.lanes import (
 
 ADD, SUBTRACT, MULTIPLY, MULTIPLY_ADD, MULTIPLY_SUBTRACT, DIVIDE, SQRT = range(7)
 EXP, LOG, COS, SIN, POWER, EXPM1, ATAN2, ABS, MIN, LESS, LESS_EQUAL, EQUAL, WHERE = range(7, 20)
+HYPOT = 20
 
 # In slots. Intermediate results stay in the first cache, however large the grid.
 TILE = 256
@@ -105,6 +106,10 @@ def _sweep(memory: np.ndarray, row: np.void, start: int, length: int, tiles: int
     elif operation == LOG:
         for slot in range(0, length, WIDTH):
             store(memory, out + slot, log_of_any(load(memory, a + (slot & a_mask))))
+    elif operation == HYPOT:
+        for slot in range(0, length, WIDTH):
+            x, y = load(memory, a + (slot & a_mask)), load(memory, b + (slot & b_mask))
+            store(memory, out + slot, hypot(x, y))
     elif operation <= SIN:  # a cosine leaves its sine in c
         sine = c if operation == COS else out
         for slot in range(0, length, WIDTH):

@@ -27,6 +27,7 @@ _NUMPY: dict[int, Any] = {
     op.EXPM1: np.expm1,
     op.ATAN2: np.arctan2,
     op.ABS: np.abs,
+    op.HYPOT: np.hypot,
     op.MIN: np.minimum,
     op.LESS: lambda a, b: 1.0 * (a < b),
     op.LESS_EQUAL: lambda a, b: 1.0 * (a <= b),
@@ -138,7 +139,9 @@ class Pair:
         other = Pair.of(other)
         if is_number(other.imag, 0):
             return Pair(self.real / other.real, self.imag / other.real)
-        return self * other.conjugate * (1.0 / other.density)
+        # Through the modulus, since its square overflows and underflows much sooner.
+        inverse = 1.0 / other.modulus
+        return self * (other.conjugate * inverse) * inverse
 
     def __rtruediv__(self, other: Operand) -> "Pair":
         return Pair.of(other) / self
@@ -152,6 +155,10 @@ class Pair:
     @property
     def conjugate(self) -> "Pair":
         return Pair(self.real, -self.imag)
+
+    @property
+    def modulus(self) -> Operand:
+        return operate(op.HYPOT, self.real, self.imag)
 
     @property
     def density(self) -> Operand:
