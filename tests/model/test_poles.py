@@ -110,7 +110,6 @@ def test_every_field_is_searched(key, source, problem):
         ("x*log(abs(x))", lambda x: x * np.log(abs(x))),
         ("tan(x)*cos(x)", lambda x: np.tan(x) * np.cos(x)),
         ("x/abs(x)", lambda x: x / abs(x)),
-        ("1e9*(x > 0) + sign(x)", lambda x: 1e9 * (x > 0) + np.sign(x)),
         ("abs(x)^0.1", lambda x: abs(x) ** 0.1),
         ("exp(-1/x^2)", lambda x: np.exp(-1 / x**2)),
         ("atan(1/x)", lambda x: np.arctan(1 / x)),
@@ -123,6 +122,12 @@ def test_steps_and_removable_singularities_keep_their_values(source, function):
     for each in source, function:
         values = field("problem.potential", each, points=60, domain=BOX)
         np.testing.assert_allclose(values, function(x), rtol=1e-14)
+
+
+def test_a_step_on_a_rounded_point_is_no_pole():
+    for each, there in ("1e9*(x > 0) + sign(x)", 0), (lambda x: 1e9 * (x > 0) + np.sign(x), -1):
+        values = field("problem.potential", each, points=60, domain=BOX)
+        assert values[29:32].tolist() == [-1, there, 1e9 + 1]
 
 
 def test_a_softening_below_rounding_is_the_users_choice():

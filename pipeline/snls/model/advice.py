@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 
 from snls.errors import InputError
+from snls.model.array_order import is_misordered, misordered_arrays
 from snls.model.building import equation_of
 from snls.model.equation import Equation
-from snls.model.evaluating import coordinates_of
+from snls.model.evaluating import Fields, coordinates_of
 from snls.model.grid import Grid
 from snls.model.invariants import why_not_hamiltonian
 from snls.model.noise import NoiseTerm
@@ -17,8 +18,9 @@ from snls.model.schemes import resolve
 from snls.model.unused import without_effect
 from snls.study.equation_keys import required_arguments
 from snls.study.extensions import Scheme
-from snls.study.formula import evaluate, parse, scope
+from snls.study.formula import parse, scope
 from snls.study.names import SPACE, WAVE_NUMBERS
+from snls.study.rounding import evaluate_fixed
 from snls.study.sources import given_sources, home, plain_key
 from snls.study.study import Study, cases
 from snls.study.values import written_points
@@ -35,6 +37,7 @@ def advise(study: Study) -> list[str]:
             equation = equation_of(case)
             messages += [*_doubtful_fields(case, equation), *_lost_laws(case, equation)]
             messages += [*_doubtful_projector(equation), *_odd_between_walls(case, equation.grid)]
+            messages += [*misordered_arrays(case, equation), *_jumps_on_points(case)]
             keeps_all.append(not equation.is_projected)
     if study.problem.projector is not None and keeps_all and all(keeps_all):
         messages.append("problem.projector: keeps every mode of the grid, so it has no effect")
@@ -44,10 +47,18 @@ def advise(study: Study) -> list[str]:
 def _doubtful_fields(case: Study, equation: Equation) -> Iterator[str]:
     audible = tuple(f"{noise.key}.gamma" for noise in equation.noises if noise.is_on)
     for key, source in given_sources(dict(case)).items():
-        if plain_key(key) == "problem.kernel" and isinstance(source, np.ndarray):
-            yield from _centred_kernel(key, source)
-        elif key.startswith(audible):
+        if key.startswith(audible) and not is_misordered(key, source, equation.grid):
             yield from _growing_gamma(key, np.abs(equation.fields[key]), equation.grid)
+
+
+def _jumps_on_points(case: Study) -> Iterator[str]:
+    fields = Fields(case)
+    for key, source in fields.sources.items():
+        if callable(source) and fields.is_decided_by_rounding(key):
+            yield (
+                f"{key}: the function jumps on a point of the grid, where rounding decides its "
+                "value, as in 0.1*3 <= 0.3; write it as a formula, or move the jump off the point"
+            )
 
 
 def _misread_functions(study: Study) -> Iterator[str]:
@@ -81,7 +92,7 @@ def _odd_between_walls(case: Study, grid: Grid) -> Iterator[str]:
         is_signed = {name: name != "k" or len(grid.shape) == 1 for name in own}
         mirrored = {name: -k if is_signed[name] else k for name, k in own.items()}
         here, there = (
-            evaluate(parse(source), scope(each | {"kmax": grid.kmax}, case.parameters))
+            evaluate_fixed(parse(source), scope(each | {"kmax": grid.kmax}, case.parameters))
             for each in (own, mirrored)
         )
         with np.errstate(all="ignore"):
@@ -165,19 +176,3 @@ def _rises(outwards: np.ndarray, by: float, largest: float) -> bool:
     if len(outer) < 2 or not (np.diff(outer) > 0).all():
         return False
     return bool(outer[-1] > by * outer[0] > 0 and outer[-1] >= largest / 2)
-
-
-def _centred_kernel(key: str, kernel: np.ndarray) -> Iterator[str]:
-    if kernel.size < 4:
-        return
-    size = np.abs(kernel)
-    middle = tuple(slice(3 * n // 8, 5 * n // 8 + 1) for n in size.shape)
-    in_middle = size[middle].max() == size.max()
-    is_narrow = (size > size.max() / 2).mean() < 0.4
-    # In the right order, x^2 is largest in the middle too.
-    rises_from_zero = size.flat[0] == 0 < size.flat[1]
-    if in_middle and is_narrow and size.flat[0] < size.max() / 4 and not rises_from_zero:
-        yield (
-            f"{key}: the array peaks in its middle, but its first entry is the "
-            "displacement 0; if it is centred on the box, pass numpy.fft.ifftshift(kernel)"
-        )

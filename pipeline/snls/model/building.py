@@ -81,7 +81,10 @@ def _kernel(fields: Fields, key: str, key_in_k: str) -> np.ndarray | None:
         apart = np.delete(apart, size // 2, axis) if size % 2 == 0 else apart
     if np.abs(apart).max() > 1e-12 * np.abs(transform).max():
         reason = "must be the transform of a real kernel, whose values at k and −k are conjugate"
-        raise InputError(f"{reason}; k is signed in 1-D, so perhaps abs(k) was meant", key_in_k)
+        hint = "k is signed in 1-D, so perhaps abs(k) was meant"
+        if isinstance(fields.sources[key_in_k], np.ndarray):
+            hint = "an array is read in numpy.fft.fftfreq order, with k = 0 first"
+        raise InputError(f"{reason}; {hint}", key_in_k)
     return np.fft.ifftn(transform).real / fields.grid.dx
 
 

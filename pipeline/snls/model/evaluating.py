@@ -10,11 +10,11 @@ from snls.errors import InputError
 from snls.model.fields import is_random, random_names, real_part, sample_field, without_poles
 from snls.model.grid import Grid
 from snls.model.remedies import grid_without_poles
-from snls.model.rounding import evaluate_on_grid
 from snls.model.sampling import Sampling
 from snls.model.terms import Term
-from snls.study.formula import evaluate, parse, scope
+from snls.study.formula import parse, scope
 from snls.study.names import SPACE, WAVE_NUMBERS
+from snls.study.rounding import evaluate_fixed
 from snls.study.sections import Problem
 from snls.study.sources import given_sources, home, variables_of
 from snls.study.study import Study
@@ -65,7 +65,7 @@ class Fields:
     def matrix(self, key: str, rows: tuple[tuple[str, ...], ...]) -> np.ndarray:
         with blame(key):
             values = [
-                [evaluate(parse(each), self.study.parameters) for each in row] for row in rows
+                [evaluate_fixed(parse(each), self.study.parameters) for each in row] for row in rows
             ]
             if not np.isfinite(matrix := np.array(values, complex)).all():
                 raise InputError("has an entry that is not finite")
@@ -92,6 +92,11 @@ class Fields:
             self._terms[key] = self._term(key)
         return self._terms.get(key)
 
+    def is_decided_by_rounding(self, key: str) -> bool:
+        """Only a function can be, as a formula's comparisons see past rounding."""
+        field = self._sampling(key, self.grid, {})
+        return callable(field.source) and field.is_decided_by_rounding()
+
     def check_for_poles(self, key: str, names: dict[str, Any], where: np.ndarray) -> None:
         """Of a formula in x and in the solution."""
         field = self._sampling(key, self.grid, names)
@@ -114,7 +119,7 @@ class Fields:
                 raise InputError(f"at t = {time:.6g}, it {error.reason}", key) from None
         known = scope(coordinates_of(key, self.grid), parameters)
         with blame(key):
-            return Term.folded(parse(source), variables, lambda part: evaluate_on_grid(part, known))
+            return Term.folded(parse(source), variables, lambda part: evaluate_fixed(part, known))
 
     def _checked(self, key: str, names: dict[str, Any]) -> np.ndarray:
         def on(grid: Grid) -> Sampling:

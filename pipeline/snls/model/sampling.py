@@ -10,8 +10,8 @@ import numpy as np
 
 from snls.errors import InputError
 from snls.model.poles import may_have_poles, poles_of_formula, poles_of_function
-from snls.model.rounding import evaluate_ideally, evaluate_on_grid
 from snls.study.formula import Node, parse, scope
+from snls.study.rounding import evaluate_fixed, evaluate_ideally
 
 # Along no axis or diagonal, so that a move leaves every line and plane of poles.
 _DIRECTION = (1.0, 0.618, 0.271, 0.785)
@@ -34,7 +34,7 @@ class Sampling:
         """Zero where `inside` is false."""
         if isinstance(self.source, str):
             formula = parse(self.source)
-            values = self._spread(evaluate_on_grid(formula, scope(self.coordinates, self.extras)))
+            values = self._spread(evaluate_fixed(formula, scope(self.coordinates, self.extras)))
             if (undefined := np.isnan(values)).any():  # perhaps only just, as sqrt(-1e-16) is
                 ideal = self.ideal(formula)
                 return np.where(undefined & np.isfinite(ideal), ideal, values)
@@ -57,6 +57,20 @@ class Sampling:
             return replace(self, coordinates=coordinates).values()
         except InputError:  # a function may be defined only on the grid
             return np.full(self.shape, np.nan)
+
+    def is_decided_by_rounding(self) -> bool:
+        """Whether a function jumps at a point that rounding has moved, as 0.30000000000000004."""
+        meant = {name: _as_decimals(each) for name, each in self.coordinates.items()}
+        if all(np.array_equal(meant[name], each) for name, each in self.coordinates.items()):
+            return False
+        try:
+            values, again = self.values(), self.values()
+            there = replace(self, coordinates=meant).values()
+        except InputError:  # a function may be defined only on the grid
+            return False
+        # A function that draws its own random numbers changes without moving.
+        jumps = (np.abs(there - values) > 1e-6 * np.abs(values).max()) & (again == values)
+        return bool(jumps.any())
 
     def hidden_poles(self, values: np.ndarray) -> np.ndarray:
         """Where `values` are finite only through rounding."""
@@ -94,6 +108,16 @@ class Sampling:
         if values.dtype.kind not in "biufc":
             raise InputError(f"the function must return numbers, not {values.dtype}")
         return values
+
+
+def _as_decimals(points: np.ndarray) -> np.ndarray:
+    """Each point as a short decimal number, where it is one to rounding."""
+    largest = np.abs(points).max()
+    if largest == 0:
+        return points
+    decimals = 8 - int(np.log10(largest))
+    short = np.reshape([round(each, decimals) for each in points.ravel().tolist()], points.shape)
+    return np.where(np.abs(short - points) <= 2e-15 * largest, short, points)
 
 
 def arguments_of(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from snls.study.formula import CONSTANTS, Node, evaluate
+from snls.study.rounding import split_off_fixed
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,15 +21,8 @@ class Term:
 
     @classmethod
     def folded(cls, formula: Node, variables: set[str], value_of: Callable[[Node], Any]) -> Self:
-        constants: dict[str, Any] = {}
-
-        def fold(part: Node) -> Node:
-            if part.names() & variables:
-                return Node(part.head, tuple(map(fold, part.arguments)))
-            constants[name := f"#{len(constants)}"] = value_of(part)
-            return Node(name)
-
-        return cls(fold(formula), constants)
+        rest, parts = split_off_fixed(formula, variables)
+        return cls(rest, {name: value_of(part) for name, part in parts.items()})
 
     @property
     def variables(self) -> set[str]:

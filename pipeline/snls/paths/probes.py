@@ -11,7 +11,6 @@ from snls.kernels.lanes import WIDTH, aligned, aligned_zeros
 from snls.kernels.probe import INPUT, STAGE, TIME, Probe
 from snls.model.evaluating import coordinates_of
 from snls.model.grid import Grid
-from snls.model.rounding import evaluate_on_grid
 from snls.model.terms import Term
 from snls.paths.algebra import Operand, Pair, Value
 from snls.paths.assembler import FIELD, UNIFORM, Assembler
@@ -20,6 +19,7 @@ from snls.paths.lowering import lower
 from snls.study.formula import OVER_THE_GRID, Node, scope
 from snls.study.names import SPACE
 from snls.study.observables import Shape, Variable, space_of, variables_of
+from snls.study.rounding import evaluate_fixed
 from snls.study.study import Study
 
 
@@ -52,6 +52,11 @@ class ProbeBuilder:
         self._reductions: dict[tuple[Node, int], Operand] = {}
         self._outputs: list[tuple[Operand, int]] = []
         self._picks: list[np.ndarray] = []
+        # Of each slot in an integral over the points, and in a sum over the modes.
+        self._weights = (
+            self._packed(self._point_weights(), "x"),
+            self._packed(1.0 * grid.inside, "k"),
+        )
 
     def add(self, formula: Node, shape: Shape) -> Result:
         grid, start = self._grid, sum(map(len, self._picks))
@@ -76,7 +81,6 @@ class ProbeBuilder:
         if grid.has_walls:
             numbers = [abs(each) % n for each, n in zip(self._signed(), grid.shape, strict=True)]
             mirror = bases.periodic.modes.pack(bases.own.modes.slot[np.ix_(*numbers)])
-        weights = self._packed(self._point_weights(), "x"), self._packed(1.0 * grid.inside, "k")
         return Probe(
             bases.periodic.basis,
             self._assembler.machine(bases.crew),
@@ -84,7 +88,7 @@ class ProbeBuilder:
             aligned(np.array(list(self._tables.values())).reshape(-1, 2, self._slots)),
             mirror,
             np.array(self._stages, STAGE),
-            aligned(np.stack(weights)),
+            aligned(np.stack(self._weights)),
             program,
             np.concatenate(self._picks),
         )
@@ -93,20 +97,25 @@ class ProbeBuilder:
         """Integrals and extremes come first, and then stand for numbers."""
         space = space_of(formula, self._variables)
         names: dict[str, Operand] = {}
+        known = scope(self._coordinates(space) | {"kmax": self._grid.kmax}, self._study.parameters)
 
         def outer(part: Node) -> Node:
-            if part.head in OVER_THE_GRID and part.arguments:
-                names[name := f"@{len(names)}"] = self._reduction(part, component)
-                return Node(name)
-            return Node(part.head, tuple(map(outer, part.arguments)))
+            if part.head not in OVER_THE_GRID or not part.arguments:
+                return Node(part.head, tuple(map(outer, part.arguments)))
+            result = self._reduction(part, component)
+            name = f"@{len(names) + len(known)}"
+            if isinstance(result, Value | Pair):
+                names[name] = result
+            else:  # such as largest(x), which is then compared as other fixed numbers are
+                known[name] = result
+            return Node(name)
 
         formula = outer(formula)
         for name in formula.names() & set(self._variables):
             names[name] = self._variable(self._variables[name], component)
         if "t" not in self._study.parameters:
             names["t"] = Value(None, place=(UNIFORM, TIME))
-        known = scope(self._coordinates(space) | {"kmax": self._grid.kmax}, self._study.parameters)
-        term = Term.folded(formula, set(names), lambda part: evaluate_on_grid(part, known))
+        term = Term.folded(formula, set(names), lambda part: evaluate_fixed(part, known))
         for name, values in term.constants.items():
             values = np.asarray(values)
             parts = [
@@ -119,21 +128,28 @@ class ProbeBuilder:
 
     def _reduction(self, part: Node, component: int) -> Operand:
         if (part, component) not in self._reductions:
-            inner, sign = part.arguments[0], -1.0 if part.head == "smallest" else 1.0
-            value, weights = (
-                self._lowered(inner, component),
-                space_of(inner, self._variables) == "k",
-            )
-            results = []
-            for each in value.parts if isinstance(value, Pair) else [value]:
-                program = self._assembler.program([(each * sign, self._scratch)])
-                uniform = self._assembler.new(UNIFORM)
-                self._stages.append(
-                    (program, self._scratch, weights, part.head == "integral", uniform)
-                )
-                results.append(Value(None, place=(UNIFORM, uniform)) * sign)
-            self._reductions[part, component] = Pair(*results) if results[1:] else results[0]
+            inner = part.arguments[0]
+            value = self._lowered(inner, component)
+            over_modes = space_of(inner, self._variables) == "k"
+            with np.errstate(all="ignore"):
+                parts = value.parts if isinstance(value, Pair) else [value]
+                results = [self._reduced(part.head, each, over_modes) for each in parts]
+            result = Pair(*results) if isinstance(value, Pair) else results[0]
+            self._reductions[part, component] = result
         return self._reductions[part, component]
+
+    def _reduced(self, kind: str | float, value: Operand, over_modes: bool) -> Operand:
+        """The integral or an extreme of a real operand: at once, unless it needs the solution."""
+        sign, weights = -1.0 if kind == "smallest" else 1.0, self._weights[int(over_modes)]
+        if not isinstance(value, Value):
+            values = np.broadcast_to(value, weights.shape)[weights > 0]
+            if kind == "integral":
+                return np.sum(weights[weights > 0] * values)
+            return sign * np.max(sign * values)
+        program = self._assembler.program([(value * sign, self._scratch)])
+        uniform = self._assembler.new(UNIFORM)
+        self._stages.append((program, self._scratch, over_modes, kind == "integral", uniform))
+        return Value(None, place=(UNIFORM, uniform)) * sign
 
     def _variable(self, variable: Variable, own: int) -> Any:
         kind, component = variable

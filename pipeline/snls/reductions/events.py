@@ -12,9 +12,10 @@ from snls.reductions.observed import observed_number, parameters_of
 from snls.reductions.results import as_table
 from snls.reductions.samples import Samples, loaded
 from snls.reductions.statistics import proportion_interval
-from snls.study.formula import Node, evaluate, parse
+from snls.study.formula import Node, parse
 from snls.study.reducible import EVENT_CONSTANTS, NO_VARIABLE
 from snls.study.requests import Blowup, Probability, options
+from snls.study.rounding import evaluate_mixed
 from snls.study.values import blame
 
 
@@ -37,7 +38,7 @@ def probability(dataset: xr.Dataset, *, event: str) -> xr.Dataset:
     for slabs in samples.slabs(*arrays):
         values = dict(zip(names, slabs, strict=True))
         not_finite |= {name for name in names if not np.isfinite(values[name].values).all()}
-        hits = hits + _holds(formula, values | fixed).sum("sample")
+        hits = hits + _holds(formula, fixed, values).sum("sample")
     own_order = [each for each in ("time", "component", "axis") if each in hits.dims]
     table = _proportions(samples, hits.transpose(..., *own_order))
     endings = ended_columns(samples, names, table)
@@ -79,13 +80,14 @@ def _fixed_values(dataset: xr.Dataset, names: set[str]) -> dict[str, Any]:
     return fixed
 
 
-def _holds(formula: Node, values: dict[str, Any]) -> xr.DataArray:
+def _holds(formula: Node, fixed: dict[str, Any], saved: dict[str, Any]) -> xr.DataArray:
     def on_arrays(*arrays: np.ndarray) -> np.ndarray:
-        found = evaluate(formula, dict(zip(values, arrays, strict=True)))
+        plain = dict(zip(values, arrays, strict=True))
+        found = evaluate_mixed(formula, plain, {name: plain[name] for name in saved})
         return (found != 0) & ~np.isnan(found)
 
     # The variable with most dimensions goes first, and so gives their order.
-    values = dict(sorted(values.items(), key=lambda item: -np.ndim(item[1])))
+    values = dict(sorted((saved | fixed).items(), key=lambda item: -np.ndim(item[1])))
     with blame("event"):
         return xr.apply_ufunc(on_arrays, *values.values())
 

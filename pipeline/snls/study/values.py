@@ -14,7 +14,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, Val
 
 from snls.errors import InputError
 from snls.study import limits
-from snls.study.formula import check_formula, evaluate, parse
+from snls.study.formula import check_formula, parse
+from snls.study.rounding import evaluate_fixed
 from snls.study.steps import duration
 from snls.study.text import plain_maths, plain_name, shortened, unknown
 
@@ -86,7 +87,7 @@ def real_value(value: object, parameters: dict[str, float] | None = None) -> flo
     given = number_or_formula(value)
     if not isinstance(given, str):
         return given
-    result = evaluate(parse(given), parameters or {})
+    result = evaluate_fixed(parse(given), parameters or {})
     if np.imag(result) != 0 or not math.isfinite(abs(result)):
         raise InputError(f"{shortened(given)} is not a finite real number")
     return float(np.real(result))
