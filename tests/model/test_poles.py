@@ -165,3 +165,19 @@ def test_a_formula_outside_its_domain_is_reported_as_that(key, source, cause):
 
 def test_a_root_of_zero_to_rounding_is_zero():
     assert field("problem.potential", "sqrt(x*(x > -0.01))", points=60, domain=BOX)[30] == 0
+
+
+@pytest.mark.parametrize(
+    ("source", "half", "limit"),
+    [("sin(40*x)/x", 20, 40), ("sin(x)/x", 1e4, 1), ("sin(pi*x)/x", 8, np.pi), ("x^2/x", 1, 0)],
+)
+def test_a_suggested_limit_is_right_however_narrow_the_peak(source, half, limit):
+    problem = {"points": 4096, "domain": [-half, half]}
+    assert "its limit" in refusal("problem.potential", source, **problem)
+    patched = follow_remedies("problem.potential", source, **problem)[-1]
+    assert patched[2048] == pytest.approx(limit, rel=2e-6)
+
+
+@pytest.mark.parametrize("source", ["1/abs(x)", "1/x", "log(abs(x))", "x/abs(x)"])
+def test_a_value_that_is_no_limit_is_called_a_choice(source):
+    assert "part of your model" in refusal("problem.potential", source, domain=BOX)

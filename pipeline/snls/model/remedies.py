@@ -12,9 +12,12 @@ from snls.model.sampling import Sampling
 from snls.study.faults import Fault, find_fault
 from snls.study.formula import parse, spelled
 from snls.study.sections import Problem
+from snls.study.sources import given_sources
 from snls.study.values import written_points
 
 _LONGEST_SUGGESTION = 400
+# Ever closer to a point, as shares of the largest coordinate.
+_DISTANCES = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9)
 
 
 def bad_points(field: Sampling) -> np.ndarray:
@@ -31,9 +34,10 @@ def refusal(field: Sampling, bad: np.ndarray, other_grid: str = "") -> InputErro
         message += f": {fault.reason}"
         if fault.vanishing is None:
             return InputError(message)
-        patched = _patched(field, bad)
+        patched, is_limit = _patched(field, bad)
         example = repr(patched) if patched else "where(condition, value, formula)"
-        remedies.append(f"give it a value there, as in {example}")
+        value = "its limit there" if is_limit else "a value there, which is then part of your model"
+        remedies.append(f"give it {value}, as in {example}")
     elif callable(field.source):
         remedies.append("make the function return a finite value there")
     return InputError("; ".join(filter(None, [message, ", or ".join(remedies)])))
@@ -41,7 +45,9 @@ def refusal(field: Sampling, bad: np.ndarray, other_grid: str = "") -> InputErro
 
 def grid_without_poles(problem: Problem, grid: Grid, on: Callable[[Grid], Sampling]) -> str:
     """A key and value that move the points off the poles. Empty if none was found."""
-    if isinstance(on(grid).source, np.ndarray):
+    # An array's values would move with the points.
+    sources = [on(grid).source, *given_sources({"problem": problem}).values()]
+    if any(isinstance(source, np.ndarray) for source in sources):
         return ""
     for setting, other in _nearby_grids(problem, grid):
         try:
@@ -89,33 +95,40 @@ def _first_fault(field: Sampling, bad: np.ndarray) -> Fault:
     return find_fault(formula, lambda part: field.ideal(part)[_first(bad)])
 
 
-def _patched(field: Sampling, bad: np.ndarray) -> str:
-    """The formula with a value at each of its singular points. Empty if that fails."""
+def _patched(field: Sampling, bad: np.ndarray) -> tuple[str, bool]:
+    """The formula with a value at each singular point, and whether each value is its limit.
+
+    A pole gets the value 0. The formula is empty if no values would do.
+    """
+    is_limit = True
     while len(field.source) < _LONGEST_SUGGESTION:
         if not bad.any():
-            return field.source
+            return field.source, is_limit
         if (vanishing := _first_fault(field, bad).vanishing) is None:
             break
-        value = _limit(field, bad & (field.ideal(vanishing) == 0))
-        if value is None:
+        limits = _limits(field, bad & (field.ideal(vanishing) == 0))
+        is_limit = is_limit and not np.isnan(limits).any()
+        limits = np.nan_to_num(limits)
+        if not limits.size or not np.allclose(limits, limits[0].real, rtol=1e-5, atol=0):
             break
-        patched = f"where({spelled(vanishing)} == 0, {value}, {field.source})"
+        patched = f"where({spelled(vanishing)} == 0, {limits[0].real:.6g}, {field.source})"
         field = replace(field, source=patched)
         bad = bad_points(field)
-    return ""
+    return "", False
 
 
-def _limit(field: Sampling, points: np.ndarray) -> str | None:
-    """The field's limit at these points, or 0 at a pole. None if no one number will do."""
+def _limits(field: Sampling, points: np.ndarray) -> np.ndarray:
+    """The field's limit at each of these points; NaN where it has none."""
     with np.errstate(all="ignore"):
-        left, right = field.moved(-1e-5)[points], field.moved(1e-5)[points]
-        further = np.fmax(abs(field.moved(-1e-3)), abs(field.moved(1e-3)))[points]
-        nearest = np.fmax(abs(left), abs(right))
-        if not ((nearest < 1.1 * further) & (nearest > 0.1 * further)).any():
-            return "0"
-        limits = np.where(
-            np.isnan(left), right, np.where(np.isnan(right), left, (left + right) / 2)
+        left, right = (
+            np.array([field.moved(side * distance)[points] for distance in _DISTANCES])
+            for side in (-1, 1)
         )
-    if not np.allclose(limits, limits[0].real, rtol=0, atol=1e-5 * nearest.max()):
-        return None
-    return f"{limits[0].real:.5g}"
+        left, right = np.where(np.isnan(left), right, left), np.where(np.isnan(right), left, right)
+        middle, size = (left + right) / 2, np.maximum(abs(left), abs(right))
+        limits = np.where(size[2] <= size[0] / 2, 0, np.full_like(middle[0], np.nan))
+        # The first distance at which both sides have settled, since rounding grows closer in.
+        settled = abs(np.diff(middle, axis=0)) < 1e-5 * size[1:]
+        settled &= abs(left - right)[1:] < 0.01 * size[1:]
+    first = middle[1:][settled.argmax(axis=0), np.arange(middle.shape[1])]
+    return np.where(settled.any(axis=0), first, limits)

@@ -13,6 +13,7 @@ import numpy as np
 from snls.errors import InputError
 from snls.study import limits, slips
 from snls.study.text import plain_maths, shortened
+from snls.study.unknown_names import if_constant, is_variable, unknown_name
 
 
 class Node(NamedTuple):
@@ -22,9 +23,11 @@ class Node(NamedTuple):
     arguments: tuple["Node", ...] = ()
 
     def walk(self) -> Iterator["Node"]:
-        yield self
-        for argument in self.arguments:
-            yield from argument.walk()
+        """Every part, each before its arguments."""
+        pending = [self]
+        while pending:
+            yield (part := pending.pop())
+            pending += reversed(part.arguments)
 
     def names(self) -> set[str]:
         """The variables that it uses, and the random functions that it calls."""
@@ -135,15 +138,17 @@ def is_readable(text: str) -> bool:
     return True
 
 
-def check_formula(text: str, allowed: Collection[str], *, real: bool = True) -> None:
+def check_formula(
+    text: str, allowed: Collection[str], *, real: bool = True, takes_parameters: bool = True
+) -> None:
     """Refuse what can't be read or uses other names. Any formula that it suggests passes."""
     try:
-        check_names(_read(text), allowed)
+        check_names(_read(text), allowed, takes_parameters)
     except InputError as error:
-        raise _with_suggestion(error, text, allowed, real) from None
+        raise _with_suggestion(error, text, allowed, real, takes_parameters) from None
 
 
-def check_names(formula: Node, allowed: Iterable[str]) -> None:
+def check_names(formula: Node, allowed: Iterable[str], takes_parameters: bool = True) -> None:
     allowed = list(allowed)
     for head, parts in formula.walk():
         if head in OVER_THE_GRID and parts and not set(OVER_THE_GRID) <= set(allowed):
@@ -161,10 +166,7 @@ def check_names(formula: Node, allowed: Iterable[str]) -> None:
         if name in FUNCTIONS:
             raise _needs_brackets(name)
         known = [each for each in (*allowed, *CONSTANTS) if each not in RANDOM_FUNCTIONS]
-        raise InputError(
-            f"unknown name {shortened(name)}; use {', '.join(known)}, "
-            "or define it under [parameters]"
-        )
+        raise InputError(unknown_name(name, known, takes_parameters))
 
 
 def scope(built_in: Mapping[str, Any], parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -225,7 +227,10 @@ def _read(text: str) -> Node:
 
 def _convert(tree: ast.expr, text: str, depth: int) -> Node:
     if depth > limits.FORMULA_DEPTH:
-        raise InputError(f"a formula may nest {limits.FORMULA_DEPTH} operations deep at most")
+        raise InputError(
+            f"a formula may nest {limits.FORMULA_DEPTH} operations deep at most, and each term of "
+            "a sum is one deeper than the next; put brackets around parts of a long sum"
+        )
 
     def node(head: str, *children: ast.expr) -> Node:
         return Node(head, tuple(_convert(child, text, depth + 1) for child in children))
@@ -256,11 +261,16 @@ def _check_call(name: str, arguments: list[ast.expr], text: str) -> None:
         match arguments:
             case [ast.Constant(int() as label)] if label < 2**32:
                 return
-        raise InputError(f"{name} takes a whole number that labels the draw, as in {name}(1)")
+        law = "lies in (0, 1)" if name == "uniform" else "has mean 0 and variance 1"
+        raise InputError(
+            f"{name} takes a whole number that labels the draw, as in {name}(1), which {law}"
+        )
     if name not in (*FUNCTIONS, *OVER_THE_GRID):
         if name in RESERVED:
-            raise InputError(f"a product needs its sign: write {name}*(…)")
-        raise InputError(f"unknown function {shortened(name)}; choose from {', '.join(FUNCTIONS)}")
+            raise InputError(f"{name} takes no argument or index; a product needs its sign, *")
+        raise InputError(
+            f"unknown function {shortened(name)}; formulas have {', '.join(FUNCTIONS)}"
+        )
     count = _ARGUMENT_COUNTS.get(name, 1)
     if len(arguments) != count:
         wanted = ("one argument", "two arguments", "three arguments")[count - 1]
@@ -281,7 +291,11 @@ def _unreadable(text: str, advice: str = "") -> InputError:
 
 
 def _with_suggestion(
-    error: InputError, text: str, allowed: Collection[str] | None, real: bool = False
+    error: InputError,
+    text: str,
+    allowed: Collection[str] | None,
+    real: bool = False,
+    takes_parameters: bool = True,
 ) -> InputError:
     """`allowed` is None while the names that the formula may use are not known."""
 
@@ -292,10 +306,15 @@ def _with_suggestion(
 
     if len(text) > _LONGEST_SUGGESTION:
         return error
-    variables = RESERVED if allowed is None else (*allowed, *CONSTANTS)
-    names = set(variables) - {*RANDOM_FUNCTIONS, *(set(FUNCTIONS) & set(RESERVED))}
-    for group in slips.readings(plain_maths(text), names, FUNCTIONS):
+    text = plain_maths(text)
+    variables = (*RESERVED, "u") if allowed is None else (*allowed, *CONSTANTS)
+    names = set(variables) - {*RANDOM_FUNCTIONS, *OVER_THE_GRID, *(set(FUNCTIONS) & set(RESERVED))}
+    for group in slips.readings(text, names, [*FUNCTIONS, *OVER_THE_GRID]):
         if accepted := list(filter(is_accepted, group)):
-            fault = re.split("; |: write", error.reason)[0]
-            return InputError(f"{fault}; did you mean {' or '.join(map(repr, accepted))}?")
+            fault = re.split(r"; |(?<=')\. ", error.reason)[0]
+            reason = f"{fault}; did you mean {' or '.join(map(repr, accepted))}?"
+            replaced = slips.bare_names(text) - names - slips.bare_names(accepted[0])
+            if takes_parameters and (own := [each for each in replaced if not is_variable(each)]):
+                reason += f" {if_constant(min(own))}"
+            return InputError(reason)
     return error

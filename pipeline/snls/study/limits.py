@@ -3,6 +3,11 @@
 FILE_BYTES = 2**20
 FORMULA_CHARACTERS = 2000
 FORMULA_DEPTH = 100
+# Of an observable, once the others that it uses are written out.
+WRITTEN_OUT_DEPTH = 1000
+WRITTEN_OUT_PARTS = 20_000
+# Of tables and lists inside one another.
+NESTING = 20
 GRID_POINTS = 2**27
 # The noise's counter has 16 bits for the mode index along y and along z.
 POINTS_ALONG_Y_OR_Z = 2**16

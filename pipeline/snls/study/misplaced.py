@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from snls.errors import InputError, warn
+from snls.study import limits
 from snls.study.sections import TABLES, Problem, Reference
 from snls.study.sources import home, plain_key, tables_of
 from snls.study.sweeps import SWEEPABLE
-from snls.study.text import shortened, unknown
+from snls.study.text import check_nesting, shortened, unknown
 
 _PATHS = (
     *("title", "parameters", "sweep", "reductions", "observables", *TABLES),
@@ -21,6 +22,9 @@ def check_overrides(keys: Mapping[str, Any], overrides: Mapping[str, Any]) -> No
     """For `--set` and `Study.replace`, whose keys are whole paths."""
     parameters = [f"parameters.{name}" for name in parameter_names(keys)]
     for path, value in overrides.items():
+        if path.count(".") > limits.NESTING:
+            raise InputError(f"the key {shortened(path)} has too many parts")
+        check_nesting(value, path)
         head = path.partition(".")[0]
         if plain_key(path) in (*_PATHS, *parameters) or (head in ("sweep", "observables")):
             continue

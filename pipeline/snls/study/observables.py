@@ -1,12 +1,15 @@
 """Observables as formulas: what they may use, and whether each is a number, field or spectrum."""
 
 import re
-from collections.abc import Iterator
+import sys
+from collections.abc import Container, Iterator
+from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from snls.errors import InputError
+from snls.study import limits
 from snls.study.formula import (
     FUNCTIONS,
     OVER_THE_GRID,
@@ -23,7 +26,9 @@ if TYPE_CHECKING:
     from snls.study.study import Study
 
 RULE = "ensemble.blowup"
-_MOST_PARTS = 20_000
+# The functions that go through a formula call themselves, with up to this many frames a level.
+_FRAMES_PER_LEVEL = 4
+_USUAL_FRAMES = 1000  # Python's own limit
 
 
 class Shape(NamedTuple):
@@ -37,6 +42,14 @@ class Variable(NamedTuple):
 
     kind: str  # "rho", "u", "_k", or the axis of a derivative
     component: int | None  # None: the total for rho, and each in turn otherwise
+
+
+class _WrittenOut(NamedTuple):
+    """A formula that uses no observable, with its size."""
+
+    formula: Node
+    parts: int
+    depth: int
 
 
 def variables_of(study: "Study") -> dict[str, Variable]:
@@ -54,24 +67,56 @@ def variables_of(study: "Study") -> dict[str, Variable]:
 def formulas_of(study: "Study") -> dict[str, Node]:
     """By name, with the others that each uses written out. The blow-up rule's name is `RULE`."""
     texts = study.observables | ({RULE: study.ensemble.blowup} if study.ensemble.blowup else {})
-    done: dict[str, Node] = {}
+    own = {name: parse(text) for name, text in texts.items()}
+    done: dict[str, _WrittenOut] = {}
+    for name in _in_order_of_use(own):
+        done[name] = _written_out(own[name], done)
+        with blame(_key(name)):
+            _admit(done[name])
+    return {name: done[name].formula for name in texts}
 
-    def written_out(part: Node, within: tuple[str, ...]) -> Node:
-        if part.arguments or part.head not in texts:
-            return Node(part.head, tuple(written_out(each, within) for each in part.arguments))
-        if (name := str(part.head)) in within:
-            raise InputError(
-                f"is defined through itself: {' → '.join([*within, name])}", _key(name)
-            )
-        if name not in done:
-            done[name] = written_out(parse(texts[name]), (*within, name))
-            if sum(1 for _ in done[name].walk()) > _MOST_PARTS:
-                raise InputError(
-                    "is too long once the observables in it are written out", _key(name)
-                )
-        return done[name]
 
-    return {name: written_out(Node(name), ()) for name in texts}
+def _in_order_of_use(formulas: dict[str, Node]) -> list[str]:
+    """The names, each after those that its formula uses."""
+    uses = {
+        name: [str(part.head) for part in formula.walk() if _is_one_of(part, formulas)]
+        for name, formula in formulas.items()
+    }
+    try:
+        return list(TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        shown = cycle if len(cycle) < 10 else [*cycle[:8], "…", cycle[-1]]
+        raise InputError(
+            f"is defined through itself: {' → '.join(shown)}", _key(cycle[0])
+        ) from None
+
+
+def _is_one_of(part: Node, names: Container[object]) -> bool:
+    return not part.arguments and part.head in names
+
+
+def _written_out(part: Node, done: dict[str, _WrittenOut]) -> _WrittenOut:
+    if _is_one_of(part, done):
+        return done[str(part.head)]
+    inner = [_written_out(each, done) for each in part.arguments]
+    return _WrittenOut(
+        Node(part.head, tuple(each.formula for each in inner)),
+        parts=1 + sum(each.parts for each in inner),
+        depth=max((1 + each.depth for each in inner), default=0),
+    )
+
+
+def _admit(whole: _WrittenOut) -> None:
+    """Refuse a formula that is too large, and make room on Python's stack for a deep one."""
+    once = "once the observables in it are written out"
+    if whole.parts > limits.WRITTEN_OUT_PARTS:
+        raise InputError(f"is too long {once}: the limit is {limits.WRITTEN_OUT_PARTS:,} parts")
+    if whole.depth > limits.WRITTEN_OUT_DEPTH:
+        raise InputError(f"nests too deeply {once}: the limit is {limits.WRITTEN_OUT_DEPTH:,}")
+    if whole.depth > limits.FORMULA_DEPTH:
+        needed = _USUAL_FRAMES + _FRAMES_PER_LEVEL * whole.depth
+        sys.setrecursionlimit(max(sys.getrecursionlimit(), needed))
 
 
 def shapes_of(study: "Study") -> dict[str, Shape]:

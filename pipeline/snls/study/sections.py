@@ -36,6 +36,17 @@ AnyScheme = str | Scheme | StepScheme
 BOUNDARIES = ("periodic", "dirichlet", "neumann")
 TOLERANCE = 0.01
 _LISTS = ("points", "domain", "schemes", "taus", "save", "average")
+# What people write under [problem] for a term that has another key. Alpha and gamma are keys of
+# the noise, but in optics they are the loss and the strength of the nonlinearity.
+_TERMS = {
+    "nonlinear": 'a nonlinearity goes in local, as in local = "rho" for |u|²u',
+    "nonlinearity": 'a nonlinearity goes in local, as in local = "rho" for |u|²u',
+    "nonlocal": "a nonlocal term is a convolution of rho with kernel",
+    "alpha": "the size of the noise is noise.alpha, a loss goes in damping, and a constant of "
+    "your own goes under [parameters]",
+    "gamma": "the spectrum of the noise is noise.gamma, a nonlinearity goes in local, and a "
+    "constant of your own goes under [parameters]",
+}
 
 
 def name_of(item: AnyScheme | Observable) -> str:
@@ -77,6 +88,8 @@ class Table(Section):
     def _unknown_key(cls, key: str) -> str:
         if key in ("title", "reductions"):
             return "this key belongs at the top of the study, before any table"
+        if cls is Problem and key in _TERMS:
+            return f"unknown key {key!r}; {_TERMS[key]}"
         is_near_own = f"{key}s" in cls.model_fields or key[:-1] in cls.model_fields
         return (not is_near_own and home_of(key)) or super()._unknown_key(key)
 

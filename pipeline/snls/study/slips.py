@@ -1,4 +1,7 @@
-"""What a formula that can't be read may have meant. `formula.py` offers only what it accepts."""
+"""What a formula that can't be read may have meant. `formula.py` offers only what it accepts.
+
+No reading is better than one with another meaning: a user who follows it gets wrong numbers.
+"""
 
 import difflib
 import re
@@ -8,6 +11,12 @@ _NUMBER = r"(?<![\w.])(?>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
 NAME = r"(?<![\w.])[^\W\d]\w*"
 _MODULE = r"\b(?:np|numpy|math|cmath|jnp|scipy|sympy|sp|torch)\."
 _SOLUTIONS = ("u", "psi", "ψ")
+_IMPLIED = "\0"  # stands for the sign of a product that was written without one
+# Each is a quantity of its own: mu is not m*u, and eta is no slip for beta.
+_GREEK = (
+    *("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa"),
+    *("lambda", "mu", "nu", "xi", "sigma", "tau", "phi", "chi", "psi", "omega"),
+)
 
 # Functions of other languages. The nearest spelling would be another function: log for log10.
 _EQUIVALENTS = {
@@ -17,7 +26,7 @@ _EQUIVALENTS = {
     "log1p": "log(1 + ({0}))",
     "exp2": "(2^({0}))",
     "expm1": "(exp({0}) - 1)",
-    "square": "(({0})^2)",
+    "numpy_square": "(({0})^2)",  # elsewhere it is a square wave
     "pow": "(({0})^({1}))",
     "power": "(({0})^({1}))",
     "hypot": "sqrt(({0})^2 + ({1})^2)",
@@ -44,16 +53,21 @@ _EQUIVALENTS = {
 
 def readings(text: str, names: Collection[str], functions: Collection[str]) -> Iterator[list[str]]:
     """Groups of mended formulas, the likeliest first. A group of two is an ambiguity."""
-    with_points = re.sub(r"(?<=\d),(?=\d)", ".", text)
     respelled = _without_typos(text, names, functions)
-    for mended in dict.fromkeys([text, with_points, respelled]):
+    for mended in dict.fromkeys([text, _with_decimal_points(text), respelled]):
         mended = _from_other_languages(mended, names, functions)
-        mended = _with_density(mended, names)
-        mended = re.sub(r"\|([^|]+)\|", _as_abs, mended)
+        if _has_unclear_bars(mended):
+            continue
+        mended = re.sub(r"\|([^|]+)\|", _as_abs, _with_density(mended, names))
+        mended = _with_products(mended, names, functions)
         # 1/2x and e^ix may or may not take in the second factor.
-        grouped = _products(mended, names, functions, grouped=True)
-        flat = _products(mended, names, functions, grouped=False)
-        yield [_without_factor_u(each, names) for each in dict.fromkeys([grouped, flat])]
+        both = (each.replace(_IMPLIED, "*") for each in (_grouped(mended), mended))
+        yield [_without_factor_u(each, names) for each in dict.fromkeys(both)]
+
+
+def bare_names(text: str) -> set[str]:
+    """The names that are neither called nor those of a module, as np is."""
+    return set(re.findall(rf"({NAME})\b(?!\s*[(\[.])", text))
 
 
 def split_at_commas(text: str) -> list[str]:
@@ -66,6 +80,22 @@ def split_at_commas(text: str) -> list[str]:
         else:
             parts[-1] += character
     return [part.strip() for part in parts]
+
+
+def _with_decimal_points(text: str) -> str:
+    """Not where a comma may part thousands, as in 1,000, or the arguments of a function."""
+    if re.search(r"(?<![\d.])[1-9]\d{0,2},\d{3}(?!\d)|max|min|log|tan2|where|pow|hypot", text):
+        return text
+    return re.sub(r"(?<=\d),(?=\d)", ".", text)
+
+
+def _has_unclear_bars(text: str) -> bool:
+    """Bars may also be a norm, an "or", or one modulus inside another."""
+    pieces = text.split("|")
+    inside, after = pieces[1::2], pieces[2:-1:2]
+    if any(not piece.strip() or re.search("[<>=]", piece) for piece in inside):
+        return True
+    return any(re.match(r"\s*[\w(]", piece) for piece in after)
 
 
 def _as_abs(match: re.Match[str]) -> str:
@@ -87,29 +117,44 @@ def _without_typos(text: str, names: Collection[str], functions: Collection[str]
 def _is_typo(typed: str, name: str, is_function: bool) -> bool:
     """Strict, since x for x0, rho for rho2 or sin for sinq would be another equation."""
     typed, name = typed.lower(), name.lower()
-    if typed == name or len(name) < 3 or typed[-1].isdigit():
+    if len(name) < 3 or typed in _GREEK:  # T is not t, nor Omega omega
+        return False
+    if typed == name or typed[-1].isdigit() or name[-1].isdigit() or "_" in typed + name:
         return typed == name
     if set(typed) == set(name):
         return abs(len(typed) - len(name)) <= 1
+    # The first and the last letter often tell quantities apart, as in tmax and kmax.
+    has_same_ends = (typed[0], typed[-1]) == (name[0], name[-1])
     is_close = difflib.SequenceMatcher(None, typed, name).ratio() >= 0.75
-    return is_close and not is_function and name not in typed
+    return is_close and has_same_ends and len(name) > 4 and not is_function
 
 
 def _from_other_languages(text: str, names: Collection[str], functions: Collection[str]) -> str:
-    text = re.sub(rf"{_MODULE}sinc\b", "numpy_sinc", text)
-    text = re.sub(_MODULE, "", text)
+    text = re.sub(r"\b(?:np|numpy|jnp|torch)\.(sinc|square)\b", r"numpy_\1", text)
+    text = re.sub(rf"{_MODULE}(?!sinc)", "", text)  # which has a factor pi in only some of them
     text = re.sub(r"(?<=[^\W\d]|[)\s])\.(?=[*/^])", "", text)
-    text = re.sub(r"(?<![<>=!])=(?!=)", "==", text.replace("~=", "!="))
     text = text.translate(str.maketrans("[]{}", "()()")).replace("**", "^")
+    text = re.sub(r"(?<![<>=!])=(?!=)", _as_comparison, text.replace("~=", "!="))
+    if "u" in names and not {"psi", "ψ"} & set(names):
+        text = re.sub(r"\b(psi|ψ)\b", "u", text)
+    text = re.sub(r"(?<![\w.])(\d+\.?\d*)[dD](?=[-+]?\d)", r"\1e", text)  # Fortran's 1d-3
     if "j" not in names:
         text = re.sub(rf"({_NUMBER})\s*j\b", r"\1i", text)
         text = re.sub(r"(?<![\w.])(1i|j)\b", "i", text)
 
     def lowered(match: re.Match[str]) -> str:
-        is_ours = match[0].lower() in (*functions, "pi", "i")
+        is_ours = match[0].lower() in (*functions, "pi")
+        if match[0] == "I":  # Mathematica's i in an exponent, and elsewhere an intensity
+            is_ours = bool(re.search(r"(?i)exp\([^()]*$", match.string[: match.start()]))
         return match[0].lower() if is_ours and match[0] not in names else match[0]
 
     return _equivalents(re.sub(NAME, lowered, text))
+
+
+def _as_comparison(sign: re.Match[str]) -> str:
+    """Outside brackets it is more likely a definition, as in V = x^2."""
+    before = sign.string[: sign.start()]
+    return "==" if before.count("(") > before.count(")") else "="
 
 
 def _equivalents(text: str) -> str:
@@ -131,6 +176,8 @@ def _with_density(text: str, names: Collection[str]) -> str:
         density = {0.5: "sqrt(rho)", 1: "rho"}.get(half, f"rho^{half:.15g}")
         return f"{'*' if match['factor'] else ''}{density}"
 
+    if "rho2" in names:  # |u|^2 may be one component's density, and rho is the sum of all
+        return text
     for u in set(_SOLUTIONS) - set(names):
         modulus = rf"(?P<factor>(?<=[\w)])\s*(?=\|))?(?:\|\s*{u}\s*\||\babs\({u}\))"
         text = re.sub(rf"{modulus}(?:\s*\^\s*(?P<power>{_NUMBER}))?", power, text)
@@ -140,6 +187,8 @@ def _with_density(text: str, names: Collection[str]) -> str:
 
 def _without_factor_u(text: str, names: Collection[str]) -> str:
     """`local` is V, which the equation multiplies by u itself."""
+    if "u" in names:  # as in `forcing`, which is not multiplied
+        return text
     outline = text
     while (shorter := re.sub(r"\([^()]*\)", "_", outline)) != outline:
         outline = shorter
@@ -151,34 +200,78 @@ def _without_factor_u(text: str, names: Collection[str]) -> str:
     return text
 
 
-def _products(text: str, names: Collection[str], functions: Collection[str], grouped: bool) -> str:
+def _with_products(text: str, names: Collection[str], functions: Collection[str]) -> str:
+    """With `_IMPLIED` between the factors that follow one another without a sign."""
+
     def spelled_out(match: re.Match[str]) -> str:
-        name, is_called = match["name"], match.string[match.end() :].lstrip().startswith("(")
-        factors = [name] if is_called and name in functions else _factors(name, names, functions)
-        product = "*".join([*filter(None, [match["number"]]), *(factors or [name])])
-        if is_called and factors and factors[-1] in names:
-            return f"{match['sign']}{product}*"
-        if grouped and match["sign"] and "*" in product and not is_called:
-            return f"{match['sign']}({product}{match['power'] or ''})"
-        return f"{match['sign']}{product}{match['power'] or ''}"
+        name, rest = match["name"], match.string[match.end() :].lstrip()
+        is_called = rest.startswith("(")
+        factors = [name]
+        if name not in names and not (is_called and name in functions):
+            factors = _run_together(name, text, names, functions) or [name]
+        if factors[-1].endswith(")") and rest.startswith("^"):  # is expx^2 exp(x^2)?
+            factors = [name]
+        product = _IMPLIED.join([*filter(None, [match["number"]]), *factors])
+        if is_called and factors[-1] in names and _is_factor(factors[-1], rest):
+            return product + _IMPLIED
+        return product
 
     factor = rf"(?:(?P<number>{_NUMBER})\s*|(?<![\w.]))(?P<name>[^\W\d]\w*)"
-    power = rf"(?P<power>\^{_NUMBER}(?!\s*[\w(]))?"
-    text = re.sub(rf"(?P<sign>(?:[/^]\s*-?)?){factor}{power}", spelled_out, text)
-    text = re.sub(rf"({_NUMBER}|\))\s*(?=[^\W\d]|\()", r"\1*", text)
-    return re.sub(rf"({NAME}) (?=[^\W\d])", r"\1*", text)
+    text = re.sub(factor, spelled_out, text)
+    text = re.sub(rf"({_NUMBER}|\))\s*(?=[^\W\d]|\()", rf"\1{_IMPLIED}", text)
+    return re.sub(rf"({NAME}) (?=[^\W\d])", rf"\1{_IMPLIED}", text)
+
+
+def _is_factor(name: str, rest: str) -> bool:
+    """Whether the brackets after it multiply it. In x(1), g(t) and u(x - 1) they don't."""
+    inside = rest[1:].partition(")")[0].strip()
+    if _is_solution(name):
+        return any(map(_is_solution, re.findall(NAME, inside)))
+    return name in ("i", "pi") or not re.fullmatch(r"-?\w+", inside)
+
+
+def _is_solution(name: str) -> bool:
+    return bool(re.fullmatch(r"(u|rho)\d*([xyz]|_k)?", name))
+
+
+def _run_together(
+    name: str, text: str, names: Collection[str], functions: Collection[str]
+) -> list[str]:
+    """The known names that make up this one, as in ix or sinx. Empty if it is likelier one name."""
+    if name.lower() in _GREEK or len(name) > 8:
+        return []
+    *before, last = factors = _factors(name, names, functions) or [name]
+    # In x/Lx or wx^2*x^2, the letter is a subscript.
+    is_subscript = last in ("x", "y", "z", "t", "k") and last in re.findall(NAME, text)
+    return [] if is_subscript and not set(before) <= {"i", "pi", "x", "y", "z"} else factors
 
 
 def _factors(name: str, names: Collection[str], functions: Collection[str]) -> list[str]:
-    """Known names that were run together, as in ix or sinx. Empty if it isn't that."""
     if name in names:
         return [name]
-    if name == "xi" or len(name) > 8:  # more likely a parameter that was never defined
-        return []
     for cut in range(len(name) - 1, 0, -1):
         first, rest = name[:cut], name[cut:]
         if first in functions and rest in names:
             return [f"{first}({rest})"]
-        if first in names and first != "e" and (others := _factors(rest, names, functions)):
+        # ux and rhox are derivatives, dx is a spacing, and ex a unit vector.
+        may_be_factor = first not in ("d", "e") and (rest == "u" or not _is_solution(first))
+        if first in names and may_be_factor and (others := _factors(rest, names, functions)):
             return [first, *others]
     return []
+
+
+def _grouped(text: str) -> str:
+    """With brackets around each product without signs that follows a / or a ^."""
+    for sign in reversed(list(re.finditer(r"[/^]\s*-?", text))):
+        end, depth, is_product = sign.end(), 0, False
+        for token in re.findall(rf"{_NUMBER}|\^\s*-|.", text[end:]):
+            if not depth and token in "+-*/,<>=!)":
+                break
+            depth += (token == "(") - (token == ")")
+            is_product |= not depth and token == _IMPLIED
+            end += len(token)
+        product = text[sign.end() : end].rstrip()
+        is_power_of_u = sign[0][0] == "^" and any(map(_is_solution, re.findall(NAME, product)))
+        if is_product and not is_power_of_u:
+            text = f"{text[: sign.end()]}({product}){text[sign.end() + len(product) :]}"
+    return text

@@ -21,7 +21,7 @@ def duration(value: object) -> Fraction:
     """A positive time from a number, or from text such as "1/30", "2^-6" or "pi/200"."""
     if isinstance(value, str):
         if not is_readable(value):
-            check_formula(value, ())
+            check_formula(value, (), takes_parameters=False)
         time = _exact(parse(value))
     elif isinstance(value, Fraction):
         time = value

@@ -50,11 +50,27 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """A message for a name that isn't among the known ones, with the likeliest intent."""
     known = list(known)
     by_spelling = {option.lower(): option for option in known}
-    close = difflib.get_close_matches(str(name).lower()[:100], by_spelling, n=1)
+    typed = str(name).lower()[:100]
+    close = difflib.get_close_matches(typed, by_spelling, n=1)
     message = f"unknown {kind} {shortened(name)}"
-    if close:
+    if close and _is_slip(typed, close[0]):
         return f"{message}; did you mean {by_spelling[close[0]]!r}?"
     return f"{message}; choose from {', '.join(known)}" if known else message
+
+
+def _is_slip(typed: str, known: str) -> bool:
+    """Like words may mean other things: nonlinear and linear, pumping and damping, h3 and h2."""
+    typed, known = typed.rpartition(".")[2], known.rpartition(".")[2]
+    if typed.removesuffix(known) in ("a", "anti", "non", "non_", "non-", "quasi", "un"):
+        return False
+    if re.fullmatch(rf"{re.escape(known)}_[kxt]", typed):
+        return False
+    if re.findall(r"\d", typed) not in ([], re.findall(r"\d", known)):
+        return False
+    if typed in known or known in typed:
+        return True
+    is_short_and_alike = len(typed) <= 5 and (typed[0], typed[-1]) == (known[0], known[-1])
+    return is_short_and_alike or difflib.SequenceMatcher(None, typed, known).ratio() >= 0.75
 
 
 def shortened(value: object) -> str:
@@ -82,7 +98,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     mended: set[int] = set()
     while True:
         try:
-            return tomllib.loads("\n".join(lines))
+            keys = tomllib.loads("\n".join(lines))
         except tomllib.TOMLDecodeError as error:
             place = re.search(r"at line (\d+)", str(error))
             row = int(place[1]) - 1 if place else len(lines) - 1
@@ -94,6 +110,20 @@ def read_toml(path: Path) -> dict[str, Any]:
             mended.add(row)
         except (RecursionError, ValueError):
             raise InputError(f"{path} nests too deeply or holds too long a number") from None
+        else:
+            check_nesting(keys, str(path))
+            return keys
+
+
+def check_nesting(value: object, what: str) -> None:
+    """Refuse tables and lists that nest so deeply that reading them would exhaust the stack."""
+    level = [value]
+    for _ in range(limits.NESTING + 1):
+        tables = (each.values() for each in level if isinstance(each, dict))
+        lists = (each for each in level if isinstance(each, list | tuple))
+        level = [inner for each in (*tables, *lists) for inner in each]
+    if level:
+        raise InputError(f"{what} nests too deeply: tables and lists may go {limits.NESTING} deep")
 
 
 def _decode(raw: bytes, path: Path) -> str:
@@ -120,11 +150,16 @@ def _syntax_error(path: Path, lines: list[str], row: int, error: Exception) -> I
     headers = re.findall(r"^\s*\[+([\w.]+)\]+", "\n".join(lines[:row]), re.MULTILINE)
     if "overwrite" in reason:
         reason = "is given twice"
+    elif name.strip("\"'").endswith(("points", "domain")) and re.fullmatch(r"[-+\d., ]+,.+", value):
+        reason = f"a list goes in brackets: {name} = {as_toml_list(split_at_commas(value))}"
+        reason += "; a number has a decimal point, and no commas"
     elif re.fullmatch(r"[-+]?[1-9]\d{0,2}([,' ]\d{3})+", value):
         together = re.sub("[,' ]", "", value)
         reason = f"write {together} for a whole number, or use a decimal point"
     elif re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", value):
         reason = f"use a decimal point: {name} = {value.replace(',', '.')}"
+        if headers[-1:] == ["sweep"]:
+            reason += f", or brackets for two values: {name} = {as_toml_list(value.split(','))}"
     elif re.fullmatch(r"[-+]?(\.\d+|\d+\.)", value):
         reason = f"a number needs digits on both sides of its point: {name} = {float(value)}"
     elif value and len(value) < 200 and not set(value) & set("\"'[{"):
