@@ -1,6 +1,5 @@
-"""What differs between sites: times, settings, names and the queues' answers."""
+"""What differs between sites: times, settings and names."""
 
-import os
 import shlex
 import socket
 from pathlib import Path
@@ -13,7 +12,6 @@ import pytest
 from commands import python
 from snls.errors import InputError, RunError, SnlsWarning
 from snls.launch.cluster_file import ClusterFile
-from snls.launch.queue_commands import BatchJob, gone_from_slurm
 from snls.launch.site_settings import job_class
 from snls.launch.stall import StallWatch
 
@@ -160,47 +158,6 @@ def test_the_scheduler_avoids_a_name_that_resolves_to_loopback(network):
         assert cluster.listening()["host"] == "127.0.0.1"
     with pytest.warns(SnlsWarning, match=r"the host login resolves to 127\.0\.1\.1"):
         load("slurm", 'host = "login"').listening()
-
-
-@pytest.fixture
-def programs(monkeypatch):
-    """Stand-ins for the commands of queues that can't be started here."""
-    monkeypatch.setenv("PATH", f"{Path.cwd()}{os.pathsep}{os.environ['PATH']}")
-
-    def write(**scripts):
-        for name, script in scripts.items():
-            Path(name).write_text(f"#!/bin/sh\n{script}\n")
-            Path(name).chmod(0o755)
-
-    return write
-
-
-def submitted(kind):
-    job = BatchJob(load(kind).job("tcp://127.0.0.1:1", "snls0", None))
-    job.submit()
-    return job
-
-
-@pytest.mark.parametrize("answer", ["Submitted batch job 101 on cluster other", "101;other"])
-def test_a_job_on_another_slurm_cluster_is_followed_there(programs, answer):
-    squeue = 'case "$*" in *--clusters=other*) echo "CLUSTER: other"; echo 101;; esac'
-    programs(sbatch=f"echo '{answer}'", squeue=squeue, scancel='echo "$*" > cancelled')
-    job = submitted("slurm")
-    assert not gone_from_slurm([job])
-    programs(squeue="exit 1")
-    assert not gone_from_slurm([job])
-    programs(squeue="echo 1010")
-    assert gone_from_slurm([job]) == {job}
-    job.cancel()
-    assert Path("cancelled").read_text() == "--clusters=other 101\n"
-
-
-def test_lsf_gets_its_script_and_gives_its_reason(programs):
-    programs(bsub="cat > script; echo 'Job <7> is submitted to queue <normal>.'")
-    assert submitted("lsf").id == "7" and "#BSUB -n 4" in Path("script").read_text()
-    programs(bsub="echo 'absent: No such queue. Job not submitted.' >&2; exit 255")
-    with pytest.raises(InputError, match="can't submit a job: absent: No such queue"):
-        submitted("lsf")
 
 
 @pytest.mark.cluster

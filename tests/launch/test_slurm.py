@@ -180,6 +180,33 @@ def test_the_users_filters_hide_no_job(monkeypatch):
     assert not jobs() and gone_from_slurm([job]) == {job}
 
 
+@pytest.mark.parametrize(
+    ("answer", "keys"),
+    [
+        ('$real "$@"', ""),
+        ('$real --parsable "$@"', ""),
+        ('$real "$@" > /dev/null', 'job_name = "mine"'),
+        ('$real "$@"; echo "Socket timed out" >&2; false', ""),
+    ],
+)
+def test_a_banner_gets_no_other_job_cancelled_and_none_of_ours_left(monkeypatch, answer, keys):
+    (other,) = ask("sbatch", "--parsable", "--hold", "--wrap=true")
+    banner = f"echo 'Welcome to Stampede{other}'; echo {other}"
+    for name, line in ("sbatch", answer), ("squeue", '$real "$@"'):
+        script = f"#!/bin/sh\nreal={shutil.which(name)}\n{banner}\n{line}\ncode=$?\n{banner}"
+        Path(name).write_text(f"{script}\nexit $code\n")
+        Path(name).chmod(0o755)
+    words(None, f'jobs = 2\ncores = 1\njob_extra_directives = ["--hold"]\n{keys}')
+    with monkeypatch.context() as patch:
+        patch.setenv("PATH", f"{Path.cwd()}{os.pathsep}{os.environ['PATH']}")
+        with jobqueue.batch_cluster(ClusterFile.load("slurm.toml"), None) as pool:
+            ours = [each.job for each in pool._jobs.values()]
+            assert len({other, *(job.id for job in ours)}) == 3 and not gone_from_slurm(ours)
+        assert gone_from_slurm(ours) == set(ours)
+    assert jobs() == [other]
+    ask("scancel", other)
+
+
 def test_a_step_that_outlasts_every_worker_ends_the_run(monkeypatch):
     def slow(u, dW, context):
         if "SLURM_JOB_ID" in os.environ:

@@ -105,7 +105,7 @@ class ClusterFile:
     def job(self, scheduler: str, name: str, keys: Keys | None) -> Any:
         options = {
             "processes": self.options["cores"],
-            "job_name": "snls",
+            "job_name": name,
             "log_directory": self.log_directory,
         } | self.options
         options["python"] = shlex.quote(os.path.expanduser(options.get("python", sys.executable)))
@@ -120,7 +120,7 @@ class ClusterFile:
         keys = Keys(self.key_directory / "KEYS") if self.tls else None
         scheduler = f"{'tls' if keys else 'tcp'}://SCHEDULER:PORT"
         try:
-            return str(self.job(scheduler, "snls-0", keys).job_script())
+            return str(self.job(scheduler, "snlsXXXXXX", keys).job_script())
         except (ValueError, TypeError, KeyError, AttributeError, OSError) as error:
             raise InputError(" ".join(str(error).split())) from None
         finally:  # dask-jobqueue makes them as soon as it sees the option

@@ -4,7 +4,7 @@ dask-jobqueue writes the jobs' scripts. Its own clusters don't notice the loss o
 processes, or of one that never connected, so the bookkeeping is here.
 """
 
-import itertools
+import shlex
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -15,7 +15,7 @@ from snls.errors import InputError, RunError, warn
 from snls.launch.cluster_file import ClusterFile
 from snls.launch.keys import Keys, run_keys
 from snls.launch.pool import Pool, own_scheduler
-from snls.launch.queue_commands import BatchJob, gone_from_slurm
+from snls.launch.queue_commands import BatchJob, gone_from_slurm, new_job_name
 from snls.launch.stall import StallWatch
 
 _TEND_SECONDS = 0.5
@@ -39,7 +39,7 @@ class JobPool(Pool):
         self._cluster, self._keys = cluster, keys
         self._address = cluster.contact_address(client.scheduler.address)
         self._jobs: dict[str, _Submitted] = {}
-        self._numbers = itertools.count()
+        self._uncancelled: list[BatchJob] = []  # the queue refused, or was down
         self._tended = self._asked = time.monotonic()
         self._false_starts = 0
         self._stall = StallWatch(self.lifetime, cluster.log_directory)
@@ -55,7 +55,7 @@ class JobPool(Pool):
 
     def fill(self) -> None:
         while len(self._jobs) < self._cluster.jobs:
-            name = f"snls{next(self._numbers)}"
+            name = new_job_name()
             job = BatchJob(self._cluster.job(self._address, name, self._keys))
             self._jobs[name] = _Submitted(job)
             try:
@@ -90,6 +90,10 @@ class JobPool(Pool):
     def close(self) -> None:
         for name in list(self._jobs):
             self._cancel(name)
+        left = [job for job in self._uncancelled if job.is_listed() and not job.cancel()]
+        if left:
+            commands = "".join(f"\n  {shlex.join(job.cancel_command())}" for job in left)
+            warn(f"some jobs could not be cancelled. If they are still queued, run:{commands}")
 
     def _drop_ended(self, now: float, gone: set[BatchJob]) -> None:
         workers = self.client.cluster.scheduler.aliases
@@ -107,7 +111,8 @@ class JobPool(Pool):
                 self._stall.note_job(submitted.first_seen, submitted.last_seen)
 
     def _cancel(self, name: str) -> None:
-        self._jobs[name].job.cancel()
+        if not (job := self._jobs[name].job).cancel():
+            self._uncancelled.append(job)
         del self._jobs[name]
 
 
