@@ -6,12 +6,12 @@ from pathlib import Path
 import pytest
 
 from commands import SNLS, command, ending_of, started
-from snls.launch import memory, plan
+from snls.launch import cgroups, plan, where
 
 
 @pytest.fixture
 def four_gigabytes(monkeypatch):
-    monkeypatch.setattr(memory, "_cgroup_limits", lambda: [4 * 10**9])
+    monkeypatch.setattr(cgroups, "memory_limits", lambda: [4 * 10**9])
     monkeypatch.setattr(plan, "equation_of", lambda _: pytest.fail("a field was evaluated"))
 
 
@@ -41,19 +41,46 @@ def test_ulimit_is_honoured(tiny):
     assert code == 2 and err.startswith("error: problem.points: ") and "4 GB" in err
 
 
+@pytest.fixture
+def groups(tmp_path, monkeypatch):
+    def arrange(line, files):
+        monkeypatch.setattr(cgroups, "_ROOT", tmp_path)
+        contents = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+        for name, text in (contents | {"proc/self/cgroup": f"3:cpuset:/x\n{line}"}).items():
+            Path(name).parent.mkdir(parents=True, exist_ok=True)
+            Path(name).write_text(f"{text}\n")
+
+    return arrange
+
+
+@pytest.mark.parametrize(
+    ("line", "mount"),
+    [
+        ("0::/users/me/login", ""),
+        *(("2:cpu,cpuacct:/users/me/login", m) for m in ("cpu", "cpu,cpuacct")),
+    ],
+)
+def test_a_cpu_quota_on_a_group_further_up_counts(groups, monkeypatch, line, mount):
+    monkeypatch.setattr("dask.system.CPU_COUNT", 64)
+    files = {"users/cpu.max": "250000 100000", "users/me/cpu.max": "max 100000"}
+    if mount:
+        files = {f"{mount}/users/cpu.cfs_quota_us": 125_000, f"{mount}/cpu.cfs_quota_us": -1}
+        files |= {f"{mount}/{group}cpu.cfs_period_us": 50_000 for group in ("", "users/")}
+    groups(line, files)
+    assert where.Where().expected_threads() == 3 and where.Where(workers=9).expected_threads() == 9
+
+
 @pytest.mark.parametrize(
     ("line", "file"),
     [
         ("0::/slurm/job/step", "slurm/memory.max"),
+        ("0::/users/me/login", "users/me/memory.high"),
         ("4:memory:/a/b", "memory/a/memory.limit_in_bytes"),
     ],
 )
-def test_a_limit_on_a_group_further_up_counts(tmp_path, line, file):
-    contents = {"proc/self/cgroup": f"3:cpu:/x\n{line}\n", f"sys/fs/cgroup/{file}": "12345\n"}
-    for name, text in (contents | {"sys/fs/cgroup/memory.max": "max\n"}).items():
-        Path(name).parent.mkdir(parents=True, exist_ok=True)
-        Path(name).write_text(text)
-    assert list(memory._cgroup_limits(tmp_path)) == [12345]
+def test_a_limit_on_a_group_further_up_counts(groups, line, file):
+    groups(line, {file: 12345, "memory.max": "max"})
+    assert list(cgroups.memory_limits()) == [12345]
 
 
 @pytest.mark.cluster

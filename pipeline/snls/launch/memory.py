@@ -1,14 +1,13 @@
 """How much memory a study needs, and how much there is."""
 
 import math
-from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import psutil
 
 from snls.errors import InputError
+from snls.launch import cgroups
 from snls.paths.tracks import transform_points
 from snls.paths.variables import averaged_variables, bytes_per_sample
 from snls.study.study import Study, cases, reference_points
@@ -20,22 +19,7 @@ _DRIVER_BYTES = 150
 
 def machine_memory() -> int:
     """For all processes together: the machine's, or less in a container or a batch job."""
-    return min([psutil.virtual_memory().total, *_cgroup_limits()])
-
-
-def _cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
-    """Of this process's groups and all above them: Slurm and systemd don't set the topmost."""
-    with suppress(OSError):
-        for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            if controllers and "memory" not in controllers.split(","):
-                continue
-            mount = root / "sys/fs/cgroup" / controllers
-            name = "memory.limit_in_bytes" if controllers else "memory.max"
-            inner = Path(group.lstrip("/"))
-            for folder in inner, *inner.parents:
-                with suppress(OSError, ValueError):  # absent, or "max"
-                    yield int((mount / folder / name).read_text())
+    return min([psutil.virtual_memory().total, *cgroups.memory_limits()])
 
 
 def process_memory() -> int:

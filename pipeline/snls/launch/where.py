@@ -1,5 +1,6 @@
 """Which workers a run uses."""
 
+import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from snls.errors import InputError
+from snls.launch import cgroups
 from snls.launch.cluster_file import ClusterFile
 from snls.launch.compiling import heard_from_workers
 from snls.launch.jobqueue import batch_cluster
@@ -87,9 +89,7 @@ class Where:
         return self.cluster.threads if self.cluster else self._wanted()
 
     def _wanted(self) -> int:
-        from dask.system import CPU_COUNT
-
-        return int(self.workers or CPU_COUNT)
+        return self.workers or usable_cores()
 
     @contextmanager
     def start(self, plans: list[Plan]) -> Iterator[Pool]:
@@ -106,6 +106,11 @@ class Where:
 
     def _cores_for_each(self, workers: int) -> int:
         """With few tasks or little memory, the cores that are left help within each path."""
-        from dask.system import CPU_COUNT
+        return max(1, min(self._wanted(), usable_cores()) // workers)
 
-        return max(1, min(self._wanted(), int(CPU_COUNT)) // workers)
+
+def usable_cores() -> int:
+    """Dask's count heeds the affinity and this process's own group, but no group above it."""
+    from dask.system import CPU_COUNT
+
+    return min([int(CPU_COUNT), *map(math.ceil, cgroups.cpu_quotas())])
