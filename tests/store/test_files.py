@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import snls
-from commands import succeed
+from commands import assert_same_bits, succeed
 from snls.store import folder
 from snls.store.files import files_at
 from snls.store.prepare import claim
@@ -53,6 +53,34 @@ def test_the_first_claim_holds_without_hard_links(tiny, monkeypatch, code):
     first, second = (claim("a.zarr", snls.Study.load(tiny), block) for block in (4, 5))
     assert first.attributes == second.attributes and second.block == 4
     assert sorted(os.listdir("a.zarr/sample")) == ["claim.json", "partial"]
+
+
+def test_what_systems_leave_in_an_empty_folder_is_left_there(tiny, run, undisturbed):
+    litter = "desktop.ini", "Desktop.ini", "._.DS_Store", ".DS_Store", ".gitkeep", ".nfs00a1"
+    for place in "a.zarr", "a-report":
+        os.makedirs(f"{place}/lost+found")
+        for name in litter:
+            Path(place, name).touch()
+    assert_same_bits(run(tiny, "a.zarr"), undisturbed)
+    for inner in "done/c", "mass/c/0", "sample/sizes":
+        Path("a.zarr", inner, "._0").touch()
+    succeed("verify", "a.zarr")
+    assert snls.report.write("a.zarr").exists() and set(litter) < set(os.listdir("a.zarr"))
+    os.makedirs("b.zarr/.git")
+    with pytest.raises(snls.InputError, match="holds something that is not an snls store"):
+        run(tiny, "b.zarr")
+
+
+@pytest.mark.parametrize("call", ["stat", "link", "open"])
+def test_a_failing_disk_is_not_taken_for_an_absent_file_or_feature(monkeypatch, call):
+    def fail(*_, **__):
+        raise OSError(errno.EIO, "Input/output error")
+
+    files = files_at("a.zarr")
+    files.begin()
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="Input/output"):
+        patch.setattr(os, call, fail)  # `open` is that of a folder, to sync it
+        files.has("a") if call == "stat" else files.create("a", b"1")
 
 
 def test_a_claim_stays_exclusive_on_afs(monkeypatch):

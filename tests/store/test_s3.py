@@ -162,3 +162,32 @@ def test_a_race_for_the_claim(answers, rival, kept):
             assert files.read("claim") == kept
         finally:
             server.shutdown()
+
+
+@pytest.mark.parametrize(("status", "code"), [(400, "ExpiredToken"), (403, "InvalidAccessKeyId")])
+def test_refused_credentials_are_never_a_missing_file(status, code):
+    import s3fs
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(status)
+            self.end_headers()
+            if self.command != "HEAD":
+                self.wfile.write(
+                    f"<Error><Code>{code}</Code><Message>no</Message></Error>".encode()
+                )
+
+        do_HEAD = do_DELETE = do_GET
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        files = files_at("s3://results/expired.zarr")
+        files._s3 = s3fs.S3FileSystem(endpoint_url=f"http://127.0.0.1:{server.server_port}")
+        try:
+            for ask in files.has, files.read, files.names, files.keys_under, files.delete:
+                with pytest.raises(OSError) as caught:
+                    ask("mass/c/0")
+                assert not isinstance(caught.value, FileNotFoundError)
+                assert "credentials" in str(caught.value), ask
+        finally:
+            server.shutdown()

@@ -1,5 +1,6 @@
 """A store's files on S3."""
 
+import errno
 import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -7,9 +8,12 @@ from itertools import islice
 from typing import Any
 
 from snls.errors import InputError
+from snls.store.litter import without_litter
 
 # What a conditional put gets if another is under way (409), or came first (412).
 _RACE_STATUSES = 409, 412
+# An expired token gets 400, and in the answer to a HEAD that says only "Bad Request".
+_REFUSAL_STATUSES = 400, 403
 _RACE_PAUSES = 0.1, 0.2, 0.5, 1, 2, 4
 
 
@@ -37,7 +41,8 @@ class Bucket:
             return []
         # A console's "Create folder" makes an object whose key is the prefix itself.
         itself = url.removeprefix("s3://") + "/"
-        return [path.rstrip("/").rpartition("/")[2] for path in paths if path != itself]
+        names = (path.rstrip("/").rpartition("/")[2] for path in paths if path != itself)
+        return without_litter(names)
 
     def keys_under(self, key: str) -> Iterator[str]:
         """Of all the files there, at any depth. One request lists a thousand."""
@@ -45,7 +50,11 @@ class Bucket:
         return (path.removeprefix(root) for path in self._call("find", f"{self.url}/{key}"))
 
     def has(self, key: str) -> bool:
-        return self._call("isfile", f"{self.url}/{key}")
+        """Not by s3fs's `isfile`, which takes any error, such as an expired token, for a no."""
+        try:
+            return self._call("info", f"{self.url}/{key}")["type"] == "file"
+        except FileNotFoundError:
+            return False
 
     def read(self, key: str) -> bytes | None:
         try:
@@ -82,16 +91,29 @@ class Bucket:
     def free_bytes(self) -> float:
         return float("inf")
 
+    def free_files(self) -> float:
+        return float("inf")
+
     def _call(self, method: str, *arguments: Any, **options: Any) -> Any:
-        from botocore.exceptions import BotoCoreError
+        from botocore.exceptions import BotoCoreError, ClientError
 
         try:
             return getattr(self._s3, method)(*arguments, **options)
-        except BotoCoreError as error:  # no credentials, or no connection
+        except (BotoCoreError, ClientError) as error:  # no valid credentials, or no connection
             raise OSError(str(error)) from error
+        except OSError as error:
+            if _status(error) not in _REFUSAL_STATUSES:
+                raise
+            reason = (
+                f"{error.strerror or error}; see that the AWS credentials are right and current"
+            )
+            raise PermissionError(errno.EACCES, reason) from error
 
 
 def _is_race(error: OSError) -> bool:
+    return isinstance(error, FileExistsError) or _status(error) in _RACE_STATUSES
+
+
+def _status(error: OSError) -> int | None:
     response = getattr(error.__cause__, "response", None) or {}
-    status = response.get("ResponseMetadata", {}).get("HTTPStatusCode")
-    return isinstance(error, FileExistsError) or status in _RACE_STATUSES
+    return response.get("ResponseMetadata", {}).get("HTTPStatusCode")

@@ -1,7 +1,9 @@
 """A store's files on a disk."""
 
+import errno
 import os
 import shutil
+import stat
 import sys
 import time
 import uuid
@@ -10,12 +12,16 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+from snls.store.litter import without_litter
+
 # Inside an array's folder, where Zarr doesn't look.
 SCRATCH = "sample/partial"
 _ABANDONED_SECONDS = 3600
 # On Windows, a file can't be replaced or deleted while it is read, nor read while it is replaced.
 _OPEN_FILES_BLOCK = sys.platform == "win32"
 _PAUSES = tuple(0.01 * 2**doublings for doublings in range(10))
+# The disk's own failures. Other codes may only mean that it doesn't offer what was asked.
+_FAILURES = errno.EIO, errno.ENOSPC, errno.EDQUOT, errno.ESTALE
 
 Result = TypeVar("Result")
 
@@ -35,7 +41,7 @@ class Folder:
 
     def names(self, key: str = "") -> list[str]:
         try:
-            return os.listdir(self._root / key)
+            return without_litter(os.listdir(self._root / key))
         except FileNotFoundError:
             return []
 
@@ -53,7 +59,11 @@ class Folder:
                 yield inner
 
     def has(self, key: str) -> bool:
-        return (self._root / key).is_file()
+        """Not by `Path.is_file`, which can take an error for a no."""
+        try:
+            return stat.S_ISREG(os.stat(self._root / key).st_mode)
+        except (FileNotFoundError, NotADirectoryError):
+            return False
 
     def read(self, key: str) -> bytes | None:
         try:
@@ -86,8 +96,18 @@ class Folder:
         _patiently((self._root / key).unlink, missing_ok=True)
 
     def free_bytes(self) -> float:
-        nearest = next(each for each in (self._root, *self._root.parents) if each.exists())
-        return shutil.disk_usage(nearest).free
+        return shutil.disk_usage(self._nearest_folder()).free
+
+    def free_files(self) -> float:
+        """How many more files and folders the file system takes; infinite if it doesn't say."""
+        if not hasattr(os, "statvfs"):  # Windows
+            return float("inf")
+        usage = os.statvfs(self._nearest_folder())
+        # One without a limit makes up its numbers: zeros, or as many free files as it has in all.
+        return usage.f_favail if 0 <= usage.f_favail < usage.f_files else float("inf")
+
+    def _nearest_folder(self) -> Path:
+        return next(each for each in (self._root, *self._root.parents) if each.exists())
 
     @contextmanager
     def _staged(self, content: bytes) -> Iterator[Path]:
@@ -116,7 +136,9 @@ def _link(source: Path, target: Path) -> bool:
         os.link(source, target)
     except FileExistsError:
         pass
-    except OSError:  # file systems refuse with many codes
+    except OSError as error:  # file systems refuse with many codes
+        if error.errno in _FAILURES:
+            raise
         return False
     return True
 
@@ -154,9 +176,12 @@ def _sync(descriptor: int) -> None:
 
 
 def _sync_folder(folder: Path) -> None:
-    with suppress(OSError):  # some systems can't, and order their entries anyway
+    try:
         descriptor = os.open(folder, os.O_RDONLY)
         try:
             _sync(descriptor)
         finally:
             os.close(descriptor)
+    except OSError as error:  # some systems can't, and order their entries anyway
+        if error.errno in _FAILURES:
+            raise

@@ -20,8 +20,6 @@ from snls.store.layout import done_array
 from snls.store.seals import parsed, without_checksum
 from snls.study.record import Record
 
-_LITTER = {".DS_Store", "Thumbs.db"}
-
 
 class Store:
     """`attributes` are the root group's, or the claim's while there is no sound root."""
@@ -188,7 +186,7 @@ def reading(files: Files) -> Iterator[None]:
 def _is_vacant(files: Files) -> bool:
     """A run that was killed before its claim leaves only its scratch files."""
     outer, inner = SCRATCH.split("/")
-    if set(files.names()) - _LITTER - {outer}:
+    if set(files.names()) - {outer}:
         return False
     try:
         return all(name.startswith(inner) for name in files.names(outer))
