@@ -123,24 +123,39 @@ def cache_folder() -> Path | None:
     same thing, and each file arrives by a rename.
     """
     identity = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
         identity.update(source.read_bytes())
     processor = llvm.get_host_cpu_name(), get_host_cpu_features(), LANE_COUNT
     settings = numba.config.CPU_NAME, numba.config.CPU_FEATURES, numba.config.BOUNDSCHECK
     identity.update(repr((sys.version, numba.__version__, processor, settings)).encode())
+    usable, faults = None, []
     for root in _cache_roots():
         folder = root / identity.hexdigest()[:20]
-        try:
-            root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # Cached code gets executed, so a folder that someone else owns is never used.
-            if hasattr(os, "getuid") and root.stat().st_uid != os.getuid():
-                continue
-            folder.mkdir(exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return None
+        if not (fault := _why_unusable(folder)):
+            usable = folder
+            break
+        faults.append(f"{root} ({fault})")
+    if faults:
+        instead = f"it goes to {usable.parent}" if usable else "each process compiles its own"
+        compiling.warn_of_cache(
+            f"the compiled kernel can't be kept in {' or '.join(faults)}, so {instead}; "
+            "set SNLS_CACHE_DIR to a folder of your own"
+        )
+    return usable
+
+
+def _why_unusable(folder: Path) -> str:
+    """Makes the folder if need be. Empty if it can hold the cache."""
+    try:
+        folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        # Cached code gets executed, so a folder that someone else owns is never used.
+        if hasattr(os, "getuid") and folder.parent.stat().st_uid != os.getuid():
+            return "another user owns it"
+        folder.mkdir(exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        return error.strerror or str(error)
+    return ""
 
 
 def _cache_roots() -> list[Path]:

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache
+from importlib import import_module
 from typing import Any
 
-from snls.kernels.compiling import listening, tell
+from snls.kernels.compiling import cache_warnings, listening, tell, warn_of_cache
 from snls.launch.progress import say
 
-_TOPIC = "snls-compiling"
+_TOPIC, _CACHE_TOPIC = "snls-compiling", "snls-cache"
 _clients: list[Any] = []  # of this process, while they listen
 
 
@@ -21,20 +22,27 @@ def _announce() -> None:
     say("Compiling the kernel for this kind of machine. It takes up to a minute, and is kept.")
 
 
-def told_to_clients() -> AbstractContextManager[None]:
+@contextmanager
+def told_to_clients() -> Iterator[None]:
     """Around a task."""
     from distributed import get_worker
 
     # A worker that is a thread of the client's process would hear its own message again.
     if _clients:
-        return nullcontext()
+        yield
+        return
     worker = get_worker()
-    return listening(lambda is_compiling: worker.log_event(_TOPIC, is_compiling))
+    import_module("snls.paths.simulator")  # which chooses the cache's folder
+    for message in cache_warnings:
+        worker.log_event(_CACHE_TOPIC, message)
+    with listening(lambda is_compiling: worker.log_event(_TOPIC, is_compiling)):
+        yield
 
 
 @contextmanager
 def heard_from_workers(client: Any) -> Iterator[None]:
     client.subscribe_topic(_TOPIC, lambda event: tell(event[1]))
+    client.subscribe_topic(_CACHE_TOPIC, lambda event: warn_of_cache(event[1]))
     _clients.append(client)
     try:
         yield
@@ -42,3 +50,4 @@ def heard_from_workers(client: Any) -> Iterator[None]:
         _clients.remove(client)
         with suppress(Exception):  # the scheduler may be lost
             client.unsubscribe_topic(_TOPIC)
+            client.unsubscribe_topic(_CACHE_TOPIC)
