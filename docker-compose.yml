@@ -26,6 +26,9 @@ services:
     command: >-
       dask worker tcp://${SNLS_HOST:-scheduler}:${SNLS_PORT:-8786} --nthreads 1
       --no-nanny --no-dashboard --dashboard-address 127.0.0.1:0
+    environment:
+      # A worker that Dask pauses near its memory limit frees nothing, so it would never go on.
+      DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE: "False"
     restart: unless-stopped
     depends_on: [scheduler]
 

@@ -55,7 +55,11 @@ def test_the_services_commands_run_a_study(tiny, undisturbed):
 
     def start(name, **options):
         words = shlex.split(found[name]["command"])
-        return started(*words, env=os.environ | {"PATH": path}, **options)
+        own = found[name].get("environment", {}) | {"PATH": path}
+        if name == "worker":  # which is over this mark from the start
+            Path("dask.yaml").write_text("distributed: {worker: {memory: {pause: 0.0001}}}")
+            own["DASK_CONFIG"] = "dask.yaml"
+        return started(*words, env=os.environ | own, **options)
 
     with ExitStack() as stack:
         for name in "scheduler", "worker", "worker":

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import signal
 import sys
 import time
@@ -13,8 +14,8 @@ import numpy as np
 import pytest
 
 import snls
-from commands import SNLS, assert_same_bits, ending_of, started
-from snls.kernels import compiling
+from commands import ROOT, SNLS, assert_same_bits, ending_of, started
+from snls.kernels import compiling, jit
 from snls.launch import progress
 from snls.launch.plan import plan_run
 from snls.paths import simulator
@@ -59,7 +60,7 @@ def test_a_task_resumes_from_any_pause_to_the_same_bits(monkeypatch):
             assert found[name].tobytes() == expected[name].tobytes(), (pause, name)
 
 
-def test_a_checkpoint_that_is_damaged_or_anothers_counts_as_absent():
+def test_a_checkpoint_that_is_damaged_or_anothers_does_not_load():
     files = files_at("a")
     files.begin()
     Checkpoint(files, 3, "me").save({"x": np.arange(99.0)})
@@ -68,6 +69,57 @@ def test_a_checkpoint_that_is_damaged_or_anothers_counts_as_absent():
     content = files.read("sample/checkpoints/3")
     files.write({"sample/checkpoints/4": content, "sample/checkpoints/3": b"\1" + content[1:]})
     assert Checkpoint(files, 3, "me").load() is Checkpoint(files, 4, "me").load() is None
+
+
+def test_a_checkpoint_that_is_dropped_is_named(store, tiny, run, undisturbed):
+    (store / "done/c/1").unlink()
+    Checkpoint(files_at(store), 1, "another release").save({"share": np.array(0.5)})
+    with pytest.warns(snls.SnlsWarning, match="the block from sample 4 on starts again"):
+        assert_same_bits(run(tiny, store), undisturbed)
+    assert not os.listdir(store / "sample/checkpoints")
+
+
+# With `write`, each study's results and some of its checkpoints. Else it resumes from those.
+ACROSS_WIDTHS = """
+import pickle, sys, numpy as np, snls
+from snls.paths import simulator
+from studies import study
+simulator._PAUSE_SECONDS = 1e-9
+noises = [{"gamma": "1/(1 + k^2)", "field": "real"}, {"kind": "multiplicative", "field": "scalar"}]
+keys = {"t_end": 0.12, "taus": [0.06, 0.03], "reference": {"tau": 0.01}}
+finer = {"schemes": ["split_exact"], "reference": {"tau": 0.01, "points": 40}}
+walls = {"points": [10, 6], "boundary": "dirichlet", "initial": "sin(x)*sin(y)", "local": "rho"}
+studies = [
+    study(problem={"points": 20}, noise={"field": "complex"}, ensemble=keys | finer),
+    study(problem={"points": 64, "components": 2}, ensemble=keys).replace({"noise": noises}),
+    study(problem=walls, ensemble=keys, output={"save": ["u"], "average": ["energy"]}),
+]
+for number, described in enumerate(studies):
+    simulate = simulator.Simulator(described)
+    if sys.argv[1] == "write":
+        simulate._only.batch_size, states = 2, []
+        results = simulate(range(5), lambda _, state: states.append(pickle.dumps(state())))
+        open(f"{number}.pickle", "wb").write(pickle.dumps((results, states)))
+        continue
+    expected, states = pickle.load(open(f"{number}.pickle", "rb"))
+    simulate._only.batch_size = 3
+    for pause in 0, 3, 7, 18:
+        shares, state = [], pickle.loads(states[pause])
+        found = simulate(range(5), lambda share, _: shares.append(share), state)
+        assert shares[0] > (pause + 0.5) / len(states), "it started again"
+        assert found.keys() == expected.keys()
+        for name in set(expected) - {"seconds"}:
+            np.testing.assert_allclose(found[name], expected[name], 1e-9, 1e-12, err_msg=name)
+"""
+
+
+@pytest.mark.cluster
+@pytest.mark.parametrize("widths", ["48", "84"])
+def test_a_checkpoint_resumes_with_the_other_vector_width(widths):
+    for lanes, action in zip(widths, ("write", "resume"), strict=True):
+        environment = os.environ | {"SNLS_LANES": lanes, "PYTHONPATH": str(ROOT / "tests")}
+        with started(sys.executable, "-c", ACROSS_WIDTHS, action, env=environment) as process:
+            assert ending_of(process, timeout=900).code == 0
 
 
 @pytest.mark.cluster
@@ -190,3 +242,23 @@ def test_a_damaged_compile_cache_costs_one_compilation(tiny, undisturbed, tmp_pa
     damaged = file.stat().st_mtime_ns
     _, mended = attempt("b.zarr", compiles=1)
     assert attempt("c.zarr", compiles=0)[1] == mended != damaged
+
+
+def test_a_cache_folder_of_another_user_is_named(monkeypatch, tmp_path):
+    monkeypatch.setattr(compiling, "cache_warnings", [])
+    monkeypatch.setattr(jit, "_cache_roots", lambda: [tmp_path / "theirs"])
+    monkeypatch.setattr(os, "getuid", lambda: tmp_path.stat().st_uid + 1)
+    with pytest.warns(snls.SnlsWarning, match=r"theirs \(another user owns it\), so each process"):
+        assert jit.cache_folder.__wrapped__() is None
+
+
+@pytest.mark.cluster
+def test_the_workers_say_once_that_they_skip_the_cache_folder(tiny, undisturbed, tmp_path):
+    Path("file").touch()
+    shutil.copytree(jit.cache_folder(), Path(f"snls-{os.getuid()}", jit.cache_folder().name))
+    places = {"SNLS_CACHE_DIR": str(tmp_path / "file/cache"), "TMPDIR": str(tmp_path)}
+    words = "run", tiny, "--workers", 2, "--paths-per-task", 1, "--no-report"
+    with started(*SNLS, *words, env=os.environ | places) as process:
+        code, _, err = ending_of(process)
+    said = f"kept in {tmp_path}/file/cache (Not a directory), so it goes to {tmp_path}/snls-"
+    assert code == 0 and err.count(said) == 1

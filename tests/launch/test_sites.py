@@ -13,7 +13,8 @@ from commands import python
 from snls.errors import InputError, RunError, SnlsWarning
 from snls.launch.cluster_file import ClusterFile
 from snls.launch.site_settings import job_class
-from snls.launch.stall import StallWatch
+from snls.launch.stall import CheckpointWatch, StallWatch
+from snls.launch.task import Report
 
 
 def load(kind, keys="", size='cores = 4\nmemory = "2GB"'):
@@ -192,3 +193,20 @@ def test_preemption_stops_only_a_run_that_gets_nowhere():
         watch.note_job(start, start + 5)
     with pytest.raises(RunError, match=r"10 jobs in turn ended early.* logs"):
         watch.note_job(6000, 6005)
+
+
+def test_work_that_is_only_redone_is_no_progress():
+    watch = CheckpointWatch(block_size=10)
+
+    def kept(share, resumed=0.0, has_dropped=False):
+        return watch.is_progress(Report(2, share, resumed, True, has_dropped))
+
+    assert kept(0.3) and kept(0.6, resumed=0.3)
+    assert not kept(0.3)  # its checkpoint has vanished
+    with pytest.warns(SnlsWarning, match="the block from sample 20 on starts again"):
+        watch.note_dropped(2)
+    assert not kept(0.3, has_dropped=True) and kept(0.5, resumed=0.3)
+    with pytest.warns(SnlsWarning):
+        watch.note_dropped(2)
+    assert not kept(0.3, has_dropped=True) and not kept(0.5, resumed=0.3)
+    assert kept(0.7, resumed=0.5)

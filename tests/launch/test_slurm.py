@@ -207,6 +207,13 @@ def test_a_banner_gets_no_other_job_cancelled_and_none_of_ours_left(monkeypatch,
     ask("scancel", other)
 
 
+def test_a_job_near_its_memory_limit_is_not_paused(tiny, undisturbed, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE", "0.01")  # as if it were at 80%
+    code, _, err = command(*words(tiny, "cores = 1"))
+    assert code == 0 and "paused" not in err
+    assert_same_bits("a.zarr", undisturbed)
+
+
 def test_a_step_that_outlasts_every_worker_ends_the_run(monkeypatch):
     def slow(u, dW, context):
         if "SLURM_JOB_ID" in os.environ:

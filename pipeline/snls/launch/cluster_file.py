@@ -13,6 +13,7 @@ from typing import Any, Self
 from snls.errors import InputError
 from snls.launch.address import default_host, host_and_port, warn_if_loopback
 from snls.launch.keys import Keys, tls_is_wanted
+from snls.launch.pauses import NO_PAUSE
 from snls.launch.site_settings import JOB_CLASSES, job_class, site_options, site_setting
 from snls.launch.walltime import settle_walltime, worker_lifetime
 from snls.study.text import read_toml, shortened, unknown
@@ -110,6 +111,9 @@ class ClusterFile:
         } | self.options
         options["python"] = shlex.quote(os.path.expanduser(options.get("python", sys.executable)))
         options["worker_extra_args"] = self._worker_arguments(keys)
+        # Last, since a queue reads no directive after the first command.
+        prologue = options.get("job_script_prologue", [])
+        options["job_script_prologue"] = [*prologue, f"export {NO_PAUSE}"]
         if keys:
             options["protocol"] = "tls"
         return job_class(self.kind)(scheduler, name=name, **options)

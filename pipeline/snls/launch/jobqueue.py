@@ -51,6 +51,7 @@ class JobPool(Pool):
         return bool(self.client.nthreads())
 
     def note_progress(self) -> None:
+        super().note_progress()
         self._stall.note_progress(time.monotonic())
 
     def fill(self) -> None:
@@ -68,6 +69,7 @@ class JobPool(Pool):
         if (now := time.monotonic()) < self._tended + _TEND_SECONDS:
             return
         self._tended, gone = now, set()
+        super().tend()
         if asking := now > self._asked + _ASK_QUEUE_SECONDS:
             self._asked = now
             if self._cluster.kind == "slurm":

@@ -39,7 +39,7 @@ class LocalPool(Pool):
         self._false_starts = 0
 
     def connect(self, client: Any, keys: Keys | None) -> None:
-        self.client = client
+        super().__init__(client)
         key_folder = str(keys.folder) if keys else None
         self._introduction = json.dumps([client.scheduler.address, key_folder]) + "\n"
         for worker in self._workers:

@@ -9,6 +9,7 @@ from typing import Any
 from snls.errors import InputError, RunError
 from snls.launch.keys import Keys
 from snls.launch.memory import machine_memory
+from snls.launch.pauses import PauseWatch
 
 _CONNECT_SECONDS = 20
 # HTTP asks for no key, so these only show things: no proxy or API, whatever Dask's settings say.
@@ -28,6 +29,7 @@ class Pool:
 
     def __init__(self, client: Any) -> None:
         self.client = client
+        self._pauses = PauseWatch(client)
 
     def threads(self) -> int:
         """How many there are, or are expected to be."""
@@ -35,7 +37,7 @@ class Pool:
 
     def memory_per_thread(self) -> int:
         """By the workers' own limits; without any, they are taken to share this machine."""
-        workers = self.client.scheduler_info()["workers"].values()
+        workers = self.client.scheduler_info(n_workers=-1)["workers"].values()
         limits = [
             each["memory_limit"] // each["nthreads"] for each in workers if each["memory_limit"]
         ]
@@ -46,10 +48,17 @@ class Pool:
         return True
 
     def tend(self) -> None:
-        """Replace lost workers. Called a few times a second."""
+        """Replace lost workers, and notice paused ones. Called a few times a second."""
+        self._pauses.check()
+
+    def take_stranded(self) -> set[Any]:
+        """The keys of tasks that wait on a paused worker, for the caller to submit again."""
+        keys, self._pauses.stranded = self._pauses.stranded, set()
+        return keys
 
     def note_progress(self) -> None:
-        """A block has finished, or a checkpoint has been written."""
+        """A block has finished, or a checkpoint has got further."""
+        self._pauses.note_progress()
 
 
 @contextmanager

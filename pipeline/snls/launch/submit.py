@@ -16,6 +16,7 @@ import numpy as np
 from snls.errors import RunError
 from snls.launch.pool import Pool
 from snls.launch.progress import Progress, readable_time, say
+from snls.launch.stall import CheckpointWatch
 from snls.launch.task import Outcome, Report, Reporting, Target, inspect_worker, run_blocks
 from snls.store.files import files_at
 from snls.store.runs import Runs
@@ -93,6 +94,7 @@ class Submission:
         self._in_flight: dict[Any, Blocks] = {}
         self._events: queue.SimpleQueue[Any] = queue.SimpleQueue()  # futures and reports
         self._failures: Counter[int] = Counter()
+        self._checkpoints = CheckpointWatch(target.block)
 
     def complete(self, blocks: np.ndarray, meanwhile: Callable[[], object] | None = None) -> None:
         """Compute the flagged blocks. `meanwhile` is called once the first are under way."""
@@ -106,6 +108,7 @@ class Submission:
                 if time.monotonic() > self._pace.deadline:
                     raise OutOfTime
                 self._pool.tend()
+                self._take_back(self._pool.take_stranded())
                 if is_due := time.monotonic() > last_round + 1:
                     threads, last_round = sum(self._ask_scheduler().values()), time.monotonic()
                 self._top_up(threads, is_due)
@@ -165,13 +168,23 @@ class Submission:
         self._in_flight[future] = blocks
         future.add_done_callback(self._events.put)
 
+    def _take_back(self, keys: set[Any]) -> None:
+        """From paused workers. The scheduler gives those no new task, but leaves them the old."""
+        for future in [each for each in self._in_flight if each.key in keys]:
+            self._waiting.extendleft(reversed(self._in_flight.pop(future)))
+            future.cancel()
+
     def _receive(self, event: Any) -> None:
         if not isinstance(event, Report):
-            self._collect(event)
-        elif any(event.block in blocks for blocks in self._in_flight.values()):
+            if event in self._in_flight:  # or else it was taken back
+                self._collect(event)
+            return
+        if event.has_dropped and event.share == 0:  # the task's first report
+            self._checkpoints.note_dropped(event.block)
+        if any(event.block in blocks for blocks in self._in_flight.values()):
             samples = self._samples_in(event.block)
             self._progress.note(event.block, event.share * samples, event.resumed * samples)
-            if event.is_kept:
+            if event.is_kept and self._checkpoints.is_progress(event):
                 self._failures.pop(event.block, None)
                 self._pool.note_progress()
 

@@ -63,6 +63,7 @@ class Report(NamedTuple):
     share: float
     resumed: float  # the share that it started from
     is_kept: bool  # whether it has just written a checkpoint
+    has_dropped: bool  # whether it found a checkpoint that it couldn't use
 
 
 class Outcome(NamedTuple):
@@ -75,7 +76,7 @@ def release() -> str:
     """The version, with a digest of the source: two checkouts can share a version."""
     digest = hashlib.sha256()
     for stage in "study", "model", "kernels", "paths", "store", "launch":
-        for source in sorted((Path(snls.__file__).parent / stage).glob("*.py")):
+        for source in sorted((Path(snls.__file__).parent / stage).rglob("*.py")):
             digest.update(source.read_text("utf-8").encode())
     return f"{snls.__version__} ({digest.hexdigest()[:8]})"
 
@@ -122,6 +123,8 @@ def run_blocks(
             for index in blocks:
                 if not (block := _Block(target, index, reporting)).is_done():
                     block.compute()
+        if _worker().status.name == "paused":  # near its memory limit, until it frees some
+            _thread.target = _thread.simulator = None
     except RunError as error:
         return Outcome(failure=f"{_this_worker()} {error}")
     except OSError as error:
@@ -142,7 +145,7 @@ class _Block:
         self._averaged_until = min(self._samples.stop, target.size) * target.has_averages
         owner = f"{target.store_id}/{target.release}/{self._averaged_until}"
         self._checkpoint = Checkpoint(_thread.files, index, owner)
-        self._resumed, self._has_checkpoint = 0.0, False
+        self._resumed, self._has_checkpoint, self._has_dropped = 0.0, False, False
         self._next_report = time.monotonic() + reporting.report_seconds
         self._next_checkpoint = time.monotonic() + reporting.checkpoint_seconds
 
@@ -155,6 +158,9 @@ class _Block:
     def compute(self) -> None:
         if state := self._checkpoint.load():
             self._resumed, self._has_checkpoint = float(state["share"]), True
+        elif self._checkpoint.exists():
+            self._has_checkpoint = self._has_dropped = True
+            self._report(0.0, is_kept=False)
         results = _thread.simulator(self._samples, self._watch, state, self._averaged_until)
         if self._averages:
             self._check_store()
@@ -177,16 +183,20 @@ class _Block:
             # On a slow disk, checkpoints come less often rather than take over.
             taken = time.monotonic() - now
             self._next_checkpoint = now + max(self._reporting.checkpoint_seconds, 10 * taken)
-        if is_kept or now > self._next_report:
+        if share > 0 and (is_kept or now > self._next_report):
             self._next_report = now + self._reporting.report_seconds
-            report = Report(self._index, share, self._resumed, is_kept)
-            _worker().log_event(self._reporting.topic, tuple(report))
+            self._report(share, is_kept)
+
+    def _report(self, share: float, is_kept: bool) -> None:
+        report = Report(self._index, share, self._resumed, is_kept, self._has_dropped)
+        _worker().log_event(self._reporting.topic, tuple(report))
 
 
 def _set_up(target: Target, study: Study) -> None:
     from snls.paths.simulator import Simulator  # only workers need the compiler
 
-    _thread.target, _thread.files = None, files_at(target.url)
+    _thread.target = _thread.simulator = None  # the last one's memory is free for the next
+    _thread.files = files_at(target.url)
     _thread.writer = BlockWriter(target.url, target.store_id, study, target.block, target.version)
     _thread.simulator = Simulator(study, threads=int(os.environ.get(CORES, 1)))
     _thread.target = target

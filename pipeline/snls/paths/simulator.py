@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from snls.kernels.advance import Batch
-from snls.kernels.lanes import WIDTH, aligned_zeros
+from snls.kernels.lanes import aligned_zeros
+from snls.kernels.layout import Layout
 from snls.kernels.measuring import ENDINGS, MARK
 from snls.model.building import equation_of
 from snls.model.moments import runs_of
@@ -64,26 +65,28 @@ class Simulator:
             name: np.zeros(variable.shape(len(samples)), variable.dtype)
             for name, variable in self._variables.items()
         }
-        if resume and resume["lanes"] != WIDTH:  # another kind of processor laid its fields out
-            resume = None
-        first_case, first_path = map(int, resume["place"]) if resume else (0, 0)
+        first_case, start, stop = map(int, resume["place"]) if resume else (0, 0, 0)
         results |= _within("result", resume or {})
         for number in range(first_case, len(self._cases)):
             case = self._only or CaseSimulator(self._cases[number], self._threads)
             index: tuple[Any, ...] = np.unravel_index(number, self._sweep_shape)
-            for start in range(first_path, len(samples), case.batch_size):
-                part = slice(start, start + case.batch_size)
+            while start < len(samples):
+                # A batch that is resumed keeps its size, which depends on the kind of processor.
+                part = slice(start, stop if resume else start + case.batch_size)
                 paths = case.start(samples[part], resume)
                 for share in case.advance(paths):
                     if watch:
                         whole = number + (start + share * len(paths.samples)) / len(samples)
-                        state = partial(_state, (number, start), results, paths)
+                        state = partial(
+                            _state, (number, part.start, part.stop), results, case, paths
+                        )
                         watch(whole / len(self._cases), state)
-                batch, resume, first_path = case.results(paths), None, 0
+                batch, resume, start = case.results(paths), None, part.stop
                 for name, variable in self._variables.items():
                     between = [slice(None)] * (variable.sample_axis - len(index))
                     results[name][(*index, *between, part)] = batch[name]
                 add_batch(results, self._averaged, index, batch, samples[part], nodes)
+            start = 0
         return results
 
 
@@ -97,12 +100,15 @@ class Paths:
     paused_at: int = -1  # in finest steps
 
 
-def _state(place: tuple[int, int], results: Arrays, paths: Paths) -> Arrays:
+def _state(place: tuple[int, ...], results: Arrays, case: "CaseSimulator", paths: Paths) -> Arrays:
+    """`place` is the case's number and the bounds of the batch. Any processor can resume it."""
     state = {"place": np.array(place), "paused_at": np.array(paths.paused_at)}
-    state["lanes"] = np.array(WIDTH)
     groups = {"result": results}
     for grid, batch in enumerate(paths.batches):
-        groups |= {f"batch{grid}": batch._asdict(), f"observed{grid}": paths.observed[grid]}
+        arrays = batch._asdict()
+        for name, layout in case.layouts(grid, batch).items():
+            arrays[name] = layout.unpack(arrays[name])
+        groups |= {f"batch{grid}": arrays, f"observed{grid}": paths.observed[grid]}
     for group, arrays in groups.items():
         state |= {f"{group}.{name}": values for name, values in arrays.items()}
     return state
@@ -130,7 +136,7 @@ class CaseSimulator:
         saved = [item for item in saved_by_python(study.output) if item != "mass_integral"]
         self.grids = [Stepping(system, saved) for system in systems]
         self._observables = self.grids[0].observables  # those that Python evaluates
-        one_state = study.problem.components * systems[-1].modes.slots
+        one_state = study.problem.components * systems[-1].modes.slot.size
         self._trail_rows = max(1, _TRAIL_BYTES // (16 * max(apart, 1) * one_state))
         one_path = sum(array.nbytes for batch in self._start(range(1)) for array in batch)
         self.batch_size = max(1, _BATCH_BYTES // one_path)
@@ -141,9 +147,20 @@ class CaseSimulator:
             paths.paused_at = int(resume["paused_at"])
             for grid, batch in enumerate(paths.batches):
                 paths.observed[grid] = _within(f"observed{grid}", resume)
-                for name, values in _within(f"batch{grid}", resume).items():
+                arrays = _within(f"batch{grid}", resume)
+                for name, layout in self.layouts(grid, batch).items():
+                    arrays[name] = layout.pack(arrays[name])
+                for name, values in arrays.items():
                     getattr(batch, name)[...] = values
         return paths
+
+    def layouts(self, grid: int, batch: Batch) -> dict[str, Layout]:
+        """Of the arrays in a batch whose order depends on the width of the processor's vectors."""
+        own, coarse = self.grids[grid].compiled.modes, self.grids[-1].compiled.modes
+        layouts = {"modes": own, "pairs": own, "sums": own, "trail": coarse}
+        if batch.integrals.shape[-1]:  # only an exact convolution has them
+            layouts["integrals"] = own
+        return layouts
 
     def advance(self, paths: Paths, until: int | None = None) -> Iterator[float]:
         """Yields the share that is done, at each pause. `until` is a finest step to stop after."""

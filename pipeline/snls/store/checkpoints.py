@@ -9,10 +9,13 @@ FOLDER = "sample/checkpoints"
 
 
 class Checkpoint(Bundle):
-    """Of one block. One that is damaged, or that another `owner` wrote, counts as absent."""
+    """Of one block. One that is damaged, or that another `owner` wrote, doesn't load."""
 
     def __init__(self, files: Files, block: int, owner: str) -> None:
         super().__init__(files, f"{FOLDER}/{block}", owner)
+
+    def exists(self) -> bool:
+        return self._files.has(self.key)
 
     def discard(self) -> None:
         with suppress(OSError):
