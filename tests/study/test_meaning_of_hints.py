@@ -70,6 +70,8 @@ def test_the_density_of_one_component_is_not_taken_for_that_of_all():
         ("problem.potential", "rho", "can't use the solution"),
         ("problem.forcing", "x*uy", "no such derivative"),
         ("problem.forcing", "u*dW", "only through [noise]"),
+        ("parameters.P0", "1/L^2", "no parameter, even one that is defined"),
+        ("sweep.w", ["L"], "no parameter, even one that is defined"),
     ],
 )
 def test_a_parameter_is_not_advised_where_it_would_freeze_a_variable_or_not_help(key, text, cause):

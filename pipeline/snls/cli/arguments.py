@@ -75,24 +75,21 @@ def selection(dataset: "xr.Dataset", choices: list[str]) -> "xr.Dataset":
     """From DIMENSION=A,B or DIMENSION=FIRST..LAST."""
     import numpy as np
 
-    from snls.study.text import plain_name, unknown
-    from snls.study.values import blame, real_value
+    from snls.study.labels import find_label, find_range
+    from snls.study.slips import split_at_commas
+    from snls.study.text import unknown
+    from snls.study.values import blame
 
     for name, text in (_pair(each, "--sel", "scheme=split,cn") for each in choices):
         if name not in dataset.indexes:
             raise InputError(unknown("dimension", name, map(str, dataset.indexes)), "--sel")
         labels, chosen = dataset[name].values, np.zeros(dataset.sizes[name], bool)
         with blame(f"--sel {name}"):
-            for item in [text] if text in labels[:1000].tolist() else items([text]):
-                if labels.dtype.kind in "if":
-                    ends = [real_value(end) for end in item.split("..")]
-                    slack = 1e-12 * max(map(abs, ends))
-                    found = (labels >= min(ends) - slack) & (labels <= max(ends) + slack)
+            for item in split_at_commas(text):
+                if labels.dtype.kind in "if" and ".." in item:
+                    chosen |= find_range(name, labels, item.split(".."))
                 else:
-                    found = np.array([plain_name(each) == plain_name(item) for each in labels])
-                if not found.any():
-                    raise InputError(unknown("value", item, map(str, labels[:20].tolist())))
-                chosen |= found
+                    chosen[find_label(name, labels, item)] = True
         dataset = dataset.isel({name: chosen})
     return dataset
 

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
-from snls.study.steps import duration, label
+from snls.study.labels import find_label
 from snls.study.text import plain_name, shortened, unknown
-from snls.study.values import blame, listed, real_value, whole_number
+from snls.study.values import blame, listed, whole_number
 
 _NUMBERS_AT_ONCE = 2**22
 
@@ -39,15 +40,9 @@ def _index(coordinate: xr.DataArray, value: Any) -> int:
         value = value.item()
     if value in labels:
         return int(labels.index(value))
-    if isinstance(labels[0], str):
-        found = [plain_name(each) == plain_name(str(value)) for each in labels]
-    else:
-        number = float(duration(value)) if coordinate.name == "tau" else real_value(value)
-        found = [math.isclose(each, number, rel_tol=1e-12) for each in labels]
-    if not any(found):
-        known = ", ".join(map(label if coordinate.name == "tau" else str, labels[:20]))
-        raise InputError(f"the store has {known}, and not {shortened(value)}")
-    return found.index(True)
+    if isinstance(value, Fraction):
+        value = float(value)
+    return find_label(str(coordinate.name), coordinate.values, str(value))
 
 
 def _done_sample(done: np.ndarray, sample: int | str) -> int:

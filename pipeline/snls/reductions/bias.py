@@ -8,11 +8,13 @@ from snls.reductions.observed import averaged_names
 from snls.reductions.results import result
 from snls.reductions.samples import Samples
 from snls.reductions.statistics import mean_and_stderr, student_quantile
+from snls.reductions.swept import sets_parameters_apart
 from snls.study.reducible import only_averaged
 from snls.study.requests import WeakError, options
 from snls.study.text import unknown
 
 
+@sets_parameters_apart
 def weak_error(dataset: xr.Dataset, *, observable: str = "mass") -> xr.Dataset:
     """By scheme and tau: the `bias` E[φ(u) − φ(u_ref)] at the last time, with `low` and `high`.
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import xarray as xr
 
-from snls.reductions.described import cell_name, cells, column, has_built_in, varying_formulas
+from snls.reductions.described import cell_name, cells, has_built_in, varying_formulas
 from snls.reductions.samples import Samples
 
 _NAMED = 10
@@ -81,7 +81,7 @@ def left_domain_column(
     tally = ended(samples, "undefined_time", owners, time)
     if tally is None or not tally.counts.any():
         return {}
-    return {column(samples.dataset, "left_domain"): tally.counts / samples.count}
+    return {"left_domain": tally.counts / samples.count}
 
 
 def note_not_finite(samples: Samples, values: xr.DataArray) -> None:

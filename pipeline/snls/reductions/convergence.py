@@ -6,13 +6,14 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
-from snls.reductions.described import column, error_norm, record_of
+from snls.reductions.described import error_norm, record_of
 from snls.reductions.fitting import bounds_advice, points_to_fit
 from snls.reductions.log_errors import log_errors
 from snls.reductions.refinement import Grids, Steps, refinement
 from snls.reductions.results import result
 from snls.reductions.samples import Samples
 from snls.reductions.statistics import mean_and_stderr, slope
+from snls.reductions.swept import sets_parameters_apart
 from snls.study.requests import Order, StrongError, options
 from snls.study.steps import duration
 
@@ -23,6 +24,7 @@ _TIME_INCLUDES = (
 )
 
 
+@sets_parameters_apart
 def strong_error(
     dataset: xr.Dataset, *, r: float = 1, at: str = "end", discount: bool = False
 ) -> xr.Dataset:
@@ -35,6 +37,7 @@ def strong_error(
     return result(samples, _errors(samples, wanted), wanted.name, **_described(dataset, wanted))
 
 
+@sets_parameters_apart
 def order(
     dataset: xr.Dataset,
     *,
@@ -74,8 +77,8 @@ def order(
     table = _like(template, order=slope(x, y, used), low=low, high=high, steps=used.sum(-1))
     table = table.assign(left_out=template)
     slopes = _neighbour_slopes(x, np.where(used, y, np.nan), chosen.values)
-    table[column(dataset, "slopes")] = template.copy(data=slopes)
-    table[column(dataset, "doubtful")] = points["in doubt"]
+    table["slopes"] = template.copy(data=slopes)
+    table["doubtful"] = points["in doubt"]
     limits = {key: float(value) for key, value in wanted if key in bounds and value}
     described = _described(dataset, wanted) | limits | {"along": wanted.along}
     return result(samples, table, wanted.name, **described)
@@ -102,6 +105,7 @@ def _neighbour_slopes(x: np.ndarray, y: np.ndarray, chosen: np.ndarray) -> np.nd
     return np.array(texts, object).reshape(slopes.shape[:-1])
 
 
+@sets_parameters_apart
 def cost(dataset: xr.Dataset) -> xr.Dataset:
     """By scheme and tau: the total stepping `seconds` beside the mean final `error`.
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from snls.reductions.swept import short_name
 from snls.study.sources import every_source, plain_key, varying_keys
 from snls.study.steps import label
 
@@ -76,5 +77,5 @@ def cell_name(cell: xr.Dataset | xr.DataArray, *skipped: str) -> str:
     for key, value in cell.coords.items():
         if value.ndim == 0 and key not in ("time", "sample", *skipped):
             shown = label(value.item()) if key == "tau" else value.item()
-            words.append(str(shown) if key == "scheme" else f"{key} = {shown}")
+            words.append(str(shown) if key == "scheme" else f"{short_name(key)} = {shown}")
     return f"{', '.join(words)}: " if words else ""

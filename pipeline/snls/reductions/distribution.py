@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from snls.reductions.census import ended_columns, note_not_finite
-from snls.reductions.described import column
 from snls.reductions.observed import in_parts, observed_number
 from snls.reductions.results import as_table
 from snls.reductions.samples import Samples
 from snls.reductions.statistics import proportion_interval, quantiles
+from snls.reductions.swept import sets_parameters_apart
 from snls.study.requests import Histogram, options
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
@@ -18,6 +18,7 @@ QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 _ROUNDING = 1e-12
 
 
+@sets_parameters_apart
 def histogram(
     dataset: xr.Dataset, *, observable: str = "mass", bins: int | Iterable[float] | None = None
 ) -> xr.Dataset:
@@ -31,16 +32,15 @@ def histogram(
     wanted = options(Histogram, observable=observable, bins=bins)
     samples, name = Samples(dataset), wanted.observable
     observed_number(dataset, name)
-    values, along = samples.last(name), column(dataset, "bin")
+    values = samples.last(name)
 
     def statistic(rows: np.ndarray) -> dict[str, np.ndarray]:
-        found = _densities(rows, wanted.bins) | _quantiles(rows)
-        return {column(dataset, key): each for key, each in found.items()}
+        return _densities(rows, wanted.bins) | _quantiles(rows)
 
-    table = samples.reduce(statistic, values, combine=in_parts, along=along)
-    table = table.assign_coords({along: 1 + np.arange(table.sizes[along])})
+    table = samples.reduce(statistic, values, combine=in_parts, along="bin")
+    table = table.assign_coords(bin=1 + np.arange(table.sizes["bin"]))
     endings = ended_columns(samples, [name], table)
-    fewest = int(table[column(dataset, "count")].sum(along).min())
+    fewest = int(table["count"].sum("bin").min())
     if fewest < samples.count:
         note_not_finite(samples, values)
         samples.note(

@@ -7,11 +7,12 @@ import xarray as xr
 
 from snls.errors import InputError
 from snls.reductions.census import ended, ended_columns, left_domain_column, note_not_finite
-from snls.reductions.described import cells, column
+from snls.reductions.described import cells
 from snls.reductions.observed import observed_number, parameters_of
 from snls.reductions.results import as_table
 from snls.reductions.samples import Samples, loaded
 from snls.reductions.statistics import proportion_interval
+from snls.reductions.swept import sets_parameters_apart
 from snls.study.formula import Node, parse
 from snls.study.reducible import EVENT_CONSTANTS, NO_VARIABLE
 from snls.study.requests import Blowup, Probability, options
@@ -19,6 +20,7 @@ from snls.study.rounding import evaluate_mixed
 from snls.study.values import blame
 
 
+@sets_parameters_apart
 def probability(dataset: xr.Dataset, *, event: str) -> xr.Dataset:
     """By scheme, tau and time: the `proportion` of paths on which `event` holds, with `low`,
     `high`, their `count`, `blown_up` and `samples`.
@@ -47,6 +49,7 @@ def probability(dataset: xr.Dataset, *, event: str) -> xr.Dataset:
     return as_table(samples, table.assign(endings), wanted.name, event=wanted.event)
 
 
+@sets_parameters_apart
 def blowup(dataset: xr.Dataset) -> xr.Dataset:
     """By scheme, tau and time: the `proportion` of paths that have blown up, with `low`, `high`,
     their `count` and `samples`. `which` names the first ten of them, earliest first.
@@ -62,7 +65,7 @@ def blowup(dataset: xr.Dataset) -> xr.Dataset:
     for index, count in zip(cells(counts), counts.values.flat, strict=True):
         which[tuple(index.values())] = tally.named(index, count)
     table = _proportions(samples, counts)
-    table[column(dataset, "which")] = counts.copy(data=which)
+    table["which"] = counts.copy(data=which)
     return as_table(samples, table.assign(left_domain_column(samples, [""], time)), Blowup.name)
 
 
@@ -98,6 +101,6 @@ def _proportions(samples: Samples, hits: xr.DataArray) -> xr.Dataset:
         "proportion": hits / samples.count,
         "low": hits.copy(data=low),
         "high": hits.copy(data=high),
-        column(samples.dataset, "count"): hits,
+        "count": hits,
     }
     return xr.Dataset(table)

@@ -5,14 +5,16 @@ import xarray as xr
 
 from snls.errors import InputError
 from snls.reductions.census import ended_columns, note_not_finite
-from snls.reductions.described import column, record_of
+from snls.reductions.described import record_of
 from snls.reductions.observed import AVERAGES, averaged_names, in_parts, observed
 from snls.reductions.results import as_table
 from snls.reductions.running_moments import RunningMoments, estimates
 from snls.reductions.samples import Samples, loaded
+from snls.reductions.swept import sets_parameters_apart
 from snls.study.requests import Mean, options
 
 
+@sets_parameters_apart
 def mean(dataset: xr.Dataset, *, observable: str = "mass") -> xr.Dataset:
     """By scheme, tau, time and the variable's own dimensions: `mean`, `stderr`, `low`, `high`,
     `variance`, `variance_low`, `variance_high`, `blown_up` and `samples`.
@@ -29,7 +31,7 @@ def mean(dataset: xr.Dataset, *, observable: str = "mass") -> xr.Dataset:
         cell, summary = _streamed(samples, observed(dataset, name))
 
     found = estimates(summary[0], summary[1], summary[2], samples.count)
-    table = xr.Dataset({column(dataset, key): cell.copy(data=each) for key, each in found.items()})
+    table = xr.Dataset({key: cell.copy(data=each) for key, each in found.items()})
     endings = ended_columns(samples, [name], table)
     not_finite = ~np.isfinite(table["mean"])
     if is_averaged and (not_finite & (sum(endings.values()) == 0)).any():

@@ -12,11 +12,13 @@ from snls.reductions.refinement import Steps
 from snls.reductions.results import result
 from snls.reductions.samples import Samples
 from snls.reductions.statistics import proportion_interval, quantiles, slope
+from snls.reductions.swept import sets_parameters_apart
 from snls.study.requests import Exceedance, Pathwise, StrongError, options
 
 _LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 
+@sets_parameters_apart
 def exceedance(
     dataset: xr.Dataset,
     *,
@@ -46,6 +48,7 @@ def exceedance(
     return result(samples, xr.Dataset(table), wanted.name, norm=error_norm(dataset))
 
 
+@sets_parameters_apart
 def pathwise(dataset: xr.Dataset, *, delta: float = 0.5, at: str = "end") -> xr.Dataset:
     """By scheme and quantile: each path's own `order`, and its `constant` sup_τ error/τ^δ.
 

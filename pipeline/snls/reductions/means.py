@@ -10,9 +10,11 @@ from snls.reductions.described import record_of
 from snls.reductions.results import result
 from snls.reductions.samples import Samples, loaded
 from snls.reductions.statistics import mean_and_stderr
+from snls.reductions.swept import sets_parameters_apart
 from snls.study.requests import ExponentialMoment, Moments, options
 
 
+@sets_parameters_apart
 def mass(dataset: xr.Dataset) -> xr.Dataset:
     """By scheme, tau and time: `mean`, `stderr`, `median`, `exact`, `blown_up` and `samples`.
 
@@ -52,6 +54,7 @@ def _obeys_equation(dataset: xr.Dataset) -> xr.DataArray | bool:
     return ~dataset["scheme"].isin(own) if own and "scheme" in dataset.coords else True
 
 
+@sets_parameters_apart
 def moments(
     dataset: xr.Dataset,
     *,
@@ -79,6 +82,7 @@ def moments(
     return result(samples, table.rename(mean="moment"), "moments")
 
 
+@sets_parameters_apart
 def exponential_moment(
     dataset: xr.Dataset, *, mu: float | Iterable[float] | None = None
 ) -> xr.Dataset:

@@ -4,7 +4,6 @@ from typing import Any
 
 import xarray as xr
 
-from snls.reductions.described import column
 from snls.reductions.endings import ended_shares
 from snls.reductions.samples import Samples
 from snls.study.requests import REQUESTS
@@ -35,5 +34,4 @@ def _with_endings_apart(samples: Samples, table: xr.Dataset, coupled: bool) -> x
     time = table["time"] if "time" in table.dims else samples.last_time
     if (shares := ended_shares(samples, coupled, time)) is None:
         return table
-    left_domain = column(table, "left_domain")
-    return table.assign({"blown_up": shares["blown_up"], left_domain: shares["left_domain"]})
+    return table.assign(shares.data_vars)

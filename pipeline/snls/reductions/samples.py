@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError, RunError, warn
+from snls.reductions.swept import short_name
 from snls.store.damage import repair_command
 
 # Rows of all the samples of some cells, to named results with one row for each cell.
@@ -27,7 +28,7 @@ class Samples:
             raise InputError("expected the Dataset of a store, or a selection from it")
         for name, size in dataset.sizes.items():
             if not size:
-                raise InputError("the selection is empty", str(name))
+                raise InputError("the selection is empty", short_name(name))
         if "done" in dataset and set(dataset["done"].dims) - {"sample"}:
             raise InputError(
                 "this Dataset was put together from several stores, as by xr.concat, which can't "
@@ -140,7 +141,7 @@ def _check_description(dataset: xr.Dataset) -> None:
         is_blank = values.dtype.kind in "OTU" and np.all(values == "")
         is_nan = values.dtype.kind == "f" and np.isnan(values).all()
         if is_blank or is_nan or (name in ("sample", "points") and np.any(values == -1)):
-            raise _damaged(f"the coordinate {name} has lost its values", dataset)
+            raise _damaged(f"the coordinate {short_name(name)} has lost its values", dataset)
     for name in _CONSTANTS:
         is_constant = name in dataset and "sample" not in dataset[name].dims
         # From format 2 on, NaN rates say that the equation has no trace formula.

@@ -13,10 +13,11 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from snls.reductions.described import column
+from snls.reductions.swept import short_name
 from snls.report import latex, looks
 from snls.report.looks import house_style as house_style
-from snls.report.tables import SYMBOLS, readable
+from snls.report.tables import SYMBOLS
+from snls.study.labels import digits_of
 from snls.study.steps import step_labels
 
 _SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
@@ -43,8 +44,7 @@ def by_scheme(result: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
 
 
 def left_domain(result: xr.Dataset) -> bool:
-    name = column(result, "left_domain")
-    return name in result and bool(result[name].any())
+    return "left_domain" in result and bool(result["left_domain"].any())
 
 
 def error_word(result: xr.Dataset) -> str:
@@ -83,16 +83,21 @@ def share(value: float) -> str:
 
 
 def setting(name: str, value: Any, among: Iterable[Any] = ()) -> str:
-    """A step is spelled like those that it is `among`."""
+    """A step is spelled like those that it is `among`, and a number so as to differ from them."""
     if name == "scheme":
         return str(value)
-    shown = step_names([value, *among])[0] if name == "tau" else readable(value)
+    if name == "tau":
+        shown = step_names([value, *among])[0]
+    elif isinstance(value, float):
+        shown = f"{value:.{digits_of('', [value, *among])}g}"
+    else:
+        shown = str(value)
     name = "t" if name == "time" else symbol(name)
     return f"{name} = {shown if len(shown) <= 32 else shown[:31] + '…'}"
 
 
 def symbol(name: str) -> str:
-    return SYMBOLS.get(name, name)
+    return SYMBOLS.get(short_name(name), short_name(name))
 
 
 def step_names(taus: Iterable[float]) -> list[str]:

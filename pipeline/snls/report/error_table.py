@@ -8,6 +8,7 @@ import xarray as xr
 from snls.errors import SnlsWarning
 from snls.reductions.catalogue import apply
 from snls.reductions.described import cells
+from snls.reductions.swept import with_full_keys
 from snls.report import canvas, latex
 from snls.report.tables import readable
 from snls.study.requests import Order, Request, StrongError
@@ -57,11 +58,11 @@ def fits_of(part: xr.Dataset, orders: xr.Dataset | None) -> xr.Dataset | None:
 
 def for_request(dataset: xr.Dataset, wanted: Request, result: xr.Dataset) -> str:
     """The table of errors, or of an order with the errors that it fits. Empty for others."""
-    errors, orders = result, None
+    errors, orders = with_full_keys(result), None
     if isinstance(wanted, Order) and wanted.along == "tau":
         shared = {key: getattr(wanted, key) for key in StrongError.model_fields}
         with warnings.catch_warnings(action="ignore", category=SnlsWarning):  # the order gave them
-            errors, orders = apply(dataset, StrongError(**shared)), result
+            errors, orders = with_full_keys(apply(dataset, StrongError(**shared))), errors
         errors = errors.sel({name: orders[name] for name in orders.dims})
     return as_latex(errors, orders) if has_layout(errors) else ""
 

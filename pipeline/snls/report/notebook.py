@@ -6,7 +6,6 @@ from snls.reductions.described import record_of
 from snls.report import tables
 from snls.report.page import render
 from snls.report.sections import title_of
-from snls.report.tables import Table
 from snls.study.outline import as_html, without_mathematics
 
 _MOST_ROWS = 40
@@ -41,7 +40,7 @@ def _reduction(result: xr.Dataset, plain: str) -> str:
     page = render(
         "result.html",
         title=title_of(result),
-        table=Table(table.columns, table.rows[:_MOST_ROWS]),
+        table=table.first(_MOST_ROWS),
         count=count,
         notes=result.attrs.get("notes", "").splitlines(),
         plain=plain,

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from snls.reductions.described import cells, column
+from snls.reductions.described import cells
 from snls.report import canvas, looks
 from snls.report.sheet import Sheet, share_limits
 
@@ -124,13 +124,13 @@ def _box(panel: Axes, row: int, levels: np.ndarray, scheme: str) -> None:
 
 
 def histogram(sheet: Sheet, result: xr.Dataset) -> Axes:
-    names = {name: column(result, name) for name in ("density", "left", "right", "count")}
-    along = str(result[names["density"]].dims[-1])
-    panels = sheet.facets(canvas.outer_steps(result, sheet.is_single), "scheme", along)
+    panels = sheet.facets(canvas.outer_steps(result, sheet.is_single), "scheme", "bin")
     for panel, part in panels:
         lost = []
         for scheme, bins in canvas.by_scheme(part):
-            density, left, right, count = (bins[name].values for name in names.values())
+            density, left, right, count = (
+                bins[name].values for name in ("density", "left", "right", "count")
+            )
             if missing := 1 - count.sum() / bins["samples"].values.max():
                 lost.append(f"{scheme}: {canvas.share(missing)}")
             look = looks.look(panel, scheme, marker="")

@@ -4,7 +4,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from snls.reductions.described import column
 from snls.reductions.endings import LEFT_DOMAIN
 from snls.reductions.statistics import student_quantile
 from snls.report import canvas, looks
@@ -152,7 +151,7 @@ def _curves(panel: Axes, part: xr.Dataset, name: str, with_fate: bool) -> None:
 
 def _fate(curve: xr.Dataset, name: str) -> str:
     fates = []
-    endings = {"blown_up": "{} blow up", column(curve, "left_domain"): f"{LEFT_DOMAIN} on {{}}"}
+    endings = {"blown_up": "{} blow up", "left_domain": f"{LEFT_DOMAIN} on {{}}"}
     for ending, words in endings.items():
         if ending in curve and (share := float(curve[ending][-1])):
             by = curve["time"].values[int(curve[ending].values.argmax())]

@@ -13,6 +13,7 @@ import xarray as xr
 from snls.reductions.endings import domain_notes
 from snls.reductions.resolution import resolution_warnings
 from snls.reductions.samples import Samples
+from snls.reductions.swept import with_full_keys
 from snls.report.tables import Table, table_of
 from snls.store.damage import damaged
 from snls.store.findings import Findings, read_findings
@@ -56,7 +57,7 @@ def overview_of(store: Store, dataset: xr.Dataset) -> Overview:
         outline.parameters(record),
         samples.count,
         dataset.sizes["sample"],
-        _blow_ups(samples),
+        _blow_ups(Samples(with_full_keys(dataset))),
         domain_notes(samples) + domain_notes(samples, "reference_"),
         findings.warnings(),
         _other_checks(findings, record),
@@ -96,7 +97,7 @@ def _blow_ups(samples: Samples) -> Table | None:
     counts = {column: count(name) for name, column in columns.items() if name in samples.dataset}
     table = table_of(xr.Dataset(counts))
     rows = [row for row in table.rows if any(row[-len(counts) :])]
-    return Table(table.columns, rows) if rows else None
+    return table._replace(rows=rows) if rows else None
 
 
 def _study_files(store: Store) -> dict[str, bytes]:

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from snls import reductions
 from snls.errors import InputError
 from snls.reductions.catalogue import apply
+from snls.reductions.swept import with_full_keys
 from snls.report import of_saved, over_paths, over_steps, over_time
 from snls.report.sheet import Sheet, Target
 from snls.store.dataset import snapshot
@@ -150,6 +151,7 @@ def _reduced(name: str, results: xr.Dataset, options: dict[str, Any]) -> xr.Data
 
 def _complete(result: xr.Dataset, needs: tuple[str, ...]) -> xr.Dataset:
     """A dimension of which one value was selected comes back, with that value."""
+    result = with_full_keys(result)
     if "time" in needs and "time" not in result.coords and "time" in result.attrs:
         result = result.assign_coords(time=result.attrs["time"])
     for name in "scheme", *needs:

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from snls.reductions.described import column, error_norm, record_of, reference_of
+from snls.reductions.described import error_norm, record_of, reference_of
 from snls.reductions.samples import Samples
+from snls.reductions.swept import with_full_keys
 from snls.report import error_table, tables
 from snls.report.canvas import NORMS
 from snls.report.sections import heading
@@ -60,15 +61,16 @@ class _Block:
     def first(self, count: int) -> "_Block":
         if (rest := len(self.table.rows) - count) <= 0:
             return self
-        table = Table(self.table.columns, self.table.rows[:count])
+        table = self.table.first(count)
         omitted = [f"{rest:,} more row{'s' * (rest > 1)}", *self.omitted]
         return _Block(self.wanted, self.title, table, omitted, self.remark)
 
 
 def run_summary(dataset: xr.Dataset, results: dict[Request, xr.Dataset]) -> str:
     """The most important tables that fit, then what their numbers mean."""
+    results = {wanted: with_full_keys(result) for wanted, result in results.items()}
     ranked = sorted(results, key=lambda wanted: _MOST_IMPORTANT_FIRST.index(wanted.name))
-    samples = Samples(dataset)
+    samples = Samples(with_full_keys(dataset))
     blow_ups = _blow_ups(samples)
     if not blow_ups and any(wanted.name == "blowup" for wanted in ranked):
         blow_ups = "No path blew up."  # in place of a table of zeros
@@ -122,7 +124,7 @@ def _block(wanted: Request, result: xr.Dataset) -> _Block:
     columns = len(table.columns)
     for names in _DISPENSABLE:
         if _width(table) > WIDTH:
-            table = table.without(*(column(result, name) for name in names))
+            table = table.without(*names)
     omitted += ["some columns"] * (len(table.columns) < columns)
     title = heading(wanted) + (f" at {', '.join(place)}" if place else "")
     return _Block(wanted, title, table, omitted, result.attrs.get("remark", ""))

@@ -15,6 +15,7 @@ from snls.reductions.catalogue import apply
 from snls.reductions.described import error_norm, reference_of, sweeps_grids
 from snls.reductions.samples import Samples
 from snls.reductions.statistics import mean_and_stderr
+from snls.reductions.swept import with_full_keys
 from snls.report import canvas, error_table, fields, one_path, over_paths, over_time, plots, tables
 from snls.report.sheet import Page, Sheet
 from snls.report.tables import Table, readable, summary, table_of
@@ -100,7 +101,8 @@ def section_names(requests: Iterable[Request]) -> Iterator[str]:
 
 
 def build_sections(dataset: xr.Dataset, results: dict[Request, xr.Dataset]) -> list[Section]:
-    sections = []
+    dataset, sections = with_full_keys(dataset), []
+    results = {wanted: with_full_keys(result) for wanted, result in results.items()}
     with canvas.house_style():
         for name, (wanted, result) in zip(section_names(results), results.items(), strict=True):
             figure = _figure(dataset, wanted, results)
@@ -161,7 +163,7 @@ def _sibling(
         if type(other) is kind and shared.items() <= dict(other).items() and is_in_time:
             return found, True
     with warnings.catch_warnings(action="ignore", category=SnlsWarning):
-        return apply(dataset, kind(**shared)), False
+        return with_full_keys(apply(dataset, kind(**shared))), False
 
 
 def _error_table(dataset: xr.Dataset, wanted: Request, results: dict[Request, xr.Dataset]) -> str:

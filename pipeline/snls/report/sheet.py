@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
 from snls.errors import InputError
+from snls.reductions.swept import has_namesake, public_names
 from snls.report import canvas
 
 Target = Axes | Iterable[Axes] | FigureBase | None
@@ -73,7 +74,8 @@ class Sheet:
         first = next(iter(result.data_vars.values()))
         sizes = {str(name): size for name, size in first.sizes.items() if name not in within}
         cells = list(np.ndindex(*sizes.values()))
-        firsts = (f"{n}={result[n].values.tolist()[0]!r}" for n in sizes if sizes[n] > 1)
+        public = public_names([*result.variables, *sizes])
+        firsts = (f"{public[n]}={result[n].values.tolist()[0]!r}" for n in sizes if sizes[n] > 1)
         count = min(len(cells), canvas.MOST_PANELS) if self.is_own else len(cells)
         axes = self.panels(count, f", or choose one, as in .sel({', '.join(firsts)})")
         if len(cells) > count:
@@ -83,7 +85,11 @@ class Sheet:
             part = result.isel(dict(zip(sizes, cell, strict=True)))
             chosen = [str(name) for name, each in result.coords.items() if each.ndim == 0]
             names = [*sizes, *chosen]
-            if words := [canvas.setting(n, part[n].item(), result[n].values.flat) for n in names]:
+            words = []
+            for name in names:
+                setting = canvas.setting(name, part[name].item(), result[name].values.flat)
+                words.append(f"swept {setting}" if has_namesake(name, public) else setting)
+            if words:
                 panel.set_title(canvas.plain(", ".join(words)), wrap=True)
             panels.append((panel, part))
         return panels

@@ -10,8 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from snls.reductions.described import column
+from snls.reductions.swept import (
+    has_namesake,
+    is_parameter,
+    public_names,
+    short_name,
+    with_full_keys,
+)
 from snls.report import latex
+from snls.study.labels import digits_of
 from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.steps import label, step_labels
 
@@ -36,10 +43,23 @@ _MOST_FIELD_ROWS = 200_000
 class Table(NamedTuple):
     columns: list[str]
     rows: list[tuple[Any, ...]]
+    coordinates: tuple[str, ...] = ()  # the columns that label the rows
+
+    def names(self) -> list[str]:
+        """Of the columns, as users see them."""
+        public = public_names(self.columns)
+        return [public[name] for name in self.columns]
+
+    def digits(self, name: str) -> int:
+        """Labels get enough significant digits to differ, so that each can be selected."""
+        if name not in self.coordinates:
+            return _digits(name)
+        return digits_of(name, (each for each in self.values(name) if isinstance(each, float)))
 
     def cells(self) -> list[list[str]]:
         """For people: rounded, and with step sizes as they are written."""
-        cells = [list(map(readable, row, self.columns)) for row in self.rows]
+        digits = list(map(self.digits, self.columns))
+        cells = [list(map(readable, row, self.columns, digits)) for row in self.rows]
         if "tau" in self.columns and self.rows:
             at = self.columns.index("tau")
             steps = (tau for tau in self.values("tau") if isinstance(tau, float))  # or a blank
@@ -52,7 +72,10 @@ class Table(NamedTuple):
     def without(self, *names: str) -> "Table":
         kept = [at for at, name in enumerate(self.columns) if name not in names]
         rows = [tuple(row[at] for at in kept) for row in self.rows]
-        return Table([self.columns[at] for at in kept], rows)
+        return Table([self.columns[at] for at in kept], rows, self.coordinates)
+
+    def first(self, count: int) -> "Table":
+        return self._replace(rows=self.rows[:count])
 
     def values(self, name: str) -> set[Any]:
         return {row[self.columns.index(name)] for row in self.rows}
@@ -63,7 +86,13 @@ class Table(NamedTuple):
         return self.without(*(name for name in present if not any(self.values(name))))
 
     def headings(self) -> list[str]:
-        return [_HEADINGS.get(name, name.replace("_", " ")) for name in self.columns]
+        def heading(name: str) -> str:
+            short = short_name(name)
+            words = (SYMBOLS if is_parameter(name) else _HEADINGS).get(short, short)
+            swept = "swept " if has_namesake(name, self.columns) else ""
+            return swept + words.replace("_", " ")
+
+        return list(map(heading, self.columns))
 
     def is_numeric(self) -> list[bool]:
         return [not isinstance(value, str) for value in self.rows[0]]
@@ -71,11 +100,13 @@ class Table(NamedTuple):
 
 def table_of(result: xr.Dataset) -> Table:
     """One row for each cell: its coordinates, then the variables."""
+    result = with_full_keys(result)
     first = next(iter(result.data_vars.values()))
     chosen = [name for name in result.coords if name not in first.dims]
     names = [*chosen, *first.dims, *result.data_vars]
     columns = [result[name].variable.set_dims(first.sizes).values.ravel() for name in names]
-    return Table(list(map(str, names)), list(zip(*map(np.ndarray.tolist, columns), strict=True)))
+    rows = list(zip(*map(np.ndarray.tolist, columns), strict=True))
+    return Table(list(map(str, names)), rows, tuple(map(str, result.coords)))
 
 
 def field_dimensions(result: xr.Dataset) -> list[str]:
@@ -98,11 +129,10 @@ def is_large_field(result: xr.Dataset) -> bool:
 
 def summary(result: xr.Dataset) -> Table:
     """The last time of the outermost steps; of an exceedance or a field, of the finest step."""
+    result = with_full_keys(result)
     kind, space = result.attrs.get("reduction"), field_dimensions(result)
     if kind == "histogram":  # its quantiles, which are the same in every bin
-        along = result[column(result, "density")].dims[-1]
-        result = result.drop_vars([column(result, name) for name in _BIN_COLUMNS])
-        result = result.isel({along: 0}, drop=True)
+        result = result.drop_vars(_BIN_COLUMNS).isel(bin=0, drop=True)
     if space:
         count = (8, 3, 2)[len(space) - 1]
         thinned = {name: slice(None, None, -(-result.sizes[name] // count)) for name in space}
@@ -114,20 +144,20 @@ def summary(result: xr.Dataset) -> Table:
     if kind == "exceedance":
         shares = result["proportion"].isel(tau=[-1])
         result = xr.Dataset({f"C = {C:g}": shares.sel(C=C, drop=True) for C in shares["C"].values})
-    for name in "left_out", column(result, "doubtful"):
+    for name in "left_out", "doubtful":
         if name in result and not result[name].values.astype(bool).any():
             result = result.drop_vars(name)
     return table_of(result)
 
 
-def readable(value: Any, name: str = "") -> str:
+def readable(value: Any, name: str = "", digits: int = 0) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not isinstance(value, float):
         return str(value)
     if name == "tau" and math.isfinite(value):
         return label(value)
-    return f"{value:.{_digits(name)}g}"
+    return f"{value:.{digits or _digits(name)}g}"
 
 
 def _digits(name: str) -> int:
@@ -135,7 +165,7 @@ def _digits(name: str) -> int:
 
 
 def as_text(table: Table) -> str:
-    lines = [table.columns, *table.cells()]
+    lines = [table.names(), *table.cells()]
     widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
     align = [str.rjust if numeric else str.ljust for numeric in table.is_numeric()]
     return "".join(
@@ -152,7 +182,7 @@ def as_csv(table: Table) -> str:
 
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
-        map(inert, row) for row in [table.columns, *table.rows]
+        map(inert, row) for row in [table.names(), *table.rows]
     )
     return text.getvalue()
 
@@ -165,8 +195,15 @@ def as_json(table: Table) -> str:
             return None if math.isnan(value) else str(value)
         return value
 
-    records = (dict(zip(table.columns, map(strict, row), strict=True)) for row in table.rows)
+    names = table.names()
+    records = (dict(zip(names, map(strict, row), strict=True)) for row in table.rows)
     return "[\n" + ",\n".join(map(json.dumps, records)) + "\n]\n"
+
+
+def _digits_in_print(table: Table, name: str) -> int:
+    """Five at most, unless labels would then look alike."""
+    digits = table.digits(name)
+    return digits if digits > _digits(name) else min(digits, 5)
 
 
 def as_latex(table: Table) -> str:
@@ -185,7 +222,7 @@ def as_latex(table: Table) -> str:
         elif name == "tau":
             columns.append(["--" if word == "nan" else latex.step(word) for word in written])
         else:
-            columns.append(latex.numbers(each, min(_digits(name), 5)))
+            columns.append(latex.numbers(each, _digits_in_print(table, name)))
         alignment += "l" if is_text or name == "tau" else "r"
     head = [list(map(latex.text, table.headings()))]
     foot = [[latex.across(latex.text("; ".join(shared)), len(columns), "l")]] if shared else []

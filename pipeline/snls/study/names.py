@@ -13,13 +13,6 @@ _OTHER_STORED = (
     *("scheme", "tau", "sample", "time", "axis", "fields", "unconverged_time"),
     *("initial_mass", "trace_q", "mass_input_rate", "mass_decay_rate", "lipschitz_constant"),
 )
-# A swept dimension sits beside these in the results of reductions.
-REDUCED = (
-    *("mean", "stderr", "median", "exact", "blown_up", "samples", "low", "high", "order", "steps"),
-    *("left_out", "proportion", "delta", "C", "quantile", "constant", "bias", "resolved"),
-    *("moment", "norm", "p", "mu", "mu_bound", "top_share", "part"),
-    *("order_low", "order_high", "constant_low", "constant_high", "seconds_stderr"),
-)
 
 
 def is_dataset_name(name: str) -> bool:

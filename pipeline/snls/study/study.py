@@ -10,9 +10,9 @@ from pydantic import PlainValidator, model_validator
 
 from snls.errors import InputError
 from snls.study import equation_keys, limits, misplaced, reader, sweeps
-from snls.study.extensions import Observable
 from snls.study.formula import RESERVED
-from snls.study.names import ALWAYS_SAVED, OBSERVABLE_NAMES, is_dataset_name
+from snls.study.name_clashes import check_stored_names
+from snls.study.names import ALWAYS_SAVED, OBSERVABLE_NAMES
 from snls.study.observables import check_observables, shapes_of
 from snls.study.reducible import check_requests
 from snls.study.requests import Request, request
@@ -98,6 +98,7 @@ class Study(Section):
         self._check_names()
         equation_keys.check_lists(dict(self))
         self._check_observables()
+        check_stored_names(self)
         tables = self.problem, self.ensemble, self.output, self.sweep
         check_requests(
             self.reductions, *tables, shapes_of(self), self.output.average, self.parameters
@@ -112,10 +113,6 @@ class Study(Section):
         return self
 
     def _check_sweep(self) -> None:
-        with blame("sweep"):
-            sweeps.check_dimensions(
-                self.sweep, [*map(name_of, self.output.save), *self.observables, *self._own_names]
-            )
         grids = {case.problem.points for case in cases(self)}
         if len(grids) > 1 and "u" in saved_by_python(self.output):
             raise InputError('saving "u" is not supported with a sweep of points', "output.save")
@@ -124,10 +121,6 @@ class Study(Section):
                 raise InputError(
                     "a field is not supported with a sweep of points", f"observables.{name}"
                 )
-
-    @property
-    def _own_names(self) -> tuple[str, ...]:
-        return ("component", "component_mass") if self.problem.components > 1 else ()
 
     def _check_observables(self) -> None:
         check_observables(self)
@@ -151,11 +144,6 @@ class Study(Section):
         for name in self.parameters:
             if not re.fullmatch(r"[^\W\d]\w*", name) or name in RESERVED:
                 raise InputError("can't be a parameter's name", f"parameters.{name}")
-        for item in self.output.save:
-            if not isinstance(item, Observable):
-                continue
-            if is_dataset_name(item.name) or item.name in self._own_names:
-                raise InputError(f"the name {item.name!r} is taken by snls", "output.save")
 
 
 def cases(study: Study) -> list[Study]:

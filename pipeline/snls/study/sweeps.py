@@ -9,7 +9,6 @@ from typing import Any
 from snls.errors import InputError
 from snls.study import limits
 from snls.study.formula import parse
-from snls.study.names import REDUCED, is_dataset_name
 from snls.study.text import plain_name, shortened, unknown
 from snls.study.values import (
     blame,
@@ -153,11 +152,3 @@ def with_first_values(keys: dict[str, Any], sweep: Sweep) -> dict[str, Any]:
         elif isinstance(given, list) and index < len(given) and isinstance(given[index], dict):
             keys[table] = [*given[:index], {name: values[0]} | given[index], *given[index + 1 :]]
     return keys
-
-
-def check_dimensions(sweep: Sweep, observables: Iterable[str]) -> None:
-    taken = [*observables, *REDUCED]
-    for key, name in zip(sweep, dimensions(sweep), strict=True):
-        if name in taken or is_dataset_name(name):
-            raise InputError(f"the results use the name {name!r} already; choose another", key)
-        taken.append(name)

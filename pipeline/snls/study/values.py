@@ -83,7 +83,7 @@ def number_or_formula(value: object) -> float | str:
 def real_value(value: object, parameters: dict[str, float] | None = None) -> float:
     """A number, or the value of a formula in the parameters."""
     if isinstance(value, str):
-        check_formula(value, list(parameters or ()))
+        check_formula(value, list(parameters or ()), takes_parameters=parameters is not None)
     given = number_or_formula(value)
     if not isinstance(given, str):
         return given

@@ -1,0 +1,66 @@
+"""Swept parameters may have any name, even that of a reduction's own column, such as `mu`.
+
+While snls reduces, tabulates or draws, a swept parameter goes by its full key, `parameters.mu`,
+which nothing else can be named. Users get the name that they chose, and the reduction's own
+column or dimension gives way: it becomes `mu_`.
+"""
+
+import functools
+from collections.abc import Callable, Container, Hashable, Iterable
+from typing import Concatenate, ParamSpec
+
+import xarray as xr
+
+_TABLE = "parameters."
+_Options = ParamSpec("_Options")
+
+
+def is_parameter(name: Hashable) -> bool:
+    return str(name).startswith(_TABLE)
+
+
+def short_name(name: Hashable) -> str:
+    """A parameter's name as the user wrote it. Any other name stays as it is."""
+    return str(name).removeprefix(_TABLE)
+
+
+def with_full_keys(data: xr.Dataset) -> xr.Dataset:
+    """A store's Dataset or a reduction's result, under the names that snls works with."""
+    keys = {name: each.attrs.get("long_name") for name, each in data.coords.items()}
+    names = {name: key for name, key in keys.items() if key == f"{_TABLE}{name}"}
+    if "reduction" in data.attrs:
+        own = (str(name) for name in data.variables if name not in names and not is_parameter(name))
+        names |= {name: name.rstrip("_") for name in own if name.endswith("_")}
+    return data.rename(names) if names else data
+
+
+def public_names(names: Iterable[Hashable]) -> dict[str, str]:
+    """For each name in a result that has full keys, the one that users see."""
+    public = {str(name): short_name(name) for name in names}
+    swept = {public[name] for name in public if is_parameter(name)}
+    for name in public:
+        while not is_parameter(name) and public[name] in swept:
+            public[name] += "_"
+    return public
+
+
+def has_namesake(name: str, names: Container[Hashable]) -> bool:
+    """Whether this is a swept parameter, and the result has something of its own by that name."""
+    return is_parameter(name) and short_name(name) in names
+
+
+def sets_parameters_apart(
+    reduction: Callable[Concatenate[xr.Dataset, _Options], xr.Dataset],
+) -> Callable[Concatenate[xr.Dataset, _Options], xr.Dataset]:
+    """The reduction works with full keys, and its result gets the names that users see."""
+
+    @functools.wraps(reduction)
+    def reduce(dataset: xr.Dataset, *args: _Options.args, **options: _Options.kwargs) -> xr.Dataset:
+        if isinstance(dataset, xr.Dataset):  # the reduction refuses anything else
+            dataset = with_full_keys(dataset)
+        result = reduction(dataset, *args, **options)
+        for name in filter(is_parameter, result.coords):
+            result[name].attrs["long_name"] = name
+        return result.rename(public_names(result.variables))
+
+    return reduce  # type: ignore[return-value]
