@@ -149,7 +149,7 @@ def test_a_trial_does_not_multiply_the_tasks_of_the_full_run(name):
     fresh = plan_run(full, "a.zarr", None)
     block = plan_run(full.replace({"ensemble.samples": 4}), "a.zarr", None).block(2)
     grown = type(fresh)(full, "a.zarr", None, block)
-    assert block * grown.blocks_per_task(2) > fresh.block(2) / 2
+    assert block * grown.blocks_per_task(2) > 75_000 / fresh.blocks_by_time(2) / 2
     assert block * fresh.sample_seconds > 0.25
 
 

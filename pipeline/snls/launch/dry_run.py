@@ -2,7 +2,10 @@
 
 import math
 import time
+from dataclasses import replace
 
+from snls.errors import InputError, warn
+from snls.launch.disk import check_files, warn_of_files
 from snls.launch.memory import process_memory, readable_bytes, worker_bytes
 from snls.launch.progress import readable_time
 from snls.launch.run import plan_runs
@@ -21,23 +24,32 @@ def describe_run(study: Study, location: str, where: Where, paths_per_task: int 
         threads = where.cluster.threads
     elif where.client is not None:
         with where.start([plan]) as pool:
-            threads = pool.threads()
+            threads, plan = pool.threads(), replace(plan, memory=pool.memory_per_thread())
     else:
         threads = where.local_workers([plan])
     block, samples = plan.block(threads), study.ensemble.samples
+    try:
+        check_files(plan, block)
+    except InputError as error:
+        warn(f"the run would be refused: {error}")
+    warn_of_files(plan, block, threads)
     memory, seconds = worker_bytes(study, block), plan.sample_seconds
     size = block * plan.blocks_per_task(threads)
     tasks = math.ceil(plan.tasks(block) * block / size)
     if memory < process_memory() / 2:
-        seconds *= _trial(cases(study)[0]) / rough_seconds(cases(study)[0])
-    stored = math.ceil(samples / block) * block * bytes_per_sample(study)
+        first = cases(study)[0]
+        seconds *= _trial(first) / rough_seconds(first)
+    task_seconds = size * seconds + size // block * plan.block_setup_seconds
+    blocks = math.ceil(samples / block)
+    stored = blocks * block * bytes_per_sample(study)
     lines = [
         f"Store:             {location}",
         f"Tasks:             {tasks:,} to run, of {size:,} sample{'s' * (size > 1)} each",
         f"Store size:        {readable_bytes(stored)} for {samples:,} samples",
+        f"Files and folders: about {plan.files.total(blocks):,}",
         f"Memory per worker: about {readable_bytes(memory)}",
-        f"Time per task:     about {readable_time(size * seconds)}",
-        f"Estimated time:    about {readable_time(math.ceil(tasks / threads) * size * seconds)} "
+        f"Time per task:     about {readable_time(task_seconds)}",
+        f"Estimated time:    about {readable_time(math.ceil(tasks / threads) * task_seconds)} "
         f"on {threads:,} core{'s' * (threads > 1)} like this machine's; less if paths blow up",
     ]
     if where.cluster:

@@ -1,23 +1,27 @@
 """What a run will take, and the checks that come before anything is created."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from snls.errors import InputError, warn
-from snls.launch.memory import check_fields_fit, largest_case, readable_bytes
+from snls.launch.memory import check_fields_fit, largest_case, readable_bytes, worker_bytes
 from snls.launch.progress import readable_time, say
 from snls.model.building import equation_of
+from snls.model.fields import is_random
 from snls.model.refinement import finer_equation
 from snls.paths.hooks import check_extensions
-from snls.paths.tracks import has_finer_reference, rough_seconds
+from snls.paths.tracks import has_finer_reference, rough_seconds, setup_seconds
 from snls.paths.variables import bytes_per_sample
-from snls.store.files import files_at
+from snls.store.file_count import FileCount, count_files
 from snls.store.identity import check_same_study
 from snls.store.store import Store
 from snls.study import limits
+from snls.study.extensions import Observable, StepScheme
+from snls.study.sources import given_sources
 from snls.study.study import Study, cases, reference_points
 from snls.study.values import blame, whole_number
 
@@ -28,9 +32,12 @@ _TASKS_PER_SECOND = 20
 _TASKS_PER_THREAD = 8
 # A small trial run fixes the blocks of a store that may grow, so they aren't made tiny.
 _SHORTEST_SECONDS, _SMALL_BLOCK_BYTES = 1.0, 2**22
+_MOST_SURPLUS = 16  # times the samples that were asked for
 _BLOCK_BYTES = 2**25
-# For each point of each case: to evaluate, check and store its fields, and what those take.
-_PREPARING_SECONDS, _FIELD_BYTES = 1e-6, 40
+# Quotas of half a million files and folders are usual. To stay under this, blocks may be larger.
+MOST_FILES, _LARGEST_BLOCK_BYTES = 50_000, 2**28
+# To evaluate, check and store the fields: for each case, and for each of its points.
+_CASE_SECONDS, _POINT_SECONDS = 0.015, 1e-6
 
 
 @dataclass(frozen=True)
@@ -40,10 +47,22 @@ class Plan:
     store: Store | None  # None if it doesn't exist yet
     fixed_block: int | None  # by the store or by the user
     is_task_fixed: bool = False  # whether the user asked for tasks of one block
+    memory: float = math.inf  # of each thread, which bounds a block that grows to save files
 
     @cached_property
     def sample_seconds(self) -> float:
         return sum(map(rough_seconds, cases(self.study)))
+
+    @cached_property
+    def block_setup_seconds(self) -> float:
+        """Each block of a sweep builds every case's tables again."""
+        if not self.study.sweep:
+            return 0.0
+        return cases_and_points(self.study)[0] * setup_seconds(largest_case(self.study))
+
+    @cached_property
+    def files(self) -> FileCount:
+        return count_files(self.study)
 
     @cached_property
     def missing(self) -> np.ndarray:
@@ -52,16 +71,29 @@ class Plan:
         return ~self.store.done_blocks(self.study.ensemble.samples)
 
     def block(self, threads: int) -> int:
-        """Paths in a chunk of the store."""
+        """Paths in a chunk of the store: as suits a task, or more to keep the files few."""
         if self.fixed_block:
             return self.fixed_block
-        samples, size = self.study.ensemble.samples, bytes_per_sample(self.study)
-        smallest = min(_SHORTEST_SECONDS / self.sample_seconds, _SMALL_BLOCK_BYTES / size)
-        block = max(1, int(min(max(smallest, self._task(threads)), _BLOCK_BYTES / size)))
-        if self.study.output.average:  # then each block is one node of the averages
-            return 1 << block.bit_length() - 1
-        # The last block is computed whole, so it had better be nearly full.
-        return block if block > samples else math.ceil(samples / math.ceil(samples / block))
+        by_time = self._block_by_time(threads)
+        # Where the limit is out of reach, the blocks at least add little.
+        needed = self.block_for(MOST_FILES) or self.block_for(self.files.fixed + MOST_FILES // 10)
+        if needed is None or needed <= by_time:
+            return by_time
+        samples = self.study.ensemble.samples
+        if self.study.output.average:
+            needed = 1 << (needed - 1).bit_length()
+        elif (blocks := math.ceil(samples / needed)) > threads:  # so that the threads end together
+            needed = math.ceil(samples / (blocks - blocks % threads))
+        return max(by_time, self._rounded_for_averages(min(needed, self._largest_block(threads))))
+
+    def block_for(self, files: int) -> int | None:
+        """The smallest with which a new store has fewer files and folders than that, if any."""
+        blocks = (files - 1 - self.files.fixed) // self.files.per_block
+        return math.ceil(self.study.ensemble.samples / blocks) if blocks > 0 else None
+
+    def blocks_by_time(self, threads: int) -> int:
+        """How many a new store would have, if their files didn't matter."""
+        return math.ceil(self.study.ensemble.samples / self._block_by_time(threads))
 
     def blocks_per_task(self, threads: int) -> int:
         """More than one where a smaller run has fixed the size of the blocks."""
@@ -73,16 +105,44 @@ class Plan:
             return math.ceil(self.study.ensemble.samples / block)
         return int(self.missing.sum())
 
+    def _block_by_time(self, threads: int) -> int:
+        samples, size = self.study.ensemble.samples, bytes_per_sample(self.study)
+        smallest = min(_SHORTEST_SECONDS / self.sample_seconds, _SMALL_BLOCK_BYTES / size)
+        if _calls_python(self.study):  # which may take any time
+            smallest = min(smallest, _MOST_SURPLUS * samples)
+        block = max(1, int(min(max(smallest, self._task(threads)), _BLOCK_BYTES / size)))
+        if self.study.output.average:
+            return self._rounded_for_averages(block)
+        # The last block is computed whole, so it had better be nearly full.
+        return block if block > samples else math.ceil(samples / math.ceil(samples / block))
+
+    def _largest_block(self, threads: int) -> int:
+        """That fits a worker's memory, and keeps at least half of the threads busy."""
+        most = min(
+            math.ceil(self.study.ensemble.samples / math.ceil(threads / 2)),
+            _LARGEST_BLOCK_BYTES // bytes_per_sample(self.study),
+        )
+        needs = partial(worker_bytes, self.study)
+        if needs(most) > self.memory:
+            most = bisect_right(range(1, most), self.memory, key=needs)
+        return max(1, most)
+
+    def _rounded_for_averages(self, block: int) -> int:
+        """Down to a power of two, so that each block is one node of the averages."""
+        return 1 << block.bit_length() - 1 if self.study.output.average else block
+
     def _task(self, threads: int) -> float:
         """The samples that suit one task."""
         left = self.study.ensemble.samples
         if self.store:
             left = self.tasks(self.store.block) * self.store.block
-        lasting = max(_TASK_SECONDS, threads / _TASKS_PER_SECOND)
+        lasting = max(_TASK_SECONDS, threads / _TASKS_PER_SECOND, 4 * self.block_setup_seconds)
         return min(lasting / self.sample_seconds, left / threads / _TASKS_PER_THREAD)
 
 
-def plan_run(study: Study, location: str, paths_per_task: int | None) -> Plan:
+def plan_run(
+    study: Study, location: str, paths_per_task: int | None, memory: float = math.inf
+) -> Plan:
     """Refuse whatever can be refused without evaluating a field."""
     block = None
     if paths_per_task is not None:
@@ -96,7 +156,7 @@ def plan_run(study: Study, location: str, paths_per_task: int | None) -> Plan:
         )
     check_fields_fit(study)
     if (store := Store.find(location)) is None:
-        return Plan(study, location, None, block, bool(block))
+        return Plan(study, location, None, block, bool(block), memory)
     check_same_study(store, study)
     if block and store.block not in (block, paths_per_task):
         warn(f"paths-per-task stays {store.block}, the size of this store's chunks")
@@ -106,8 +166,8 @@ def plan_run(study: Study, location: str, paths_per_task: int | None) -> Plan:
 def check_study(study: Study) -> None:
     """Evaluate every field and try every extension."""
     check_fields_fit(study)
-    count, points = _cases_and_points(study)
-    if (seconds := _PREPARING_SECONDS * count * points) > 3:
+    count, points = cases_and_points(study)
+    if (seconds := count * (_CASE_SECONDS + _POINT_SECONDS * points)) > 3:
         fields = f"the fields of {count:,} case{'s' * (count > 1)} on {points:,} points"
         say(f"Preparing {fields}, which takes about {readable_time(seconds)}")
     for case in cases(study):
@@ -116,19 +176,16 @@ def check_study(study: Study) -> None:
             check_extensions(case, finer_equation(case, reference_points(case)))
 
 
-def check_disk(plan: Plan) -> None:
-    """A warning only: room may be made meanwhile, and a full disk loses nothing."""
-    block = plan.fixed_block or 1
-    needed = plan.tasks(block) * block * bytes_per_sample(plan.study)
-    if plan.store is None:
-        needed += _FIELD_BYTES * math.prod(_cases_and_points(plan.study))
-    if needed > (free := files_at(plan.location).free_bytes()):
-        warn(
-            f"the results need {readable_bytes(needed)} more, "
-            f"and the disk of {plan.location} has {readable_bytes(free)} free"
-        )
+def _calls_python(study: Study) -> bool:
+    """Whether each path runs code of the user's."""
+    reference = study.ensemble.reference
+    items = *study.ensemble.schemes, reference and reference.scheme, *study.output.save
+    sources = given_sources(dict(study)).values()
+    return any(isinstance(item, StepScheme | Observable) for item in items) or any(
+        callable(source) and is_random(source) for source in sources
+    )
 
 
-def _cases_and_points(study: Study) -> tuple[int, int]:
+def cases_and_points(study: Study) -> tuple[int, int]:
     count = math.prod(map(len, study.sweep.values()))
     return count, math.prod(largest_case(study).problem.points)

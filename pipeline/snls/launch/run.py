@@ -9,7 +9,8 @@ import numpy as np
 
 from snls.errors import RunError
 from snls.launch.compiling import announced
-from snls.launch.plan import Plan, check_disk, check_study, plan_run
+from snls.launch.disk import check_disk, check_files, warn_of_files
+from snls.launch.plan import Plan, check_study, plan_run
 from snls.launch.pool import Pool
 from snls.launch.progress import say, shown_progress
 from snls.launch.submit import Pace, Submission, muster
@@ -30,7 +31,8 @@ Preface = Callable[[str, Store, Pool | None], None]
 def plan_runs(studies: Mapping[str, Study], where: Where, paths_per_task: int | None) -> list[Plan]:
     """Refuse whatever can be refused, and first what takes no time to see."""
     with _storage_errors():
-        plans = [plan_run(study, place, paths_per_task) for place, study in studies.items()]
+        memory = where.expected_memory()
+        plans = [plan_run(study, place, paths_per_task, memory) for place, study in studies.items()]
         for plan in plans:
             if plan.tasks(1):
                 where.check(plan)
@@ -56,6 +58,8 @@ def execute(
         unfinished = []
         for plan in plans:
             if plan.store is None or plan.tasks(1):
+                if where.client is None or plan.fixed_block:  # or else the workers decide the block
+                    check_files(plan, plan.block(where.expected_threads()))
                 unfinished.append((plan, pack(plan.study)))
                 continue
             publish(plan.store, plan.study)
@@ -73,7 +77,19 @@ def execute(
             for plan, payload in unfinished:
                 if progress and len(plans) > 1:
                     say(plan.location)
-                _fill(pool, plan, payload, where, progress, meanwhile, preface)
+                _fill(
+                    pool, _settled(plan, pool, where), payload, where, progress, meanwhile, preface
+                )
+
+
+def _settled(plan: Plan, pool: Pool, where: Where) -> Plan:
+    """For these workers, which decide a new store's blocks and so the number of its files."""
+    if where.client is not None and not plan.fixed_block:
+        plan = replace(plan, memory=pool.memory_per_thread())
+    block = plan.block(threads := pool.threads())
+    check_files(plan, block)
+    warn_of_files(plan, block, threads)
+    return plan
 
 
 def fill(

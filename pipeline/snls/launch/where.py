@@ -88,6 +88,12 @@ class Where:
         """Before the workers have started. Nothing is known of someone else's."""
         return self.cluster.threads if self.cluster else self._wanted()
 
+    def expected_memory(self) -> int:
+        """Of each thread, likewise."""
+        if self.cluster:
+            return self.cluster.memory_per_thread
+        return min(process_memory(), machine_memory() // self._wanted())
+
     def _wanted(self) -> int:
         return self.workers or usable_cores()
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from snls.model.fields import has_random_initial
 from snls.model.schemes import resolve
+from snls.paths.formula_cost import formula_work, work_seconds
 from snls.study.extensions import Scheme, StepScheme
 from snls.study.sections import Ensemble
 from snls.study.sources import noises_of
@@ -13,6 +14,7 @@ from snls.study.study import Study, reference_points
 from snls.study.timing import saved_steps
 
 _RANDOM_START_SECONDS = 2e-4
+_SETUP_SECONDS, _SETUP_POINT_SECONDS = 6e-3, 3e-7
 
 
 class Track(NamedTuple):
@@ -55,9 +57,8 @@ def transform_points(study: Study) -> list[int]:
 
 def rough_seconds(study: Study) -> float:
     """For one sample on one core, to within a few times. It sizes blocks, without a trial run."""
-    saved = len(saved_steps(study.ensemble, study.output)) * (
-        len(study.output.save) + len(study.observables) / 8
-    )
+    times, work = len(saved_steps(study.ensemble, study.output)), formula_work(study)
+    saved = times * (len(study.output.save) + len(study.observables) / 8)
     tracks, _, references = tracks_of(study.ensemble)
     fields = study.problem.components * (
         1 + (len(noises_of(study)) - 1 + 2 * bool(study.ensemble.blowup)) / 4
@@ -67,12 +68,23 @@ def rough_seconds(study: Study) -> float:
         shape = _transform_shape(study, of_reference=index in references)
         transforms = 3 if any(map(_has_large_factor, shape)) else 1
         per_step = 2e-7 + 4e-9 * math.prod(shape) * fields * transforms
+        points = math.prod(reference_points(study) if index in references else study.problem.points)
+        terms = work_seconds(work.step, points)
         if isinstance(scheme, StepScheme):
+            terms *= 8
             per_step = 3e-5 + 8 * per_step  # in NumPy
         effort = 8 if isinstance(scheme, Scheme) and scheme.implicit else 1
+        steps = float(study.ensemble.t_end / tau)
         # Starting and ending a path costs about as much as a few steps.
-        seconds += per_step * (effort * float(study.ensemble.t_end / tau) + 4 * saved + 4)
+        seconds += per_step * (effort * steps + 4 * saved + 4)
+        seconds += effort * steps * terms
+        seconds += work_seconds(steps * work.rule + times * work.saved_time, points)
     return seconds
+
+
+def setup_seconds(study: Study) -> float:
+    """To evaluate the fields of a study without a sweep, and build the kernel's tables."""
+    return _SETUP_SECONDS + _SETUP_POINT_SECONDS * sum(transform_points(study))
 
 
 def _transform_shape(study: Study, of_reference: bool) -> list[int]:

@@ -17,7 +17,8 @@ from snls.derived.multilevel.levels import (
 )
 from snls.derived.multilevel.quantity import Quantity
 from snls.errors import InputError
-from snls.launch.plan import Plan, check_disk, check_study, plan_run
+from snls.launch.disk import check_disk
+from snls.launch.plan import Plan, check_study, plan_run
 from snls.paths.tracks import rough_seconds
 from snls.store.files import Location, files_at
 from snls.store.heads import CLAIM
