@@ -11,7 +11,13 @@ from typing import Concatenate, ParamSpec
 
 import xarray as xr
 
+from snls.study.names import SPACE, WAVE_NUMBERS
+
 _TABLE = "parameters."
+_OWN_DIMENSIONS = (
+    *("scheme", "tau", "sample", "time", "component", "axis", "points"),
+    *(*SPACE, "k", *WAVE_NUMBERS),
+)
 _Options = ParamSpec("_Options")
 
 
@@ -31,6 +37,9 @@ def with_full_keys(data: xr.Dataset) -> xr.Dataset:
     if "reduction" in data.attrs:
         own = (str(name) for name in data.variables if name not in names and not is_parameter(name))
         names |= {name: name.rstrip("_") for name in own if name.endswith("_")}
+    else:  # a dimension that the user has added counts as a parameter too
+        added = (name for name in data.indexes if not keys[name] and name not in _OWN_DIMENSIONS)
+        names |= {name: f"{_TABLE}{name}" for name in added if not is_parameter(name)}
     return data.rename(names) if names else data
 
 

@@ -77,7 +77,8 @@ def _nearest(dimension: str, labels: np.ndarray, value: float) -> str:
     start = max(
         0, min(int(np.searchsorted(ordered, value)) - _NEAREST // 2, len(labels) - _NEAREST)
     )
-    nearest = ordered[start : start + _NEAREST].tolist()
+    shown = labels if len(labels) <= _NEAREST else ordered[start : start + _NEAREST]
+    nearest = shown.tolist()
     if dimension == "tau":
         words = list(map(label, nearest))
     elif labels.dtype.kind == "i":
