@@ -1,6 +1,7 @@
 import gzip
 import json
 import pickle
+import re
 import shutil
 import zipfile
 from pathlib import Path
@@ -93,7 +94,7 @@ def test_a_store_of_each_format_opens_whole_and_resumes_with_its_noise(version, 
 
     run = "run", "study.toml", "--samples", 6, "--no-report", *on_workers
     code, _, err = command(*run, "--store", "old.zarr")
-    assert code == 0 and ("Nyquist mode, and that of new" in err) == (version == 1)
+    assert code == 0 and ("momentum has two definitions" in err) == (version == 1)
     succeed(*run, "--store", "new.zarr")
     resumed, fresh = snls.open("old.zarr").load(), snls.open("new.zarr").load()
     assert_same_bits(resumed.isel(sample=slice(3)), before)
@@ -108,7 +109,7 @@ def test_a_store_of_each_format_opens_whole_and_resumes_with_its_noise(version, 
 def newer_format(store):
     for name in "zarr.json", "sample/claim.json":
         text = (store / name).read_text()
-        (store / name).write_text(text.replace('"format_version": 2', '"format_version": 99'))
+        (store / name).write_text(re.sub(r'"format_version": \d', '"format_version": 99', text))
 
 
 def users_folder(store):

@@ -1,6 +1,7 @@
 """How every command speaks and ends: results on stdout, the rest on stderr, exit 0, 1 or 2."""
 
 import errno
+import functools
 import io
 import os
 import signal
@@ -34,7 +35,8 @@ def conventions() -> Iterator[None]:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings(), _interruptible():
-        warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+        tell_once = functools.cache(tell)  # a command may open one store several times
+        warnings.showwarning = lambda message, *_, **__: tell_once(f"warning: {message}")
         try:
             with _quiet_if_unread():
                 yield

@@ -21,6 +21,7 @@ _LISTED_FAULTS = 20
 
 def status(store: Store) -> None:
     """Show how far a store is, during a run or after it."""
+    from snls.store.caveats import warn_of_caveats
     from snls.store.damage import damaged
     from snls.store.findings import read_findings
     from snls.store.store import Store
@@ -43,6 +44,7 @@ def status(store: Store) -> None:
         f"Checks:  {findings.verdict()}",
     ]
     print(printable("\n".join(lines)))
+    warn_of_caveats(found.attributes, found.files.url)
     for message in findings.warnings():
         warn(message)
     if fault:
@@ -57,6 +59,7 @@ def verify(
     cluster: Cluster = None,
 ) -> None:
     """Check every file of a store. Exit 1 if any is missing or damaged."""
+    from snls.store.caveats import warn_of_caveats
     from snls.store.damage import repair_command
     from snls.store.store import Store
     from snls.store.verify import UNSEEN_IN_FORMAT_1
@@ -64,6 +67,7 @@ def verify(
     where, found = arguments.where(workers, scheduler, cluster), Store.at(store)
     if found.version == 1:
         print(UNSEEN_IN_FORMAT_1)
+    warn_of_caveats(found.attributes, found.files.url)
     kinds, blocks = _list_faults(found)
     if not kinds:
         size = found.size()
@@ -99,12 +103,15 @@ def _list_faults(store: "Stored") -> tuple[Counter[str], set[int]]:
 def _repair(location: str, store: "Stored", blocks: set[int], where: "Where") -> int:
     """Returns the number of samples that were computed again."""
     from snls.launch.run import repair_store
+    from snls.store.caveats import check_can_grow
     from snls.store.identity import stored_study
     from snls.store.repair import check_repairable, forget, mend_bookkeeping
     from snls.store.store import Store
     from snls.store.verify import find_faults
 
     check_repairable(store)
+    if blocks:
+        check_can_grow(store.attributes, store.files.url)
     mend_bookkeeping(store)
     forget(store, blocks)
     if not blocks and not any(find_faults(Store.at(location))):

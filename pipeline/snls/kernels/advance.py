@@ -28,6 +28,7 @@ class System(NamedTuple):
     quantities: Quantities
     observables: Probe
     rule: Probe  # for a blow-up
+    clock: np.ndarray  # of one element
 
 
 class Batch(NamedTuple):
@@ -96,11 +97,12 @@ def _step_track(system: System, batch: Batch, path: int, index: int, now: int) -
     # Reading the clock takes as long as a small step, so every few steps stand for the others.
     is_timed = tally["untimed"] == 0
     tally["untimed"] = track["timed_every"] - 1 if is_timed else tally["untimed"] - 1
-    started = nanoseconds() if is_timed else 0
+    started = nanoseconds(system.clock[0]) if is_timed else 0
     modes, end = batch.modes[path, index], now * system.source.finest
     squares = step(system.stepper, track, system.parts[index], modes, increment, end)
     if is_timed:
-        tally["seconds"] += (nanoseconds() - started) * 1e-9 * track["timed_every"]
+        taken = max(nanoseconds(system.clock[0]) - started, 0)
+        tally["seconds"] += taken * 1e-9 * track["timed_every"]
     tally["mass"] = system.gauges.basis_mass * squares
     if 0 <= tally["mass"] < np.inf:
         return

@@ -9,8 +9,8 @@ import numpy as np
 from snls.errors import InputError, RunError
 from snls.launch.compiling import told_to_clients
 from snls.launch.memory import process_memory
+from snls.launch.packing import pack
 from snls.launch.pool import Pool
-from snls.launch.task import pack
 from snls.paths.variables import sample_variables
 from snls.study.study import Study
 

@@ -8,7 +8,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from snls.errors import InputError, warn
+from snls.launch.hidden_state import check_hidden_state
 from snls.launch.memory import check_fields_fit, largest_case, readable_bytes, worker_bytes
+from snls.launch.packing import fresh_copy
 from snls.launch.progress import readable_time, say
 from snls.model.building import equation_of
 from snls.model.fields import is_random
@@ -16,13 +18,14 @@ from snls.model.refinement import finer_equation
 from snls.paths.hooks import check_extensions
 from snls.paths.tracks import has_finer_reference, rough_seconds, setup_seconds
 from snls.paths.variables import bytes_per_sample
+from snls.store.caveats import check_can_grow
 from snls.store.file_count import FileCount, count_files
 from snls.store.identity import check_same_study
 from snls.store.store import Store
 from snls.study import limits
 from snls.study.extensions import Observable, StepScheme
 from snls.study.sources import given_sources
-from snls.study.study import Study, cases, reference_points
+from snls.study.study import Study, cases, own_code, reference_points
 from snls.study.values import blame, whole_number
 
 # A task this long makes Dask's and the store's overhead small, and loses little if it is killed.
@@ -160,7 +163,10 @@ def plan_run(
     check_same_study(store, study)
     if block and store.block not in (block, paths_per_task):
         warn(f"paths-per-task stays {store.block}, the size of this store's chunks")
-    return Plan(study, location, store, store.block, bool(block))
+    plan = Plan(study, location, store, store.block, bool(block))
+    if plan.missing.any() or study.ensemble.samples > store.size():
+        check_can_grow(store.attributes, store.files.url)
+    return plan
 
 
 def check_study(study: Study) -> None:
@@ -170,16 +176,16 @@ def check_study(study: Study) -> None:
     if (seconds := count * (_CASE_SECONDS + _POINT_SECONDS * points)) > 3:
         fields = f"the fields of {count:,} case{'s' * (count > 1)} on {points:,} points"
         say(f"Preparing {fields}, which takes about {readable_time(seconds)}")
-    for case in cases(study):
+    for case in cases(fresh_copy(study)):
         check_extensions(case, equation_of(case))
         if has_finer_reference(case):
             check_extensions(case, finer_equation(case, reference_points(case)))
+    check_hidden_state(study)
 
 
 def _calls_python(study: Study) -> bool:
     """Whether each path runs code of the user's."""
-    reference = study.ensemble.reference
-    items = *study.ensemble.schemes, reference and reference.scheme, *study.output.save
+    items = [item for _, item in own_code(study)]
     sources = given_sources(dict(study)).values()
     return any(isinstance(item, StepScheme | Observable) for item in items) or any(
         callable(source) and is_random(source) for source in sources

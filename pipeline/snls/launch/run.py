@@ -10,11 +10,12 @@ import numpy as np
 from snls.errors import RunError
 from snls.launch.compiling import announced
 from snls.launch.disk import check_disk, check_files, warn_of_files
+from snls.launch.packing import pack
 from snls.launch.plan import Plan, check_study, plan_run
 from snls.launch.pool import Pool
 from snls.launch.progress import say, shown_progress
 from snls.launch.submit import Pace, Submission, muster
-from snls.launch.task import Target, pack
+from snls.launch.task import Target
 from snls.launch.where import Where
 from snls.store.averaged import publish_averages
 from snls.store.checkpoints import discard_finished
@@ -62,7 +63,7 @@ def execute(
                     check_files(plan, plan.block(where.expected_threads()))
                 unfinished.append((plan, pack(plan.study)))
                 continue
-            publish(plan.store, plan.study)
+            publish(plan.store, plan.study, adds_samples=False)
             mark_finished(plan.store, plan.study.ensemble.samples)
             preface(plan.location, plan.store, None)
             if progress:
@@ -111,7 +112,7 @@ def repair_store(location: str, study: Study, blocks: set[int], where: Where) ->
     with _storage_errors():
         (plan,) = plan_runs({location: study}, where, None)
         assert plan.store
-        publish(plan.store, study)
+        publish(plan.store, study, adds_samples=bool(blocks))
         if not blocks:
             publish_averages(plan.store)
             return 0

@@ -12,19 +12,19 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-import cloudpickle
 import numpy as np
 
 import snls
 from snls.errors import InputError, RunError
 from snls.launch.compiling import told_to_clients
+from snls.launch.hidden_state import keeps_state
 from snls.paths.averaging import nodes_in
 from snls.store.averages import Averages
 from snls.store.blocks import BlockWriter, is_visible
+from snls.store.caveats import has_wall_clock
 from snls.store.checkpoints import Checkpoint
 from snls.store.files import files_at
 from snls.store.store import Store
-from snls.study.fingerprint import user_modules
 from snls.study.study import Study
 
 # The variable that tells a local worker how many cores its tasks may use.
@@ -79,21 +79,6 @@ def release() -> str:
         for source in sorted((Path(snls.__file__).parent / stage).rglob("*.py")):
             digest.update(source.read_text("utf-8").encode())
     return f"{snls.__version__} ({digest.hexdigest()[:8]})"
-
-
-def pack(study: Study) -> bytes:
-    """The user's own modules travel with the study, since workers may not have them."""
-    registered = cloudpickle.list_registry_pickle_by_value()
-    modules = [module for module in user_modules(study) if module.__name__ not in registered]
-    try:
-        for module in modules:
-            cloudpickle.register_pickle_by_value(module)
-        return cloudpickle.dumps(study)
-    except Exception as error:
-        raise InputError(f"the study's Python code can't be sent to workers: {error}") from None
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
 
 
 def inspect_worker(wanted: str, url: str, store_id: str) -> str:
@@ -176,7 +161,7 @@ class _Block:
 
     def _watch(self, share: float, state: Callable[[], dict[str, np.ndarray]]) -> None:
         now = time.monotonic()
-        if is_kept := now > self._next_checkpoint and share < 1:
+        if is_kept := _thread.takes_checkpoints and now > self._next_checkpoint and share < 1:
             self._check_store()
             self._has_checkpoint = True
             self._checkpoint.save(state() | {"share": np.array(share)})
@@ -198,7 +183,10 @@ def _set_up(target: Target, study: Study) -> None:
     _thread.target = _thread.simulator = None  # the last one's memory is free for the next
     _thread.files = files_at(target.url)
     _thread.writer = BlockWriter(target.url, target.store_id, study, target.block, target.version)
-    _thread.simulator = Simulator(study, threads=int(os.environ.get(CORES, 1)))
+    threads = int(os.environ.get(CORES, 1))
+    _thread.simulator = Simulator(study, threads, has_wall_clock(target.version))
+    # A checkpoint holds the solution, but not what the user's code remembers.
+    _thread.takes_checkpoints = not keeps_state(study)
     _thread.target = target
 
 

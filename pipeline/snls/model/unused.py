@@ -14,7 +14,7 @@ from snls.study.formula import parse
 from snls.study.sections import TABLES, Noise
 from snls.study.sources import given_sources, home, names_of, noises_of
 from snls.study.steps import written
-from snls.study.study import Study
+from snls.study.study import Study, own_code
 from snls.study.sweeps import SWEEPABLE
 from snls.study.values import listed, real_value
 
@@ -143,8 +143,7 @@ def _names(source: Any) -> set[str]:
 
 
 def _users_code(study: Study) -> Iterator[Any]:
-    reference = study.ensemble.reference
-    for item in (*study.ensemble.schemes, *study.output.save, reference and reference.scheme):
+    for _, item in own_code(study):
         if isinstance(item, StepScheme):
             yield item.step
         elif isinstance(item, Observable):

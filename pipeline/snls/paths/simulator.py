@@ -40,14 +40,17 @@ Watch = Callable[[float, Callable[[], Arrays]], None]
 class Simulator:
     """Every variable of `sample_variables` for consecutive samples. One thread at a time."""
 
-    def __init__(self, study: Study, threads: int = 1) -> None:
-        """On a large grid, up to `threads` share the work of each path."""
-        self._threads = threads
+    def __init__(self, study: Study, threads: int = 1, wall_clock: bool = False) -> None:
+        """On a large grid, up to `threads` share the work of each path.
+
+        `seconds` is processor time, or with `wall_clock` the time that passes.
+        """
+        self._simulator_of = partial(CaseSimulator, threads=threads, wall_clock=wall_clock)
         self._variables, self._averaged = sample_variables(study), averaged_variables(study)
         self._cases = cases(study)
         self._sweep_shape = tuple(map(len, study.sweep.values()))
         # The tables of a whole sweep could fill the memory, so those are built as needed.
-        self._only = None if study.sweep else CaseSimulator(study, threads)
+        self._only = None if study.sweep else self._simulator_of(study)
 
     def __call__(
         self,
@@ -68,7 +71,7 @@ class Simulator:
         first_case, start, stop = map(int, resume["place"]) if resume else (0, 0, 0)
         results |= _within("result", resume or {})
         for number in range(first_case, len(self._cases)):
-            case = self._only or CaseSimulator(self._cases[number], self._threads)
+            case = self._only or self._simulator_of(self._cases[number])
             index: tuple[Any, ...] = np.unravel_index(number, self._sweep_shape)
             while start < len(samples):
                 # A batch that is resumed keeps its size, which depends on the kind of processor.
@@ -122,16 +125,17 @@ def _within(group: str, state: Arrays) -> Arrays:
 class CaseSimulator:
     """One study without a sweep."""
 
-    def __init__(self, study: Study, threads: int = 1) -> None:
+    def __init__(self, study: Study, threads: int = 1, wall_clock: bool = False) -> None:
         self._ensemble = study.ensemble
         self._saved = saved_steps(study.ensemble, study.output)
         self._step_seconds = rough_seconds(study) / self._saved[-1]
         tracks, self._indices, self._references = tracks_of(study.ensemble)
         apart = len(set(self._references)) if has_finer_reference(study) else 0
-        systems = [Compiled(study, equation_of(study), tracks[apart:], threads=threads)]
+        compiled = partial(Compiled, study, threads=threads, wall_clock=wall_clock)
+        systems = [compiled(equation_of(study), tracks[apart:])]
         if apart:
             finer = finer_equation(study, reference_points(study))
-            systems.insert(0, Compiled(study, finer, tracks[:apart], systems[0], threads))
+            systems.insert(0, compiled(finer, tracks[:apart], systems[0]))
         # The reference's grid comes first, as its tracks do.
         saved = [item for item in saved_by_python(study.output) if item != "mass_integral"]
         self.grids = [Stepping(system, saved) for system in systems]

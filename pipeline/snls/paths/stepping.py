@@ -97,7 +97,8 @@ class Stepping:
         tally = batch.tallies[:, index]
         if not len(alive := np.flatnonzero(tally["mass"] < np.inf)):
             return
-        started = time.perf_counter()
+        clock = time.perf_counter if compiled.wall_clock else time.thread_time
+        started = clock()
         increments = compiled.increments(batch, alive, index)
         context = Context(self._equation, float(tau), float(now * self._finest - tau))
         with np.errstate(all="ignore"):
@@ -112,7 +113,7 @@ class Stepping:
                 tally[cause][alive[row]] = now
         batch.modes[alive, index] = compiled.modes.pack(modes)
         tally["mass"][alive] = np.where(np.isfinite(mass), mass, np.inf)
-        tally["seconds"][alive] += (time.perf_counter() - started) / len(alive)
+        tally["seconds"][alive] += (clock() - started) / len(alive)
 
     def _is_undefined(self, u: np.ndarray, time: float) -> bool:
         terms = self._equation.potential(u, time) + self._equation.forcing(u, time)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snls.kernels.advance import Batch, System
+from snls.kernels.clock import has_thread_clock, new_clock
 from snls.kernels.crew import PART_SLOTS, new_crew
 from snls.kernels.driving import Drives
 from snls.kernels.lanes import ABSENT, WIDTH, aligned_zeros
@@ -51,9 +52,11 @@ class Compiled:
         tracks: list[Track],
         coarse: "Compiled | None" = None,
         threads: int = 1,
+        wall_clock: bool = False,
     ) -> None:
         """With `coarse`, these tracks are that system's references, on a finer grid."""
         self.equation, self.tracks, self.finest = equation, tracks, finest_step(study.ensemble)
+        self.wall_clock = wall_clock or not has_thread_clock()
         grid, self._count = equation.grid, len(equation.components)
         self.stored_grid = coarse.equation.grid if coarse else grid
         self.stored_modes = shared_modes(self.stored_grid, grid) if coarse else (...,)
@@ -99,6 +102,7 @@ class Compiled:
             saved_steps(study.ensemble, study.output),
             quantities,
             *self._probes(study, with_fields=coarse is None),
+            clock=new_clock(self.wall_clock),
         )
         del self._programs  # whose constants the machine has copied
 

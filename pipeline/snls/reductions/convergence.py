@@ -14,12 +14,14 @@ from snls.reductions.results import result
 from snls.reductions.samples import Samples
 from snls.reductions.statistics import mean_and_stderr, slope
 from snls.reductions.swept import sets_parameters_apart
+from snls.store.caveats import has_wall_clock
+from snls.store.heads import FORMAT_VERSION
 from snls.study.requests import Order, StrongError, options
 from snls.study.steps import duration
 
 _TIME_INCLUDES = (
-    "Wall-clock time in each scheme's own steps (transforms, potential, adding the noise), summed "
-    "over the samples. It leaves out drawing the noise, which all schemes share, the reference, "
+    "in each scheme's own steps (transforms, potential, adding the noise), summed over the "
+    "samples. It leaves out drawing the noise, which all schemes share, the reference, "
     "measuring, compiling and storing. A path that blows up stops early."
 )
 
@@ -107,7 +109,7 @@ def _neighbour_slopes(x: np.ndarray, y: np.ndarray, chosen: np.ndarray) -> np.nd
 
 @sets_parameters_apart
 def cost(dataset: xr.Dataset) -> xr.Dataset:
-    """By scheme and tau: the total stepping `seconds` beside the mean final `error`.
+    """By scheme and tau: the processor `seconds` of all steps beside the mean final `error`.
 
     The attribute `time_includes` says what was timed.
     """
@@ -118,7 +120,15 @@ def cost(dataset: xr.Dataset) -> xr.Dataset:
     times = samples.reduce(mean_and_stderr, samples["seconds"]) * samples.count
     table = times[["mean", "stderr"]].rename(mean="seconds", stderr="seconds_stderr")
     table = table.assign(errors.data_vars)
-    return result(samples, table, "cost", time_includes=_TIME_INCLUDES, norm=error_norm(dataset))
+    clock = "Processor time"
+    if has_wall_clock(dataset.attrs.get("format_version", FORMAT_VERSION)):
+        clock = "Wall-clock time"
+        samples.note(
+            "a store of this format keeps wall-clock times, which other work on the machine "
+            "lengthens; run the study into a new store for processor times"
+        )
+    timed = f"{clock} {_TIME_INCLUDES}"
+    return result(samples, table, "cost", time_includes=timed, norm=error_norm(dataset))
 
 
 def _check_whole_run(dataset: xr.Dataset) -> None:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from snls.reductions.described import column, grid_of
 from snls.reductions.endings import LEFT_DOMAIN
+from snls.reductions.statistics import student_quantile
 from snls.report import canvas, looks
 from snls.report.error_table import fits_of, fitted_range
 from snls.report.sheet import Sheet, share_limits
@@ -137,16 +138,29 @@ def costs(sheet: Sheet, costs: xr.Dataset) -> Axes:
         for row, (scheme, curve) in enumerate(canvas.by_scheme(part.assign(shown=shown))):
             seconds = curve["seconds"].values
             _points(panel, seconds, curve, scheme, scheme)
+            _time_bars(panel, curve, scheme)
             off_scale = ~curve["shown"] & (curve["error"] > 0)
             canvas.mark_off_scale(panel, seconds[off_scale], scheme, row)
         heights.append(part[["error", "low", "high"]].where(shown).to_dataarray().values)
         _explain_crosses(panel, part, shown)
-        panel.set_xlabel("stepping time of all samples (s)")
+        is_wall = costs.attrs.get("time_includes", "").startswith("Wall-clock")
+        clock = "wall-clock" if is_wall else "processor"
+        panel.set_xlabel(f"{clock} time of all samples (s)")
     for panel, _ in panels:
-        canvas.log_axis(panel, "x", costs["seconds"].values)
+        canvas.log_axis(panel, "x", np.array([costs["seconds"], *_time_interval(costs)]))
         canvas.log_axis(panel, "y", np.concatenate(heights))
     canvas.explain_bars(panel)
     return sheet.finish(f"mean final {canvas.error_word(costs)}")
+
+
+def _time_bars(panel: Axes, curve: xr.Dataset, scheme: str) -> None:
+    error, colour = curve["error"].where(curve["shown"]), looks.look(panel, scheme)["color"]
+    panel.hlines(error, *_time_interval(curve), color=colour, linewidth=looks.width(0.75))
+
+
+def _time_interval(costs: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    reach = student_quantile(int(costs["samples"].max())) * costs["seconds_stderr"]
+    return costs["seconds"] - reach, costs["seconds"] + reach
 
 
 def biases(sheet: Sheet, biases: xr.Dataset) -> Axes:

@@ -15,6 +15,7 @@ from snls.reductions.resolution import resolution_warnings
 from snls.reductions.samples import Samples
 from snls.reductions.swept import with_full_keys
 from snls.report.tables import Table, table_of
+from snls.store.caveats import caveats
 from snls.store.damage import damaged
 from snls.store.findings import Findings, read_findings
 from snls.store.identity import stored_study
@@ -36,6 +37,7 @@ class Overview:
     total: int
     blow_ups: Table | None  # None if there are none
     left_domain: list[str]
+    caveats: list[str]
     failed_checks: list[str]
     other_checks: str  # which passed, are switched off or were not run
     unresolved: list[str]
@@ -59,6 +61,7 @@ def overview_of(store: Store, dataset: xr.Dataset) -> Overview:
         dataset.sizes["sample"],
         _blow_ups(Samples(with_full_keys(dataset))),
         domain_notes(samples) + domain_notes(samples, "reference_"),
+        caveats(store.attributes),
         findings.warnings(),
         _other_checks(findings, record),
         resolution_warnings(dataset),

@@ -10,6 +10,7 @@ from zarr.codecs import Crc32cCodec
 
 from snls.errors import InputError, RunError
 from snls.store.averaged import averaged_arrays
+from snls.store.caveats import caveats, warn_of_caveats
 from snls.store.damage import repair_command
 from snls.store.files import Location
 from snls.store.joining import join
@@ -42,10 +43,13 @@ def snapshot(store: Location | list[Location] | tuple[Location, ...]) -> xr.Data
     dataset = _open(found, None)
     with _checked(found):
         dataset["done"].load()
+    if said := caveats(found.attributes):
+        dataset.attrs["caveats"] = "\n".join(said)
     return dataset
 
 
 def _open(store: Store, chunks: Any) -> xr.Dataset:
+    warn_of_caveats(store.attributes, store.files.url)
     with _checked(store):
         # Never a string, which fsspec would take apart at `::` and elsewhere.
         source: Any = VerifiedStore(store)

@@ -12,7 +12,7 @@ from snls.store.files import Files
 from snls.store.seals import CHECKSUM, Document, checksum, is_sealed, parsed, without_checksum
 from snls.study.record import FREE_TO_CHANGE
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 NOISE_STREAM = "philox4x32-10/box-muller/1"
 
 # Inside an array's folder, where Zarr doesn't look. storage/README.md explains them.

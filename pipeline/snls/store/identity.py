@@ -8,15 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from snls.errors import InputError
+from snls.errors import InputError, warn
 from snls.model.building import equation_of
+from snls.model.fields import is_random
+from snls.store.caveats import outdated_key
+from snls.store.heads import FORMAT_VERSION
 from snls.store.layout import field_path
 from snls.store.store import Store
+from snls.study.contents import Contents
 from snls.study.reader import override
 from snls.study.record import Record, difference, holds_code, study_keys, to_record
 from snls.study.sources import field_name, given_sources
 from snls.study.steps import duration, written
-from snls.study.study import Study, cases
+from snls.study.study import Study, cases, own_code
+
+_SAMPLES_COMPARED = 32
 
 
 class OtherStudy(InputError):
@@ -28,21 +34,46 @@ def field_digests(study: Study) -> dict[str, str]:
     return {path: _digest(values) for _, path, _, values in _given_fields(study)}
 
 
+def random_sums(study: Study) -> list[float]:
+    """A number for each of the first samples of an initial value that a random function gives.
+
+    An edit may leave sample 0 as it was, as one to the chance of a branch does.
+    """
+    if not any(callable(each) and is_random(each) for each in given_sources(dict(study)).values()):
+        return []
+    equation = equation_of(cases(study)[-1])
+    weights = np.exp(1j * np.sqrt(np.arange(equation.kept.size)))
+    values = (equation.initial(sample).ravel() for sample in range(_SAMPLES_COMPARED))
+    return [float(abs(each).sum() + (weights @ each).real) for each in values]
+
+
+def other_study(store: Store, study: Study) -> tuple[str, str] | None:
+    """The first key in which the store's study gives other numbers, and how it differs."""
+    return difference(store.record, to_record(study)) or _other_field(store, study)
+
+
 def check_same_study(store: Store, study: Study) -> None:
-    found = difference(store.record, to_record(study)) or _other_field(store, study)
-    if found:
+    if found := other_study(store, study):
         key, reason = found
         remedy = "use a new store"
         if key in ("ensemble.schemes", "ensemble.taus") and not obstacle_to_adding(store, study):
             remedy += ", which snls.open([first, second]) and `snls reduce` can join with it"
         raise OtherStudy(f"{reason}. {store.files.url} holds another study: {remedy}", key)
+    for key, item in own_code(study) if store.version < 3 else ():
+        if Contents(item).goes_beyond_fingerprint:
+            warn(
+                f"{key}: {item.name} uses objects whose values {store.files.url} did not record, "
+                "so an edit to them can't be seen; if there was one, use a new store"
+            )
 
 
 def obstacle_to_adding(store: Store, study: Study) -> tuple[str, str] | None:
     """Why a new store of `study` could not be joined with this one."""
     attributes = store.attributes | {
+        "format_version": FORMAT_VERSION,
         "study": json.dumps(to_record(study)),
         "field_digests": json.dumps(field_digests(study)),
+        "random_sums": random_sums(study),
     }
     return obstacle_to_joining(store.attributes, attributes, "the store", "the study")
 
@@ -65,12 +96,18 @@ def obstacle_to_joining(
             f"the Brownian paths are drawn on the finest step, which is {finest[0]} in "
             f"{first_name} and {finest[1]} in {second_name}"
         )
+    if first["format_version"] != second["format_version"]:
+        for name, attributes in (first_name, first), (second_name, second):
+            if outdated := outdated_key(attributes):
+                return outdated.key, f"when {name} was made, {outdated.reason}"
     if first["noise_stream"] != second["noise_stream"]:
         return "noise_stream", "the noise was drawn in different ways"
     digests = [json.loads(each["field_digests"]) for each in (first, second)]
     for path in sorted({*digests[0], *digests[1]}):
         if digests[0].get(path) != digests[1].get(path):
             return path, "its values on the grid differ"
+    if _differ(first.get("random_sums", []), second.get("random_sums", [])):
+        return "problem.initial", "its values for some samples differ"
     return None
 
 
@@ -128,7 +165,16 @@ def _other_field(store: Store, study: Study) -> tuple[str, str] | None:
         stored = store.values(path) if callable(source) else None
         if stored is None or np.abs(values - stored).max() > 4e-15 * np.abs(stored).max():
             return key, "its values on the grid differ from the store's"
+    if _differ(store.attributes.get("random_sums", []), random_sums(study)):
+        return "problem.initial", "its values for some samples differ from the store's"
     return None
+
+
+def _differ(first: list[float], second: list[float]) -> bool:
+    """Beyond another processor's rounding. A store of an earlier format has no such sums."""
+    if not (first and second):
+        return False
+    return not np.allclose(first, second, rtol=0, atol=1e-11 * np.abs(first).max())
 
 
 def _given_fields(study: Study) -> Iterator[tuple[str, str, Any, np.ndarray]]:

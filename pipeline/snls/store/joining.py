@@ -11,7 +11,9 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from snls.errors import InputError, warn
+from snls.store.caveats import has_wall_clock
 from snls.store.identity import obstacle_to_joining, scheme_names, steps_of
+from snls.study.record import without_contents
 from snls.study.steps import common_multiple, duration, label, written
 
 _JOINED = ("scheme", "tau")
@@ -157,6 +159,18 @@ def _shared_variables(datasets: Sequence[xr.Dataset]) -> list[str]:
     return [name for name in shared if name not in ("averaged_samples", *averages)]
 
 
+def _caveats(datasets: Sequence[xr.Dataset]) -> list[str]:
+    """Each store's own have been warned of already."""
+    found = [line for each in datasets for line in each.attrs.get("caveats", "").splitlines()]
+    if len({has_wall_clock(each.attrs["format_version"]) for each in datasets}) > 1:
+        found.append(
+            "seconds is wall-clock time in some of these stores and processor time in others, so "
+            "their costs can't be compared"
+        )
+        warn(found[-1])
+    return list(dict.fromkeys(found))
+
+
 def _attributes(datasets: Sequence[xr.Dataset], labels: dict[str, np.ndarray]) -> dict[str, Any]:
     """Those of the first store, with the study that would have given the whole."""
     records = [json.loads(each.attrs["study"]) for each in datasets]
@@ -175,10 +189,14 @@ def _attributes(datasets: Sequence[xr.Dataset], labels: dict[str, np.ndarray]) -
     record["output"]["save"] = [
         saved
         for saved in record["output"]["save"]
-        if all(saved in each["output"]["save"] for each in records)
+        if all(
+            without_contents(saved) in without_contents(each["output"]["save"]) for each in records
+        )
     ]
     attributes = dict(datasets[0].attrs)
     for key in "store_id", "checksum":
         attributes.pop(key, None)
     block = max(each.attrs["paths_per_task"] for each in datasets)
+    if said := _caveats(datasets):
+        attributes["caveats"] = "\n".join(said)
     return attributes | {"study": json.dumps(record), "paths_per_task": block}

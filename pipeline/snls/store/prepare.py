@@ -12,20 +12,20 @@ from importlib.metadata import version
 from typing import Any
 
 from snls import __version__
-from snls.errors import InputError, warn
+from snls.errors import InputError
 from snls.paths.variables import averaged_variables
 from snls.store import layout
 from snls.store.arrays import ROOT, Array, documents
 from snls.store.averaged import publish_averages
+from snls.store.caveats import caveats, warn_of_caveats
 from snls.store.files import Location, files_at
 from snls.store.findings import mend_findings
 from snls.store.heads import CLAIM, FINISHED, FORMAT_VERSION, NOISE_STREAM, SIZES
-from snls.store.identity import check_same_study, field_digests
+from snls.store.identity import check_same_study, field_digests, random_sums
 from snls.store.seals import sealed
 from snls.store.store import Store
 from snls.study.record import FREE_TO_CHANGE, to_record
-from snls.study.study import Study, cases
-from snls.study.values import listed
+from snls.study.study import Study
 
 
 def claim(location: Location, study: Study, block: int) -> Store:
@@ -43,6 +43,8 @@ def claim(location: Location, study: Study, block: int) -> Store:
             {"snls": __version__, "python": platform.python_version(), **packages}
         ),
     }
+    if sums := random_sums(study):
+        attributes["random_sums"] = sums
     if averaged := averaged_variables(study):
         described = {
             name: [{key: n for key, n in sizes.items() if key != "sample"}, dtype, long_name]
@@ -60,7 +62,7 @@ def claim(location: Location, study: Study, block: int) -> Store:
     return store
 
 
-def publish(store: Store, study: Study) -> None:
+def publish(store: Store, study: Study, adds_samples: bool = True) -> None:
     """Bring everything but the results up to date. A store that needs nothing is only read."""
     files, size = store.files, 0
 
@@ -75,7 +77,7 @@ def publish(store: Store, study: Study) -> None:
     if store.largest(SIZES) < study.ensemble.samples:
         marker = f"{SIZES}/{study.ensemble.samples}"
         write({marker: store.marker(marker)})
-    _warn_of_other_momentum(store, study)
+    warn_of_caveats(store.attributes, files.url)
     mend_claim(store)
     mend_findings(store)
     fixed = []
@@ -91,7 +93,7 @@ def publish(store: Store, study: Study) -> None:
         results = layout.result_arrays(study, store.block, size, store.version)
         arrays = [*fixed, numbers, *results, layout.done_array(store.block, size)]
         arrays = [array.owned_by(store.owner) for array in arrays]
-        wanted = documents(arrays, _attributes(store, study, size))
+        wanted = documents(arrays, _attributes(store, study, size, adds_samples))
         present = zip(wanted.items(), files.read_each(wanted), strict=True)
         stale = {key: document for (key, document), found in present if found != document}
         root = {key: stale.pop(key) for key in stale.keys() & {ROOT}}
@@ -117,21 +119,11 @@ def mark_finished(store: Store, samples: int) -> None:
         store.files.write({marker: store.marker(marker)})
 
 
-def _warn_of_other_momentum(store: Store, study: Study) -> None:
-    is_growing = store.version == 1 and store.largest(FINISHED) < study.ensemble.samples
-    if not is_growing or "momentum" not in study.output.save:
-        return
-    periodic = (case.problem for case in cases(study) if case.problem.boundary == "periodic")
-    if any(count % 2 == 0 for problem in periodic for count in listed(problem.points)):
-        warn(
-            "the momentum in this store of format 1 counts the Nyquist mode, and that of new "
-            "samples doesn't: use a new store if that mode holds any mass"
-        )
-
-
-def _attributes(store: Store, study: Study, size: int) -> dict[str, Any]:
+def _attributes(store: Store, study: Study, size: int, adds_samples: bool) -> dict[str, Any]:
     record, latest = store.record, to_record(study)
     record |= {key: latest[key] for key in FREE_TO_CHANGE}
     record["ensemble"]["samples"] = size
     attributes = store.attributes | {"title": study.title, "study": json.dumps(record)}
+    if adds_samples and (found := caveats(attributes)):  # for readers without snls
+        attributes["caveats"] = "\n".join(found)
     return dict(sorted(attributes.items()))

@@ -1,7 +1,9 @@
 """A digest of a user's code and of what it refers to, so that a resumed run notices an edit.
 
 It reads bytecode, which exists in a notebook too and ignores comments and layout. Installed
-libraries count by name only.
+libraries count by name only, and so do their objects: `contents.py` looks into those.
+
+Stores of every format keep this digest, so it must never change.
 """
 
 import dataclasses
@@ -24,20 +26,9 @@ def fingerprint(thing: object) -> str:
     return f"python{sys.version_info.major}.{sys.version_info.minor}:{digest.hexdigest()[:16]}"
 
 
-def user_modules(thing: object) -> list[ModuleType]:
-    """The user's own modules that `thing` needs. Workers may be unable to import them."""
-    seen: list[object] = []
-    list(_describe(thing, seen))
-    names = {
-        each.__name__ if isinstance(each, ModuleType) else getattr(each, "__module__", None)
-        for each in seen
-    }
-    return [sys.modules[str(name)] for name in names - {"__main__"} if _is_users(name)]
-
-
 def may_read(function: object, attribute: str) -> bool:
     """False only for the user's own function, if nothing that it uses names the attribute."""
-    if not isinstance(function, FunctionType) or not _is_users(function.__module__):
+    if not isinstance(function, FunctionType) or not is_users(function.__module__):
         return True
     return repr(attribute) in _describe(function, [])
 
@@ -49,10 +40,13 @@ def _library_folders() -> list[Path]:
     return [*map(Path, folders), Path(__file__).parents[1]]
 
 
-def _is_users(module_name: str | None) -> bool:
+def is_users(module_name: str | None) -> bool:
     if module_name == "__main__":
         return True
-    file = getattr(sys.modules.get(str(module_name)), "__file__", None)
+    return is_users_file(getattr(sys.modules.get(str(module_name)), "__file__", None))
+
+
+def is_users_file(file: str | None) -> bool:
     return file is not None and not any(map(Path(file).is_relative_to, _library_folders()))
 
 
@@ -67,11 +61,11 @@ def _describe(thing: object, seen: list[object]) -> Iterator[str]:
         if any(thing is other for other in seen):
             return
         seen.append(thing)
-    for part in _parts(thing):
+    for part in parts_of(thing):
         yield from _describe(part, seen)
 
 
-def _parts(thing: object) -> list[object]:
+def parts_of(thing: object) -> list[object]:
     if isinstance(thing, tuple | list):
         return [len(thing), *thing]
     if isinstance(thing, set | frozenset):
@@ -91,35 +85,35 @@ def _parts(thing: object) -> list[object]:
     if hasattr(thing, "__wrapped__"):  # compiled by Numba, or cached
         return [thing.__wrapped__]
     if isinstance(thing, type):
-        if not _is_users(thing.__module__):
+        if not is_users(thing.__module__):
             return [thing.__qualname__]
         members = {name: each for name, each in vars(thing).items() if name[:2] != "__"}
         return [thing.__bases__, members, vars(thing).get("__call__")]
     is_record = dataclasses.is_dataclass(thing) or isinstance(thing, BaseModel)
-    if is_record or _is_users(type(thing).__module__):
+    if is_record or is_users(type(thing).__module__):
         return [type(thing), getattr(thing, "__dict__", None)]
     return [getattr(thing, "__name__", type(thing).__qualname__)]
 
 
 def _function_parts(function: FunctionType) -> list[object]:
     cells = [cell.cell_contents for cell in function.__closure__ or ()]
-    if function.__module__ in sys.modules and not _is_users(function.__module__):
+    if function.__module__ in sys.modules and not is_users(function.__module__):
         return [function.__qualname__, getattr(function, "__wrapped__", None)]
-    loads = sorted(set(_loads(function.__code__)))
+    loads = sorted(set(loads_of(function.__code__)))
     scope = function.__globals__
     used = [scope[name] for kind, name in loads if kind == "LOAD_GLOBAL" and name in scope]
     modules = [each for each in (*used, *cells) if isinstance(each, ModuleType)]
     for module in modules:
-        if _is_users(module.__name__):
+        if is_users(module.__name__):
             used += [vars(module)[name] for _, name in loads if name in vars(module)]
     return [function.__code__, function.__defaults__, function.__kwdefaults__, *cells, *used]
 
 
-def _loads(code: CodeType) -> Iterator[tuple[str, str]]:
+def loads_of(code: CodeType) -> Iterator[tuple[str, str]]:
     """The globals and attributes that the code reads."""
     for instruction in dis.get_instructions(code):
         if instruction.opname in ("LOAD_GLOBAL", "LOAD_ATTR", "LOAD_METHOD"):
             yield instruction.opname, instruction.argval
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _loads(constant)
+            yield from loads_of(constant)

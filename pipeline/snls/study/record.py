@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from snls.study.contents import Contents
 from snls.study.extensions import Observable, Scheme, StepScheme
 from snls.study.fingerprint import fingerprint
 from snls.study.formula import parse
+from snls.study.reader import override
 from snls.study.requests import Request
 from snls.study.sources import home
 from snls.study.steps import written
@@ -43,6 +45,30 @@ def study_keys(record: Record) -> Record:
     return record | {"sweep": dict(record["sweep"])}
 
 
+def formulas_only(record: Record) -> Study:
+    """The study of a record, as far as its formulas tell.
+
+    Constants stand in for its arrays and functions, and "split" for the user's schemes.
+    """
+
+    def stand_in(key: str, value: Any) -> Any:
+        if isinstance(value, list):
+            return [stand_in(key, each) for each in value]
+        if not isinstance(value, dict):
+            return value
+        return "1" if key in ("initial", "projector") else "0"
+
+    def table(keys: Record) -> Record:
+        return {key: stand_in(key, value) for key, value in keys.items()}
+
+    ensemble = record["ensemble"] | {"schemes": "split"}
+    if "reference" in ensemble:
+        ensemble["reference"] = ensemble["reference"] | {"scheme": "split"}
+    keys = study_keys(record) | {"ensemble": ensemble, "problem": table(record["problem"])}
+    keys["noise"] = list(map(table, _as_list(record["noise"])))
+    return Study(**override(keys, {"output": None, "reductions": None}))
+
+
 def holds_code(record: Record) -> bool:
     """Whether it names a function, scheme or observable that only the user's Python has."""
     return any(
@@ -62,7 +88,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Fraction):
         return written(value)
     if isinstance(value, Scheme | StepScheme | Observable):
-        return {"name": value.name, "code": fingerprint(value)}
+        return {"name": value.name, "code": fingerprint(value), "contents": Contents(value).digest}
     if isinstance(value, np.ndarray):
         return {"given": "array"}
     return {"given": "function"} if callable(value) else value
@@ -76,6 +102,8 @@ def difference(stored: Record, wanted: Record) -> tuple[str, str] | None:
         return "noise", "the store has {} of them, the study has {}".format(*counts)
     for key in dict.fromkeys(["sweep", *old, *new]):
         before, after = old.get(key), new.get(key)
+        if _lacks_contents(before) or _lacks_contents(after):
+            before, after = without_contents(before), without_contents(after)
         is_free = key in ("ensemble.samples", *swept) or key.partition(".")[0] in FREE_TO_CHANGE
         if is_free or _meaning(key, before) == _meaning(key, after):
             continue
@@ -109,6 +137,17 @@ def _meaning(key: str, value: Any) -> Any:
         return [_meaning(key, each) for each in value]
     # Arrays and functions are compared by their values on the grid, which the store keeps.
     return "values" if isinstance(value, dict) else parse(str(value))
+
+
+def _lacks_contents(value: Any) -> bool:
+    """Whether it has code as formats 1 and 2 record it, with only the first of its two digests."""
+    return any(_keys(item) == {"name", "code"} for item in _as_list(value))
+
+
+def without_contents(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(without_contents, value))
+    return {key: value[key] for key in ("name", "code")} if "code" in _keys(value) else value
 
 
 def _as_list(value: Any) -> list[Any]:

@@ -10,6 +10,7 @@ from pydantic import PlainValidator, model_validator
 
 from snls.errors import InputError
 from snls.study import equation_keys, limits, misplaced, reader, sweeps
+from snls.study.extensions import Observable, Scheme, StepScheme
 from snls.study.formula import RESERVED
 from snls.study.name_clashes import check_stored_names
 from snls.study.names import ALWAYS_SAVED, OBSERVABLE_NAMES
@@ -156,6 +157,15 @@ def cases(study: Study) -> list[Study]:
         )
         for values in itertools.product(*study.sweep.values())
     ]
+
+
+def own_code(study: Study) -> list[tuple[str, Scheme | StepScheme | Observable]]:
+    """The user's schemes and observables, each with its key."""
+    items = [("ensemble.schemes", each) for each in study.ensemble.schemes]
+    if (reference := study.ensemble.reference) and reference.scheme not in study.ensemble.schemes:
+        items.append(("ensemble.reference.scheme", reference.scheme))
+    saved = [("output.save", each) for each in study.output.save]
+    return [(key, item) for key, item in (*items, *saved) if not isinstance(item, str)]
 
 
 def reference_points(study: Study) -> tuple[int, ...]:
