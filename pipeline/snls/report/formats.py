@@ -13,9 +13,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from snls.report.matlab_text import text_variable
+
 _SLAB_BYTES = 2**26
 _CSV_ROWS = 2**16
-_ATTRIBUTES = ("title", "study", "noise_stream", "versions", "replay")
+_ATTRIBUTES = ("title", "study", "noise_stream", "versions", "replay", "caveats")
 _LONGEST_NAME = 63  # MATLAB's
 _MATLAB_KEYWORDS = (
     *("break", "case", "catch", "classdef", "continue", "else", "elseif", "end", "for"),
@@ -51,12 +53,15 @@ def write_matlab(dataset: xr.Dataset, path: Path) -> None:
         for name, variable in dataset.variables.items()
     }
     with path.open("wb") as file:
-        savemat(file, attributes | {"dimensions": dimensions}, long_field_names=True)
+        savemat(file, {"dimensions": dimensions}, long_field_names=True)
+        for key, text in attributes.items():
+            file.write(text_variable(key, text))
         for name, variable in dataset.variables.items():
             values = _values(variable)
-            if values.dtype.kind == "U" and values.ndim:
-                values = values.astype(object)
-            elif values.dtype.kind == "i":  # in MATLAB, arithmetic with an integer rounds
+            if values.dtype.kind == "U":
+                file.write(text_variable(names[str(name)], values.tolist()))
+                continue
+            if values.dtype.kind == "i":  # in MATLAB, arithmetic with an integer rounds
                 values = values.astype(float)
             savemat(file, {names[str(name)]: values}, oned_as="column")
 
