@@ -9,6 +9,7 @@ import numpy as np
 from snls.errors import InputError
 from snls.model.array_order import is_misordered, misordered_arrays
 from snls.model.building import equation_of
+from snls.model.disguises import twin_schemes, twins_warning, unlike_the_literature
 from snls.model.equation import Equation
 from snls.model.evaluating import Fields, coordinates_of
 from snls.model.grid import Grid
@@ -16,13 +17,14 @@ from snls.model.invariants import why_not_hamiltonian
 from snls.model.noise import NoiseTerm
 from snls.model.schemes import resolve
 from snls.model.unused import without_effect
+from snls.study.contents import Contents
 from snls.study.equation_keys import required_arguments
 from snls.study.extensions import Scheme
 from snls.study.formula import parse, scope
 from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.rounding import evaluate_fixed
 from snls.study.sources import given_sources, home, plain_key
-from snls.study.study import Study, cases
+from snls.study.study import Study, cases, own_code
 from snls.study.values import written_points
 
 
@@ -30,15 +32,22 @@ def advise(study: Study) -> list[str]:
     """Distinct messages, each starting with its key."""
     every_case = cases(study)
     messages = [*without_effect(study, every_case), *_sizes_meant_as_a_sweep(study)]
-    messages += _misread_functions(study)
-    keeps_all = []
+    messages += [*_misread_functions(study), *_undigested(study)]
+    keeps_all, twins = [], []
     for case in every_case:
         with suppress(InputError):  # whoever runs the study reports that
             equation = equation_of(case)
             messages += [*_doubtful_fields(case, equation), *_lost_laws(case, equation)]
             messages += [*_doubtful_projector(equation), *_odd_between_walls(case, equation.grid)]
             messages += [*misordered_arrays(case, equation), *_jumps_on_points(case)]
+            messages += unlike_the_literature(case, equation)
             keeps_all.append(not equation.is_projected)
+            groups = twin_schemes(case, equation)
+            twins.append({names: twins_warning(names, equation) for names in groups})
+    # A sweep may well pass through a value, such as alpha = 0, at which two schemes meet.
+    for names, message in twins[0].items() if twins else ():
+        if all(names in each for each in twins):
+            messages.append(message)
     if study.problem.projector is not None and keeps_all and all(keeps_all):
         messages.append("problem.projector: keeps every mode of the grid, so it has no effect")
     return list(dict.fromkeys(messages))
@@ -70,6 +79,15 @@ def _misread_functions(study: Study) -> Iterator[str]:
             yield f"{key}: the function's t is {'k' if is_over_modes else 'x'}, not the time"
         elif names == {"x"} and plain_key(key) == "problem.linear":
             yield f"{key}: the function's x is k; a field in x belongs in problem.potential"
+
+
+def _undigested(study: Study) -> Iterator[str]:
+    for key, item in own_code(study):
+        if unseen := dict.fromkeys(Contents(item).unseen):
+            yield (
+                f"{key}: {item.name} may use {' and '.join(unseen)}, which snls can't look into; "
+                "after a change there, use a new store, as this one would take the samples of both"
+            )
 
 
 def _doubtful_projector(equation: Equation) -> Iterator[str]:
