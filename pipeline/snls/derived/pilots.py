@@ -89,8 +89,7 @@ class Pilots:
         if reference := ensemble.reference:
             self.taus = (reference.tau,)
             self.schemes = self.schemes if reference.scheme == "same" else (reference.scheme,)
-        is_random = self.equation.has_random_initial or any(n.is_on for n in self.equation.noises)
-        self.paths = _PATHS if is_random else 1
+        self.paths = _PATHS if self.equation.is_random else 1
 
     @property
     def plain(self) -> Study:

@@ -49,6 +49,12 @@ class Equation:
     def is_projected(self) -> bool:
         return bool((self.kept != self.grid.inside).any())
 
+    @property
+    def is_random(self) -> bool:
+        """Whether two samples can differ."""
+        wieners = (wiener for noise in self.noises if noise.is_on for wiener in noise.wieners)
+        return self.has_random_initial or any(wiener.trace > 0 for wiener in wieners)
+
     def terms(self) -> list[Term]:
         """Those that act point by point, but for the noises'."""
         own = ((each.potential, each.local, each.forcing) for each in self.components)

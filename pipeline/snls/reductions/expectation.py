@@ -5,12 +5,15 @@ import xarray as xr
 
 from snls.errors import InputError
 from snls.reductions.census import ended_columns, note_not_finite
-from snls.reductions.described import record_of
+from snls.reductions.described import is_random, record_of
 from snls.reductions.observed import AVERAGES, averaged_names, in_parts, observed
 from snls.reductions.results import as_table
 from snls.reductions.running_moments import RunningMoments, estimates
 from snls.reductions.samples import Samples, loaded
+from snls.reductions.statistics import proportion_interval
 from snls.reductions.swept import sets_parameters_apart
+from snls.study.events import Switches
+from snls.study.observables import written_out
 from snls.study.requests import Mean, options
 
 
@@ -31,6 +34,15 @@ def mean(dataset: xr.Dataset, *, observable: str = "mass") -> xr.Dataset:
         cell, summary = _streamed(samples, observed(dataset, name))
 
     found = estimates(summary[0], summary[1], summary[2], samples.count)
+    if _is_event(dataset, name):
+        hits = np.rint(np.minimum(found["mean"], 1) * samples.count)
+        for key, end in zip(("low", "high"), proportion_interval(hits, samples.count), strict=True):
+            found[key] = np.where(np.isfinite(found["mean"]), end, np.inf)
+    elif _never_varies(samples, cell.copy(data=found["variance"])):
+        samples.note(
+            f"all {samples.count:,} samples of {name} are equal, so its interval has no width; "
+            "that says nothing of rarer paths"
+        )
     table = xr.Dataset({key: cell.copy(data=each) for key, each in found.items()})
     endings = ended_columns(samples, [name], table)
     not_finite = ~np.isfinite(table["mean"])
@@ -39,6 +51,26 @@ def mean(dataset: xr.Dataset, *, observable: str = "mass") -> xr.Dataset:
     if not is_averaged and not_finite.any():
         note_not_finite(samples, dataset[name])
     return as_table(samples, table.assign(endings), wanted.name, observable=name)
+
+
+def _is_event(dataset: xr.Dataset, name: str) -> bool:
+    """Whether its formula can only be 0 or 1."""
+    record = record_of(dataset)
+    texts = record.get("observables", {})
+    if (name := name.removeprefix("reference_")) not in texts:
+        return False
+    swept = {key.removeprefix("parameters.") for key, _ in record.get("sweep", [])}
+    parameters = record.get("parameters", {})
+    fixed = {key: parameters[key] for key in parameters.keys() - swept}
+    outcomes = Switches(written_out(texts)[name], fixed).outcomes()
+    return bool(outcomes) and outcomes <= {0, 1}
+
+
+def _never_varies(samples: Samples, variance: xr.DataArray) -> bool:
+    """Though the paths do. At time 0, they may well be equal."""
+    has_begun = "time" not in variance.coords or (variance["time"] > 0).any()
+    is_drawn = bool(record_of(samples.dataset)) and is_random(samples.dataset)
+    return bool(is_drawn and has_begun and (variance == 0).all())
 
 
 def _streamed(samples: Samples, values: xr.DataArray) -> tuple[xr.DataArray, list[np.ndarray]]:

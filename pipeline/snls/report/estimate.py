@@ -26,10 +26,8 @@ def levels_table(result: xr.Dataset, in_full: bool = False) -> Table:
 def in_words(result: xr.Dataset) -> str:
     """With the digits that the interval's width calls for."""
     estimate, low, high, stderr, bias = (result[name].item() for name in _ANSWER[:5])
-    width = min(high - estimate, abs(estimate)) if math.isfinite(high) else 2 * stderr
-    is_sized = 0 < width < math.inf and estimate
-    digits = 2 + int(math.log10(abs(estimate)) // 1 - math.log10(width) // 1) if is_sized else 15
-    shown = [f"{value:#.{min(max(digits, 2), 15)}g}" for value in (estimate, low, high)]
+    width = (high - low) / 2 if math.isfinite(high - low) else 2 * stderr
+    shown = [_rounded(value, width) for value in (estimate, low, high)]
     mean = "The probability of" if result.attrs["is_probability"] else "The mean of"
     verdict = "within" if result["converged"] else "NOT shown to be within"
     return (
@@ -38,6 +36,14 @@ def in_words(result: xr.Dataset) -> str:
         f"95% interval: {shown[1]} to {shown[2]} (two standard errors of {stderr:.2g}, "
         f"and {bias:.2g} for the bias)"
     )
+
+
+def _rounded(value: float, width: float) -> str:
+    """To the second digit of `width`. A value such as 0 or 1 gets no trailing zeros."""
+    if not (math.isfinite(value) and value and 0 < width < math.inf):
+        return f"{value:.15g}"
+    digits = min(max(2 + int(math.log10(abs(value)) // 1 - math.log10(width) // 1), 2), 15)
+    return f"{value:.15g}" if value.is_integer() else f"{value:#.{digits}g}"
 
 
 def write(result: xr.Dataset) -> Path:

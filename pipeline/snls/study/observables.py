@@ -66,7 +66,11 @@ def variables_of(study: "Study") -> dict[str, Variable]:
 
 def formulas_of(study: "Study") -> dict[str, Node]:
     """By name, with the others that each uses written out. The blow-up rule's name is `RULE`."""
-    texts = study.observables | ({RULE: study.ensemble.blowup} if study.ensemble.blowup else {})
+    rule = {RULE: study.ensemble.blowup} if study.ensemble.blowup else {}
+    return written_out(study.observables | rule)
+
+
+def written_out(texts: dict[str, str]) -> dict[str, Node]:
     own = {name: parse(text) for name, text in texts.items()}
     done: dict[str, _WrittenOut] = {}
     for name in _in_order_of_use(own):

@@ -11,7 +11,7 @@ import numpy as np
 
 from snls.derived.checks import StudyChecks
 from snls.derived.multilevel.folder import Folder
-from snls.derived.multilevel.levels import Level, Measured, first_node, study_of
+from snls.derived.multilevel.levels import ROUNDING, Level, Measured, first_node, study_of
 from snls.derived.multilevel.quantity import Quantity
 from snls.derived.multilevel.strategy import Decision, Strategy
 from snls.derived.multilevel.survey import Answer, Survey
@@ -34,7 +34,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _PILOT = 48
-_ROUNDING = 1e-13  # of a value after many steps
 _UNITS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
@@ -105,12 +104,10 @@ def pursue(
     carry_out: Callable[[Decision, Survey], str],
 ) -> tuple[Survey, Answer, str]:
     """Until the tolerance is met, or there is a cause. `carry_out` adds to `found`."""
-    equation = equation_of(study)
-    is_random = equation.has_random_initial or any(noise.is_on for noise in equation.noises)
-    cause = ""
+    pilot, cause = _PILOT if equation_of(study).is_random else 2, ""
     while True:
         survey = Survey(found, first_node(study), tolerance)
-        decision = Strategy(survey, _PILOT if is_random else 2, single_level).decide()
+        decision = Strategy(survey, pilot, single_level).decide()
         if decision.answer:
             return survey, decision.answer, ""
         if cause := decision.cause or cause:
@@ -132,9 +129,9 @@ def _checked_tolerance(given: float | str, study: Study, quantity: Quantity) -> 
         if tolerance > 1e-8 * max(1.0, float(np.sum(mass))):
             return tolerance
         size = 1.0 if quantity.is_probability else _size(study, quantity)
-        if tolerance < max(_ROUNDING * size, 1e-150):
+        if tolerance < max(ROUNDING * size, 1e-150):
             raise InputError(
-                f"{tolerance:g} is below rounding, which is about {_ROUNDING * size:.0e} for "
+                f"{tolerance:g} is below rounding, which is about {ROUNDING * size:.0e} for "
                 f"values of about {size:.2g}"
             )
     return tolerance

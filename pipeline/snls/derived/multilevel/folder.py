@@ -20,9 +20,10 @@ from snls.errors import InputError
 from snls.launch.disk import check_disk
 from snls.launch.plan import Plan, check_study, plan_run
 from snls.paths.tracks import rough_seconds
+from snls.store.caveats import check_can_grow
 from snls.store.files import Location, files_at
 from snls.store.heads import CLAIM
-from snls.store.identity import check_same_study
+from snls.store.identity import other_study
 from snls.store.store import Store, reading
 from snls.study import limits
 from snls.study.study import Study
@@ -43,8 +44,21 @@ class Folder:
         present = [level for level in self._every_level() if f"{level.name}.zarr" in names]
         for level in present:
             if store := Store.find(self.place(level)):
-                check_same_study(store, self.study_of(level))
+                self._check(store, level)
                 self.read(level)
+
+    def _check(self, store: Store, level: Level) -> None:
+        """In the user's own terms: a level's seed and steps are derived from theirs."""
+        if found := other_study(store, self.study_of(level)):
+            key, reason = found
+            if key == "ensemble.seed":
+                reason = "the levels were drawn with another seed"
+            elif key == "output.save" or key.startswith("observables."):
+                reason += ", or they were run for another observable"
+            reason = reason.replace("the store has", "the levels have")
+            remedy = "undo the edit, or give this estimate another folder as its store"
+            raise InputError(f"{reason}. {self.url} holds another estimate: {remedy}", key)
+        check_can_grow(store.attributes, self.url)
 
     def place(self, level: Level) -> str:
         return f"{self.url}/{level.name}.zarr"

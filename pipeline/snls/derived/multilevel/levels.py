@@ -15,6 +15,7 @@ from snls.study.study import Study
 # Around the steps that a store times: the noise, and starting, measuring and writing a path.
 _WITH_NOISE, _STEPS_AROUND, _SECONDS_AROUND = 1.3, 4, 1e-6
 _SAMPLES_TIMED = 256
+ROUNDING = 1e-13  # of a value after many steps
 
 
 class Node(NamedTuple):
@@ -69,12 +70,20 @@ class Statistics(NamedTuple):
     variance: float
     kurtosis: float
     seconds: float  # for each sample
-    jump: float = 0.0  # the gap, if the quantity takes only a few values
+    jump: float = 0.0  # how far an event can move the quantity
+    is_discrete: bool = False  # whether nothing else moves it
 
     @property
     def cautious_variance(self) -> float:
+        return self.cautious_variance_at(self.samples)
+
+    def cautious_variance_at(self, samples: int) -> float:
         """A jump that was never seen may still have a chance of 3 in the count of samples."""
-        return self.variance + 3 * self.jump**2 / max(self.samples, 1)
+        return self.variance + 3 * self.jump**2 / max(samples, 1)
+
+    def samples_to_rule_out(self, stderr: float) -> int:
+        """After which a jump that was never seen takes only a small part of that error."""
+        return math.ceil(min(4 * self.jump / stderr, 1e300))
 
     @property
     def stderr(self) -> float:
@@ -84,6 +93,7 @@ class Statistics(NamedTuple):
 class Measured(NamedTuple):
     own: Statistics
     ends: dict[Node, Statistics]  # of the quantity itself
+    is_flat: bool = False  # whether its samples are all equal, so that they prove nothing
 
 
 Saved = Mapping[str, np.ndarray]  # by variable and sample, at the last time
@@ -124,17 +134,35 @@ def measure(level: Level, quantity: Quantity, slabs: Iterable[Saved]) -> Measure
     """Each slab's arrays are by (tau, sample), with one tau for a reference."""
     totals = {key: _Total() for key in (*level.nodes, None)}
     seconds: dict[Any, float] = {}
-    jump = float(quantity.is_probability)
+    jump, is_discrete = 0.0, bool(quantity.outcomes)
     for slab in slabs:
         values = {node: quantity.values(_at(node, level, slab)) for node in level.nodes}
         if not seconds:
             seconds = _seconds(level, slab["seconds"])
-            jump = jump or _jump(values[level.fine])
+            first = {
+                name: each[:_SAMPLES_TIMED] for name, each in _at(level.fine, level, slab).items()
+            }
+            jump = max(quantity.jump(first), seen := _jump(values[level.fine]))
+            is_discrete |= seen > 0
         own = values[level.fine] - (values[level.coarse] if level.coarse else 0)
         for key, total in totals.items():
             total.add(values[key] if key else own)
-    ends = {node: totals[node].statistics(seconds[node], jump) for node in level.nodes}
-    return Measured(totals[None].statistics(sum(seconds.values()), jump), ends)
+    seconds[None] = sum(seconds.values())
+    found = {
+        key: total.statistics(seconds[key])._replace(jump=jump, is_discrete=is_discrete)
+        for key, total in totals.items()
+    }
+    ends = {node: found[node] for node in level.nodes}
+    is_flat = quantity.is_random and all(_is_flat(each, quantity) for each in ends.values())
+    return Measured(found[None], ends, is_flat)
+
+
+def _is_flat(found: Statistics, quantity: Quantity) -> bool:
+    """A smooth formula that varies by rounding alone is conserved, and a jump has its own bound."""
+    if found.jump or not found.samples:
+        return False
+    rounding = 100 * ROUNDING * abs(found.mean) if quantity.has_kinks else 0
+    return math.sqrt(found.variance) <= rounding
 
 
 class _Total:
@@ -149,13 +177,13 @@ class _Total:
             more = RunningMoments.of(sound[None])
             self._moments = self._moments.merged(more) if self._moments else more
 
-    def statistics(self, seconds: float, jump: float) -> Statistics:
+    def statistics(self, seconds: float) -> Statistics:
         if self._moments is None or self._moments.size < 2:
             lost = self._lost + bool(self._moments)
-            return Statistics(0, lost, math.nan, math.inf, math.nan, seconds, jump)
+            return Statistics(0, lost, math.nan, math.inf, math.nan, seconds)
         mean, deviation, kurtosis = (each.item() for each in self._moments.summary())
         variance = deviation * deviation  # which may overflow to inf, where ** would raise
-        return Statistics(self._moments.size, self._lost, mean, variance, kurtosis, seconds, jump)
+        return Statistics(self._moments.size, self._lost, mean, variance, kurtosis, seconds)
 
 
 def _at(node: Node, level: Level, slab: Saved) -> Saved:
@@ -179,7 +207,7 @@ def _seconds(level: Level, timed: np.ndarray) -> dict[Node, float]:
 
 
 def _jump(values: np.ndarray) -> float:
-    """As of 5*(peak > 10), which is no probability but has the same trap."""
+    """The gap, if there are only a few values, as those of a user's function may be."""
     sound = values[np.isfinite(values)][:_SAMPLES_TIMED]
     distinct = np.unique(sound)
     return float(np.ptp(distinct)) if 0 < 8 * len(distinct) <= min(len(sound), 32) else 0.0

@@ -7,6 +7,8 @@ from snls.derived.multilevel.survey import Survey
 # How many halvings of the step may pass without a sign of improvement.
 _PATIENCE, _PATIENCE_WITH_SURVIVORS = 8, 4
 _FLAT_RATE = 0.15
+# How long to wait for a sample that differs from the others.
+_MOST_EQUAL_SAMPLES, _MOST_EQUAL_SECONDS = 40_000, 60
 
 
 def described(node: Node) -> str:
@@ -15,7 +17,7 @@ def described(node: Node) -> str:
 
 def is_coupled(survey: Survey, level: Level) -> bool:
     """Whether a path stays itself when the step is halved."""
-    own, ends = survey.found[level]
+    own, ends, _ = survey.found[level]
     spread = min(each.cautious_variance for each in ends.values())
     return own.variance <= spread / 2 or survey.is_negligible(own)
 
@@ -62,6 +64,18 @@ def heavy_tail(survey: Survey, level: Level) -> str:
         f"the kurtosis is {found.kurtosis:,.0f} over {found.samples:,} samples with "
         f"{described(level.fine)}: a few paths outweigh all the others, so the variance, and with "
         "it the interval, can't be believed"
+    )
+
+
+def equal_samples(survey: Survey, level: Level) -> str:
+    """Empty while more samples are worth a try."""
+    found = survey.of(level)
+    if found.samples < _MOST_EQUAL_SAMPLES and found.samples * found.seconds < _MOST_EQUAL_SECONDS:
+        return ""
+    return (
+        f"all {found.samples:,} samples with {described(level.fine)} have the same value, which "
+        "says nothing of rarer paths. If an event would change it, estimate the probability of "
+        "that, as a comparison; if the noise can't change it, set noise.alpha = 0"
     )
 
 

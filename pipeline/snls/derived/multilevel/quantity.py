@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from snls.errors import InputError
+from snls.model.building import equation_of
 from snls.model.fields import is_drawn_by_point
-from snls.study.formula import COMPARISONS, check_formula, evaluate, parse
+from snls.study.events import Switches
+from snls.study.formula import COMPARISONS, Node, check_formula, parse
 from snls.study.names import OBSERVABLE_NAMES
 from snls.study.observables import formulas_of, shapes_of
+from snls.study.rounding import evaluate_mixed
 from snls.study.sections import name_of
 from snls.study.sources import given_sources
 from snls.study.study import Study
@@ -17,6 +20,8 @@ from snls.study.text import unknown
 from snls.study.values import blame
 
 _ALWAYS = ("mass", "blowup_time")
+# These can hide how a value varies from all the samples that have been drawn.
+_KINKS = (*COMPARISONS, "sign", "where", "max", "min", "abs")
 
 
 class Quantity:
@@ -43,12 +48,32 @@ class Quantity:
         self._save = [
             own.get(name, name) for name in self.names if name in (*own, *OBSERVABLE_NAMES)
         ]
-        whole = formulas_of(study).get(text, self._formula)
-        self.is_probability = whole.head in COMPARISONS
+        self.is_random = equation_of(study).is_random
+        fixed = {"t": float(study.ensemble.t_end)} | study.parameters
+        written_out = self._written_out(self._formula)
+        self._switches = Switches(written_out, fixed)
+        self.has_kinks = any(part.head in _KINKS for part in written_out.walk())
+        # Empty unless it takes only a few values, as an event does.
+        self.outcomes = self._switches.outcomes()
+        self.is_probability = bool(self.outcomes) and self.outcomes <= {0, 1}
         # Otherwise an unstable step, on which every path overflows, would pass for an answer.
-        self._counts_blow_ups = self.is_probability and (
+        self._counts_blow_ups = bool(self.outcomes) and (
             study.ensemble.blowup is not None or "blowup_time" in self.names
         )
+
+    def _written_out(self, part: Node) -> Node:
+        """With the formula in place of each observable that holds a comparison or a kink."""
+        if part.arguments:
+            return Node(part.head, tuple(map(self._written_out, part.arguments)))
+        name = self._aliases.get(str(part.head), part.head)
+        own = formulas_of(self._study).get(str(name))
+        if own and any(each.head in _KINKS for each in own.walk()):
+            return own
+        return Node(name)
+
+    def jump(self, saved: Mapping[str, np.ndarray]) -> float:
+        """How far an event in its formula would move it, whether or not a sample has met that."""
+        return self._switches.jump(saved) if self._switches and self.is_random else 0.0
 
     def saving(self) -> dict[str, Any]:
         """The changes after which a study saves this, and as little else as it can."""
@@ -59,10 +84,9 @@ class Quantity:
 
     def values(self, saved: Mapping[str, np.ndarray]) -> np.ndarray:
         """By sample; NaN where the path has no value that can be believed."""
-        names = dict(self._study.parameters) | dict(saved)
-        names |= {alias: saved[name] for alias, name in self._aliases.items()}
+        names = dict(saved) | {alias: saved[name] for alias, name in self._aliases.items()}
         with np.errstate(all="ignore"):
-            values = np.asarray(evaluate(self._formula, names), float)
+            values = np.asarray(evaluate_mixed(self._formula, self._study.parameters, names), float)
         endings = ["unconverged_time", "undefined_time"]
         endings += [] if self._counts_blow_ups else ["blowup_time"]
         is_sound = np.isfinite(values)

@@ -1,5 +1,8 @@
 """An estimate as a Dataset."""
 
+import math
+
+import numpy as np
 import xarray as xr
 
 from snls.derived.multilevel.bias import fitted_rate, rate_of_means
@@ -12,10 +15,14 @@ from snls.study.study import Study
 def as_dataset(
     study: Study, quantity: Quantity, survey: Survey, answer: Answer, cause: str
 ) -> xr.Dataset:
+    # A sum of levels, and its interval, may reach beyond what the quantity can be.
+    bounds = min(quantity.outcomes, default=-math.inf), max(quantity.outcomes, default=math.inf)
+    ends = answer.estimate - answer.reach, answer.estimate + answer.reach
+    estimate, low, high = np.clip([answer.estimate, *ends], *bounds).tolist()
     whole = {
-        "estimate": answer.estimate,
-        "low": answer.estimate - answer.reach,
-        "high": answer.estimate + answer.reach,
+        "estimate": estimate,
+        "low": low,
+        "high": high,
         "stderr": answer.stderr,
         "bias": answer.bias,
         "converged": not cause,

@@ -116,9 +116,13 @@ class Strategy:
         survey, weights = self._survey, self._survey.weights(chain)
         bias = min(survey.bias, _JOINT_SHARE * self._tolerance)
         allowed = ((self._tolerance - bias) / QUANTILE) ** 2 / _SPARE
-        counts = {level: max(survey.of(level).samples, self._pilot) for level in weights}
+        counts, free = {}, {}
+        for level, weight in weights.items():
+            found = survey.of(level)
+            unseen = found.samples_to_rule_out(math.sqrt(allowed) / weight)
+            counts[level] = max(found.samples, self._pilot, unseen)
+            free[level] = weight**2 * found.cautious_variance_at(counts[level])
         seconds = {level: survey.of(level).seconds for level in weights}
-        free = {level: w * w * survey.of(level).cautious_variance for level, w in weights.items()}
         while free:
             effort = sum(math.sqrt(variance * seconds[level]) for level, variance in free.items())
             ideal = {
@@ -147,6 +151,9 @@ class Strategy:
 
     def _steady(self, *levels: Level) -> Decision | None:
         """More samples for those whose variance can't be believed yet."""
+        for level in filter(self._survey.is_flat, levels):
+            cause = obstacles.equal_samples(self._survey, level)
+            return Decision(cause=cause) if cause else self._grow(level, 4)
         lacking = filter(self._survey.lacks_samples, levels)
         wanted = {level: self._survey.steadying_samples(level) for level in lacking}
         return Decision(wanted) if wanted else None

@@ -56,7 +56,7 @@ class Survey:
             return self.found[level].own
         foreseen = self.at(level.fine)
         assert foreseen
-        return foreseen._replace(samples=0, variance=foreseen.cautious_variance, jump=0.0)
+        return foreseen._replace(samples=0)
 
     def is_negligible(self, found: Statistics) -> bool:
         """Whether even its largest value is far below the tolerance."""
@@ -66,8 +66,11 @@ class Survey:
     def lacks_samples(self, level: Level) -> bool:
         """For its variance to be believed."""
         found = self.of(level)
-        is_exempt = found.jump > 0 or found.stderr < self._harmless_stderr(level)
+        is_exempt = found.is_discrete or found.stderr < self._harmless_stderr(level)
         return not is_exempt and 0 < found.samples < _SAMPLES_PER_KURTOSIS * found.kurtosis
+
+    def is_flat(self, level: Level) -> bool:
+        return level in self.found and self.found[level].is_flat
 
     def steadying_samples(self, level: Level) -> int:
         """With which it would lack none, if its moments stayed."""
@@ -126,6 +129,8 @@ class Survey:
         if (found := self.at(self.top)) and found.samples:
             of_biases = math.hypot(*(each.stderr for each in self.biases.values()))
             answers.append(self._answer(found.mean, found.stderr, found.stderr + of_biases, ()))
+        if all(each.is_flat for each in self.found.values()):  # their spread bounds nothing
+            answers = [each._replace(stderr=math.inf) for each in answers]
         nothing = Answer(math.nan, math.inf, math.inf, ())
         return min(answers, key=lambda answer: answer.stderr, default=nothing)
 

@@ -114,7 +114,9 @@ class Work:
         """By the least that the whole estimate can take: its cheapest node as the only level."""
         ends = [end for each in survey.found.values() for end in each.ends.values() if not end.lost]
         effort = min((end.variance * end.seconds for end in ends), default=0.0)
-        least = effort * (QUANTILE / survey.tolerance) ** 2
+        stderr = survey.tolerance / QUANTILE
+        unseen = min((end.samples_to_rule_out(stderr) * end.seconds for end in ends), default=0.0)
+        least = max(effort / stderr**2, 4 * unseen)  # every level must rule out a jump
         seconds = max(least / _BLOCKS, samples * self._each(survey, level) / 4 * (not level.coarse))
         return min(max(seconds, _SHORTEST_BLOCK), _LONGEST_BLOCK)
 
