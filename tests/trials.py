@@ -1,5 +1,8 @@
 """Studies that are known to be sound, and studies with one known fault each."""
 
+import re
+import tomllib
+
 import numpy as np
 
 from studies import study
@@ -97,6 +100,94 @@ GOOD = {
     ),
     "vector soliton": trial(SOLITON | {"components": 2, "initial": ["sech(x)", 0]}),
     "3-D": trial({"points": [8, 8, 8], "initial": "1 + cos(x + z)/9", "local": "rho"}, tau=0.01),
+    "resolved modulation": trial(SOLITON | {"local": "-(1 + cos(20*pi*t)/2)*rho"}),
+    "faint aliased modulation": trial(SOLITON | {"local": "-(1 + cos(4000*pi*t)/1000)*rho"}),
+    "fast modulation with no mean": trial(SOLITON | {"local": "-(1 + sin(4000*pi*t))*rho"}),
+    "quench between two steps": trial(
+        TRAP | {"initial": "exp(-x^2/2)", "potential": "(1 + (t > 0.5012))*x^2/2"}, tau=0.01
+    ),
+    "ramp": trial(TRAP | {"initial": "exp(-x^2/2)", "potential": "t*x^2"}, schemes="split"),
+    "faint narrow barrier": trial(SOLITON | {"potential": "exp(-((x - 0.03)/0.005)^2)/10"}),
+    "wide barrier": trial(SOLITON | {"potential": "(abs(x - 1) < 2.03)/10"}),
+    "hard walls out of reach": trial(
+        LEVEL | TRAP | {"initial": "exp(-x^2/2)", "potential": "x^2/2 + 100*(abs(x) > 7.01)"}
+    ),
+    "centrifugal barrier at a wall": trial(
+        WALLS | TRAP | {"domain": [0, 10], "initial": "x^3*exp(-x^2/2)", "potential": "3/x^2"}
+    ),
+    "lattice": trial(SOLITON | {"potential": "cos(pi*x)"}),
+    "response kernel": trial(SOLITON | {"kernel": "(x > 0)*exp(-x)*sin(x)/10"}),
+}
+SPIKE = "exp(-(({} - 0.037)/0.004)^2)/0.007"  # of area 1
+KICK = "exp(-((t - 0.50313)/0.0002)^2)/0.00035"
+SCALAR = {"field": "scalar", "gamma": None, "alpha": 0.3}
+# Halving the cells or the step changes none of these, as both miss the same.
+BLIND = {
+    "aliased modulation": (
+        "step",
+        trial(SOLITON | {"local": "-(1 + cos(200*pi*t)/2)*rho"}, tau=0.02, schemes="split"),
+    ),
+    "aliased at the steps' middles": (
+        "step",
+        trial(SOLITON | {"local": "-(1 + cos(400*pi*t)/2)*rho"}, tau=0.02),
+    ),
+    "strong modulation with no mean": (
+        "step",
+        trial(SOLITON | {"potential": "200*sin(400*pi*t)*cos(pi*x/4)"}, tau=0.02),
+    ),
+    "kick": ("step", trial(SOLITON | {"potential": f"cos(pi*x/4)*{KICK}"}, tau=0.02)),
+    "lumped amplifier": ("step", trial(SOLITON | {"potential": f"i/5*{KICK}"}, tau=0.02)),
+    "pulsed pump": ("step", trial({"initial": 0, "forcing": KICK}, tau=0.02)),
+    "gated noise": ("step", trial({}, tau=0.02, noise=SCALAR | {"envelope": "sin(400*pi*t)"})),
+    "modulated barrier far ahead": (
+        "step",
+        trial(
+            SOLITON | {"initial": "sech(x + 8)*exp(2*i*x)", "potential": "exp(-x^2)*cos(400*pi*t)"},
+            5,
+            0.02,
+        ),
+    ),
+    "barrier between points": ("grid", trial(SOLITON | {"potential": SPIKE.format("x")})),
+    "barrier far ahead": (
+        "grid",
+        trial(SOLITON | {"initial": "sech(x + 8)*exp(2*i*x)", "potential": SPIKE.format("x")}, 5),
+    ),
+    "barrier between walls": (
+        "grid",
+        trial(WALLS | {"initial": "sin(x/2)", "potential": SPIKE.format("x - 3")}),
+    ),
+    "barrier as a function": (
+        "grid",
+        trial(SOLITON | {"potential": lambda x: np.exp(-(((x - 0.037) / 0.012) ** 2)) / 0.02}),
+    ),
+    "barrier of the wrong area": (
+        "grid",
+        trial(SOLITON | {"potential": "5*(abs(x - 0.04) < 0.11)"}),
+    ),
+    "barrier for one component": (
+        "grid",
+        trial(SOLITON | {"components": 2, "potential": [0, SPIKE.format("x")]}),
+    ),
+    "sheet along y": ("grid", trial(BLOB | {"potential": SPIKE.format("y")}, tau=0.01)),
+    "spot in 2-D": (
+        "grid",
+        trial(BLOB | {"potential": "500*exp(-((x - 0.12)^2 + (y - 0.13)^2)/0.001)"}, tau=0.01),
+    ),
+    "sheet in 3-D": (
+        "grid",
+        trial({"points": [4, 4, 8], "initial": 1, "potential": SPIKE.format("z - 1")}, tau=0.01),
+    ),
+    "aliased lattice": ("grid", trial({"potential": "cos(64*x)*cos(x)"}, tau=0.01)),
+    "nonlinear defect": ("grid", trial(SOLITON | {"local": f"-(1 + {SPIKE.format('x')})*rho"})),
+    "point source": ("grid", trial({"initial": 0, "forcing": SPIKE.format("x - 3")})),
+    "noise at a point": ("grid", trial({}, noise=SCALAR | {"envelope": SPIKE.format("x - 3")})),
+    "short response": ("grid", trial(SOLITON | {"kernel": SPIKE.format("x")})),
+    "spike on the initial value": ("grid", trial({"initial": f"1 + {SPIKE.format('x - 3')}/50"})),
+    "spectrum beyond the grid": (
+        "grid",
+        trial({"initial": None, "initial_k": "exp(-k^2) + exp(-(k - 50)^2)"}),
+    ),
+    "noise beyond the grid": ("grid", trial({}, noise={"gamma": "exp(-(abs(k) - 50)^2)"})),
 }
 
 # The check that must fail, and the study.
@@ -152,6 +243,10 @@ BAD = {
     "array at the far wall": ("box", trial(WALLS | {"points": 64, "initial": X})),
     "ramp on a torus": ("box", trial({"points": 64, "initial": 1, "potential": "x"})),
     "soliton that runs out": ("box", trial(SOLITON | {"initial": "sech(x)*exp(5*i*x)"}, 8, 0.002)),
+    "soliton that starts at the edge": (
+        "box",
+        trial(SOLITON | {"points": 1024, "initial": "exp(-4*(x - 18.5)^2)"}, 0.01),
+    ),
     "packet that meets a wall": (
         "box",
         trial(WALLS | TRAP | {"initial": "exp(-x^2)", "potential": 0}, 5, 0.01),
@@ -167,3 +262,15 @@ BAD = {
         trial(WALLS | {"points": [4, 4, 8], "initial": "sin(x/2)*sin(y/2)*z"}, tau=0.1),
     ),
 }
+
+
+def advised(message):
+    """The changes to a study that a check's message suggests."""
+    changes = {}
+    for setting in re.findall(
+        r"(?:[Tt]ry|with) ([a-z.]+ = .*?)(?= with | first|; |\.$|\. )", message
+    ):
+        key, _, value = setting.partition(" = ")
+        table = "problem" if key in ("points", "domain") else "ensemble"
+        changes[f"{table}.{key}"] = tomllib.loads(f"value = {value}")["value"]
+    return changes

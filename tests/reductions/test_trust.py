@@ -14,6 +14,7 @@ from snls.reductions.resolution import resolution_warnings
 from snls.store.findings import Finding, Findings, keep_findings
 from snls.store.store import Store
 from studies import study
+from trials import advised
 
 pytestmark = pytest.mark.filterwarnings("always::snls.SnlsWarning")
 
@@ -35,8 +36,8 @@ def test_a_late_and_rare_loss_of_resolution_is_seen(results):
     tail.loc[{"alpha": 1, "sample": 7, "time": 0.25}] = 0.3
     data["reference_mass"].loc[{"sample": 7, "time": 1}] = 1e30  # about to overflow
     (line,) = resolution_warnings(data)
-    assert line.startswith("alpha = 1.0: ") and line.endswith("try points = 32")
-    assert "1 of 60 paths of the reference from t = 0.75: up to 4% " in line
+    assert line.startswith("alpha = 1.0: ") and line.endswith("try points = 32.")
+    assert "1 of 60 paths of the reference reach the highest modes from t = 0.75: up to 4% " in line
     assert resolution_warnings(data.assign(done=data["sample"] != 3)) == []
     assert resolution_warnings(data.assign(done=data["sample"] < 0)) == []
     assert resolution_warnings(data.drop_vars("reference_tail")) == []
@@ -53,7 +54,7 @@ def test_every_reader_warns_of_a_coarse_grid(run):
 
     run(focusing(16, sweep={"problem.points": [16, 128]}), "a.zarr", check=False)
     (line,) = resolution_warnings(snls.open("a.zarr"))
-    assert line.startswith("points = 16, strang: ") and line.endswith("points = 32")
+    assert line.startswith("points = 16, strang: ") and line.endswith("points = 32.")
     assert f"warning: {line}" in command("reduce", "a.zarr", "mass", "--sel", "time=2").err
     assert "too coarse" not in command("reduce", "a.zarr", "mass", "--sel", "points=128").err
     with pytest.warns(snls.SnlsWarning, match="too coarse"):
@@ -136,3 +137,29 @@ def test_the_trace_formula_is_shown_only_where_it_holds(results):
     old = data.drop_vars("obeys_equation")
     old.attrs = {"study": data.attrs["study"].replace('"sexp"', '{"name": "sexp", "code": ""}')}
     assert reductions.mass(old)["exact"].isnull().all(["tau", "time"]).values.tolist() == [0, 1]
+
+
+def test_a_tail_that_the_step_feeds_gets_a_smaller_step_which_helps(run):
+    problem = {"points": 32, "domain": [0, 1], "boundary": "dirichlet", "damping": 0.1}
+    problem |= {"dispersion": -1, "local": "-rho", "initial": "sin(pi*x)"}
+    described = study(
+        problem=problem,
+        noise={"gamma": "(k/pi)^-2"},
+        ensemble={"t_end": 40, "taus": "2^-7", "samples": 16},
+        output={"save": ["h1_norm"], "save_every": 10},
+    )
+    with pytest.warns(snls.SnlsWarning, match="The step can resonate") as warned:
+        bad = run(described, "bad.zarr")
+    assert advised(str(warned[-1].message)) == {"ensemble.taus": "2^-12"}
+    good = run(described.replace({"ensemble.taus": "2^-12"}), "good.zarr")
+    norms = [float(each["h1_norm"].sel(time=40).mean()) for each in (bad, good)]
+    assert norms[0] > 20 and norms[1] == pytest.approx(8.8, abs=2)
+
+
+@pytest.mark.parametrize(("gamma", "is_white"), [("1", True), ("exp(-(k/20)^2)", False)])
+def test_a_tail_of_white_noise_gets_no_more_points(run, gamma, is_white):
+    described = study(noise={"gamma": gamma, "alpha": 0.5}, sweep={"problem.damping": [0, 0.1]})
+    with pytest.warns(snls.SnlsWarning, match="reach the highest modes") as warned:
+        run(described, "a.zarr")
+    assert ("the noise is white" in str(warned[-1].message)) == is_white
+    assert ("try points = 32" in str(warned[-1].message)) != is_white

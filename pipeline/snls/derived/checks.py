@@ -4,22 +4,23 @@ import math
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from snls.derived.edges import Side, box_finding, quiet_zones
-from snls.derived.fields import initial_resolution
-from snls.derived.pilots import Budget, Pilots, TooLargeError
+from snls.derived.blind_spots import Found
+from snls.derived.budget import Budget, pilot_seconds
+from snls.derived.inspection import Inspection
 from snls.derived.refining import Refining
-from snls.errors import InputError, RunError, warn
+from snls.errors import InputError, warn
 from snls.launch.cluster_file import ClusterFile
+from snls.launch.compiling import announced
 from snls.launch.compute import Computer
 from snls.launch.plan import Plan, check_study
+from snls.launch.progress import reassuring
 from snls.launch.where import Where
 from snls.model.advice import advise
-from snls.model.building import equation_of
-from snls.model.refinement import on_grid
 from snls.store.findings import Finding, Findings
 from snls.study import sweeps
 from snls.study.study import Study, cases
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 # What a check may always take, and what it may spend on finding a remedy.
 QUICK_SECONDS = 10.0
+_CASES_TIMED = 16
 
 
 def check(
@@ -49,16 +51,19 @@ def check(
 
 def check_in_full(study: Study, where: Where) -> Findings:
     check_study(study)
-    for advice in advise(study):
-        warn(advice)
-    checks = StudyChecks(study)
-    seconds = checks.seconds(Computer())
-    if where == Where() and seconds < QUICK_SECONDS / 4:  # sooner done than workers are started
-        findings = checks.simulated(Computer(), QUICK_SECONDS)
-    else:
-        pilots = study.replace({"ensemble.samples": checks.paths})
-        with where.start([Plan(pilots, "", None, 1)]) as pool:
-            findings = checks.simulated(Computer(pool), max(QUICK_SECONDS, 3 * seconds))
+    with reassuring("Examining the formulas"):
+        for advice in advise(study):
+            warn(advice)
+        checks = StudyChecks(study)
+    seconds = checks.seconds(threads=1)
+    with announced():
+        if where == Where() and seconds < QUICK_SECONDS / 4:  # sooner done than workers are started
+            findings = checks.simulated(Computer(), QUICK_SECONDS, visible=True)
+        else:
+            pilots = study.replace({"ensemble.samples": checks.paths})
+            with where.start([Plan(pilots, "", None, 1)]) as pool:
+                spare = max(QUICK_SECONDS, 3 * seconds)
+                findings = checks.simulated(Computer(pool), spare, visible=True)
     for message in findings.warnings():
         warn(message)
     return findings
@@ -84,85 +89,48 @@ class StudyChecks:
 
     def __init__(self, study: Study) -> None:
         self._tolerances = dict(study.checks)
+        found: Found = {}
         self._cases = {
-            _case_name(study, index): _CaseChecks(case) for index, case in enumerate(cases(study))
+            _case_name(study, index): Inspection(case, found)
+            for index, case in enumerate(cases(study))
         }
-        self.paths = max(case.paths for case in self._cases.values())
+        self.paths = max(case.pilots.paths for case in self._cases.values())
 
     def without_simulating(self) -> Findings:
-        return self._findings(lambda case: list(case.known.values()), simulated=False)
+        return self._findings(lambda case: [*chain(*case.findings.values())], simulated=False)
 
-    def seconds(self, computer: Computer) -> float:
-        """What `simulated` takes if all is well."""
-        budget = Budget(computer, 0)
-        return sum(budget.cost(study) for case in self._cases.values() for study in case.studies())
+    def settled(self) -> Findings:
+        """Those of them that no pilot will change."""
+        return self._findings(Inspection.settled, simulated=False)
 
-    def simulated(self, computer: Computer, spare_seconds: float) -> Findings:
-        share = spare_seconds / len(self._cases)
-        return self._findings(lambda case: case.simulated(Budget(computer, share)), simulated=True)
+    def seconds(self, threads: int) -> float:
+        """What `simulated` takes if all is well. Of a long sweep, some cases stand for all."""
+        every_case, total = list(self._cases.values()), 0.0
+        chosen = every_case[:: math.ceil(len(every_case) / _CASES_TIMED)]
+        for case in chosen:
+            for derive in case.needed_pilots().values():
+                with suppress(InputError):  # `simulated` says why a pilot can't be made
+                    total += sum(pilot_seconds(study, threads) for study in derive())
+        return total * len(every_case) / len(chosen)
+
+    def simulated(
+        self,
+        computer: Computer,
+        spare_seconds: float,
+        limit: float = math.inf,
+        visible: bool = False,
+    ) -> Findings:
+        """`spare_seconds` are for advice, and `limit` is for everything."""
+        budget, share = Budget(computer, limit, visible), spare_seconds / len(self._cases)
+        return self._findings(lambda case: Refining(case, budget).findings(share), simulated=True)
 
     def _findings(
-        self, rows_of: "Callable[[_CaseChecks], list[Finding]]", simulated: bool
+        self, rows_of: Callable[[Inspection], list[Finding]], simulated: bool
     ) -> Findings:
         rows = [
             row._replace(case=name) for name, case in self._cases.items() for row in rows_of(case)
         ]
         return Findings(rows, self._tolerances, simulated)
-
-
-class _CaseChecks:
-    def __init__(self, study: Study) -> None:
-        self._study, self._checks = study, study.checks
-        self._zones: dict[Side, np.ndarray] = {}
-        self.known: dict[str, Finding] = {}
-        pilots = Pilots(study)
-        self.paths = pilots.paths
-        if self._checks.box:
-            self.known["box"] = box_finding(study, pilots.equation)
-            self._zones = quiet_zones(study, pilots.equation) if self.known["box"].passed else {}
-        # A jump is resolved by no grid, and needs no second message.
-        if self._checks.grid and not self._has_failed("box"):
-            is_own_grid = pilots.points == study.problem.points
-            finest = study if is_own_grid else on_grid(study, pilots.points)
-            self.known["grid"] = initial_resolution(
-                finest, pilots.equation if is_own_grid else equation_of(finest)
-            )
-
-    def studies(self) -> list[Study]:
-        pilots, found = Pilots(self._study), []
-        tau = pilots.taus[-1]
-        with suppress(InputError):  # `simulated` says why a pilot can't be made
-            if self._checks.step:
-                found += [pilots.half_step(list(pilots.schemes), each) for each in pilots.taus]
-            if self._zones:
-                found.append(pilots.at_the_edges(self._zones, tau))
-            if self._checks.grid and not self._has_failed("grid"):
-                found.append(pilots.finer_grid(pilots.points, tau))
-        return found
-
-    def simulated(self, budget: Budget) -> list[Finding]:
-        refining = Refining(Pilots(self._study), budget)
-        rows = {name: [finding] for name, finding in self.known.items()}
-        if self._checks.step:
-            rows["step"] = self._attempt("step", refining.step)
-        if self._checks.grid and not self._has_failed("grid"):
-            rows["grid"] = self._attempt("grid", lambda: [refining.grid(self._has_failed("box"))])
-        if self._zones and not self._has_failed("grid"):
-            rows["box"] = self._attempt("box", lambda: [refining.box(self._zones)])
-        return [row for name in ("grid", "step", "box") for row in rows.get(name, [])]
-
-    def _has_failed(self, name: str) -> bool:
-        return name in self.known and not self.known[name].passed
-
-    def _attempt(self, name: str, measure: Callable[[], list[Finding]]) -> list[Finding]:
-        try:
-            return measure()
-        except TooLargeError as error:
-            reason = f"its pilot doesn't fit in memory ({error})"
-        except (InputError, RunError) as error:
-            reason = f"its pilot failed ({error})"
-        tolerance = getattr(self._checks, name)
-        return [Finding(name, math.nan, tolerance, f"the check wasn't made, as {reason}.")]
 
 
 def _case_name(study: Study, index: int) -> str:

@@ -48,18 +48,23 @@ def box_finding(study: Study, equation: Equation) -> Finding:
     )
 
 
-def quiet_zones(study: Study, equation: Equation) -> dict[Side, np.ndarray]:
-    """A mask for each edge that a localised initial value stays clear of."""
-    grid, rho, zones = equation.grid, density(equation.initial()).sum(0), {}
+def quiet_zones(study: Study, equation: Equation) -> dict[Side, str]:
+    """The edges that a localised solution should stay clear of, each as a condition on a point."""
+    grid, rho = equation.grid, density(equation.initial()).sum(0)
+    zones: dict[Side, str] = {}
     edges, limit = _initial_edges(study, equation), study.checks.box**2 * rho.sum()
     for axis, index in enumerate(np.ix_(*map(np.arange, grid.shape))):
         if index.size == 1 or not all(each.may_be_localised(axis) for each in edges):
             continue
         width = math.ceil(_EDGE * index.size)
         masks = {Side(axis, 0): index <= width, Side(axis, 1): index >= index.size - width}
-        quiet = {side: mask for side, mask in masks.items() if (rho * mask).sum() < limit}
-        if len(quiet) == 2 or grid.has_walls:
-            zones.update(quiet)
+        quiet = [side for side, mask in masks.items() if (rho * mask).sum() < limit]
+        if not grid.has_walls:  # a pulse may lean on a wall, but not on the edge of a torus
+            is_pulse = bool(edges) and all(each.decays(axis) for each in edges)
+            quiet = list(masks) if len(quiet) == 2 or is_pulse else []
+        x, cell = grid.x[axis].ravel().tolist(), grid.lengths[axis] / index.size
+        bounds = f"< {x[0] + (width + 0.5) * cell!r}", f"> {x[-width] - cell / 2!r}"
+        zones |= {side: f"{SPACE[axis]} {bounds[side.end]}" for side in quiet}
     return zones
 
 
@@ -105,7 +110,11 @@ class _Edges:
         self._extents = {axis: self._extent(axis) for axis in axes}
 
     def may_be_localised(self, axis: int) -> bool:
-        return self._initial.is_array or self._extents[axis] is not None
+        return self._initial.is_array or self.decays(axis)
+
+    def decays(self, axis: int) -> bool:
+        """Whether its formula does, beyond both ends of the box."""
+        return self._extents[axis] is not None
 
     def faults(self) -> Iterator[tuple[float, str]]:
         for axis in self._extents:

@@ -2,81 +2,30 @@
 
 import math
 from fractions import Fraction
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from snls.derived.edges import Side
-from snls.launch.compute import Computer
-from snls.launch.memory import readable_bytes, worker_bytes
+from snls.errors import InputError
 from snls.model.building import equation_of
 from snls.model.invariants import mass_rates
 from snls.model.refinement import on_grid
 from snls.model.schemes import resolve
 from snls.model.terms import density
-from snls.paths.tracks import rough_seconds
-from snls.study.extensions import Observable, StepScheme
-from snls.study.formula import spelled
+from snls.study.extensions import StepScheme
+from snls.study.formula import is_readable, spelled
 from snls.study.names import SCHEME_NAMES
-from snls.study.observables import RULE, formulas_of
-from snls.study.sections import AnyScheme
+from snls.study.observables import RULE, formulas_of, shapes_of
+from snls.study.sections import AnyScheme, saved_by_python
 from snls.study.study import Study, reference_points
-from snls.study.timing import saved_steps, times
 
 Points = tuple[int, ...]
 
 _PATHS = 4
 _NUDGE = 1e-10
-_CAUTION = 1.5  # the estimates are for a fast processor
-
-
-class TooLargeError(Exception):
-    """A pilot that doesn't fit in memory."""
-
-
-class Change(NamedTuple):
-    """Root mean square over the pilot paths, relative to their norm."""
-
-    values: np.ndarray  # by time; +inf once a path has ended
-    times: np.ndarray
-    undefined: bool = False  # whether one ended because a formula left its domain
-
-    @property
-    def largest(self) -> float:
-        return float(self.values.max())
-
-    def since(self, tolerance: float) -> float:
-        """The first time beyond the tolerance; +inf if there is none."""
-        return float(self.times[self.values > tolerance].min(initial=np.inf))
-
-
-class Budget:
-    """Seconds on the clock, by the studies' estimates, so that findings can be reproduced."""
-
-    def __init__(self, computer: Computer, seconds: float) -> None:
-        self.computer, self.seconds = computer, seconds
-
-    def cost(self, study: Study) -> float:
-        return (
-            _CAUTION
-            * rough_seconds(study)
-            * math.ceil(study.ensemble.samples / self.computer.threads)
-        )
-
-    def allows(self, study: Study) -> bool:
-        """Whether a further pilot fits, with as much left for the others."""
-        return self.cost(study) <= self.seconds / 2 and self.fits(study)
-
-    def fits(self, study: Study) -> bool:
-        return worker_bytes(study, study.ensemble.samples) <= self.computer.memory
-
-    def spend(self, study: Study, is_extra: bool) -> dict[str, np.ndarray]:
-        if not self.fits(study):
-            needed = readable_bytes(worker_bytes(study, 1))
-            raise TooLargeError(f"it needs {needed}, of {readable_bytes(self.computer.memory)}")
-        self.seconds -= is_extra * self.cost(study)
-        return self.computer(study)
+# So that no pulse crosses the edge between two looks at it.
+_LOOKS_AT_THE_EDGE = 1000
 
 
 class Pilots:
@@ -105,21 +54,28 @@ class Pilots:
                 return scheme
         return "strang" if self.schemes[0] in SCHEME_NAMES else self.schemes[0]
 
-    def finer_grid(self, points: Points, tau: Fraction) -> Study:
-        reference = {"scheme": "same", "tau": tau, "points": [2 * size for size in points]}
+    def finer_grid(self, points: Points, tau: Fraction, finer: Points = ()) -> Study:
+        """Against `finer`, which is twice the points by default."""
+        reference = {"scheme": "same", "tau": tau, "points": finer or doubled(points)}
         return self._derived(points, [self.steady_scheme], tau, reference=reference)
 
-    def half_step(self, schemes: list[AnyScheme], tau: Fraction, points: Points = ()) -> Study:
-        reference = {"scheme": "same", "tau": tau / 2}
+    def finer_step(
+        self,
+        schemes: list[AnyScheme],
+        tau: Fraction,
+        points: Points = (),
+        finer: Fraction | None = None,
+    ) -> Study:
+        """Against `finer`, which is half the step by default."""
+        reference = {"scheme": "same", "tau": finer or tau / 2}
         return self._derived(points or self.points, schemes, tau, reference=reference)
 
-    def at_the_edges(self, zones: dict[Side, np.ndarray], tau: Fraction) -> Study:
+    def at_the_edges(self, zones: dict[Side, str], tau: Fraction, points: Points = ()) -> Study:
         """Without additive noise, which fills the box from the start."""
-        study = self._derived(self.study.problem.points, [self.steady_scheme], tau)
-        save = [
-            Observable(edge_name(side), partial(_mass_in, zone)) for side, zone in zones.items()
-        ]
-        changes: dict[str, Any] = {"output.save": save}
+        study = self._derived(points or self.study.problem.points, [self.steady_scheme], tau)
+        masses = {edge_name(side): f"integral(rho*({zone}))" for side, zone in zones.items()}
+        every = tau * math.ceil(study.ensemble.t_end / tau / _LOOKS_AT_THE_EDGE)
+        changes: dict[str, Any] = {"observables": masses, "output.save_every": every}
         changes |= {f"{noise.key}.alpha": 0 for _, noise in self.equation.active("additive")}
         is_noisy = self.equation.active("multiplicative") or self.equation.active("dispersion")
         changes["ensemble.samples"] = _PATHS if is_noisy or self.equation.has_random_initial else 1
@@ -149,6 +105,19 @@ class Pilots:
             np.nan_to_num(mass_rates(self.equation)[0]) * float(self.study.ensemble.t_end) / volume
         )
 
+    def observing(self, pilot: Study, paths: int) -> Study:
+        """With the numbers that the user observes, which may converge where the paths don't."""
+        shapes, formulas = shapes_of(self.study), formulas_of(self.study)
+        texts = {name: spelled(formulas[name]) for name in shapes if not shapes[name].space}
+        observables = {name: text for name, text in texts.items() if is_readable(text)}
+        saved = saved_by_python(self.study.output)
+        save = [each for each in saved if each not in ("u", "mass_integral")]
+        if not (observables or save):
+            raise InputError("the study observes no number")
+        samples = paths if self.equation.is_random else 1
+        keys = {"observables": observables, "output.save": save, "ensemble.samples": samples}
+        return pilot.replace(keys)
+
     def _derived(
         self, points: Points, schemes: list[AnyScheme], tau: Fraction, **more: Any
     ) -> Study:
@@ -167,31 +136,9 @@ class Pilots:
         return on_grid(study, points).replace({"ensemble": ensemble})
 
 
-def changes(study: Study, results: dict[str, np.ndarray]) -> list[Change]:
-    """How far each scheme lies from its reference."""
-    found = []
-    for index, errors in enumerate(results["error"][:, 0]):
-        ends = [results.get(f"{which}undefined_time") for which in ("", "reference_")]
-        undefined = any(each is not None and np.isfinite(each[index]).any() for each in ends)
-        with np.errstate(over="ignore"):
-            change = relative(study, errors**2, results["reference_mass"][index])
-        found.append(change._replace(undefined=undefined))
-    return found
-
-
-def relative(study: Study, squares: np.ndarray, masses: np.ndarray) -> Change:
-    """From squared norms by (sample, time)."""
-    with np.errstate(all="ignore"):
-        part, whole = squares.mean(0), masses.mean(0)
-        values = np.where(part == 0, 0, np.sqrt(part / whole))
-    # A study with a blow-up rule expects paths to end, and is judged up to then.
-    values = np.where(np.isfinite(part + whole), values, 0 if study.ensemble.blowup else np.inf)
-    return Change(values, times(study.ensemble, saved_steps(study.ensemble, study.output)))
+def doubled(points: Points) -> Points:
+    return tuple(2 * size for size in points)
 
 
 def edge_name(side: Side) -> str:
-    return f"edge-{side.axis}-{side.end}"
-
-
-def _mass_in(zone: np.ndarray, u: np.ndarray, context: Any) -> np.ndarray:
-    return context.integrate(density(u) * zone).reshape(len(u), -1).sum(-1)
+    return f"mass_at_edge_{side.axis}_{side.end}"

@@ -1,18 +1,26 @@
-"""The checks that simulate: what moves under refinement, and how much refinement is enough."""
+"""The checks that simulate: what moves under refinement, and what would mend it."""
 
 import math
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
+from itertools import product
 
 import numpy as np
 
+from snls.derived.blind_spots import BlindSpot
+from snls.derived.budget import Budget, NotMade, Pilot
+from snls.derived.changes import Change, changes, relative, steady_observables
+from snls.derived.chaos import CHAOTIC, amplification
 from snls.derived.edges import Side, doubled_domain, quiet_zones, try_domain
-from snls.derived.pilots import Budget, Change, Pilots, Points, changes, edge_name, relative
+from snls.derived.inspection import Inspection
+from snls.derived.ladders import FAR_OFF, RUNGS, Ladders, Remedy
+from snls.derived.pilots import Pilots, Points, doubled, edge_name
 from snls.derived.wording import percent
-from snls.errors import InputError
+from snls.errors import InputError, RunError
+from snls.model.high_modes import white_noise_advice, white_noises
 from snls.store.findings import Finding
 from snls.study.formula import parse
 from snls.study.names import SPACE
@@ -22,204 +30,240 @@ from snls.study.steps import label, written
 from snls.study.study import Study
 from snls.study.values import written_points
 
-_RUNGS = 4
-# A change this large says nothing of how fast the next will fall.
-_FAR_OFF = 0.3
-# A nudge that grows by this factor, on a grid that resolves the path, marks chaos.
-_CHAOTIC, _RESOLVED_TAIL = 1e3, 1e-3
-
-
-class Remedy(NamedTuple):
-    advice: str
-    passes: bool = False  # whether pilots have shown that it is enough
+_PATHS_FOR_A_SPREAD = 24
 
 
 class Refining:
-    """The three checks of one case. Take `step` first: the others use the step that it finds."""
+    """The three checks of one case. Each goes on from the step and the grid that the last found."""
 
-    def __init__(self, pilots: Pilots, budget: Budget) -> None:
-        self._pilots, self._budget, self._checks = pilots, budget, pilots.study.checks
-        self._tau = self._finest_tried = pilots.taus[-1]
-        self._trusted_until = math.inf
-        self._prefix = "reference." if pilots.study.ensemble.reference else ""
+    def __init__(self, inspection: Inspection, budget: Budget) -> None:
+        self._seen, self._budget = inspection, budget
+        self._pilots = pilots = inspection.pilots
+        self._checks, self._ladders = pilots.study.checks, Ladders(pilots, budget)
+        self._own_tau = pilots.taus[-1]
+        # How far the paths move when each is refined: the study's own first, then those tried.
+        self._steps: dict[Fraction, Change] = {}
+        self._grids: dict[Points, Change] = {}
 
-    def step(self) -> list[Finding]:
-        pilots, tolerance = self._pilots, self._checks.step
-        studies = [pilots.half_step(list(pilots.schemes), tau) for tau in pilots.taus]
-        by_tau = [changes(study, self._budget.spend(study, is_extra=False)) for study in studies]
-        rows = []
-        for scheme, found in zip(pilots.schemes, zip(*by_tau, strict=True), strict=True):
+    def findings(self, spare_seconds: float) -> list[Finding]:
+        """The pilots that the checks need run first, so that advice can't take their time."""
+        rows, first = dict(self._seen.findings), {}
+        for name, derive in self._seen.needed_pilots().items():
+            with self._noting_failure(name, rows):
+                first[name] = [self._budget.run(study) for study in derive()]
+        self._budget.grant(spare_seconds)
+        for name, judge in ("step", self._step), ("grid", self._grid), ("box", self._box):
+            with self._noting_failure(name, rows):
+                if name in first:
+                    rows[name] = judge(first[name])
+        if self._seen.zones and "box" not in self._seen.needed_pilots():
+            rows["box"] = [self._not_made("box", "the grid fails from the start")]
+        return [row for name in ("grid", "step", "box") for row in rows.get(name, [])]
+
+    @contextmanager
+    def _noting_failure(self, name: str, rows: dict[str, list[Finding]]) -> Iterator[None]:
+        """A check without its pilot has not passed, though it may have failed already."""
+        try:
+            yield
+        except (NotMade, InputError, RunError) as error:
+            reason = str(error) if isinstance(error, NotMade) else f"its pilot failed ({error})"
+            failed = [row for row in rows.get(name, []) if not row.passed]
+            rows[name] = failed or [self._not_made(name, reason)]
+
+    def _not_made(self, name: str, reason: str) -> Finding:
+        message = f"the check wasn't made, as {reason}."
+        return Finding(name, math.nan, getattr(self._checks, name), message)
+
+    def _step(self, first: list[Pilot]) -> list[Finding]:
+        pilots, tolerance, rows = self._pilots, self._checks.step, []
+        by_scheme = zip(*map(changes, first), strict=True)
+        for scheme, found in zip(pilots.schemes, by_scheme, strict=True):
             by_step = dict(zip(pilots.taus, found, strict=True))
-            failed = [tau for tau, change in by_step.items() if change.largest > tolerance]
-            message = self._step_message(scheme, by_step, failed) if failed else ""
+            blind = {tau: row for tau in pilots.taus if (row := self._blind_step(scheme, tau))}
+            failed = [
+                tau for tau in by_step if by_step[tau].largest > tolerance and tau not in blind
+            ]
+            if len(pilots.schemes) == 1 or scheme == pilots.steady_scheme:
+                self._steps[self._own_tau] = by_step[self._own_tau]
+            passing = [tau for tau in by_step if tau not in (*failed, *blind)]
+            message = self._step_message(scheme, by_step, failed, passing) if failed else ""
             for tau, change in by_step.items():
-                words = message * (tau in failed), name_of(scheme), float(tau)
-                rows.append(Finding("step", change.largest, tolerance, *words))
+                words = message if tau in failed else "", name_of(scheme), float(tau)
+                rows.append(blind.get(tau, Finding("step", change.largest, tolerance, *words)))
         return rows
 
-    def grid(self, has_jump: bool) -> Finding:
-        points, tolerance = self._pilots.points, self._checks.grid
-        change, tau = self._grid_change(points, is_extra=False)
-        message = ""
-        if change.largest > tolerance:
-            if has_jump or self._trusted_until <= change.since(tolerance):
-                remedy = Remedy(f"Mend the {'box' if has_jump else 'step'} first")
-            elif any("kmax" in parse(each).names() for each in self._projectors()):
-                remedy = Remedy(
-                    "The projector moves with kmax: if its cut-off is physical, give a number"
-                )
-            else:
-                remedy = self._enough_points(change)
-            self._trusted_until = min(self._trusted_until, change.since(tolerance))
-            finer = written_points(2 * size for size in points)
-            cause = f"on {finer} points in place of {written_points(points)}"
-            message = self._message("the solution", cause, change, tolerance, remedy)
-        scheme = name_of(self._pilots.steady_scheme)
-        return Finding("grid", change.largest, tolerance, message, scheme, float(tau))
-
-    def box(self, zones: dict[Side, np.ndarray]) -> Finding:
-        grid, tolerance = self._pilots.equation.grid, self._checks.box
-        shares = self._edge_shares(self._pilots.at_the_edges(zones, self._tau), zones, False)
-        value, message = max(share.largest for share in shares.values()), ""
-        if reached := [side for side, share in shares.items() if share.largest > tolerance]:
-            axes = " and ".join(dict.fromkeys(SPACE[side.axis] for side in reached))
-            since = min(share.since(tolerance) for share in shares.values())
-            intent = "meet the walls" if grid.has_walls else "come round"
-            message = (
-                f"the solution reaches the edge along {axes} from t = {since:.3g}, with up to "
-                f"{percent(value)} of its norm there. {self._enough_room(reached)}; or set "
-                f"checks.box = false if it is meant to {intent}."
-            )
-        scheme = name_of(self._pilots.steady_scheme)
-        return Finding("box", value, tolerance, message, scheme, float(self._tau))
-
-    def _edge_shares(
-        self, study: Study, zones: dict[Side, np.ndarray], is_extra: bool
-    ) -> dict[Side, Change]:
-        """Until another check fails, since a poor grid or step sends ripples everywhere."""
-        results, shares = self._budget.spend(study, is_extra), {}
-        for side in zones:
-            share = relative(study, results[edge_name(side)][0, 0], results["mass"][0, 0])
-            trusted = np.isfinite(share.values) & (share.times < self._trusted_until)
-            shares[side] = share._replace(values=np.where(trusted, share.values, 0))
-        return shares
-
-    def _enough_room(self, reached: list[Side]) -> str:
-        keys = doubled_domain(self._pilots.equation.grid, reached)
-        with suppress(InputError):  # an array holds for its own box only
-            for _ in range(_RUNGS):
-                pilots = Pilots(self._pilots.plain.replace(keys))
-                zones = quiet_zones(pilots.study, pilots.equation)
-                if not (study := self._within_means(pilots.at_the_edges, zones, self._tau)):
-                    break
-                shares = self._edge_shares(study, zones, is_extra=True)
-                reached = [side for side in zones if shares[side].largest > self._checks.box]
-                if not reached:
-                    break
-                keys = doubled_domain(pilots.equation.grid, reached)
-        return try_domain(keys)
-
-    def _projectors(self) -> list[str]:
-        sources = given_sources(dict(self._pilots.study)).items()
-        return [each for key, each in sources if "projector" in key and isinstance(each, str)]
+    def _blind_step(self, scheme: AnyScheme, tau: Fraction) -> Finding | None:
+        """The formulas' verdict, unless a pilot at a step that sees them can give a better."""
+        if not (spot := self._seen.step_spots.get((name_of(scheme), tau))):
+            return None
+        finer, measured = self._seen.step_that_sees(scheme, tau), None
+        if finer and (
+            pilot := self._budget.attempt(self._pilots.finer_step, [scheme], tau, (), finer)
+        ):
+            measured = changes(pilot)[0].largest
+            if measured <= self._checks.step:
+                return None
+        return self._seen.step_finding(spot, scheme, tau, measured)
 
     def _step_message(
-        self, scheme: AnyScheme, by_step: dict[Fraction, Change], failed: list[Fraction]
+        self,
+        scheme: AnyScheme,
+        by_step: dict[Fraction, Change],
+        failed: list[Fraction],
+        passing: list[Fraction],
     ) -> str:
         tolerance, tau = self._checks.step, failed[-1]
-        if smaller := [each for each in by_step if each < tau]:
+        if smaller := [each for each in passing if each < tau]:
             remedy = Remedy(f"It passes at tau = {written(smaller[0])}", passes=True)
         else:
-            remedy = self._enough_steps(scheme, tau, by_step[tau])
+            remedy, tried = self._ladders.enough_steps(scheme, tau, by_step[tau])
+            if len(self._pilots.schemes) == 1 or scheme == self._pilots.steady_scheme:
+                self._steps |= tried
         cause = f"when tau = {label(float(tau))} is halved"
         if larger := [label(float(each)) for each in failed[:-1]]:
             cause += f" (and fails at {', '.join(larger)} too)"
-        subject = f"the reference, {name_of(scheme)}," if self._prefix else name_of(scheme)
-        return self._message(subject, cause, by_step[tau], tolerance, remedy)
+        subject = name_of(scheme)
+        if self._pilots.study.ensemble.reference:
+            subject = f"the reference, {subject},"
+        pilot = self._pilots.finer_step([scheme], tau)
+        return self._message(subject, cause, by_step[tau], tolerance, remedy, pilot)
 
-    def _enough_steps(self, scheme: AnyScheme, tau: Fraction, change: Change) -> Remedy:
-        tolerance, order, passes = self._checks.step, 2.0, False
-        for _ in range(_RUNGS):
-            if change.undefined:
-                break
-            halvings = _doublings(change.largest / tolerance, order)
-            study = self._within_means(self._pilots.half_step, [scheme], tau / 2**halvings)
-            tau /= 2**halvings
-            if study is None:
-                break
-            before, (change,) = change, changes(study, self._budget.spend(study, is_extra=True))
-            self._finest_tried = min(self._finest_tried, tau)
-            if passes := change.largest <= tolerance:
-                break
-            order = _order(before, change, halvings, least=0.5, most=2)
-        else:
-            tau /= 2 ** _doublings(change.largest / tolerance, order)
-        if passes and (scheme == self._pilots.steady_scheme or len(self._pilots.schemes) == 1):
-            self._tau = tau
-        elif scheme == self._pilots.steady_scheme:
-            self._trusted_until = min(self._trusted_until, change.since(tolerance))
-        setting = (
-            f'reference.tau = "{written(tau)}"' if self._prefix else f'taus = "{written(tau)}"'
+    def _grid(self, first: list[Pilot]) -> list[Finding]:
+        pilots, tolerance = self._pilots, self._checks.grid
+        if (spot := self._seen.grid_spot) and (row := self._blind_grid(spot)):
+            return [row]
+        finer_steps = sorted(set(self._steps) - {self._own_tau})
+        attempts = (
+            self._budget.attempt(pilots.finer_grid, pilots.points, tau) for tau in finer_steps
         )
-        return Remedy(f"Try {setting}", passes)
+        pilot = next(filter(None, attempts), first[0])
+        change, tau = self._ladders.grid_change(pilot)
+        self._grids[pilots.points] = change
+        message = ""
+        if change.largest > tolerance:
+            remedy = self._grid_remedy(change, pilot.study.ensemble.taus[0])
+            finer, own = map(written_points, (doubled(pilots.points), pilots.points))
+            cause = f"on {finer} points in place of {own}"
+            message = self._message("the solution", cause, change, tolerance, remedy, pilot.study)
+        scheme = name_of(pilots.steady_scheme)
+        return [Finding("grid", change.largest, tolerance, message, scheme, float(tau))]
 
-    def _grid_change(self, points: Points, is_extra: bool) -> tuple[Change, Fraction]:
-        pilots, tau = self._pilots, self._tau
-        study = pilots.finer_grid(points, tau)
-        (change,) = changes(study, self._budget.spend(study, is_extra))
-        # A step that suits this grid may resonate with the modes that the finer one adds.
-        scale = 2 * points[0] / pilots.equation.grid.shape[0]
-        turn = (
-            float(tau) * np.abs(pilots.equation.symbol.imag * pilots.equation.kept).max() * scale**2
-        )
-        if change.largest <= self._checks.grid or turn < 3:
-            return change, tau
-        if shorter := self._within_means(pilots.finer_grid, points, tau / 4):
-            (again,) = changes(shorter, self._budget.spend(shorter, is_extra=True))
-            if again.largest < change.largest / 2:
-                return again, tau / 4
-        return change, tau
+    def _blind_grid(self, spot: BlindSpot) -> Finding | None:
+        pilots, finer, measured = self._pilots, self._seen.points_that_see, None
+        if finer and (
+            pilot := self._budget.attempt(pilots.finer_grid, pilots.points, self._own_tau, finer)
+        ):
+            measured = changes(pilot)[0].largest
+            if measured <= self._checks.grid:
+                return None
+        return self._seen.grid_finding(spot, measured)
 
-    def _enough_points(self, first: Change) -> Remedy:
-        tolerance, points = self._checks.grid, self._pilots.points
-        change, order, tried = first, 0.0, 0
-        key = "reference.points" if points != self._pilots.study.problem.points else "points"
-        while tried < _RUNGS and not change.undefined:
-            finer = tuple(2 * size for size in points)
-            if not self._within_means(self._pilots.finer_grid, finer, self._tau):
-                break
-            before, (change, _) = change, self._grid_change(finer, is_extra=True)
-            points, tried, order = finer, tried + 1, _order(before, change, 1, least=0, most=8)
-            if change.largest <= tolerance:
-                return Remedy(f"Try {key} = {written_points(points)}{self._step_on(points)}", True)
-        if tried and (order < 0.25 or change.largest > _FAR_OFF):
-            fails = (
-                f"{written_points(points)} points fail too, from t = {change.since(tolerance):.3g}"
+    def _grid_remedy(self, change: Change, tau: Fraction) -> Remedy:
+        pilots, tolerance, step = self._pilots, self._checks.grid, self._steps.get(tau)
+        if self._seen.has_failed("box"):
+            return Remedy("Mend the box first")
+        if white := self._white_noise(tau):
+            return white
+        if step and step.since(self._checks.step) <= change.since(tolerance):
+            return Remedy("Mend the step first")
+        sources = given_sources(dict(pilots.study)).items()
+        projectors = [each for key, each in sources if "projector" in key and isinstance(each, str)]
+        if any("kmax" in parse(each).names() for each in projectors):
+            return Remedy(
+                "The projector moves with kmax: if its cut-off is physical, give a number"
             )
-            causes = "may collapse then, or be too rough for any grid; else try more points"
-            return Remedy(f"{fails}: the solution {causes}")
-        factor = 2 ** _doublings(change.largest / tolerance, order if order >= 0.25 else math.inf)
-        return Remedy(f"Try {key} = {written_points(factor * size for size in points)}")
+        remedy, tried = self._ladders.enough_points(change, tau)
+        self._grids |= tried
+        return remedy
 
-    def _step_on(self, points: Points) -> str:
-        """A step can arrest a collapse, and then a grid seems to be enough."""
-        arguments = [self._pilots.steady_scheme], self._tau, points
-        if not (study := self._within_means(self._pilots.half_step, *arguments)):
-            return ""
-        (change,) = changes(study, self._budget.spend(study, is_extra=True))
-        if change.largest < _FAR_OFF:
-            return ""
-        return "; but there the step fails instead, so the solution may collapse"
-
-    def _within_means(self, derive: Callable[..., Study], *arguments: object) -> Study | None:
-        try:
-            study = derive(*arguments)
-        except InputError:  # beyond the limit on steps or points, or with a pole on a new point
+    def _white_noise(self, tau: Fraction) -> Remedy | None:
+        """None if there is none, or if the grid fails without it too."""
+        pilots = self._pilots
+        if not (white := white_noises(pilots.study, pilots.equation)):
             return None
-        return study if self._budget.allows(study) else None
+        quiet = Pilots(pilots.study.replace({f"{noise.key}.alpha": 0 for noise in white}))
+        pilot = self._budget.attempt(quiet.finer_grid, pilots.points, tau)
+        if pilot and changes(pilot)[0].largest > self._checks.grid:
+            self._ladders = Ladders(quiet, self._budget)  # on which some grid can pass
+            return None
+        if all(noise.kind == "additive" for noise in white):  # which the box's pilot leaves out
+            self._grids.clear()
+        return Remedy(white_noise_advice([noise.key for noise in white]), is_whole=True)
+
+    def _box(self, first: list[Pilot]) -> list[Finding]:
+        pilots, zones, tolerance = self._pilots, self._seen.zones, self._checks.box
+        # The finest settings that there is time for, down to the study's own.
+        grids = sorted({*self._grids, pilots.points}, reverse=True)
+        settings = product(grids, sorted({*self._steps, self._own_tau}))
+        attempts = (
+            self._budget.attempt(pilots.at_the_edges, zones, tau, points)
+            for points, tau in settings
+            if points != pilots.points or tau != self._own_tau
+        )
+        pilot = next(filter(None, attempts), first[0])
+        tau, points = pilot.study.ensemble.taus[0], pilot.study.problem.points
+        known = {"step": self._steps.get(tau), "grid": self._grids.get(points)}
+        errors = {name: change for name, change in known.items() if change}
+        shares = _edge_shares(pilot, zones)
+        ended = min(share.since(np.finfo(float).max) for share in shares.values())
+        value = max(share.values[share.times < ended].max(initial=0) for share in shares.values())
+        if value <= tolerance:
+            if ended < math.inf:
+                return [self._not_made("box", f"its pilot path ends at t = {ended:.3g}")]
+            for name, change in errors.items():
+                if (since := change.since(FAR_OFF)) < math.inf:
+                    reason = f"the {name} spoils the pilot paths from t = {since:.3g}"
+                    return [self._not_made("box", reason)]
+        message = self._box_message(pilot, shares, value, errors) if value > tolerance else ""
+        scheme = name_of(pilots.steady_scheme)
+        return [Finding("box", float(value), tolerance, message, scheme, float(tau))]
+
+    def _box_message(
+        self, pilot: Pilot, shares: dict[Side, Change], value: float, errors: dict[str, Change]
+    ) -> str:
+        tolerance = self._checks.box
+        reached = [side for side, share in shares.items() if share.largest > tolerance]
+        axes = " and ".join(dict.fromkeys(SPACE[side.axis] for side in reached))
+        since = min(share.since(tolerance) for share in shares.values())
+        fault = (
+            f"the solution reaches the edge along {axes} from t = {since:.3g}, with up to "
+            f"{percent(value)} of its norm there."
+        )
+        # A poor grid or step sends ripples everywhere.
+        if poor := [name for name, each in errors.items() if each.since(value / 2) <= since]:
+            return f"{fault} The {' and the '.join(poor)} may be the cause: mend that first."
+        intent = "meet the walls" if self._pilots.equation.grid.has_walls else "come round"
+        room = self._enough_room(pilot, reached)
+        return f"{fault} {room}; or set checks.box = false if it is meant to {intent}."
+
+    def _enough_room(self, first: Pilot, reached: list[Side]) -> str:
+        keys = doubled_domain(
+            replace(self._pilots.equation.grid, shape=first.study.problem.points), reached
+        )
+        for _ in range(RUNGS):
+            try:
+                pilots = Pilots(self._pilots.plain.replace(keys))
+            except InputError:  # an array holds for its own box only
+                break
+            zones = quiet_zones(pilots.study, pilots.equation)
+            pilot = self._budget.attempt(pilots.at_the_edges, zones, first.study.ensemble.taus[0])
+            shares = _edge_shares(pilot, zones) if pilot else {}
+            reached = [
+                side for side in shares if self._checks.box < shares[side].largest < math.inf
+            ]
+            if not reached:
+                break
+            keys = doubled_domain(pilots.equation.grid, reached)
+        return try_domain(keys)
 
     def _message(
-        self, subject: str, cause: str, change: Change, tolerance: float, remedy: Remedy
+        self,
+        subject: str,
+        cause: str,
+        change: Change,
+        tolerance: float,
+        remedy: Remedy,
+        pilot: Study,
     ) -> str:
         since = f"from t = {change.since(tolerance):.3g}"
         if change.undefined:
@@ -228,48 +272,33 @@ class Refining:
         if change.largest == math.inf:
             ends = f"blows up at t = {change.since(np.finfo(float).max):.3g}"
             return f"{subject} {ends} in a pilot path, as it is or {cause}. {remedy.advice}."
-        fault = f"{subject} moves by {percent(change.largest)} {cause}, by over"
-        fault += f" {percent(tolerance)} {since}."
-        if self._amplification < _CHAOTIC:
-            return f"{fault} {remedy.advice}."
-        return (
-            f"{fault} The dynamics is chaotic (a nudge grows {self._amplification:.0e}-fold), so "
-            "single paths part, while means may still agree: compare those at two settings."
-            + f" For single paths: {remedy.advice.lower()}."
-            * remedy.passes
-        )
+        moves = f"{subject} moves by {percent(change.largest)} {cause}"
+        sentences = [f"{moves}, by over {percent(tolerance)} {since}"]
+        if remedy.is_whole or self._amplification < CHAOTIC:
+            sentences.append(remedy.advice)
+        else:
+            sentences.append(
+                f"The dynamics is chaotic (a nudge grows {self._amplification:.0e}-fold), so "
+                "single paths part, while means may still agree: compare those at two settings"
+            )
+            if remedy.passes:
+                sentences.append(f"For single paths: {remedy.advice.lower()}")
+        if steady := self._steady_observables(pilot, tolerance):
+            sentences.append(f"Unlike the paths, what you observe barely moves: {steady}")
+        return f"{'. '.join(sentences)}."
+
+    def _steady_observables(self, study: Study, tolerance: float) -> str:
+        for paths in _PATHS_FOR_A_SPREAD, self._pilots.paths:
+            if pilot := self._budget.attempt(self._pilots.observing, study, paths):
+                return ", ".join(steady_observables(pilot, tolerance))
+        return ""
 
     @cached_property
     def _amplification(self) -> float:
-        """Of a small change of the initial value; 1 if no grid in reach resolves the path."""
-        for factor in 1, 2:
-            points = tuple(factor * size for size in self._pilots.points)
-            try:
-                pair = self._pilots.nudged(points, self._finest_tried)
-            except InputError:
-                break
-            if not self._budget.fits(pair[0]):
-                break
-            first = self._budget.spend(pair[0], is_extra=True)
-            if "tail" in first and first["tail"].max() <= _RESOLVED_TAIL:
-                apart = first["u"] - self._budget.spend(pair[1], is_extra=True)["u"]
-                distances = np.linalg.norm(apart.reshape(first["mass"].size, -1), axis=1)
-                norms = np.sqrt(first["mass"].ravel())
-                growth = max(norms.max() / norms[0], 1) if norms[0] else 1
-                # A shift of frequency parts paths too, but in proportion to the time.
-                is_exponential = distances.max() > min(50 * distances[1], 1e7 * distances[0]) > 0
-                return float(distances.max() / distances[0] / growth) if is_exponential else 1.0
-        return 1.0
+        return amplification(self._pilots, self._budget, self._ladders.finest_tried)
 
 
-def _doublings(excess: float, order: float) -> int:
-    """How often to refine by two, for a change of that order to fall by `excess`."""
-    if excess == math.inf:
-        return 2
-    return max(1, min(6, math.ceil(math.log2(excess) / order)))
-
-
-def _order(before: Change, after: Change, doublings: int, least: float, most: float) -> float:
-    if math.inf in (before.largest, after.largest):
-        return least
-    return min(max(math.log2(before.largest / after.largest) / doublings, least), most)
+def _edge_shares(pilot: Pilot, zones: dict[Side, str]) -> dict[Side, Change]:
+    study, results = pilot
+    masses = results["mass"][0, 0]
+    return {side: relative(study, results[edge_name(side)][0, 0], masses) for side in zones}

@@ -10,7 +10,7 @@ from snls.errors import warn
 from snls.launch.cluster_file import ClusterFile
 from snls.launch.compute import Computer
 from snls.launch.pool import Pool
-from snls.launch.progress import readable_time, say
+from snls.launch.progress import readable_time, reassuring, say
 from snls.launch.run import execute, plan_runs
 from snls.launch.where import Where
 from snls.model.advice import advise
@@ -65,18 +65,23 @@ def run_studies(
 ) -> None:
     """`command` is what the user can run if the checks are too costly to run unasked."""
     plans = plan_runs(studies, where, paths_per_task)
-    reviews = {plan.location: Review(plan.study, check, command) for plan in plans}
+    reviews = {plan.location: Review(plan.study, check, command, progress) for plan in plans}
     execute(plans, where, progress, meanwhile, lambda place, *rest: reviews[place].finish(*rest))
 
 
 class Review:
     """A run's warnings. Those that need no simulation come at once."""
 
-    def __init__(self, study: Study, simulate: bool = False, command: str = "") -> None:
+    def __init__(
+        self, study: Study, simulate: bool = False, command: str = "", visible: bool = True
+    ) -> None:
         self._study, self._simulate, self._command = study, simulate, command
+        self._visible = visible
         self._said: set[str] = set()
-        self._checks = StudyChecks(study)
-        self._warn([*advise(study), *self._checks.without_simulating().warnings()])
+        with reassuring("Examining the formulas", visible):
+            advice, self._checks = advise(study), StudyChecks(study)
+        known = self._checks.settled() if simulate else self._checks.without_simulating()
+        self._warn([*advice, *known.warnings()])
 
     def finish(self, store: Store, pool: Pool | None) -> None:
         """With the store in place, before its samples are computed."""
@@ -92,8 +97,8 @@ class Review:
             return self._checks.without_simulating()
         run_seconds = self._study.ensemble.samples * sum(map(rough_seconds, cases(self._study)))
         allowed = max(QUICK_SECONDS, _SHARE_OF_THE_RUN * run_seconds / computer.threads)
-        if (seconds := self._checks.seconds(computer)) < allowed:
-            return self._checks.simulated(computer, allowed - seconds)
+        if (seconds := self._checks.seconds(computer.threads)) < allowed:
+            return self._checks.simulated(computer, allowed - seconds, allowed, self._visible)
         say(
             f"The grid and the step are not checked, as that takes about {readable_time(seconds)}. "
             f"To check them:\n  {self._command}"

@@ -1,7 +1,11 @@
 """Small studies whose results come back to the caller, with no store."""
 
+import math
 import pickle
 import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +24,10 @@ if TYPE_CHECKING:
 _REMEMBERED = 2
 
 
+class TooSlowError(Exception):
+    """A study that was given up, as its time ran out."""
+
+
 class Computer:
     """On the workers of a pool, one task for each sample; without one, in this process."""
 
@@ -29,31 +37,42 @@ class Computer:
         self.memory = pool.memory_per_thread() if pool else process_memory()
         self._recent: dict[bytes, Arrays] = {}
 
-    def __call__(self, study: Study) -> "Arrays":
-        """The cases of a sweep often ask for the same, which is then computed once."""
+    def __call__(
+        self, study: Study, seconds: float = math.inf, waiting: Callable[[], None] = lambda: None
+    ) -> "Arrays":
+        """Gives up after about `seconds`. `waiting` is called a few times a second until then.
+
+        The cases of a sweep often ask for the same, which is then computed once.
+        """
         payload = pack(study)
         if payload not in self._recent:
             self._recent = dict(list(self._recent.items())[-_REMEMBERED:])
-            self._recent[payload] = self._compute(study, payload)
+            self._recent[payload] = self._compute(study, payload, seconds, waiting)
         return self._recent[payload]
 
-    def _compute(self, study: Study, payload: bytes) -> "Arrays":
+    def _compute(
+        self, study: Study, payload: bytes, seconds: float, waiting: Callable[[], None]
+    ) -> "Arrays":
         samples = range(study.ensemble.samples)
         if self._pool is None:
-            return _simulate(study, samples)
+            return _simulate(pickle.loads(payload), samples, seconds, waiting)
         client = self._pool.client
+        each = seconds / math.ceil(len(samples) / self.threads)  # some wait for their turn
         futures = [
-            client.submit(_on_worker, payload, range(sample, sample + 1), pure=False)
+            client.submit(_on_worker, payload, range(sample, sample + 1), each, pure=False)
             for sample in samples
         ]
-        parts = [self._result(future) for future in futures]
+        results = [self._result(future, waiting) for future in futures]
         self._pool.note_progress()
+        parts = [part for part in results if part is not None]
+        if len(parts) < len(results):
+            raise TooSlowError
         return {
             name: np.concatenate([part[name] for part in parts], variable.sample_axis)
             for name, variable in sample_variables(study).items()
         }
 
-    def _result(self, future: Any) -> "Arrays":
+    def _result(self, future: Any, waiting: Callable[[], None]) -> "Arrays | None":
         assert self._pool
         # Not `result(timeout=…)`: running out of time cancels a fetch that is under way.
         finished = threading.Event()
@@ -61,6 +80,7 @@ class Computer:
         self._pool.tend()
         while not finished.wait(0.25):
             self._pool.tend()
+            waiting()
         try:
             return future.result()
         except InputError:
@@ -69,12 +89,23 @@ class Computer:
             raise RunError(f"{type(error).__name__}: {error}") from None
 
 
-def _on_worker(study: bytes, samples: range) -> "Arrays":
-    with told_to_clients():
-        return _simulate(pickle.loads(study), samples)
+def _on_worker(study: bytes, samples: range, seconds: float) -> "Arrays | None":
+    """None if the time ran out, which is no failure for Dask to log."""
+    with told_to_clients(), suppress(TooSlowError):
+        return _simulate(pickle.loads(study), samples, seconds, lambda: None)
+    return None
 
 
-def _simulate(study: Study, samples: range) -> "Arrays":
+def _simulate(
+    study: Study, samples: range, seconds: float, waiting: Callable[[], None]
+) -> "Arrays":
     from snls.paths.simulator import Simulator  # only workers need the compiler
 
-    return Simulator(study)(samples)
+    deadline = time.monotonic() + seconds
+
+    def watch(share: float, _: object) -> None:
+        waiting()
+        if share < 1 and time.monotonic() > deadline:
+            raise TooSlowError
+
+    return Simulator(study)(samples, watch)

@@ -67,6 +67,16 @@ def keeps_state(study: Study) -> bool:
     return False
 
 
+def mixes_its_calls(study: Study) -> str:
+    """The name of a function that `check_hidden_state` would refuse. Empty if there is none."""
+    for _, name in _functions(study):
+        with suppress(_Failure):
+            trial = _Trial(study, name)
+            if trial.repeated() <= _ROUNDING and trial.among_other_calls() > _WRONG:
+                return name
+    return ""
+
+
 def _functions(study: Study) -> list[tuple[str, str]]:
     """The keys and names of those that are called during a run."""
     return [(key, code.name) for key, code in own_code(study) if not isinstance(code, Scheme)]

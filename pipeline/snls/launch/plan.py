@@ -11,7 +11,7 @@ from snls.errors import InputError, warn
 from snls.launch.hidden_state import check_hidden_state
 from snls.launch.memory import check_fields_fit, largest_case, readable_bytes, worker_bytes
 from snls.launch.packing import fresh_copy
-from snls.launch.progress import readable_time, say
+from snls.launch.progress import readable_time, reassuring, say
 from snls.model.building import equation_of
 from snls.model.fields import is_random
 from snls.model.refinement import finer_equation
@@ -173,14 +173,15 @@ def check_study(study: Study) -> None:
     """Evaluate every field and try every extension."""
     check_fields_fit(study)
     count, points = cases_and_points(study)
+    fields = f"the fields of {count:,} case{'s' * (count > 1)} on {points:,} points"
     if (seconds := count * (_CASE_SECONDS + _POINT_SECONDS * points)) > 3:
-        fields = f"the fields of {count:,} case{'s' * (count > 1)} on {points:,} points"
         say(f"Preparing {fields}, which takes about {readable_time(seconds)}")
-    for case in cases(fresh_copy(study)):
-        check_extensions(case, equation_of(case))
-        if has_finer_reference(case):
-            check_extensions(case, finer_equation(case, reference_points(case)))
-    check_hidden_state(study)
+    with reassuring(f"Evaluating {fields}"):
+        for case in cases(fresh_copy(study)):
+            check_extensions(case, equation_of(case))
+            if has_finer_reference(case):
+                check_extensions(case, finer_equation(case, reference_points(case)))
+        check_hidden_state(study)
 
 
 def _calls_python(study: Study) -> bool:

@@ -1,12 +1,15 @@
 """Progress on standard error: a bar on a terminal, plain lines elsewhere."""
 
 import sys
+import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from snls.kernels.compiling import listening
+
+_FIRST_SIGN_SECONDS = 3.0
 
 
 class Progress:
@@ -106,6 +109,26 @@ def _displayed(done: int, total: int, visible: bool) -> Iterator[Progress]:
         *columns, console=console.Console(stderr=True), redirect_stdout=False, refresh_per_second=4
     ) as display:
         yield Bar(done, total, display)
+
+
+@contextmanager
+def reassuring(work: str, visible: bool = True) -> Iterator[None]:
+    """Around work that is usually quick. If it isn't, a line now and then says that it goes on."""
+    finished, started = threading.Event(), time.monotonic()
+
+    def watch() -> None:
+        pause = _FIRST_SIGN_SECONDS
+        while visible and not finished.wait(pause):
+            say(f"{work} ({readable_time(time.monotonic() - started)} so far)")
+            pause = min(2 * pause, 60)
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        watcher.join()
 
 
 def say(text: str) -> None:

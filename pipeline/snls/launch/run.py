@@ -13,7 +13,7 @@ from snls.launch.disk import check_disk, check_files, warn_of_files
 from snls.launch.packing import pack
 from snls.launch.plan import Plan, check_study, plan_run
 from snls.launch.pool import Pool
-from snls.launch.progress import say, shown_progress
+from snls.launch.progress import reassuring, say, shown_progress
 from snls.launch.submit import Pace, Submission, muster
 from snls.launch.task import Target
 from snls.launch.where import Where
@@ -63,7 +63,8 @@ def execute(
                     check_files(plan, plan.block(where.expected_threads()))
                 unfinished.append((plan, pack(plan.study)))
                 continue
-            publish(plan.store, plan.study, adds_samples=False)
+            with reassuring("Checking the store's description and fields", progress):
+                publish(plan.store, plan.study, adds_samples=False)
             mark_finished(plan.store, plan.study.ensemble.samples)
             preface(plan.location, plan.store, None)
             if progress:
@@ -140,8 +141,9 @@ def _fill(
     deadline: float = math.inf,
 ) -> None:
     study, samples = plan.study, plan.study.ensemble.samples
-    store = plan.store or claim(plan.location, study, plan.block(pool.threads()))
-    publish(store, study)
+    with reassuring("Writing the store's description and fields", visible):
+        store = plan.store or claim(plan.location, study, plan.block(pool.threads()))
+        publish(store, study)
     muster(pool, Target.of(store), visible)
     preface(plan.location, store, pool)
     # What the plan couldn't see, or another run has done since, a task finds out at once.

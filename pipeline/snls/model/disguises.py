@@ -5,12 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from snls.model.equation import Equation
-from snls.model.schemes import is_centred, multipliers, resolve
+from snls.model.schemes import RATIONAL, is_centred, multipliers, resolve
 from snls.study.extensions import Scheme
 from snls.study.study import Study
-
-# Those whose step is a rational function of z, where the literature puts the increment too.
-_RATIONAL = ("em", "sem", "cn", "midpoint")
 
 
 def twin_schemes(case: Study, equation: Equation) -> list[tuple[str, ...]]:
@@ -45,7 +42,7 @@ def twins_warning(names: tuple[str, ...], equation: Equation) -> str:
 def unlike_the_literature(case: Study, equation: Equation) -> Iterator[str]:
     reference = case.ensemble.reference
     used = [*case.ensemble.schemes, *([reference.scheme] if reference else [])]
-    names = [name for name in _RATIONAL if name in used]
+    names = [name for name in RATIONAL if name in used]
     if names and equation.active("dispersion"):
         yield (
             f"ensemble.schemes: in {', '.join(names)}, dispersion noise is an exact exponential "

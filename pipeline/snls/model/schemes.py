@@ -76,6 +76,8 @@ strang = Scheme(
 )
 
 BUILT_IN = {each.name: each for each in (split, sexp, em, sem, cn, split_exact, strang, midpoint)}
+# Those that take L through a rational function of z, and not its exponential.
+RATIONAL = ("em", "sem", "cn", "midpoint")
 
 
 def resolve(scheme: str | Scheme | StepScheme) -> Scheme | StepScheme:

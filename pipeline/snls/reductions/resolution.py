@@ -4,10 +4,20 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError, RunError
+from snls.model.building import equation_of
+from snls.model.equation import Equation
+from snls.model.high_modes import (
+    mass_from,
+    step_without_resonance,
+    white_noise_advice,
+    white_noises,
+)
+from snls.model.noise import NoiseTerm
+from snls.model.refinement import on_grid
+from snls.model.schemes import RATIONAL
 from snls.reductions.described import (
     cell_name,
     cells,
-    grid_of,
     has_built_in,
     record_of,
     reference_of,
@@ -15,8 +25,11 @@ from snls.reductions.described import (
 )
 from snls.reductions.samples import Samples
 from snls.reductions.scale import largest_mass
-from snls.study.sections import TOLERANCE
-from snls.study.values import written_points
+from snls.study.record import formulas_only
+from snls.study.sections import TOLERANCE, finest_step
+from snls.study.settings import points_setting, step_setting
+from snls.study.study import Study, reference_points
+from snls.study.sweeps import coordinate, dimensions
 
 # A tail is a squared norm, and the modes beyond the grid hold about a tenth of it or less.
 _TAIL_PER_SQUARED_ERROR = 10
@@ -24,6 +37,8 @@ _TAIL_PER_SQUARED_ERROR = 10
 _GROWTH = 2
 # With this many times the mass that it should have, a path is blowing up.
 _UNSTABLE = 100
+# White noise can't explain a tail that is this many times its whole share of the mass.
+_LARGEST_PER_MEAN = 3
 
 
 def resolution_warnings(dataset: xr.Dataset) -> list[str]:
@@ -79,18 +94,56 @@ def _losses(samples: Samples, limit: float, *tail_and_mass: xr.DataArray) -> xr.
 
 
 def _warning(samples: Samples, cell: xr.Dataset, limit: float) -> str:
-    reference = reference_of(samples.dataset)
-    key, points = "points", record_of(samples.dataset)["problem"]["points"]
-    if "points" in reference:
-        key, points = "reference.points", reference["points"]
-    elif sweeps_grids(samples.dataset) and "points" in cell.coords:
-        points = grid_of(cell["points"].item())
-    finer = written_points(2 * size if size > 1 else 1 for size in points)
     paths = f"{int(cell['paths lost']):,} of {samples.count:,} paths"
-    paths += " of the reference" * bool(reference)
+    paths += " of the reference" if reference_of(samples.dataset) else ""
+    largest = float(cell["largest tail"])
     return (
-        f"{cell_name(cell)}the grid is too coarse for {paths}"
-        f" from t = {float(cell['first time']):g}: up to {100 * float(cell['largest tail']):.3g}% "
-        f"of the mass is in the top third of the wave numbers (limit {100 * limit:.3g}%); "
-        f"try {key} = {finer}"
+        f"{cell_name(cell)}{paths} reach the highest modes from "
+        f"t = {float(cell['first time']):g}: up to {100 * largest:.3g}% of the mass is in the top "
+        f"third of the wave numbers (limit {100 * limit:.3g}%). {_advice(samples, cell, largest)}."
     )
+
+
+def _advice(samples: Samples, cell: xr.Dataset, tail: float) -> str:
+    """More points mend neither white noise nor a step that resonates: they make both worse."""
+    case = _case_of(samples.dataset, cell)
+    points, tau = reference_points(case), finest_step(case.ensemble)
+    equation = equation_of(on_grid(case, points))
+    finer = tuple(2 * size if size > 1 else 1 for size in points)
+    more_points = f"The grid is too coarse: try {points_setting(case, finer)}"
+
+    white = white_noises(case, equation)
+    mass = float(samples.dataset["initial_mass"].min()) if "initial_mass" in samples.dataset else 0
+    if white and _share_from(white, equation, case, mass) > tail / _LARGEST_PER_MEAN:
+        return white_noise_advice([noise.key for noise in white])
+    scheme = reference_of(samples.dataset).get("scheme", "same")
+    if scheme == "same":
+        scheme = cell["scheme"].item() if "scheme" in cell.coords else ""
+    if scheme in RATIONAL:
+        return more_points
+    if (safe := step_without_resonance(equation, tau, points)) < tau:
+        return (
+            "The step can resonate with those modes, which more points make worse: "
+            f"try {step_setting(case, safe)} first, and more points only if this stays"
+        )
+    if (safe := step_without_resonance(equation, tau, finer)) < tau:
+        return f"{more_points} with {step_setting(case, safe)}"
+    return more_points
+
+
+def _case_of(dataset: xr.Dataset, cell: xr.Dataset) -> Study:
+    study = formulas_only(record_of(dataset))
+    chosen = {}
+    for name, (key, values) in zip(dimensions(study.sweep), study.sweep.items(), strict=True):
+        labels = coordinate(values)
+        chosen[key] = values[labels.index(cell[name].item()) if name in cell.coords else 0]
+    return study.replace(chosen)
+
+
+def _share_from(noises: list[NoiseTerm], equation: Equation, case: Study, mass: float) -> float:
+    """Roughly, the share of the mass that these noises have brought by the end."""
+    traces = (max(wiener.trace for wiener in noise.wieners) for noise in noises)
+    brought = sum(
+        mass_from(*each, case, equation, mass) for each in zip(noises, traces, strict=True)
+    )
+    return brought / (mass + brought) if brought else 0.0

@@ -11,6 +11,8 @@ from snls.store.store import Store
 FINDINGS = "sample/checks.json"
 # The same bytes, written second. It shows that the first was there, and restores it.
 SPARE = "sample/checks-spare.json"
+# It goes up whenever the checks learn to see a fault that they used to pass.
+_METHOD = 2
 
 
 class Finding(NamedTuple):
@@ -60,12 +62,14 @@ def read_findings(store: Store) -> Findings:
         raise damaged(store.files.url, fault)
     kept = parsed(sound)
     rows = [Finding(**row) for row in kept.get("rows", [])]
-    return Findings(rows, kept.get("tolerances", {}), kept.get("simulated", False))
+    # What earlier checks passed may fail today's, so those count as not made.
+    simulated = kept.get("simulated", False) and kept.get("method") == _METHOD
+    return Findings(rows, kept.get("tolerances", {}), simulated)
 
 
 def keep_findings(store: Store, findings: Findings) -> None:
     document = findings._asdict() | {"rows": [row._asdict() for row in findings.rows]}
-    document["store_id"] = store.attributes["store_id"]
+    document |= {"store_id": store.attributes["store_id"], "method": _METHOD}
     _write(store, _contents(store), sealed(document, FINDINGS))
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from snls.derived.blind_spots import Examination
 from snls.derived.checks import StudyChecks
 from snls.derived.multilevel.folder import Folder
 from snls.derived.multilevel.levels import ROUNDING, Level, Measured, first_node, study_of
@@ -25,15 +26,18 @@ from snls.launch.progress import say
 from snls.launch.where import Where
 from snls.model.advice import advise
 from snls.model.building import equation_of
+from snls.model.refinement import on_grid
 from snls.store.files import Location
 from snls.study.sections import name_of
+from snls.study.steps import written
 from snls.study.study import Study
-from snls.study.values import blame, real_value
+from snls.study.values import blame, real_value, written_points
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _PILOT = 48
+_UNSEEN = "make it smoother, or switch that check off under [checks]"
 _UNITS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
@@ -76,13 +80,16 @@ def estimate_on(
     budget: float | str | None,
     progress: bool,
 ) -> "xr.Dataset":
-    quantity, seconds, first = Quantity(study, observable), _seconds(budget), first_node(study)
+    quantity, seconds = Quantity(study, observable), _seconds(budget)
+    study = _seeing_its_formulas(study)
+    first = first_node(study)
     # A study that has no finer grid is refused now.
     check_study(study_of(Level.above(first, "grid"), study, quantity))
     tolerance = _checked_tolerance(tolerance, study, quantity)
     folder = Folder(store, study, quantity)
     # The levels refine the step and the grid, but the box stays as it is.
-    box = StudyChecks(study.replace({"checks.grid": False})).without_simulating()
+    only_box = study.replace({"checks.grid": False, "checks.step": False})
+    box = StudyChecks(only_box).without_simulating()
     for message in *advise(study), *box.warnings():
         warn(message)
     if progress:
@@ -117,6 +124,25 @@ def pursue(
                 cause += f". The interval leaves out the bias in the {left_out}"
             return survey, answer, cause
         cause = carry_out(decision, survey)
+
+
+def _seeing_its_formulas(study: Study) -> Study:
+    """Levels that all miss a feature agree with each other, so the first must see every one."""
+    checks, scheme, tau = study.checks, study.ensemble.schemes[0], study.ensemble.taus[0]
+    examination = Examination(study, equation_of(study))
+    if checks.grid and (spot := examination.between_points(checks.grid)):
+        if not (points := examination.points_that_see(spot, checks.grid)):
+            raise InputError(f"has a feature that no grid in reach sees; {_UNSEEN}", spot.key)
+        start = f"{written_points(points)} points"
+        warn(f"the grid misses {spot.subject}, so the levels start from {start}")
+        study = on_grid(study, points)
+    if checks.step and (spot := examination.between_steps(scheme, tau, checks.step)):
+        if not (finer := examination.step_that_sees(scheme, tau, checks.step)):
+            raise InputError(f"has a feature that no step in reach sees; {_UNSEEN}", spot.key)
+        warn(f"the step misses {spot.subject}, so the levels start from tau = {written(finer)}")
+        unused = dict.fromkeys(("ensemble.reference", "output.save_every", "reductions"))
+        study = study.replace(unused | {"ensemble.taus": finer})
+    return study
 
 
 def _checked_tolerance(given: float | str, study: Study, quantity: Quantity) -> float:

@@ -1,0 +1,136 @@
+"""What a study does at its grid's highest modes and beyond, and so whether more points help."""
+
+import math
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from snls.errors import InputError
+from snls.model.equation import Equation
+from snls.model.fields import is_drawn_by_point, is_random, random_names
+from snls.model.noise import NoiseTerm
+from snls.model.sampling import Sampling
+from snls.study.formula import scope
+from snls.study.names import WAVE_NUMBERS
+from snls.study.sources import given_sources
+from snls.study.study import Study
+
+# A splitting resonates once a mode turns by π in a step (Weideman and Herbst, 1986).
+_LARGEST_TURN = 3.0
+# Spectra are compared with those of a grid this many times as fine.
+_FAR = 1024
+# A peak is looked for up to this many times the grid's number of modes.
+_REACH = 32
+
+
+def step_without_resonance(equation: Equation, tau: Fraction, points: tuple[int, ...]) -> Fraction:
+    """`tau`, halved until no mode of a grid with these `points` can resonate with it.
+
+    Beyond the equation's own grid, L is taken to grow as |k|², unless a projector bounds it.
+    """
+    if not (equation.terms() or equation.is_nonlinear or equation.active("multiplicative")):
+        return tau  # nothing couples the modes
+    by_component = zip(equation.symbol.imag, equation.kept, strict=True)
+    turn = float(tau) * max(np.ptp(rates[kept]) for rates, kept in by_component)
+    if not equation.is_projected:
+        turn *= max(size / own for size, own in zip(points, equation.grid.shape, strict=True)) ** 2
+    return tau / 2 ** math.ceil(math.log2(max(turn / _LARGEST_TURN, 1)))
+
+
+def white_noises(study: Study, equation: Equation) -> list[NoiseTerm]:
+    """Those that have no finite trace: each finer grid adds at least as much as the last did."""
+    found = []
+    for noise in equation.noises:
+        keys = [key for key in given_sources(dict(study)) if key.startswith(f"{noise.key}.gamma")]
+        for key in keys if noise.is_on else ():
+            near, far = (_power_of_octave(study, equation, key, factor) for factor in (1, _FAR))
+            if far >= near / 2 and far > 0:
+                found.append(noise)
+                break
+    return found
+
+
+def white_noise_advice(keys: list[str]) -> str:
+    return (
+        f"The cause is {' and '.join(f'{key}.gamma' for key in keys)}: the noise is white, so more "
+        "points only add more of it. Limit it by a gamma that falls or by a projector; or set "
+        "checks.grid = false if the grid is meant to"
+    )
+
+
+class Peak(NamedTuple):
+    k: float
+    share: float  # of the solution's norm, that it would bring
+
+
+def peak_beyond(study: Study, equation: Equation, key: str, axis: int, points: int) -> Peak | None:
+    """Of `initial_k` or a gamma, beyond the modes that so many points have along an axis."""
+    grid = equation.grid
+    top = points if grid.has_walls else points / 2
+    count = min(grid.shape[axis] * _REACH, 2**15)
+    numbers = np.arange(1 if grid.has_walls else -count, count + 1)
+    power, reach = _spectrum_along(study, equation, key, axis, numbers, grid.kmax), abs(numbers)
+    # A spectrum that only falls, or never does, has no peak there.
+    is_compared = ((reach > top / 2) & (reach <= top)) | (reach == count)
+    beyond = np.where(reach > top, power, 0)
+    if beyond.max() <= 2 * power[is_compared].max():
+        return None
+    mass, lost = float(equation.mass(equation.initial())), float(beyond.sum())
+    for noise in equation.noises:
+        if key.startswith(f"{noise.key}."):
+            lost = mass_from(noise, lost, study, equation, mass)
+    k = reach[beyond.argmax()] * (1 if grid.has_walls else 2) * np.pi / grid.lengths[axis]
+    return Peak(k, math.sqrt(lost / (mass + lost)) if lost else 0.0)
+
+
+def mass_from(
+    noise: NoiseTerm, trace: float, study: Study, equation: Equation, mass: float
+) -> float:
+    """Roughly what modes of this `trace` add to a solution by the end, or scatter from its mass."""
+    per_trace = 1 if noise.kind == "additive" else mass / math.prod(equation.grid.lengths)
+    return max(each**2 for each in noise.alphas) * trace * per_trace * float(study.ensemble.t_end)
+
+
+def _spectrum_along(
+    study: Study, equation: Equation, key: str, axis: int, numbers: np.ndarray, kmax: float
+) -> np.ndarray:
+    """|f|² of a field over modes, at the mode `numbers` along one axis, where it is kept.
+
+    It is zero where the field has no values, as an array has none beyond its grid.
+    """
+    grid, sources = equation.grid, given_sources(dict(study))
+    turn = np.pi if grid.has_walls else 2 * np.pi
+    coordinates = {
+        name: (numbers if each == axis else np.full(len(numbers), grid.dirichlet)) * turn / length
+        for each, (name, length) in enumerate(zip(WAVE_NUMBERS, grid.lengths, strict=False))
+    }
+    modulus = np.sqrt(sum(each**2 for each in coordinates.values()))
+    coordinates["k"] = coordinates["kx"] if len(grid.shape) == 1 else modulus
+
+    def power(source: Any) -> np.ndarray:
+        if isinstance(source, np.ndarray) or is_drawn_by_point(source):
+            return np.zeros(len(numbers))
+        extras = scope({"kmax": kmax}, study.parameters)
+        if is_random(source):
+            extras |= random_names(study.ensemble.seed, 0, numbers.shape)
+        try:
+            with np.errstate(all="ignore"):
+                squares = np.abs(Sampling(source, coordinates, extras).values()) ** 2
+        except InputError:
+            return np.zeros(len(numbers))
+        return np.nan_to_num(squares, posinf=1e200)
+
+    projectors = [each for name, each in sources.items() if name.startswith("problem.projector")]
+    kept = np.max([power(each) for each in projectors], axis=0) if projectors else 1
+    return power(sources[key]) * kept
+
+
+def _power_of_octave(study: Study, equation: Equation, key: str, factor: int) -> float:
+    """Roughly, Σ|γ|² over the upper half of the modes of a grid `factor` times as fine."""
+    grid, total = equation.grid, 0.0
+    for axis, size in enumerate(grid.shape):
+        top = factor * (size if grid.has_walls else size // 2)
+        numbers = np.unique(np.linspace(top // 2, max(top - 1, 0), 16).round())
+        total += _spectrum_along(study, equation, key, axis, numbers, factor * grid.kmax).mean()
+    return total * float(factor) ** len(grid.shape)
