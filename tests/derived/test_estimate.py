@@ -142,6 +142,15 @@ def test_the_levels_of_another_equation_are_refused(first):
     assert ending.code == 2 and "alpha" in ending.err and contents("levels") == before
 
 
+@pytest.mark.parametrize("edit", ["ensemble.seed=5", "ensemble.schemes=strang"])
+def test_an_edit_is_named_in_the_users_own_terms(first, edit):
+    code, _, err = estimate("--tolerance", 0.3, "--set", edit)
+    assert code == 2 and err.startswith(f"error: {edit.partition('=')[0]}: the levels")
+    assert (
+        "another folder" in err and "join" not in err and not re.search(r"\d{8}", err.split("/")[0])
+    )
+
+
 @pytest.mark.parametrize(
     ("options", "reason"),
     [

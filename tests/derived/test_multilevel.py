@@ -15,6 +15,7 @@ from known_means import KNOWN
 from snls.derived.multilevel import bias
 from snls.derived.multilevel.levels import Level, Node, Statistics, measure, study_of
 from snls.derived.multilevel.quantity import Quantity
+from snls.report.estimate import in_words
 
 SMOOTH = {"gamma": "exp(-k^2)"}
 SMOOTH_TRACE = sum(math.exp(-2 * k * k) for k in range(-9, 10))
@@ -91,6 +92,56 @@ def test_an_event_that_is_never_seen_still_gets_an_interval():
     result = estimate(drifting, "value > 4.5", tolerance=0.01)
     assert result["estimate"] == 0
     assert_finds(result, norm.sf(4.5))
+
+
+DRIFTING = study({}, {"field": "scalar"}, "integral(imag(u))/(2*pi)")
+RARE = norm.sf(2.8)  # which a level's first 48 samples seldom meet
+
+
+@pytest.mark.parametrize(
+    ("observable", "exact", "scale", "is_probability"),
+    [
+        ("(value > 2.8)*(mass > 0)", RARE, 1, True),
+        ("1 - (value <= 2.8)", RARE, 1, True),
+        ("where(value > 2.8, 1, 0)", RARE, 1, True),
+        ("max(value > 2.8, value < -9)", RARE, 1, True),
+        ("both", RARE, 1, True),
+        ("100*(value > 2.8)", 100 * RARE, 100, False),
+        ("1 + sign(value - 2.8)", 2 * RARE, 2, False),
+        ("value/100 + 100*(value > 2.8)", 100 * RARE, 100, False),
+        ("max(value - 2.8, 0)", norm.pdf(2.8) - 2.8 * RARE, 0.3, False),
+    ],
+)
+def test_an_event_counts_wherever_it_stands(observable, exact, scale, is_probability):
+    described = DRIFTING.replace(
+        {"observables.event": "value > 2.8", "observables.both": "event^2"}
+    )
+    result = estimate(described, observable, tolerance=0.001 * scale)
+    assert_finds(result, exact)
+    assert result["estimate"] > 0 and result.attrs["is_probability"] == is_probability
+
+
+@pytest.mark.parametrize("observable", ["max(value - 9, 0)", "exp(-(value - 99)^2)"])
+def test_samples_that_are_all_equal_prove_nothing(observable):
+    result = estimate(DRIFTING, observable, tolerance=0.01)
+    assert not result["converged"] and "have the same value" in result["cause"].item()
+    assert result["high"] == math.inf
+
+
+def test_a_conserved_mass_and_an_event_without_noise_need_few_samples():
+    conserving = study({"initial": "2 + cos(x)"}, SMOOTH | {"kind": "multiplicative"})
+    result = estimate(conserving, tolerance=1e-6)
+    assert result["converged"] and result["estimate"] == pytest.approx(9 * math.pi)
+    certain = estimate(study({}, {"alpha": 0}), "mass > 1", tolerance=1e-6)
+    assert certain["converged"] and certain["low"] == 1 and certain["samples"].max() == 2
+
+
+@pytest.mark.parametrize(("event", "value"), [("value > 9", 0), ("(value < 9)*(mass > 0)", 1)])
+def test_a_probability_stays_between_0_and_1_and_prints_plainly(event, value):
+    result = estimate(DRIFTING, event, tolerance=0.01)
+    assert 0 <= result["low"] < result["high"] <= 1 and result["samples"].max() < 10**4
+    assert f"The probability of {event} at t = 1 is {value}, within" in in_words(result)
+    assert "00000" not in in_words(result)
 
 
 def test_without_noise_a_few_paths_do():

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import snls
-from commands import ROOT, SNLS, assert_same_bits, ending_of, started
+from commands import ROOT, SNLS, assert_same_bits, ending_of, started, wait_until
 from snls.kernels import compiling, jit
 from snls.launch import progress
 from snls.launch.plan import plan_run
@@ -58,6 +58,15 @@ def test_a_task_resumes_from_any_pause_to_the_same_bits(monkeypatch):
         assert later == shares[pause + 1 :]
         for name in set(expected) - {"seconds"}:
             assert found[name].tobytes() == expected[name].tobytes(), (pause, name)
+
+
+def test_slow_preparations_give_a_sign_of_life(monkeypatch, capsys):
+    with progress.reassuring("Quick work"):
+        pass
+    monkeypatch.setattr(progress, "_FIRST_SIGN_SECONDS", 0.01)
+    with progress.reassuring("Slow work"):
+        said = wait_until(lambda: capsys.readouterr().err)
+    assert re.match(r"Slow work \(.* s so far\)", said)
 
 
 def test_a_checkpoint_that_is_damaged_or_anothers_does_not_load():

@@ -3,6 +3,7 @@
 import errno
 import json
 import shutil
+import struct
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -10,11 +11,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy.io import loadmat
+from scipy.io import loadmat, savemat
 
 import snls
 from commands import command, contents, succeed
 from snls.report import export, formats
+from snls.report.matlab_text import text_variable
 from studies import study
 
 TITLE = "=Schrödinger's ψ"
@@ -56,6 +58,20 @@ def test_matlab(swept, expected):
     assert list(found["dimensions"]["u"][:4]) == ["potential", "beta", "end_2", "scheme"]
     assert list(found["potential"]) == POTENTIALS and found["end_2"] == 5
     assert found["title"] == TITLE and found["study"] == expected.attrs["study"]
+
+
+@pytest.mark.parametrize("text", ["", "rho^2", "β*rho^2", "Schrödinger", "𝜓 and ψ"])
+def test_matlab_text_has_one_unit_for_each_character(text):
+    """Octave reads as many units as the text's size says, so UTF-8 would be cut short."""
+    variable = text_variable("a", text)
+    *_, columns = struct.unpack_from("=ii", variable, 32)
+    kind, size = struct.unpack_from("=II", variable, 56)
+    assert size == columns * {16: 1, 17: 2, 18: 4}[kind] and columns == len(text)
+    with open("a.mat", "wb") as file:
+        savemat(file, {})
+        file.write(variable + text_variable("b", [text, "ξ"]))
+    found = loadmat("a.mat")
+    assert "".join(found["a"]) == "".join(found["b"][0, 0]) == text and found["b"][1, 0] == "ξ"
 
 
 def test_npz_in_slabs(swept, expected, monkeypatch):

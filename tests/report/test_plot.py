@@ -7,6 +7,7 @@ import subprocess
 import matplotlib
 import numpy as np
 import pytest
+import scipy.stats
 from matplotlib import pyplot
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
@@ -118,3 +119,13 @@ def test_mistakes_are_named(results, case):
     ]:
         with pytest.raises(snls.InputError, match=cause):
             snls.plot.strong_error(given, **options)
+
+
+def test_a_cost_has_a_bar_for_its_time(case):
+    one = case.isel(scheme=[0])
+    table = snls.reductions.cost(one).isel(scheme=0)
+    panel = snls.plot.cost(one, ax=Figure().add_subplot())
+    bars = np.array(panel.collections[1].get_segments())[:, :, 0]
+    reach = scipy.stats.t.ppf(0.975, one.sizes["sample"] - 1) * table["seconds_stderr"]
+    np.testing.assert_allclose(bars.T, [table["seconds"] - reach, table["seconds"] + reach])
+    assert panel.get_xlabel().startswith("processor time")

@@ -95,7 +95,7 @@ def test_a_store_of_each_format_opens_whole_and_resumes_with_its_noise(version, 
     run = "run", "study.toml", "--samples", 6, "--no-report", *on_workers
     code, _, err = command(*run, "--store", "old.zarr")
     assert code == 0 and ("momentum has two definitions" in err) == (version == 1)
-    succeed(*run, "--store", "new.zarr")
+    succeed(*run, "--store", "new.zarr", "--no-check")
     resumed, fresh = snls.open("old.zarr").load(), snls.open("new.zarr").load()
     assert_same_bits(resumed.isel(sample=slice(3)), before)
     assert resumed.attrs["format_version"] == version

@@ -85,9 +85,14 @@ class Review:
 
     def finish(self, store: Store, pool: Pool | None) -> None:
         """With the store in place, before its samples are computed."""
-        findings = read_findings(store)
-        if not (findings.simulated and findings.tolerances == dict(self._study.checks)):
+        findings = kept = read_findings(store)
+        is_current = kept.tolerances == dict(self._study.checks)
+        if not (kept.simulated and is_current):
             findings = self._find(Computer(pool))
+            if is_current and not findings.simulated:  # a failure stands until pilots say otherwise
+                failed = {(row.check, row.case) for row in findings.rows if not row.passed}
+                earlier = [row for row in kept.rows if (row.check, row.case) not in failed]
+                findings.rows.extend(row for row in earlier if not row.passed)
             with suppress(OSError):  # a finished store may be someone else's
                 keep_findings(store, findings)
         self._warn(findings.warnings())
