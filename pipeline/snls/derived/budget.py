@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snls.errors import InputError
+from snls.kernels.compiling import listening
 from snls.launch.compute import Computer, TooSlowError
 from snls.launch.hidden_state import mixes_its_calls
 from snls.launch.memory import readable_bytes, worker_bytes
@@ -54,6 +55,7 @@ class Budget:
         self._warm_up()
         self._started = self._said_at = time.monotonic()
         self._last_line = ""
+        self._compiling_at: float | None = None
         self._spare, self._spare_until = 0.0, self._started
 
     @property
@@ -95,11 +97,20 @@ class Budget:
         if name := mixes_its_calls(study):
             raise NotMade(f"{name} has one memory for all step sizes and grids")
         self._show(study)
-        return Pilot(study, self._computer(study, seconds, lambda: self._show(study)))
+        with listening(self._note_compiling):
+            return Pilot(study, self._computer(study, seconds, lambda: self._show(study)))
+
+    def _note_compiling(self, is_compiling: bool) -> None:
+        """A worker that joins late may have to compile, and the clock stands still meanwhile."""
+        now = time.monotonic()
+        if self._compiling_at is not None:
+            self._started += now - self._compiling_at
+            self._spare_until += now - self._compiling_at
+        self._compiling_at = now if is_compiling else None
 
     def _warm_up(self) -> None:
         """Loading or compiling the kernel is no part of the budget: the run needs it anyway."""
-        ensemble = {"t_end": 1, "taus": 1, "samples": min(self._computer.threads, 4)}
+        ensemble = {"t_end": 1, "taus": 1, "samples": self._computer.threads}
         keys = {"problem": {"points": 4, "initial": 1}, "noise": {"alpha": 0}, "ensemble": ensemble}
         self._computer(Study(**keys))  # type: ignore[arg-type]
 

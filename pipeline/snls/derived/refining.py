@@ -3,27 +3,24 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 
 from snls.derived.blind_spots import BlindSpot
 from snls.derived.budget import Budget, NotMade, Pilot
-from snls.derived.changes import Change, changes, relative, steady_observables
+from snls.derived.changes import Change, changes, steady_observables
 from snls.derived.chaos import CHAOTIC, amplification
-from snls.derived.edges import Side, doubled_domain, quiet_zones, try_domain
+from snls.derived.edge_watch import EdgeWatch
 from snls.derived.inspection import Inspection
-from snls.derived.ladders import FAR_OFF, RUNGS, Ladders, Remedy
-from snls.derived.pilots import Pilots, Points, doubled, edge_name
+from snls.derived.ladders import Ladders, Remedy
+from snls.derived.pilots import Pilots, Points, doubled
 from snls.derived.wording import percent
 from snls.errors import InputError, RunError
 from snls.model.high_modes import white_noise_advice, white_noises
 from snls.store.findings import Finding
 from snls.study.formula import parse
-from snls.study.names import SPACE
 from snls.study.sections import AnyScheme, name_of
 from snls.study.sources import given_sources, varying_keys
 from snls.study.steps import label, written
@@ -191,70 +188,8 @@ class Refining:
         return Remedy(white_noise_advice([noise.key for noise in white]), is_whole=True)
 
     def _box(self, first: list[Pilot]) -> list[Finding]:
-        pilots, zones, tolerance = self._pilots, self._seen.zones, self._checks.box
-        # The finest settings that there is time for, down to the study's own.
-        grids = sorted({*self._grids, pilots.points}, reverse=True)
-        settings = product(grids, sorted({*self._steps, self._own_tau}))
-        attempts = (
-            self._budget.attempt(pilots.at_the_edges, zones, tau, points)
-            for points, tau in settings
-            if points != pilots.points or tau != self._own_tau
-        )
-        pilot = next(filter(None, attempts), first[0])
-        tau, points = pilot.study.ensemble.taus[0], pilot.study.problem.points
-        known = {"step": self._steps.get(tau), "grid": self._grids.get(points)}
-        errors = {name: change for name, change in known.items() if change}
-        shares = _edge_shares(pilot, zones)
-        ended = min(share.since(np.finfo(float).max) for share in shares.values())
-        value = max(share.values[share.times < ended].max(initial=0) for share in shares.values())
-        if value <= tolerance:
-            if ended < math.inf:
-                return [self._not_made("box", f"its pilot path ends at t = {ended:.3g}")]
-            for name, change in errors.items():
-                if (since := change.since(FAR_OFF)) < math.inf:
-                    reason = f"the {name} spoils the pilot paths from t = {since:.3g}"
-                    return [self._not_made("box", reason)]
-        message = self._box_message(pilot, shares, value, errors) if value > tolerance else ""
-        scheme = name_of(pilots.steady_scheme)
-        return [Finding("box", float(value), tolerance, message, scheme, float(tau))]
-
-    def _box_message(
-        self, pilot: Pilot, shares: dict[Side, Change], value: float, errors: dict[str, Change]
-    ) -> str:
-        tolerance = self._checks.box
-        reached = [side for side, share in shares.items() if share.largest > tolerance]
-        axes = " and ".join(dict.fromkeys(SPACE[side.axis] for side in reached))
-        since = min(share.since(tolerance) for share in shares.values())
-        fault = (
-            f"the solution reaches the edge along {axes} from t = {since:.3g}, with up to "
-            f"{percent(value)} of its norm there."
-        )
-        # A poor grid or step sends ripples everywhere.
-        if poor := [name for name, each in errors.items() if each.since(value / 2) <= since]:
-            return f"{fault} The {' and the '.join(poor)} may be the cause: mend that first."
-        intent = "meet the walls" if self._pilots.equation.grid.has_walls else "come round"
-        room = self._enough_room(pilot, reached)
-        return f"{fault} {room}; or set checks.box = false if it is meant to {intent}."
-
-    def _enough_room(self, first: Pilot, reached: list[Side]) -> str:
-        keys = doubled_domain(
-            replace(self._pilots.equation.grid, shape=first.study.problem.points), reached
-        )
-        for _ in range(RUNGS):
-            try:
-                pilots = Pilots(self._pilots.plain.replace(keys))
-            except InputError:  # an array holds for its own box only
-                break
-            zones = quiet_zones(pilots.study, pilots.equation)
-            pilot = self._budget.attempt(pilots.at_the_edges, zones, first.study.ensemble.taus[0])
-            shares = _edge_shares(pilot, zones) if pilot else {}
-            reached = [
-                side for side in shares if self._checks.box < shares[side].largest < math.inf
-            ]
-            if not reached:
-                break
-            keys = doubled_domain(pilots.equation.grid, reached)
-        return try_domain(keys)
+        watch = EdgeWatch(self._pilots, self._budget, self._seen.zones)
+        return [watch.finding(first[0], self._steps, self._grids)]
 
     def _message(
         self,
@@ -296,9 +231,3 @@ class Refining:
     @cached_property
     def _amplification(self) -> float:
         return amplification(self._pilots, self._budget, self._ladders.finest_tried)
-
-
-def _edge_shares(pilot: Pilot, zones: dict[Side, str]) -> dict[Side, Change]:
-    study, results = pilot
-    masses = results["mass"][0, 0]
-    return {side: relative(study, results[edge_name(side)][0, 0], masses) for side in zones}

@@ -101,9 +101,11 @@ def _simulate(
 ) -> "Arrays":
     from snls.paths.simulator import Simulator  # only workers need the compiler
 
-    deadline = time.monotonic() + seconds
+    deadline = math.inf
 
     def watch(share: float, _: object) -> None:
+        nonlocal deadline
+        deadline = min(deadline, time.monotonic() + seconds)  # from when the kernel is ready
         waiting()
         if share < 1 and time.monotonic() > deadline:
             raise TooSlowError
