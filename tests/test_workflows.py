@@ -125,7 +125,8 @@ def test_manakov_has_order_one_half(solve):
 
 def test_linear_manakov_loses_its_polarisation_at_the_known_rate(solve):
     linear = {"problem.local": "0", "ensemble.taus": "2^-5..2^-6", "ensemble.reference.tau": "2^-7"}
-    _, results = solve("manakov", 1024, linear)
+    with pytest.warns(snls.SnlsWarning, match="split and sexp are one scheme"):
+        _, results = solve("manakov", 1024, linear)
     masses = results["component_mass"].sel(scheme="split").isel(tau=-1, time=-1)
     k = np.linspace(-12, 12, 2001)
     spectrum = 1 / np.cosh(np.pi * k / 2) ** 2

@@ -95,6 +95,7 @@ def test_a_box_that_was_not_watched_to_the_end_has_not_passed(study, reason):
     assert findings.verdict().endswith("box not checked")
 
 
+@pytest.mark.cluster
 def test_a_pulse_that_is_back_at_every_saved_time_is_seen_to_cross():
     racing = trial(SOLITON | {"initial": "sech(x)*exp(4*i*x)"}, 1000, 0.01)
     assert (

@@ -172,7 +172,7 @@ def test_a_task_of_several_blocks_gives_the_same_bits(tiny, run):
 SLOW = """
 import time, snls
 def slow(u, context):
-    if context.time > 0:
+    if context.time > 0 and len(u) == 1:  # the trials before a run take two paths
         with open({log!r}, "a") as log:
             print(float(u[0, 0].real), file=log)
         time.sleep(0.4)

@@ -79,7 +79,9 @@ def test_a_value_that_may_differ_is_named_even_to_plain_xarray(run):
     assert "Later samples have it right" in xr.open_zarr("asin.zarr").attrs["caveats"]
 
 
-@pytest.mark.parametrize("way", ["repair", "refill", "join"])
+@pytest.mark.parametrize(
+    "way", [pytest.param("repair", marks=pytest.mark.cluster), "refill", "join"]
+)
 def test_no_way_of_mixing_two_momenta_is_silent(way, on_workers):
     extract("format-1.zip")
     run = "run", "study.toml", "--no-report", "--no-check", *on_workers

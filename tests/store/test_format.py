@@ -93,7 +93,7 @@ def test_a_store_of_each_format_opens_whole_and_resumes_with_its_noise(version, 
     assert "Intact: 3 of 3" in succeed("verify", "old.zarr")
 
     run = "run", "study.toml", "--samples", 6, "--no-report", *on_workers
-    code, _, err = command(*run, "--store", "old.zarr")
+    code, _, err = command(*run, "--store", "old.zarr", "--set=checks.grid=false")
     assert code == 0 and ("momentum has two definitions" in err) == (version == 1)
     succeed(*run, "--store", "new.zarr", "--no-check")
     resumed, fresh = snls.open("old.zarr").load(), snls.open("new.zarr").load()

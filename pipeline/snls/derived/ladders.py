@@ -82,15 +82,18 @@ class Ladders:
 
     def _advice_tried(self, points: Points, tau: Fraction, shorter: Fraction) -> str:
         """For a grid that has passed at the step `shorter`. More points can make `tau` resonate."""
-        for step in dict.fromkeys((tau, shorter, self._safe_step(points, tau))):
+        safe, has_failed = self._safe_step(points, tau), False
+        for step in dict.fromkeys((tau, shorter, safe)):
             arguments = [self._pilots.steady_scheme], step, points
             if not (pilot := self._budget.attempt(self._pilots.finer_step, *arguments)):
-                return f"Try {self._with_step(points, self._safe_step(points, tau))}"
+                break
             if changes(pilot)[0].largest < FAR_OFF:
                 return f"Try {self._with_step(points, step)}"
-        # A step can arrest a collapse, and then a grid seems to be enough.
-        collapse = "but there the step fails instead, so the solution may collapse"
-        return f"Try {points_setting(self._pilots.study, points)}; {collapse}"
+            has_failed = True
+        advice = f"Try {self._with_step(points, safe)}"
+        if has_failed:  # a step can arrest a collapse, and then a grid seems to be enough
+            advice += "; but there the step fails instead, so the solution may collapse"
+        return advice
 
     def _with_step(self, points: Points, tau: Fraction) -> str:
         study = self._pilots.study

@@ -1,6 +1,7 @@
 """Schemes that are, on a study's equation, not the ones that their names suggest."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,16 +10,32 @@ from snls.model.schemes import RATIONAL, is_centred, multipliers, resolve
 from snls.study.extensions import Scheme
 from snls.study.study import Study
 
+# A scheme's multipliers are compared at about this many of the grid's modes.
+_MODES_COMPARED = 1000
+
+
+class _Traits(NamedTuple):
+    """All of an equation that can tell two schemes apart."""
+
+    symbols: np.ndarray
+    has_terms: bool
+    has_additive_noise: bool
+    feels_centring: bool
+
 
 def twin_schemes(case: Study, equation: Equation) -> list[tuple[str, ...]]:
     """The groups of the study's schemes that give the same numbers at every step size."""
+    schemes = [each for each in map(resolve, case.ensemble.schemes) if isinstance(each, Scheme)]
+    if len(schemes) < 2:
+        return []
+    symbols = equation.symbol[equation.kept]
+    stride = len(symbols) // _MODES_COMPARED | 1
+    has_terms, has_noise = _has_pointwise_terms(equation), bool(equation.active("additive"))
+    traits = _Traits(symbols[::stride], has_terms, has_noise, _feels_centring(equation, has_terms))
     groups: list[list[Scheme]] = []
-    for scheme in map(resolve, case.ensemble.schemes):
-        if not isinstance(scheme, Scheme):
-            continue
+    for scheme in schemes:
         for group in groups:
-            taus = map(float, case.ensemble.taus)
-            if all(_are_alike(group[0], scheme, equation, tau) for tau in taus):
+            if all(_are_alike(group[0], scheme, traits, float(tau)) for tau in case.ensemble.taus):
                 group.append(scheme)
                 break
         else:
@@ -51,23 +68,24 @@ def unlike_the_literature(case: Study, equation: Equation) -> Iterator[str]:
         )
 
 
-def _are_alike(first: Scheme, second: Scheme, equation: Equation, tau: float) -> bool:
-    (form, tables), (other_form, others) = (_step(each, equation, tau) for each in (first, second))
+def _are_alike(first: Scheme, second: Scheme, traits: _Traits, tau: float) -> bool:
+    (form, tables), (other_form, others) = (_step(each, traits, tau) for each in (first, second))
     return form == other_form and np.allclose(tables, others, rtol=1e-14, atol=0)
 
 
-def _step(scheme: Scheme, equation: Equation, tau: float) -> tuple[list[object], list[np.ndarray]]:
-    """What a step is made of, as far as this equation can tell: its form and its multipliers."""
-    symbols = np.unique(equation.symbol[equation.kept])
-    parts = multipliers(scheme, tau * symbols)
-    form: list[object] = [is_centred(scheme) and _feels_centring(equation)]
-    if _has_pointwise_terms(equation):
+def _step(scheme: Scheme, traits: _Traits, tau: float) -> tuple[list[object], list[np.ndarray]]:
+    """What a step is made of, as far as the equation can tell: its form and its multipliers."""
+    parts = multipliers(scheme, tau * traits.symbols)
+    form: list[object] = [is_centred(scheme) and traits.feels_centring]
+    if traits.has_terms:
         form += [scheme.term, scheme.implicit]
         tables = [parts["state"], parts["nonlinear"], parts["before"]]
-    else:  # a flow then leaves u as it is, and a force is zero
-        tables = [parts["state"] + (scheme.term == "flow") * parts["nonlinear"] * parts["before"]]
-    if equation.active("additive"):
-        form.append(scheme.exact_noise and symbols.any())
+    elif scheme.term == "flow":  # which then leaves u as it is
+        tables = [parts["state"] + parts["nonlinear"] * parts["before"]]
+    else:
+        tables = [parts["state"]]
+    if traits.has_additive_noise:
+        form.append(scheme.exact_noise and traits.symbols.any())
         tables.append(parts["noise"])
     return form, tables
 
@@ -77,12 +95,12 @@ def _has_pointwise_terms(equation: Equation) -> bool:
     return fixed is None or bool(fixed.any())
 
 
-def _feels_centring(equation: Equation) -> bool:
+def _feels_centring(equation: Equation, has_terms: bool) -> bool:
     """Whether it matters that a scheme takes the terms at the middle of the step."""
     envelopes = [each for noise in equation.noises if noise.is_on for each in noise.envelopes]
     if any("t" in term.variables for term in (*equation.terms(), *envelopes) if term):
         return True
-    has_terms, disperses = _has_pointwise_terms(equation), bool(equation.active("dispersion"))
+    disperses = bool(equation.active("dispersion"))
     if not has_terms:
         return disperses and bool(equation.active("additive"))
     has_forcing = any(component.forcing for component in equation.components)

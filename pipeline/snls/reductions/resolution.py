@@ -1,5 +1,8 @@
 """Paths that outgrow their grid, as their `tail` shows."""
 
+import math
+from contextlib import suppress
+
 import numpy as np
 import xarray as xr
 
@@ -39,6 +42,7 @@ _GROWTH = 2
 _UNSTABLE = 100
 # White noise can't explain a tail that is this many times its whole share of the mass.
 _LARGEST_PER_MEAN = 3
+_MOST_POINTS = 2**22
 
 
 def resolution_warnings(dataset: xr.Dataset) -> list[str]:
@@ -108,9 +112,10 @@ def _advice(samples: Samples, cell: xr.Dataset, tail: float) -> str:
     """More points mend neither white noise nor a step that resonates: they make both worse."""
     case = _case_of(samples.dataset, cell)
     points, tau = reference_points(case), finest_step(case.ensemble)
-    equation = equation_of(on_grid(case, points))
     finer = tuple(2 * size if size > 1 else 1 for size in points)
     more_points = f"The grid is too coarse: try {points_setting(case, finer)}"
+    if not (equation := _equation_on(case, points)):
+        return f"{more_points}, unless `snls check` finds another cause"
 
     white = white_noises(case, equation)
     mass = float(samples.dataset["initial_mass"].min()) if "initial_mass" in samples.dataset else 0
@@ -132,12 +137,20 @@ def _advice(samples: Samples, cell: xr.Dataset, tail: float) -> str:
 
 
 def _case_of(dataset: xr.Dataset, cell: xr.Dataset) -> Study:
-    study = formulas_only(record_of(dataset))
-    chosen = {}
-    for name, (key, values) in zip(dimensions(study.sweep), study.sweep.items(), strict=True):
+    record, chosen = record_of(dataset), {}
+    sweep = dict(record["sweep"])
+    for name, (key, values) in zip(dimensions(sweep), sweep.items(), strict=True):
         labels = coordinate(values)
         chosen[key] = values[labels.index(cell[name].item()) if name in cell.coords else 0]
-    return study.replace(chosen)
+    return formulas_only(record, chosen)
+
+
+def _equation_on(case: Study, points: tuple[int, ...]) -> Equation | None:
+    """None if it is too large for a reader, or needs the arrays that the record lacks."""
+    with suppress(InputError):
+        if math.prod(points) <= _MOST_POINTS:
+            return equation_of(on_grid(case, points))
+    return None
 
 
 def _share_from(noises: list[NoiseTerm], equation: Equation, case: Study, mass: float) -> float:

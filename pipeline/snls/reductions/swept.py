@@ -37,7 +37,7 @@ def with_full_keys(data: xr.Dataset) -> xr.Dataset:
     if "reduction" in data.attrs:
         own = (str(name) for name in data.variables if name not in names and not is_parameter(name))
         names |= {name: name.rstrip("_") for name in own if name.endswith("_")}
-    else:  # a dimension that the user has added counts as a parameter too
+    elif "sample" in data.coords:  # a dimension that the user has added counts as a parameter too
         added = (name for name in data.indexes if not keys[name] and name not in _OWN_DIMENSIONS)
         names |= {name: f"{_TABLE}{name}" for name in added if not is_parameter(name)}
     return data.rename(names) if names else data

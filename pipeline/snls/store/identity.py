@@ -165,7 +165,7 @@ def _other_field(store: Store, study: Study) -> tuple[str, str] | None:
         stored = store.values(path) if callable(source) else None
         if stored is None or np.abs(values - stored).max() > 4e-15 * np.abs(stored).max():
             return key, "its values on the grid differ from the store's"
-    if _differ(store.attributes.get("random_sums", []), random_sums(study)):
+    if (sums := store.attributes.get("random_sums")) and _differ(sums, random_sums(study)):
         return "problem.initial", "its values for some samples differ from the store's"
     return None
 

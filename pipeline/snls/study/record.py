@@ -1,6 +1,6 @@
 """A study as JSON for its store, and the first key in which two records give other numbers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -45,8 +45,8 @@ def study_keys(record: Record) -> Record:
     return record | {"sweep": dict(record["sweep"])}
 
 
-def formulas_only(record: Record) -> Study:
-    """The study of a record, as far as its formulas tell.
+def formulas_only(record: Record, changes: Mapping[str, Any] | None = None) -> Study:
+    """The study of a record, as far as its formulas tell. `changes` can pick a case of a sweep.
 
     Constants stand in for its arrays and functions, and "split" for the user's schemes.
     """
@@ -66,7 +66,7 @@ def formulas_only(record: Record) -> Study:
         ensemble["reference"] = ensemble["reference"] | {"scheme": "split"}
     keys = study_keys(record) | {"ensemble": ensemble, "problem": table(record["problem"])}
     keys["noise"] = list(map(table, _as_list(record["noise"])))
-    return Study(**override(keys, {"output": None, "reductions": None}))
+    return Study(**override(keys, {"output": None, "reductions": None, **(changes or {})}))
 
 
 def holds_code(record: Record) -> bool:

@@ -21,6 +21,7 @@ from snls.errors import InputError, warn
 from snls.launch.cluster_file import ClusterFile
 from snls.launch.compiling import announced
 from snls.launch.compute import Computer
+from snls.launch.memory import check_fields_fit
 from snls.launch.plan import check_study
 from snls.launch.progress import say
 from snls.launch.where import Where
@@ -81,6 +82,7 @@ def estimate_on(
     progress: bool,
 ) -> "xr.Dataset":
     quantity, seconds = Quantity(study, observable), _seconds(budget)
+    check_fields_fit(study)
     study = _seeing_its_formulas(study)
     first = first_node(study)
     # A study that has no finer grid is refused now.

@@ -1,6 +1,7 @@
 """What is estimated: a formula in a study's numbers at the last time."""
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,6 @@ class Quantity:
         self._save = [
             own.get(name, name) for name in self.names if name in (*own, *OBSERVABLE_NAMES)
         ]
-        self.is_random = equation_of(study).is_random
         fixed = {"t": float(study.ensemble.t_end)} | study.parameters
         written_out = self._written_out(self._formula)
         self._switches = Switches(written_out, fixed)
@@ -60,6 +60,10 @@ class Quantity:
         self._counts_blow_ups = bool(self.outcomes) and (
             study.ensemble.blowup is not None or "blowup_time" in self.names
         )
+
+    @cached_property
+    def is_random(self) -> bool:
+        return equation_of(self._study).is_random
 
     def _written_out(self, part: Node) -> Node:
         """With the formula in place of each observable that holds a comparison or a kink."""
