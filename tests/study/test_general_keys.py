@@ -9,6 +9,7 @@ import snls
 from commands import command
 from snls.cli.arguments import overrides
 from snls.model.advice import advise
+from snls.model.building import equation_of
 from studies import study
 
 PAIR, BOTH = "components = 2\n", 'components = 2\nlocal = ["rho1", "rho2"]\n'
@@ -160,3 +161,7 @@ def test_two_spellings_of_one_value_are_not_swept(key, first, second):
     with pytest.raises(snls.InputError) as refusal:
         study(noise={"kind": "multiplicative"}, sweep={key: [first, second]})
     assert str(refusal.value) == f"sweep.{key}: lists a value twice, as '{first}' and '{second}'"
+
+
+def test_an_alpha_of_zero_in_quotes_needs_no_gamma_either():
+    assert not equation_of(study(noise={"alpha": "0", "gamma": None})).is_random

@@ -181,7 +181,8 @@ class Noise(Table):
         if self.field == "scalar" and self.gamma is not None:
             shape = "symbol" if is_dispersion else "envelope"
             raise InputError(f"a scalar W = β(t) has none; its shape is its {shape}", "gamma")
-        if self.field != "scalar" and self.gamma is None and any(listed(self.alpha)):
+        is_silent = all(each in (0, "0", "0.0") for each in listed(self.alpha))
+        if self.field != "scalar" and self.gamma is None and not is_silent:
             raise InputError('is required, unless alpha = 0 or field = "scalar"', "gamma")
         return self
 
