@@ -31,13 +31,14 @@ class Effects:
         self._mean_density = float(initial.mean())
         # A solution that grows from nothing may be anywhere, and of any size.
         self.density = initial if initial.any() else np.ones_like(initial)
+        self._density_hash = hash(self.density.tobytes())
         self.typical_density = float((self.density**2).sum() / self.density.sum())
 
     def inputs(self, key: str) -> Hashable:
         """All that the estimates for this key depend on, beside its samples."""
         equation, noise = self._equation, self._noise_of(key)
         of_noise = noise and (noise.kind, noise.alphas, self._variance_rate(noise))
-        solution = hash(self.density.tobytes()), self._mean_density, equation.is_projected
+        solution = self._density_hash, self._mean_density, equation.is_projected
         return equation.grid, self._duration, self._dispersion, solution, of_noise
 
     def _noise_of(self, key: str) -> NoiseTerm | None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from snls.study.formula import FUNCTIONS, OVER_THE_GRID, Node, parse
 from snls.study.names import SPACE
+from snls.study.observables import with_their_parts
 from snls.study.sources import given_sources, variables_of
 from snls.study.study import Study
 
@@ -32,7 +33,7 @@ def formula_work(study: Study) -> FormulaWork:
     observed = {name: _work(text, None) for name, text in study.observables.items()}
     rule = 0
     if study.ensemble.blowup:
-        used = _observables_in(study.ensemble.blowup, study.observables)
+        used = with_their_parts(parse(study.ensemble.blowup).names(), study.observables)
         rule = _work(study.ensemble.blowup, None) + sum(observed[name] for name in used)
     return FormulaWork(step, rule, sum(observed.values()))
 
@@ -77,14 +78,3 @@ def _weight(operation: Node) -> int:
         return 1 if isinstance(exponent, float) and exponent.is_integer() else _FUNCTION_WEIGHT
     is_costly = operation.head in FUNCTIONS and operation.head not in _CHEAP_FUNCTIONS
     return _FUNCTION_WEIGHT if is_costly else 1
-
-
-def _observables_in(text: str, observables: dict[str, str]) -> set[str]:
-    """Those that it uses, directly or through others."""
-    found: set[str] = set()
-    texts = [text]
-    while texts:
-        new = parse(texts.pop()).names().intersection(observables) - found
-        found |= new
-        texts += [observables[name] for name in new]
-    return found

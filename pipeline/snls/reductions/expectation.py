@@ -62,8 +62,7 @@ def _is_event(dataset: xr.Dataset, name: str) -> bool:
     swept = {key.removeprefix("parameters.") for key, _ in record.get("sweep", [])}
     parameters = record.get("parameters", {})
     fixed = {key: parameters[key] for key in parameters.keys() - swept}
-    outcomes = Switches(written_out(texts)[name], fixed).outcomes()
-    return bool(outcomes) and outcomes <= {0, 1}
+    return Switches(written_out(texts)[name], fixed).is_event()
 
 
 def _never_varies(samples: Samples, variance: xr.DataArray) -> bool:

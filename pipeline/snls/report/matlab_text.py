@@ -1,7 +1,7 @@
 """Text as a variable of a MATLAB 5 file.
 
 SciPy gives a string's length in characters and writes it in UTF-8, so a reader that counts bytes
-cuts β*rho^2 short. Here each character is one unit of the encoding, which all readers agree on.
+cuts β*rho^2 short. Here each character is one unit, which both Octave and SciPy read whole.
 """
 
 import struct

@@ -32,6 +32,11 @@ class Switches:
         values = np.array(list(self._values({})))
         return set() if np.iscomplexobj(values) else set(values[np.isfinite(values)].tolist())
 
+    def is_event(self) -> bool:
+        """Whether it can only be 0 or 1."""
+        outcomes = self.outcomes()
+        return bool(outcomes) and outcomes <= {0, 1}
+
     def jump(self, samples: Mapping[str, np.ndarray]) -> float:
         """How far the switches can move it on a typical path. A name not in `samples` is 1."""
         values = np.array(np.broadcast_arrays(*self._values(samples)), float)

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -78,6 +78,16 @@ def written_out(texts: dict[str, str]) -> dict[str, Node]:
         with blame(_key(name)):
             _admit(done[name])
     return {name: done[name].formula for name in texts}
+
+
+def with_their_parts(names: Iterable[str], observables: Mapping[str, str]) -> dict[str, str]:
+    """The observables among `names`, and those that they use, directly or through others."""
+    needed: set[str] = set()
+    waiting = set(names)
+    while waiting := waiting.intersection(observables) - needed:
+        needed |= waiting
+        waiting = {part for name in waiting for part in parse(observables[name]).names()}
+    return {name: text for name, text in observables.items() if name in needed}
 
 
 def _in_order_of_use(formulas: dict[str, Node]) -> list[str]:

@@ -1,6 +1,6 @@
 """What is estimated: a formula in a study's numbers at the last time."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from snls.model.fields import is_drawn_by_point
 from snls.study.events import Switches
 from snls.study.formula import COMPARISONS, Node, check_formula, parse
 from snls.study.names import OBSERVABLE_NAMES
-from snls.study.observables import formulas_of, shapes_of
+from snls.study.observables import formulas_of, shapes_of, with_their_parts
 from snls.study.rounding import evaluate_mixed
 from snls.study.sections import name_of
 from snls.study.sources import given_sources
@@ -50,12 +50,12 @@ class Quantity:
             own.get(name, name) for name in self.names if name in (*own, *OBSERVABLE_NAMES)
         ]
         fixed = {"t": float(study.ensemble.t_end)} | study.parameters
-        written_out = self._written_out(self._formula)
+        written_out = self._written_out(self._formula, formulas_of(study))
         self._switches = Switches(written_out, fixed)
         self.has_kinks = any(part.head in _KINKS for part in written_out.walk())
         # Empty unless it takes only a few values, as an event does.
         self.outcomes = self._switches.outcomes()
-        self.is_probability = bool(self.outcomes) and self.outcomes <= {0, 1}
+        self.is_probability = self._switches.is_event()
         # Otherwise an unstable step, on which every path overflows, would pass for an answer.
         self._counts_blow_ups = bool(self.outcomes) and (
             study.ensemble.blowup is not None or "blowup_time" in self.names
@@ -65,12 +65,13 @@ class Quantity:
     def is_random(self) -> bool:
         return equation_of(self._study).is_random
 
-    def _written_out(self, part: Node) -> Node:
+    def _written_out(self, part: Node, formulas: Mapping[str, Node]) -> Node:
         """With the formula in place of each observable that holds a comparison or a kink."""
         if part.arguments:
-            return Node(part.head, tuple(map(self._written_out, part.arguments)))
+            arguments = (self._written_out(each, formulas) for each in part.arguments)
+            return Node(part.head, tuple(arguments))
         name = self._aliases.get(str(part.head), part.head)
-        own = formulas_of(self._study).get(str(name))
+        own = formulas.get(str(name))
         if own and any(each.head in _KINKS for each in own.walk()):
             return own
         return Node(name)
@@ -82,7 +83,7 @@ class Quantity:
     def saving(self) -> dict[str, Any]:
         """The changes after which a study saves this, and as little else as it can."""
         rule = parse(self._study.ensemble.blowup or "0").names()
-        observables = _with_their_parts([*self.names, *rule], self._study.observables)
+        observables = with_their_parts([*self.names, *rule], self._study.observables)
         output = {"save": self._save, "save_every": self._study.ensemble.t_end}
         return {"observables": observables, "output": output, "reductions": None, "checks": None}
 
@@ -130,12 +131,3 @@ def _check_number(study: Study, name: str) -> None:
         raise InputError(
             'momentum has a value for each axis: define one, as in "integral(imag(conj(u)*ux))"'
         )
-
-
-def _with_their_parts(names: Iterable[str], observables: Mapping[str, str]) -> dict[str, str]:
-    needed: set[str] = set()
-    waiting = set(names)
-    while waiting := waiting.intersection(observables) - needed:
-        needed |= waiting
-        waiting = {part for name in waiting for part in parse(observables[name]).names()}
-    return {name: text for name, text in observables.items() if name in needed}
