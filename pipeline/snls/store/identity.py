@@ -59,6 +59,10 @@ def check_same_study(store: Store, study: Study) -> None:
         if key in ("ensemble.schemes", "ensemble.taus") and not obstacle_to_adding(store, study):
             remedy += ", which snls.open([first, second]) and `snls reduce` can join with it"
         raise OtherStudy(f"{reason}. {store.files.url} holds another study: {remedy}", key)
+    warn_of_unrecorded_objects(store, study)
+
+
+def warn_of_unrecorded_objects(store: Store, study: Study) -> None:
     for key, item in own_code(study) if store.version < 3 else ():
         if Contents(item).goes_beyond_fingerprint:
             warn(

@@ -23,7 +23,7 @@ from snls.paths.tracks import rough_seconds
 from snls.store.caveats import check_can_grow
 from snls.store.files import Location, files_at
 from snls.store.heads import CLAIM
-from snls.store.identity import other_study
+from snls.store.identity import other_study, warn_of_unrecorded_objects
 from snls.store.store import Store, reading
 from snls.study import limits
 from snls.study.study import Study
@@ -59,6 +59,7 @@ class Folder:
             remedy = "undo the edit, or give this estimate another folder as its store"
             raise InputError(f"{reason}. {self.url} holds another estimate: {remedy}", key)
         check_can_grow(store.attributes, self.url)
+        warn_of_unrecorded_objects(store, self.study_of(level))
 
     def place(self, level: Level) -> str:
         return f"{self.url}/{level.name}.zarr"
