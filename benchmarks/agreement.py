@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 import snls
-from snls.paths.simulator import Simulator
+from snls.solver.simulator import Simulator
 
 _TOLERANCE = 1e-12
 _PROBLEMS: dict[str, dict] = {

@@ -19,9 +19,9 @@ import numpy as np
 
 import snls
 from measure import hardware, print_table
-from snls.paths.simulator import CaseSimulator, Paths
-from snls.study.sections import finest_step
+from snls.solver.simulator import CaseSimulator, Paths
 from snls.study.study import cases
+from snls.study.tables import finest_step
 from terms import cubic
 
 SECONDS = 0.03  # of work in each turn, at least

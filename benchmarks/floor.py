@@ -10,9 +10,9 @@ import scipy.fft
 
 from peers import batch_size
 from problems import Problem
-from snls.kernels.basis import Basis, plan_basis, to_modes, to_points
-from snls.kernels.crew import new_crew
-from snls.kernels.pinned import Pinned
+from snls.kernels.jit.pinned import Pinned
+from snls.kernels.threads.thread_pool import new_crew
+from snls.kernels.transforms.basis import Basis, plan_basis, to_modes, to_points
 
 _REPEATS = 50
 

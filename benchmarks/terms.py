@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import snls
 from measure import hardware, print_table
-from snls.paths.simulator import Simulator
+from snls.solver.simulator import Simulator
 
 SECONDS = 0.15  # of work in each turn
 PAULI = [[0, 1], [1, 0]], [[0, "-i"], ["i", 0]], [[1, 0], [0, -1]]

@@ -13,7 +13,7 @@ from pathlib import Path
 import snls
 from measure import hardware, print_table
 from peers import xmds_solver
-from snls.paths.simulator import Simulator
+from snls.solver.simulator import Simulator
 
 TAU, STEPS, SAMPLES, ROUNDS = 0.002, 250, 12, 5
 

@@ -1,4 +1,4 @@
-"""The studies in tests/store/corrected.zip, which the release of format 2 ran."""
+"""The studies in tests/store/format/corrected.zip, which the release of format 2 ran."""
 
 from fractions import Fraction
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from snls.derived.multilevel.estimate import pursue
-from snls.derived.multilevel.levels import measure, needed_names, study_of
-from snls.derived.multilevel.quantity import Quantity
-from snls.derived.multilevel.result import as_dataset
-from snls.paths.simulator import Simulator
-from snls.paths.tracks import rough_seconds
+from snls.multilevel.estimate import pursue
+from snls.multilevel.levels import measure, needed_names, study_of
+from snls.multilevel.quantity import Quantity
+from snls.multilevel.result import as_dataset
+from snls.solver.simulator import Simulator
+from snls.solver.tracks import rough_seconds
 
 
 def estimate(study, observable="mass", *, tolerance, single_level=False, most_seconds=60):

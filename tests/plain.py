@@ -8,7 +8,7 @@ import hashlib
 import numpy as np
 
 from snls.model.noise import convolution_factors  # held to quadrature in tests/model
-from snls.study.formula import evaluate, parse
+from snls.study.formula.parser import evaluate, parse
 from snls.study.values import real_value
 
 WORD = np.uint64(0xFFFFFFFF)

@@ -8,7 +8,7 @@ from scipy.linalg import expm
 import snls
 from plain import Plain, normals
 from snls.model.noise import convolution_factors
-from snls.study.formula import evaluate, parse
+from snls.study.formula.parser import evaluate, parse
 
 
 class General:

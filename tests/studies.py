@@ -1,7 +1,7 @@
 """Small studies for the tests."""
 
 import snls
-from snls.paths.simulator import Simulator
+from snls.solver.simulator import Simulator
 
 U_A = "2/(2 - cos(x))"
 ROUGH, SMOOTH = "1/(1 + k^2)", "1/(1 + k^4)"

@@ -12,30 +12,30 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from snls import plot, reductions, report
-    from snls.derived.checks import check
-    from snls.derived.multilevel.estimate import estimate
-    from snls.derived.replay import replay
-    from snls.derived.run import run
+    from snls.checks.check import check
     from snls.errors import InputError, RunError, SnlsWarning
-    from snls.paths.brownian import brownian_increments
-    from snls.paths.symplectic import symplectic_defect
+    from snls.multilevel.estimate import estimate
+    from snls.replaying.replay import replay
+    from snls.runner import run
+    from snls.solver.brownian_increments import brownian_increments
+    from snls.solver.symplectic_defect import symplectic_defect
     from snls.store.dataset import open
-    from snls.study.extensions import Observable, Scheme, StepScheme
-    from snls.study.sections import Checks, Ensemble, Noise, Output, Problem, Reference
     from snls.study.study import Study
+    from snls.study.tables import Checks, Ensemble, Noise, Output, Problem, Reference
+    from snls.study.user_code.declarations import Observable, Scheme, StepScheme
 
 _HOMES = {
     "errors": ("InputError", "RunError", "SnlsWarning"),
     "study.study": ("Study",),
-    "study.sections": ("Checks", "Ensemble", "Noise", "Output", "Problem", "Reference"),
-    "study.extensions": ("Observable", "Scheme", "StepScheme"),
-    "paths.brownian": ("brownian_increments",),
-    "paths.symplectic": ("symplectic_defect",),
+    "study.tables": ("Checks", "Ensemble", "Noise", "Output", "Problem", "Reference"),
+    "study.user_code.declarations": ("Observable", "Scheme", "StepScheme"),
+    "solver.brownian_increments": ("brownian_increments",),
+    "solver.symplectic_defect": ("symplectic_defect",),
     "store.dataset": ("open",),
-    "derived.checks": ("check",),
-    "derived.replay": ("replay",),
-    "derived.multilevel.estimate": ("estimate",),
-    "derived.run": ("run",),
+    "checks.check": ("check",),
+    "replaying.replay": ("replay",),
+    "multilevel.estimate": ("estimate",),
+    "runner": ("run",),
 }
 
 __all__ = [

@@ -5,8 +5,8 @@ Axes, a list with one for each panel, or a Figure to fill; by default it is a ne
 pyplot's. One Axes gets the finest step where a figure would show two. The first Axes is returned.
 """
 
-from snls.report.fields import field
-from snls.report.plots import (
+from snls.report.figures.fields import field
+from snls.report.figures.plots import (
     blowup,
     cost,
     exceedance,

@@ -7,7 +7,7 @@ import pytest
 
 import snls
 from commands import command
-from snls.store.hints import no_store
+from snls.store.missing_store import no_store
 from studies import TINY
 
 

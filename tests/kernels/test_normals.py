@@ -5,8 +5,8 @@ from scipy import stats
 
 import plain
 import snls
-from snls.kernels.lanes import WIDTH, fill_bits, store
 from snls.kernels.normals import philox
+from snls.kernels.simd.lanes import WIDTH, fill_bits, store
 from studies import study
 
 # From the Random123 distribution's kat_vectors: counter, key, result.

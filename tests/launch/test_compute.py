@@ -7,7 +7,7 @@ import numpy as np
 
 import snls
 from snls.launch.compute import Computer
-from snls.launch.pool import Pool
+from snls.launch.workers.pool import Pool
 
 
 def test_a_result_that_is_slow_to_fetch_arrives(client, tiny, monkeypatch):

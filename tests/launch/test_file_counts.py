@@ -15,7 +15,7 @@ from commands import command, succeed
 from snls.launch import disk, plan
 from snls.launch.memory import worker_bytes
 from snls.launch.plan import plan_run
-from snls.store.file_count import count_files
+from snls.store.format.file_count import count_files
 from studies import study
 
 TWO_SCHEMES = {"schemes": ["split", "sexp"], "taus": "2^-3..2^-4", "reference": {"tau": "2^-5"}}

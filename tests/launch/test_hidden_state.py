@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import snls
-from snls.derived.checks import StudyChecks
+from snls.checks.check import StudyChecks
 from snls.launch import submit
 from snls.launch.compute import Computer
 from snls.launch.hidden_state import keeps_state

@@ -15,14 +15,14 @@ import pytest
 
 import snls
 from commands import ROOT, SNLS, assert_same_bits, ending_of, started, wait_until
-from snls.kernels import compiling, jit
+from snls.kernels.jit import decorators, listeners
 from snls.launch import progress
 from snls.launch.plan import plan_run
-from snls.paths import simulator
-from snls.paths.simulator import Simulator
-from snls.store import runs
+from snls.solver import simulator
+from snls.solver.simulator import Simulator
+from snls.store import concurrent_runs
+from snls.store.backends.files import files_at
 from snls.store.checkpoints import Checkpoint
-from snls.store.files import files_at
 from studies import POTENTIALS, TINY, study
 
 
@@ -199,9 +199,11 @@ def test_two_runs_share_the_work(tmp_path):
 def test_a_run_takes_over_from_one_that_died_or_fell_silent(monkeypatch):
     files = files_at("a")
     files.begin()
-    mine, alive = runs.Runs(files), runs.Runs(files)
+    mine, alive = concurrent_runs.Runs(files), concurrent_runs.Runs(files)
     alive.exchange([1])
-    note = json.loads(files.read(f"{runs.FOLDER}/{files.names(runs.FOLDER)[0]}"))
+    note = json.loads(
+        files.read(f"{concurrent_runs.FOLDER}/{files.names(concurrent_runs.FOLDER)[0]}")
+    )
     with started(sys.executable, "-c", "") as process:
         process.wait()
     notes = {
@@ -209,10 +211,13 @@ def test_a_run_takes_over_from_one_that_died_or_fell_silent(monkeypatch):
         "far": {"machine": "?", "blocks": [3]},
     }
     files.write(
-        {f"{runs.FOLDER}/{n}": json.dumps(note | each).encode() for n, each in notes.items()}
+        {
+            f"{concurrent_runs.FOLDER}/{n}": json.dumps(note | each).encode()
+            for n, each in notes.items()
+        }
     )
     assert mine.exchange([]) == {1, 3}
-    monkeypatch.setattr(runs, "_SILENT_SECONDS", 0.05)
+    monkeypatch.setattr(concurrent_runs, "_SILENT_SECONDS", 0.05)
     time.sleep(0.1)
     alive.exchange([4])
     assert mine.exchange([]) == {4}
@@ -222,10 +227,10 @@ def test_compiling_is_named_and_kept_out_of_the_rate(monkeypatch):
     clock = SimpleNamespace(now=0.0)
     monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: clock.now))
     with progress.shown_progress(0, 100, visible=False) as shown:
-        compiling.tell(True)
+        listeners.tell(True)
         assert shown.describe(waiting=False) == "0/100 samples, compiling"
         clock.now = 60.0
-        compiling.tell(False)
+        listeners.tell(False)
         clock.now = 61.0
         shown.advance(10, [0])
         assert shown.describe(waiting=False) == "10/100 samples, 10 samples/s, 9.0 s left"
@@ -254,17 +259,19 @@ def test_a_damaged_compile_cache_costs_one_compilation(tiny, undisturbed, tmp_pa
 
 
 def test_a_cache_folder_of_another_user_is_named(monkeypatch, tmp_path):
-    monkeypatch.setattr(compiling, "cache_warnings", [])
-    monkeypatch.setattr(jit, "_cache_roots", lambda: [tmp_path / "theirs"])
+    monkeypatch.setattr(listeners, "cache_warnings", [])
+    monkeypatch.setattr(decorators, "_cache_roots", lambda: [tmp_path / "theirs"])
     monkeypatch.setattr(os, "getuid", lambda: tmp_path.stat().st_uid + 1)
     with pytest.warns(snls.SnlsWarning, match=r"theirs \(another user owns it\), so each process"):
-        assert jit.cache_folder.__wrapped__() is None
+        assert decorators.cache_folder.__wrapped__() is None
 
 
 @pytest.mark.cluster
 def test_the_workers_say_once_that_they_skip_the_cache_folder(tiny, undisturbed, tmp_path):
     Path("file").touch()
-    shutil.copytree(jit.cache_folder(), Path(f"snls-{os.getuid()}", jit.cache_folder().name))
+    shutil.copytree(
+        decorators.cache_folder(), Path(f"snls-{os.getuid()}", decorators.cache_folder().name)
+    )
     places = {"SNLS_CACHE_DIR": str(tmp_path / "file/cache"), "TMPDIR": str(tmp_path)}
     words = "run", tiny, "--workers", 2, "--paths-per-task", 1, "--no-report"
     with started(*SNLS, *words, env=os.environ | places) as process:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from commands import SNLS, command, ending_of, started
-from snls.launch import cgroups, plan, where
+from snls.launch import cgroups, plan, worker_choice
 
 
 @pytest.fixture
@@ -67,7 +67,10 @@ def test_a_cpu_quota_on_a_group_further_up_counts(groups, monkeypatch, line, mou
         files = {f"{mount}/users/cpu.cfs_quota_us": 125_000, f"{mount}/cpu.cfs_quota_us": -1}
         files |= {f"{mount}/{group}cpu.cfs_period_us": 50_000 for group in ("", "users/")}
     groups(line, files)
-    assert where.Where().expected_threads() == 3 and where.Where(workers=9).expected_threads() == 9
+    assert (
+        worker_choice.Where().expected_threads() == 3
+        and worker_choice.Where(workers=9).expected_threads() == 9
+    )
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from commands import SNLS, command, wait_until
 from pools import ready
 from snls.cli.terminal import conventions
 from snls.errors import RunError
-from snls.launch.local import local_cluster
+from snls.launch.workers.local import local_cluster
 
 
 @pytest.mark.cluster

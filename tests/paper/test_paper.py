@@ -8,9 +8,9 @@ import pytest
 import snls
 from commands import contents, succeed
 from snls.paper import claims
-from snls.paths.symplectic import Defect
 from snls.reductions.catalogue import reduce_all
 from snls.report.sections import section_names
+from snls.solver.symplectic_defect import Defect
 
 
 @pytest.mark.parametrize(

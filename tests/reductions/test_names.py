@@ -8,7 +8,7 @@ import pytest
 
 import snls
 from commands import command, succeed
-from snls.study.requests import REQUESTS
+from snls.study.reduction_options import REQUESTS
 from studies import study
 
 OPTIONS = {"probability": {"event": "mass > 9"}}

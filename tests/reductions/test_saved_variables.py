@@ -12,10 +12,11 @@ import xarray as xr
 from scipy import stats
 
 import snls
-from snls.reductions import blowup, histogram, mean, probability, samples
+from snls.reductions import blowup, histogram, mean, probability
 from snls.reductions.catalogue import reduce_all
-from snls.study.reducible import check_requests
-from snls.study.requests import request
+from snls.reductions.reading import samples
+from snls.study.reduction_options import request
+from snls.study.validation.reduction_inputs import check_requests
 from studies import study
 
 pytestmark = pytest.mark.filterwarnings("ignore::snls.SnlsWarning")

@@ -9,7 +9,7 @@ import xarray as xr
 
 import snls
 from commands import succeed
-from snls.report import canvas, one_path
+from snls.report.figures import canvas, one_path
 from studies import TINY, study
 
 pytestmark = pytest.mark.filterwarnings("ignore::snls.SnlsWarning")

@@ -14,11 +14,11 @@ from scipy.stats import kurtosis
 
 import snls
 from commands import assert_same_bits, command, contents, succeed
-from snls.model.moments import moments_of, runs_of
-from snls.paths import simulator
-from snls.paths.averaging import nodes_in
-from snls.store.averages import Averages
-from snls.store.files import files_at
+from snls.model.moment_tree import moments_of, runs_of
+from snls.solver import simulator
+from snls.solver.averaging import nodes_in
+from snls.store.average_nodes import Averages
+from snls.store.backends.files import files_at
 from studies import POTENTIALS, simulate, study
 
 KEPT = study(

@@ -8,7 +8,7 @@ import pytest
 import snls
 from commands import command
 from snls.cli.arguments import overrides
-from snls.model.advice import advise
+from snls.model.advice.advise import advise
 from snls.model.building import equation_of
 from studies import study
 

@@ -9,8 +9,8 @@ import typer
 from snls import __version__
 from snls.cli import authoring, checking, estimating, reading, reducing, replaying, running, upkeep
 from snls.cli.terminal import conventions
-from snls.launch.collector import collect_rarely
-from snls.launch.compiling import announced
+from snls.launch.compile_notices import announced
+from snls.launch.workers.garbage_collection import collect_rarely
 
 app = typer.Typer(
     no_args_is_help=True,

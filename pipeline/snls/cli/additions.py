@@ -9,9 +9,9 @@ from typing import NamedTuple
 from snls.errors import InputError
 from snls.store.identity import obstacle_to_adding, scheme_names, steps_of
 from snls.store.store import Store
-from snls.study.sections import finest_step, name_of
-from snls.study.steps import common_multiple, duration, written
+from snls.study.step_sizes import common_multiple, duration, written
 from snls.study.study import Study
+from snls.study.tables import finest_step, name_of
 
 
 class Part(NamedTuple):

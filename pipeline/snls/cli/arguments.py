@@ -13,7 +13,7 @@ from snls.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from snls.launch.where import Where
+    from snls.launch.worker_choice import Where
 
 Store = Annotated[str, Argument(metavar="STORE", help="A store's folder or s3:// URL.")]
 Workers = Annotated[int | None, Option(metavar="N", help="Local workers; by default one per core.")]
@@ -30,8 +30,8 @@ _LISTS = ("ensemble.schemes", "ensemble.taus", "output.save", "output.average", 
 def where(
     workers: int | None, scheduler: str | None, cluster: str | None, dashboard: int | None = None
 ) -> "Where":
-    from snls.launch.cluster_file import ClusterFile
-    from snls.launch.where import Where
+    from snls.launch.queues.cluster_file import ClusterFile
+    from snls.launch.worker_choice import Where
 
     return Where(scheduler, workers, ClusterFile.load(cluster) if cluster else None, dashboard)
 
@@ -55,7 +55,7 @@ def overrides(settings: list[str]) -> dict[str, Any]:
 
 def _unquoted_list(text: str) -> Any:
     """Such as [[0,-i],[i,0]], whose quotes the shell has taken. Other text stays as it is."""
-    from snls.study.slips import split_at_commas
+    from snls.study.suggestions import split_at_commas
 
     def quoted(run: re.Match[str]) -> str:
         formulas = [each.strip("\"'") for each in split_at_commas(run[0])]
@@ -76,7 +76,7 @@ def selection(dataset: "xr.Dataset", choices: list[str]) -> "xr.Dataset":
     import numpy as np
 
     from snls.study.labels import find_label, find_range
-    from snls.study.slips import split_at_commas
+    from snls.study.suggestions import split_at_commas
     from snls.study.text import unknown
     from snls.study.values import blame
 

@@ -35,8 +35,8 @@ def check(
     cluster: Cluster = None,
 ) -> None:
     """Test a study's grid, step and box on a few pilot paths. Exit 1 if any fails."""
-    from snls.derived.checks import as_dataset, check_in_full
-    from snls.report.tables import FORMATS, Table
+    from snls.checks.check import as_dataset, check_in_full
+    from snls.report.tables.plain import FORMATS, Table
     from snls.store.findings import keep_findings
     from snls.store.identity import check_same_study
     from snls.store.store import Store

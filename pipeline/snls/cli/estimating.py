@@ -45,8 +45,8 @@ def estimate(
     no_report: Annotated[bool, Option("--no-report", help="Write no page.")] = False,
 ) -> None:
     """Find a mean at t_end to a tolerance, choosing the steps and grids. Exit 1 if it can't."""
-    from snls.derived.multilevel.estimate import estimate_on
-    from snls.derived.multilevel.quantity import Quantity
+    from snls.multilevel.estimate import estimate_on
+    from snls.multilevel.quantity import Quantity
     from snls.study.reader import locate
     from snls.study.study import Study
 
@@ -65,7 +65,7 @@ def estimate(
         sys.exit(1)
 
     from snls.report import estimate as report
-    from snls.report.tables import FORMATS
+    from snls.report.tables.plain import FORMATS
 
     if result.sizes["level"]:
         tell(FORMATS["table"](report.levels_table(result)))

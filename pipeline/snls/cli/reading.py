@@ -32,10 +32,10 @@ def prepare_to_present() -> None:
 def present(store: str) -> None:
     """How a run ends: a summary, then where its files are."""
     from snls.reductions.catalogue import reduce_all
-    from snls.report.folder import build_report, save
-    from snls.report.screen import run_summary
+    from snls.report.run_summary import run_summary
+    from snls.report.writing import build_report, save
+    from snls.store.backends.files import report_folder
     from snls.store.dataset import snapshot
-    from snls.store.files import report_folder
 
     dataset = snapshot(store)
     results = reduce_all(dataset)

@@ -83,11 +83,11 @@ def reduce(
     from snls.reductions.catalogue import apply
     from snls.reductions.resolution import resolution_warnings
     from snls.report import error_table
-    from snls.report.tables import FORMATS, table_of
+    from snls.report.tables.plain import FORMATS, table_of
     from snls.store.dataset import snapshot
     from snls.store.findings import read_findings
     from snls.store.store import Store
-    from snls.study.requests import options, request_type
+    from snls.study.reduction_options import options, request_type
 
     given: dict[str, Any] = {"r": r, "at": at, "discount": discount or None}
     given |= {"min_tau": min_tau, "max_tau": max_tau, "observable": observable}

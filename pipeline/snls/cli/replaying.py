@@ -50,11 +50,11 @@ def replay(
     ] = False,
 ) -> None:
     """Compute one path of a store again, to draw or save its solution."""
-    from snls.derived.replay import Replay
-    from snls.report import export as exporting
-    from snls.report import path_files
-    from snls.report.destination import checked_destination
-    from snls.report.fields import caption
+    from snls.export import export as exporting
+    from snls.export import path_files
+    from snls.export.destination import checked_destination
+    from snls.replaying.replay import Replay
+    from snls.report.figures.fields import caption
 
     suffixes = (*path_files.FIGURES, *path_files.ANIMATIONS, *exporting.SUFFIXES)
     file = None if out is None else checked_destination(out, suffixes, store)
@@ -97,8 +97,8 @@ def export(
     variables: Variables = None,
 ) -> None:
     """Write a store's done samples for another program."""
-    from snls.report import export as exporting
-    from snls.report.destination import checked_destination
+    from snls.export import export as exporting
+    from snls.export.destination import checked_destination
     from snls.store.dataset import snapshot
 
     path = checked_destination(file, exporting.SUFFIXES, store)
@@ -117,7 +117,7 @@ def export(
 
 def _split_choices(store: str, choices: list[str]) -> tuple[dict[str, Any], list[str], int]:
     """The labels that pick a path, the choices within that path, and the number of its axes."""
-    from snls.reductions.described import record_of
+    from snls.reductions.reading.description import record_of
     from snls.store.dataset import snapshot
     from snls.study.sweeps import dimensions
 
@@ -152,8 +152,8 @@ def _outcome(path: "xr.Dataset") -> str:
 
 
 def _written(file: "Path") -> str:
+    from snls.export.export import description_of
     from snls.launch.memory import readable_bytes
-    from snls.report.export import description_of
 
     beside = f", with its study in {description_of(file)}" if file.suffix.lower() == ".csv" else ""
     return f"{file} ({readable_bytes(file.stat().st_size)}){beside}"

@@ -55,7 +55,7 @@ def run(
     dry_run: Annotated[bool, Option("--dry-run", help="Only say what the run would take.")] = False,
 ) -> None:
     """Run a study, or the samples that its store still lacks."""
-    from snls.derived.run import Review, run_studies
+    from snls.runner import Review, run_studies
     from snls.study.study import Study
 
     changes = arguments.overrides(settings or [])
@@ -107,10 +107,10 @@ def paper(
     cluster: Cluster = None,
 ) -> None:
     """Run all of Bréhier and Cohen's experiments, and judge their claims."""
-    from snls.derived.run import run_studies
-    from snls.paper import folder as paper_report
+    from snls.paper import page as paper_report
     from snls.paper.claims import WORKFLOWS
-    from snls.paths.symplectic import symplectic_defect
+    from snls.runner import run_studies
+    from snls.solver.symplectic_defect import symplectic_defect
     from snls.study.reader import workflows
     from snls.study.study import Study
 

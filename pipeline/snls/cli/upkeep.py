@@ -13,7 +13,7 @@ from snls.cli.terminal import printable
 from snls.errors import RunError, warn
 
 if TYPE_CHECKING:
-    from snls.launch.where import Where
+    from snls.launch.worker_choice import Where
     from snls.store.store import Store as Stored
 
 _LISTED_FAULTS = 20
@@ -21,11 +21,11 @@ _LISTED_FAULTS = 20
 
 def status(store: Store) -> None:
     """Show how far a store is, during a run or after it."""
-    from snls.store.caveats import warn_of_caveats
     from snls.store.damage import damaged
     from snls.store.findings import read_findings
+    from snls.store.format.caveats import warn_of_caveats
+    from snls.store.integrity.verify import survey
     from snls.store.store import Store
-    from snls.store.verify import survey
 
     found = Store.at(store)
     size, ensemble = found.size(), found.record["ensemble"]
@@ -59,10 +59,10 @@ def verify(
     cluster: Cluster = None,
 ) -> None:
     """Check every file of a store. Exit 1 if any is missing or damaged."""
-    from snls.store.caveats import warn_of_caveats
     from snls.store.damage import repair_command
+    from snls.store.format.caveats import warn_of_caveats
+    from snls.store.integrity.verify import UNSEEN_IN_FORMAT_1
     from snls.store.store import Store
-    from snls.store.verify import UNSEEN_IN_FORMAT_1
 
     where, found = arguments.where(workers, scheduler, cluster), Store.at(store)
     if found.version == 1:
@@ -83,7 +83,7 @@ def verify(
 
 def _list_faults(store: "Stored") -> tuple[Counter[str], set[int]]:
     """Prints the first few. Returns the count of each kind, and the blocks that have any."""
-    from snls.store.verify import find_faults
+    from snls.store.integrity.verify import find_faults
 
     kinds, blocks = Counter[str](), set()
     for fault in find_faults(store):
@@ -102,12 +102,12 @@ def _list_faults(store: "Stored") -> tuple[Counter[str], set[int]]:
 
 def _repair(location: str, store: "Stored", blocks: set[int], where: "Where") -> int:
     """Returns the number of samples that were computed again."""
-    from snls.launch.run import repair_store
-    from snls.store.caveats import check_can_grow
+    from snls.launch.execute import repair_store
+    from snls.store.format.caveats import check_can_grow
     from snls.store.identity import stored_study
-    from snls.store.repair import check_repairable, forget, mend_bookkeeping
+    from snls.store.integrity.repair import check_repairable, forget, mend_bookkeeping
+    from snls.store.integrity.verify import find_faults
     from snls.store.store import Store
-    from snls.store.verify import find_faults
 
     check_repairable(store)
     if blocks:

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from snls.kernels.brownian import Source, draw_step
-from snls.kernels.clock import nanoseconds
-from snls.kernels.jit import entry, inlined
-from snls.kernels.lanes import ABSENT
+from snls.kernels.jit.decorators import entry, inlined
 from snls.kernels.measuring import Gauges, leave_trail, squared_error, take_snapshot
 from snls.kernels.pointwise import is_undefined
 from snls.kernels.probe import Probe, take
 from snls.kernels.quantities import Quantities, take_quantities
+from snls.kernels.simd.lanes import ABSENT
 from snls.kernels.step import UNCONVERGED, Stepper, step
+from snls.kernels.threads.clock import nanoseconds
 
 
 class System(NamedTuple):

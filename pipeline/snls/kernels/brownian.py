@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.kernels.crew import Crew, bounds_of, parts_in, shared
-from snls.kernels.fieldwise import add_scaled, copy
-from snls.kernels.jit import inlined, routine
-from snls.kernels.lanes import ABSENT, WIDTH, join, load, store
+from snls.kernels.field_loops import add_scaled, copy
+from snls.kernels.jit.decorators import inlined, routine
 from snls.kernels.normals import draw_pair
+from snls.kernels.simd.lanes import ABSENT, WIDTH, join, load, store
+from snls.kernels.threads.thread_pool import Crew, bounds_of, parts_in, shared
 
 # The Brownian motions of one noise, or of one component of it. Its streams are β, then ξ₁ and ξ₂
 # for the exact convolution; with a second family of Brownian motions, all of these again.

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.kernels.crew import Crew, shared
-from snls.kernels.elementary import atan2, cis, exp, expm1, hypot, log_of_any
-from snls.kernels.jit import inlined, routine
-from snls.kernels.lanes import (
+from snls.kernels.jit.decorators import inlined, routine
+from snls.kernels.simd.elementary import atan2, cis, exp, expm1, hypot, log_of_any
+from snls.kernels.simd.lanes import (
     WIDTH,
     Real,
     as_bits,
@@ -28,6 +27,7 @@ from snls.kernels.lanes import (
     sqrt,
     store,
 )
+from snls.kernels.threads.thread_pool import Crew, shared
 
 ADD, SUBTRACT, MULTIPLY, MULTIPLY_ADD, MULTIPLY_SUBTRACT, DIVIDE, SQRT = range(7)
 EXP, LOG, COS, SIN, POWER, EXPM1, ATAN2, ABS, MIN, LESS, LESS_EQUAL, EQUAL, WHERE = range(7, 20)

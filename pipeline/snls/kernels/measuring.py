@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.kernels.fieldwise import dot, squared_distance, weighted_distance, weighted_squares
-from snls.kernels.jit import inlined, routine
+from snls.kernels.field_loops import dot, squared_distance, weighted_distance, weighted_squares
+from snls.kernels.jit.decorators import inlined, routine
 
 _RUNNING = ("mass", "error", "max_error", "mass_integral", "reference_mass_integral")
 # One track of one path at a saved time. It starts as +inf, which is what a blow-up leaves.

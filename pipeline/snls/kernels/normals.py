@@ -5,10 +5,10 @@ These numbers are part of the stored format; storage/README.md specifies them.
 
 import numpy as np
 
-from snls.kernels.crew import Crew, bounds_of, parts_in, shared
-from snls.kernels.elementary import cis_quarters, log, unit_interval
-from snls.kernels.jit import entry, inlined
-from snls.kernels.lanes import WIDTH, Bits, fill_bits, join, load, sqrt, store
+from snls.kernels.jit.decorators import entry, inlined
+from snls.kernels.simd.elementary import cis_quarters, log, unit_interval
+from snls.kernels.simd.lanes import WIDTH, Bits, fill_bits, join, load, sqrt, store
+from snls.kernels.threads.thread_pool import Crew, bounds_of, parts_in, shared
 
 _WORD = 0xFFFFFFFF
 # The vectors of counters that the registers hold together.

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.kernels.basis import Basis, to_modes, to_points
-from snls.kernels.crew import Crew, bounds_of, parts_in, shared
-from snls.kernels.elementary import SMALL_ANGLE, cis, cis_quarters, cis_small, exp
-from snls.kernels.fieldwise import add_scaled, copy, dot, largest_modulus, multiply, scale
-from snls.kernels.jit import inlined, routine
-from snls.kernels.lanes import ABSENT, WIDTH, join, load, squared_modulus, store, times_minus_i
+from snls.kernels.field_loops import add_scaled, copy, dot, largest_modulus, multiply, scale
+from snls.kernels.jit.decorators import inlined, routine
 from snls.kernels.machine import Machine, execute
+from snls.kernels.simd.elementary import SMALL_ANGLE, cis, cis_quarters, cis_small, exp
+from snls.kernels.simd.lanes import ABSENT, WIDTH, join, load, squared_modulus, store, times_minus_i
+from snls.kernels.threads.thread_pool import Crew, bounds_of, parts_in, shared
+from snls.kernels.transforms.basis import Basis, to_modes, to_points
 
 # The machine's first field is the total density. With several components, theirs come next.
 DENSITY = 0

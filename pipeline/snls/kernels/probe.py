@@ -4,11 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.kernels.basis import Basis, to_points
-from snls.kernels.fieldwise import multiply
-from snls.kernels.jit import routine
-from snls.kernels.lanes import WIDTH, choose, equal, fill, larger, largest, less, load, store, total
+from snls.kernels.field_loops import multiply
+from snls.kernels.jit.decorators import routine
 from snls.kernels.machine import Machine, execute, set_uniform
+from snls.kernels.simd.lanes import (
+    WIDTH,
+    choose,
+    equal,
+    fill,
+    larger,
+    largest,
+    less,
+    load,
+    store,
+    total,
+)
+from snls.kernels.transforms.basis import Basis, to_points
 
 # The machine's first uniform value.
 TIME = 0

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.kernels.basis import to_points
-from snls.kernels.driving import TIME
-from snls.kernels.fieldwise import weighted_squares
-from snls.kernels.jit import routine
-from snls.kernels.lanes import ABSENT
+from snls.kernels.field_loops import weighted_squares
+from snls.kernels.jit.decorators import routine
 from snls.kernels.machine import set_uniform
+from snls.kernels.noise_coupling import TIME
 from snls.kernels.pointwise import evaluate
 from snls.kernels.probe import reduced
+from snls.kernels.simd.lanes import ABSENT
 from snls.kernels.step import Stepper
+from snls.kernels.transforms.basis import to_points
 
 
 class Quantities(NamedTuple):

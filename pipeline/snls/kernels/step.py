@@ -4,10 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.kernels.basis import Basis, to_modes, to_points
-from snls.kernels.crew import Crew, bounds_of, shared
-from snls.kernels.driving import STEP, TIME, Drives, disperse, make_factor, sum_kicks, supply
-from snls.kernels.fieldwise import (
+from snls.kernels.field_loops import (
     add_scaled,
     copy,
     multiply,
@@ -16,10 +13,13 @@ from snls.kernels.fieldwise import (
     plus_scaled,
     squared_distance,
 )
-from snls.kernels.jit import inlined, routine
-from snls.kernels.lanes import ABSENT, WIDTH, fill, join, load, squared_modulus, store, total
+from snls.kernels.jit.decorators import inlined, routine
 from snls.kernels.machine import set_uniform
+from snls.kernels.noise_coupling import STEP, TIME, Drives, disperse, make_factor, sum_kicks, supply
 from snls.kernels.pointwise import Terms, apply_flow, apply_force, evaluate
+from snls.kernels.simd.lanes import ABSENT, WIDTH, fill, join, load, squared_modulus, store, total
+from snls.kernels.threads.thread_pool import Crew, bounds_of, shared
+from snls.kernels.transforms.basis import Basis, to_modes, to_points
 
 # A track is one scheme at one step size.
 TRACK = np.dtype(

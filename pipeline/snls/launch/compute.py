@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from snls.errors import InputError, RunError
-from snls.launch.compiling import told_to_clients
+from snls.launch.compile_notices import told_to_clients
 from snls.launch.memory import process_memory
-from snls.launch.packing import pack
-from snls.launch.pool import Pool
-from snls.paths.variables import sample_variables
+from snls.launch.pickling import pack
+from snls.launch.workers.pool import Pool
+from snls.solver.variables import sample_variables
 from snls.study.study import Study
 
 if TYPE_CHECKING:
-    from snls.paths.stepping import Arrays
+    from snls.solver.stepping import Arrays
 
 _REMEMBERED = 2
 
@@ -99,7 +99,7 @@ def _on_worker(study: bytes, samples: range, seconds: float) -> "Arrays | None":
 def _simulate(
     study: Study, samples: range, seconds: float, waiting: Callable[[], None]
 ) -> "Arrays":
-    from snls.paths.simulator import Simulator  # only workers need the compiler
+    from snls.solver.simulator import Simulator  # only workers need the compiler
 
     deadline = math.inf
 

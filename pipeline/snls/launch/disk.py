@@ -5,8 +5,8 @@ import math
 from snls.errors import InputError, warn
 from snls.launch.memory import readable_bytes
 from snls.launch.plan import MOST_FILES, Plan, cases_and_points
-from snls.paths.variables import bytes_per_sample
-from snls.store.files import files_at
+from snls.solver.variables import bytes_per_sample
+from snls.store.backends.files import files_at
 
 # For each point of each case.
 _FIELD_BYTES = 40

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 from snls.errors import InputError, warn
 from snls.launch.disk import check_files, warn_of_files
+from snls.launch.execute import plan_runs
 from snls.launch.memory import process_memory, readable_bytes, worker_bytes
 from snls.launch.progress import readable_time
-from snls.launch.run import plan_runs
-from snls.launch.where import Where
-from snls.paths.tracks import rough_seconds
-from snls.paths.variables import bytes_per_sample
-from snls.study.sections import finest_step
+from snls.launch.worker_choice import Where
+from snls.solver.tracks import rough_seconds
+from snls.solver.variables import bytes_per_sample
 from snls.study.study import Study, cases
+from snls.study.tables import finest_step
 
 _TRIAL_SECONDS = 0.2
 
@@ -64,7 +64,7 @@ def describe_run(study: Study, location: str, where: Where, paths_per_task: int 
 
 def _trial(case: Study) -> float:
     """Seconds per sample, from timing whole samples or the start of one."""
-    from snls.paths.simulator import CaseSimulator
+    from snls.solver.simulator import CaseSimulator
 
     simulator = CaseSimulator(case)
     steps = int(case.ensemble.t_end / finest_step(case.ensemble))

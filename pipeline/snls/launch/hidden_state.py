@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from snls.errors import InputError, warn
-from snls.launch.packing import fresh_copy
+from snls.launch.pickling import fresh_copy
 from snls.model.building import equation_of
 from snls.model.equation import Equation
 from snls.model.observables import Context
 from snls.model.refinement import finer_equation
-from snls.paths import hooks
-from snls.paths.tracks import has_finer_reference, tracks_of
-from snls.study.extensions import Observable, Scheme, StepScheme
-from snls.study.sections import name_of
+from snls.solver import user_calls
+from snls.solver.tracks import has_finer_reference, tracks_of
 from snls.study.study import Study, own_code, reference_points
+from snls.study.tables import name_of
+from snls.study.user_code.declarations import Observable, Scheme, StepScheme
 
 _STEPS = 3
 # Differences, as shares of what a step changes. An iteration that starts from its last result
@@ -119,11 +119,11 @@ class _Track(NamedTuple):
         try:
             for code in self.codes:
                 if isinstance(code, Observable):
-                    value = hooks.observe(code, equation.for_users(u.copy()), context)[0]
+                    value = user_calls.observe(code, equation.for_users(u.copy()), context)[0]
                     results[code.name] = _Result(value, abs(value) + 1e-4 * size)
                     continue
                 increments = [dW.copy() for _ in equation.noises]
-                new = hooks.take_step(code, equation, u.copy(), increments, context)[0]
+                new = user_calls.take_step(code, equation, u.copy(), increments, context)[0]
                 results[code.name] = _Result(new, np.abs(new - u[0]).max() + 1e-4 * size)
         except InputError:
             raise _Failure from None

@@ -8,8 +8,8 @@ import psutil
 
 from snls.errors import InputError
 from snls.launch import cgroups
-from snls.paths.tracks import transform_points
-from snls.paths.variables import averaged_variables, bytes_per_sample
+from snls.solver.tracks import transform_points
+from snls.solver.variables import averaged_variables, bytes_per_sample
 from snls.study.study import Study, cases, reference_points
 
 _INTERPRETER_BYTES = 300 * 2**20

@@ -10,22 +10,22 @@ import numpy as np
 from snls.errors import InputError, warn
 from snls.launch.hidden_state import check_hidden_state
 from snls.launch.memory import check_fields_fit, largest_case, readable_bytes, worker_bytes
-from snls.launch.packing import fresh_copy
+from snls.launch.pickling import fresh_copy
 from snls.launch.progress import readable_time, reassuring, say
 from snls.model.building import equation_of
-from snls.model.fields import is_random
+from snls.model.fields.checked_values import is_random
 from snls.model.refinement import finer_equation
-from snls.paths.hooks import check_extensions
-from snls.paths.tracks import has_finer_reference, rough_seconds, setup_seconds
-from snls.paths.variables import bytes_per_sample
-from snls.store.caveats import check_can_grow
-from snls.store.file_count import FileCount, count_files
+from snls.solver.tracks import has_finer_reference, rough_seconds, setup_seconds
+from snls.solver.user_calls import check_extensions
+from snls.solver.variables import bytes_per_sample
+from snls.store.format.caveats import check_can_grow
+from snls.store.format.file_count import FileCount, count_files
 from snls.store.identity import check_same_study
 from snls.store.store import Store
 from snls.study import limits
-from snls.study.extensions import Observable, StepScheme
 from snls.study.sources import given_sources
 from snls.study.study import Study, cases, own_code, reference_points
+from snls.study.user_code.declarations import Observable, StepScheme
 from snls.study.values import blame, whole_number
 
 # A task this long makes Dask's and the store's overhead small, and loses little if it is killed.

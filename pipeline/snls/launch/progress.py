@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from snls.kernels.compiling import listening
+from snls.kernels.jit.listeners import listening
 
 _FIRST_SIGN_SECONDS = 3.0
 

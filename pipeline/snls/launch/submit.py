@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from snls.errors import RunError
-from snls.launch.pool import Pool
 from snls.launch.progress import Progress, readable_time, say
 from snls.launch.stall import CheckpointWatch
 from snls.launch.task import Outcome, Report, Reporting, Target, inspect_worker, run_blocks
-from snls.store.files import files_at
-from snls.store.runs import Runs
+from snls.launch.workers.pool import Pool
+from snls.store.backends.files import files_at
+from snls.store.concurrent_runs import Runs
 
 CHECKPOINT_SECONDS = 120.0
 # Each attempt already outlasts as many dead workers as Dask's allowed-failures says.

@@ -16,14 +16,14 @@ import numpy as np
 
 import snls
 from snls.errors import InputError, RunError
-from snls.launch.compiling import told_to_clients
+from snls.launch.compile_notices import told_to_clients
 from snls.launch.hidden_state import keeps_state
-from snls.paths.averaging import nodes_in
-from snls.store.averages import Averages
+from snls.solver.averaging import nodes_in
+from snls.store.average_nodes import Averages
+from snls.store.backends.files import files_at
 from snls.store.blocks import BlockWriter, is_visible
-from snls.store.caveats import has_wall_clock
 from snls.store.checkpoints import Checkpoint
-from snls.store.files import files_at
+from snls.store.format.caveats import has_wall_clock
 from snls.store.store import Store
 from snls.study.study import Study
 
@@ -75,7 +75,7 @@ class Outcome(NamedTuple):
 def release() -> str:
     """The version, with a digest of the source: two checkouts can share a version."""
     digest = hashlib.sha256()
-    for stage in "study", "model", "kernels", "paths", "store", "launch":
+    for stage in "study", "model", "kernels", "solver", "store", "launch":
         for source in sorted((Path(snls.__file__).parent / stage).rglob("*.py")):
             digest.update(source.read_text("utf-8").encode())
     return f"{snls.__version__} ({digest.hexdigest()[:8]})"
@@ -178,7 +178,7 @@ class _Block:
 
 
 def _set_up(target: Target, study: Study) -> None:
-    from snls.paths.simulator import Simulator  # only workers need the compiler
+    from snls.solver.simulator import Simulator  # only workers need the compiler
 
     _thread.target = _thread.simulator = None  # the last one's memory is free for the next
     _thread.files = files_at(target.url)

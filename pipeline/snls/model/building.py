@@ -7,14 +7,14 @@ import numpy as np
 
 from snls.errors import InputError
 from snls.model.equation import Component, Equation
-from snls.model.evaluating import Fields
-from snls.model.fields import has_random_initial, real_part
+from snls.model.fields.checked_values import has_random_initial, real_part
+from snls.model.fields.study_fields import Fields
 from snls.model.noise import NoiseTerm, Wiener
 from snls.model.terms import density, state_names
-from snls.study.faults import fault_at
-from snls.study.sections import Noise
+from snls.study.formula.domain_errors import fault_at
 from snls.study.sources import noises_of
 from snls.study.study import Study
+from snls.study.tables import Noise
 from snls.study.values import blame
 
 

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from snls.errors import InputError
-from snls.model.evaluating import coordinates_of, grid_of
-from snls.model.fields import random_names
+from snls.model.fields.checked_values import random_names
+from snls.model.fields.study_fields import coordinates_of, grid_of
 from snls.model.terms import state_names
-from snls.study.formula import OVER_THE_GRID, Node, evaluate, parse, scope
+from snls.study.formula.parser import OVER_THE_GRID, Node, evaluate, parse, scope
+from snls.study.formula.rounding import TOLERANCE, Tolerance, evaluate_fixed, split_off_fixed
 from snls.study.observables import RULE, formulas_of, variables_of
-from snls.study.rounding import TOLERANCE, Tolerance, evaluate_fixed, split_off_fixed
 from snls.study.sources import given_sources, home, noises_of
 from snls.study.study import Study, cases, reference_points
 

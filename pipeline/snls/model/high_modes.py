@@ -8,10 +8,10 @@ import numpy as np
 
 from snls.errors import InputError
 from snls.model.equation import Equation
-from snls.model.fields import is_drawn_by_point, is_random, random_names
+from snls.model.fields.checked_values import is_drawn_by_point, is_random, random_names
+from snls.model.fields.sampling import Sampling
 from snls.model.noise import NoiseTerm
-from snls.model.sampling import Sampling
-from snls.study.formula import scope
+from snls.study.formula.parser import scope
 from snls.study.names import WAVE_NUMBERS
 from snls.study.sources import given_sources
 from snls.study.study import Study

@@ -8,7 +8,7 @@ import numpy as np
 from snls.errors import InputError
 from snls.model.building import equation_of
 from snls.model.equation import Equation
-from snls.model.fields import is_drawn_by_point
+from snls.model.fields.checked_values import is_drawn_by_point
 from snls.model.grid import Grid
 from snls.study.sources import given_sources, home, plain_key
 from snls.study.study import Study

@@ -20,7 +20,7 @@ import numpy as np
 from numpy import exp
 
 from snls.errors import InputError
-from snls.study.extensions import Scheme, StepScheme
+from snls.study.user_code.declarations import Scheme, StepScheme
 
 # Split, (S1)
 split = Scheme("split", term="flow", nonlinear=exp, noise=exp, order=1)

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from snls.study.formula import CONSTANTS, Node, evaluate
-from snls.study.rounding import split_off_fixed
+from snls.study.formula.parser import CONSTANTS, Node, evaluate
+from snls.study.formula.rounding import split_off_fixed
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from snls.reductions.statistics import student_quantile
-from snls.study.steps import label
+from snls.reductions.statistics.estimators import student_quantile
+from snls.study.step_sizes import label
 
 WORKFLOWS = (
     *("mass-external", "mass-nonlocal", "mass-cubic", "strong-external", "strong-nonlocal"),

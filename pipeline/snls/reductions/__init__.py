@@ -4,13 +4,13 @@ Each uses the samples that are done, reads them a slab at a time, and never simu
 Intervals (`low`, `high`) are at 95%. docs/reductions.md gives the methods.
 """
 
-from snls.reductions.bias import weak_error
 from snls.reductions.convergence import cost, order, strong_error
-from snls.reductions.distribution import histogram
 from snls.reductions.events import blowup, probability
-from snls.reductions.expectation import mean
+from snls.reductions.histogram import histogram
 from snls.reductions.in_probability import exceedance, pathwise
+from snls.reductions.mean import mean
 from snls.reductions.means import exponential_moment, mass, moments
+from snls.reductions.weak_error import weak_error
 
 __all__ = [
     "blowup",

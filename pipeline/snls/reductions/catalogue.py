@@ -7,10 +7,10 @@ import xarray as xr
 
 from snls import reductions
 from snls.errors import SnlsWarning, warn
-from snls.reductions.described import record_of, reference_of, sweeps_grids
+from snls.reductions.reading.description import record_of, reference_of, sweeps_grids
 from snls.reductions.refinement import Grids
-from snls.study import requests
-from snls.study.requests import Request
+from snls.study import reduction_options
+from snls.study.reduction_options import Request
 
 
 def apply(dataset: xr.Dataset, wanted: Request) -> xr.Dataset:
@@ -20,7 +20,7 @@ def apply(dataset: xr.Dataset, wanted: Request) -> xr.Dataset:
 def reduce_all(dataset: xr.Dataset) -> dict[Request, xr.Dataset]:
     asked = record_of(dataset)["reductions"] or _standard(dataset)
     with warnings.catch_warnings(action="ignore", category=SnlsWarning):
-        results = {each: apply(dataset, each) for each in map(requests.request, asked)}
+        results = {each: apply(dataset, each) for each in map(reduction_options.request, asked)}
     # Each once: several reductions name the same paths that blew up.
     notes = (line for each in results.values() for line in each.attrs["notes"].splitlines())
     for note in dict.fromkeys(notes):

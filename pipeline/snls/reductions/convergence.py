@@ -6,18 +6,18 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
-from snls.reductions.described import error_norm, record_of
 from snls.reductions.fitting import bounds_advice, points_to_fit
 from snls.reductions.log_errors import log_errors
+from snls.reductions.reading.description import error_norm, record_of
+from snls.reductions.reading.samples import Samples
+from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.refinement import Grids, Steps, refinement
 from snls.reductions.results import result
-from snls.reductions.samples import Samples
-from snls.reductions.statistics import mean_and_stderr, slope
-from snls.reductions.swept import sets_parameters_apart
-from snls.store.caveats import has_wall_clock
-from snls.store.heads import FORMAT_VERSION
-from snls.study.requests import Order, StrongError, options
-from snls.study.steps import duration
+from snls.reductions.statistics.estimators import mean_and_stderr, slope
+from snls.store.format.caveats import has_wall_clock
+from snls.store.format.metadata import FORMAT_VERSION
+from snls.study.reduction_options import Order, StrongError, options
+from snls.study.step_sizes import duration
 
 _TIME_INCLUDES = (
     "in each scheme's own steps (transforms, potential, adding the noise), summed over the "

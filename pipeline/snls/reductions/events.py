@@ -6,17 +6,17 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
-from snls.reductions.census import ended, ended_columns, left_domain_column, note_not_finite
-from snls.reductions.described import cells
-from snls.reductions.observed import observed_number, parameters_of
+from snls.reductions.reading.census import ended, ended_columns, left_domain_column, note_not_finite
+from snls.reductions.reading.description import cells
+from snls.reductions.reading.observed import observed_number, parameters_of
+from snls.reductions.reading.samples import Samples, loaded
+from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.results import as_table
-from snls.reductions.samples import Samples, loaded
-from snls.reductions.statistics import proportion_interval
-from snls.reductions.swept import sets_parameters_apart
-from snls.study.formula import Node, parse
-from snls.study.reducible import EVENT_CONSTANTS, NO_VARIABLE
-from snls.study.requests import Blowup, Probability, options
-from snls.study.rounding import evaluate_mixed
+from snls.reductions.statistics.estimators import proportion_interval
+from snls.study.formula.parser import Node, parse
+from snls.study.formula.rounding import evaluate_mixed
+from snls.study.reduction_options import Blowup, Probability, options
+from snls.study.validation.reduction_inputs import EVENT_CONSTANTS, NO_VARIABLE
 from snls.study.values import blame
 
 

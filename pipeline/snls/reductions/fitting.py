@@ -7,14 +7,14 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
-from snls.reductions.described import cell_name, cells, error_norm, is_random
-from snls.reductions.endings import LEFT_DOMAIN, ended_shares
 from snls.reductions.log_errors import LogErrors
+from snls.reductions.reading.description import cell_name, cells, error_norm, is_random
+from snls.reductions.reading.endings import LEFT_DOMAIN, ended_shares
+from snls.reductions.reading.samples import Samples
 from snls.reductions.refinement import Refinement, reference_step
-from snls.reductions.samples import Samples
 from snls.reductions.scale import largest_mass, scale_of
-from snls.reductions.statistics import mean_and_stderr
-from snls.reductions.straightness import Slopes
+from snls.reductions.statistics.estimators import mean_and_stderr
+from snls.reductions.statistics.straightness import Slopes
 
 # From the indices of the sound points to the options that keep only those.
 Advice = Callable[[Refinement, np.ndarray], str]

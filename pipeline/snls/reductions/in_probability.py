@@ -5,15 +5,15 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from snls.reductions.described import error_norm
 from snls.reductions.fitting import points_to_fit, selection_advice
 from snls.reductions.log_errors import log_errors, path_errors
+from snls.reductions.reading.description import error_norm
+from snls.reductions.reading.samples import Samples
+from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.refinement import Steps
 from snls.reductions.results import result
-from snls.reductions.samples import Samples
-from snls.reductions.statistics import proportion_interval, quantiles, slope
-from snls.reductions.swept import sets_parameters_apart
-from snls.study.requests import Exceedance, Pathwise, StrongError, options
+from snls.reductions.statistics.estimators import proportion_interval, quantiles, slope
+from snls.study.reduction_options import Exceedance, Pathwise, StrongError, options
 
 _LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 

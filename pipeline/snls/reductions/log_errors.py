@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
-from snls.reductions.samples import Samples, loaded
-from snls.reductions.statistics import Bootstrap
-from snls.study.requests import StrongError
+from snls.reductions.reading.samples import Samples, loaded
+from snls.reductions.statistics.estimators import Bootstrap
+from snls.study.reduction_options import StrongError
 
 
 class LogErrors(NamedTuple):

@@ -6,12 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from snls.reductions.described import record_of
+from snls.reductions.reading.description import record_of
+from snls.reductions.reading.samples import Samples, loaded
+from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.results import result
-from snls.reductions.samples import Samples, loaded
-from snls.reductions.statistics import mean_and_stderr
-from snls.reductions.swept import sets_parameters_apart
-from snls.study.requests import ExponentialMoment, Moments, options
+from snls.reductions.statistics.estimators import mean_and_stderr
+from snls.study.reduction_options import ExponentialMoment, Moments, options
 
 
 @sets_parameters_apart

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
-from snls.reductions.described import grid_of, record_of, reference_of, sweeps_grids
-from snls.study.reducible import ORDER_IN_SPACE_NEEDS
-from snls.study.steps import duration, label
+from snls.reductions.reading.description import grid_of, record_of, reference_of, sweeps_grids
+from snls.study.step_sizes import duration, label
+from snls.study.validation.reduction_inputs import ORDER_IN_SPACE_NEEDS
 
 
 class Refinement(ABC):

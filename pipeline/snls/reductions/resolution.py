@@ -18,7 +18,7 @@ from snls.model.high_modes import (
 from snls.model.noise import NoiseTerm
 from snls.model.refinement import on_grid
 from snls.model.schemes import RATIONAL
-from snls.reductions.described import (
+from snls.reductions.reading.description import (
     cell_name,
     cells,
     has_built_in,
@@ -26,13 +26,13 @@ from snls.reductions.described import (
     reference_of,
     sweeps_grids,
 )
-from snls.reductions.samples import Samples
+from snls.reductions.reading.samples import Samples
 from snls.reductions.scale import largest_mass
 from snls.study.record import formulas_only
-from snls.study.sections import TOLERANCE, finest_step
-from snls.study.settings import points_setting, step_setting
 from snls.study.study import Study, reference_points
+from snls.study.suggested_lines import points_setting, step_setting
 from snls.study.sweeps import coordinate, dimensions
+from snls.study.tables import TOLERANCE, finest_step
 
 # A tail is a squared norm, and the modes beyond the grid hold about a tenth of it or less.
 _TAIL_PER_SQUARED_ERROR = 10

@@ -4,9 +4,9 @@ from typing import Any
 
 import xarray as xr
 
-from snls.reductions.endings import ended_shares
-from snls.reductions.samples import Samples
-from snls.study.requests import REQUESTS
+from snls.reductions.reading.endings import ended_shares
+from snls.reductions.reading.samples import Samples
+from snls.study.reduction_options import REQUESTS
 
 
 def result(samples: Samples, table: xr.Dataset, name: str, **attributes: Any) -> xr.Dataset:

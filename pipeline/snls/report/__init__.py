@@ -1,5 +1,5 @@
 """Figures, tables and the HTML page of a store."""
 
-from snls.report.folder import write
+from snls.report.writing import write
 
 __all__ = ["write"]

@@ -7,12 +7,13 @@ import xarray as xr
 
 from snls.errors import SnlsWarning
 from snls.reductions.catalogue import apply
-from snls.reductions.described import cells
-from snls.reductions.swept import with_full_keys
-from snls.report import canvas, latex
-from snls.report.tables import readable
-from snls.study.requests import Order, Request, StrongError
-from snls.study.steps import step_labels
+from snls.reductions.reading.description import cells
+from snls.reductions.reading.swept import with_full_keys
+from snls.report.figures import canvas
+from snls.report.tables import latex
+from snls.report.tables.plain import readable
+from snls.study.reduction_options import Order, Request, StrongError
+from snls.study.step_sizes import step_labels
 
 
 def has_layout(result: xr.Dataset) -> bool:

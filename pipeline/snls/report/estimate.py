@@ -5,8 +5,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from snls.report.tables import Table, as_csv, as_latex
-from snls.store.files import report_folder
+from snls.report.tables.plain import Table, as_csv, as_latex
+from snls.store.backends.files import report_folder
 
 _ANSWER = ("estimate", "low", "high", "stderr", "bias", "converged", "cause")
 
@@ -48,10 +48,10 @@ def _rounded(value: float, width: float) -> str:
 
 def write(result: xr.Dataset) -> Path:
     """Beside the folder of levels. Returns the page's path."""
-    from snls.report.canvas import house_style, rendered  # slow to import
-    from snls.report.folder import save
-    from snls.report.over_levels import levels_figure
+    from snls.report.figures.canvas import house_style, rendered  # slow to import
+    from snls.report.figures.over_levels import levels_figure
     from snls.report.page import render
+    from snls.report.writing import save
 
     with house_style():
         images = rendered(levels_figure(result))

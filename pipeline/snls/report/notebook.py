@@ -2,10 +2,10 @@
 
 import xarray as xr
 
-from snls.reductions.described import record_of
-from snls.report import tables
+from snls.reductions.reading.description import record_of
 from snls.report.page import render
 from snls.report.sections import title_of
+from snls.report.tables import plain as tables
 from snls.study.outline import as_html, without_mathematics
 
 _MOST_ROWS = 40

@@ -10,22 +10,22 @@ import numpy as np
 import tomli_w
 import xarray as xr
 
-from snls.reductions.endings import domain_notes
+from snls.reductions.reading.endings import domain_notes
+from snls.reductions.reading.samples import Samples
+from snls.reductions.reading.swept import with_full_keys
 from snls.reductions.resolution import resolution_warnings
-from snls.reductions.samples import Samples
-from snls.reductions.swept import with_full_keys
-from snls.report.tables import Table, table_of
-from snls.store.caveats import caveats
+from snls.report.tables.plain import Table, table_of
 from snls.store.damage import damaged
 from snls.store.findings import Findings, read_findings
+from snls.store.format.caveats import caveats
 from snls.store.identity import stored_study
+from snls.store.integrity.verify import faulty_fields
 from snls.store.store import Store
-from snls.store.verify import faulty_fields
 from snls.study import outline
 from snls.study.reader import override
 from snls.study.record import Record, holds_code, study_keys
-from snls.study.sections import Checks
 from snls.study.sources import field_name, given_sources
+from snls.study.tables import Checks
 
 
 @dataclass

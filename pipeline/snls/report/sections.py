@@ -12,15 +12,17 @@ import xarray as xr
 
 from snls.errors import SnlsWarning
 from snls.reductions.catalogue import apply
-from snls.reductions.described import error_norm, reference_of, sweeps_grids
-from snls.reductions.samples import Samples
-from snls.reductions.statistics import mean_and_stderr
-from snls.reductions.swept import with_full_keys
-from snls.report import canvas, error_table, fields, one_path, over_paths, over_time, plots, tables
-from snls.report.sheet import Page, Sheet
-from snls.report.tables import Table, readable, summary, table_of
-from snls.study.requests import Order, Request, StrongError
-from snls.study.steps import written
+from snls.reductions.reading.description import error_norm, reference_of, sweeps_grids
+from snls.reductions.reading.samples import Samples
+from snls.reductions.reading.swept import with_full_keys
+from snls.reductions.statistics.estimators import mean_and_stderr
+from snls.report import error_table
+from snls.report.figures import canvas, fields, one_path, over_paths, over_time, plots
+from snls.report.figures.panels import Page, Sheet
+from snls.report.tables import plain
+from snls.report.tables.plain import Table, readable, summary, table_of
+from snls.study.reduction_options import Order, Request, StrongError
+from snls.study.step_sizes import written
 
 _WORDS = {
     "mass": ("Mass", "The mean with its 95% band, beside the trace formula."),
@@ -113,7 +115,7 @@ def build_sections(dataset: xr.Dataset, results: dict[Request, xr.Dataset]) -> l
                 result.attrs["notes"].splitlines(),
                 canvas.rendered(figure) if figure else {},
                 summary(result),
-                tables.whole(result),
+                plain.whole(result),
                 _error_table(dataset, wanted, results),
             )
             sections.append(section)
@@ -180,8 +182,8 @@ def _caption(dataset: xr.Dataset, wanted: Request, result: xr.Dataset) -> str:
         caption = _MASS_ALONE
     if wanted.name == "exceedance" and not over_paths.has_few_curves(result):
         caption += f" {_MAP}"
-    if wanted.name == "mean" and tables.field_dimensions(result):
-        caption += f" {_FIELD}" + f" {_LARGE_FIELD}" * tables.is_large_field(result)
+    if wanted.name == "mean" and plain.field_dimensions(result):
+        caption += f" {_FIELD}" + f" {_LARGE_FIELD}" * plain.is_large_field(result)
     if remark := result.attrs.get("remark"):
         caption += " " + re.sub("`(.*?)`", r"“\1”", remark)
     return caption.replace("L²", canvas.NORMS[error_norm(dataset)])

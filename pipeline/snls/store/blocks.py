@@ -3,9 +3,9 @@
 import numpy as np
 
 from snls.errors import RunError
-from snls.store.files import files_at
-from snls.store.heads import CLAIM, owner_name
-from snls.store.layout import done_array, result_arrays
+from snls.store.backends.files import files_at
+from snls.store.format.layout import done_array, result_arrays
+from snls.store.format.metadata import CLAIM, owner_name
 from snls.store.store import is_done, read_json
 from snls.study.study import Study
 

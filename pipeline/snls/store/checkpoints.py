@@ -2,8 +2,8 @@
 
 from contextlib import suppress
 
-from snls.store.bundles import Bundle
-from snls.store.files import Files
+from snls.store.backends.files import Files
+from snls.store.format.array_file import Bundle
 
 FOLDER = "sample/checkpoints"
 

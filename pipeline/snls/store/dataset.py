@@ -9,13 +9,13 @@ import xarray as xr
 from zarr.codecs import Crc32cCodec
 
 from snls.errors import InputError, RunError
-from snls.store.averaged import averaged_arrays
-from snls.store.caveats import caveats, warn_of_caveats
+from snls.store.average_variables import averaged_arrays
+from snls.store.backends.files import Location
 from snls.store.damage import repair_command
-from snls.store.files import Location
+from snls.store.format.caveats import caveats, warn_of_caveats
+from snls.store.integrity.verified_reads import VerifiedStore
 from snls.store.joining import join
 from snls.store.store import Store, reading
-from snls.store.verified import VerifiedStore
 
 
 def open(store: Location | list[Location] | tuple[Location, ...]) -> xr.Dataset:

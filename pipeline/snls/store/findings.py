@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from snls.errors import warn
 from snls.store.damage import Fault, damaged
-from snls.store.seals import is_sealed, parsed, sealed
+from snls.store.format.checksums import is_sealed, parsed, sealed
 from snls.store.store import Store
 
 FINDINGS = "sample/checks.json"

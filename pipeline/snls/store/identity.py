@@ -10,17 +10,17 @@ import numpy as np
 
 from snls.errors import InputError, warn
 from snls.model.building import equation_of
-from snls.model.fields import is_random
-from snls.store.caveats import outdated_key
-from snls.store.heads import FORMAT_VERSION
-from snls.store.layout import field_path
+from snls.model.fields.checked_values import is_random
+from snls.store.format.caveats import outdated_key
+from snls.store.format.layout import field_path
+from snls.store.format.metadata import FORMAT_VERSION
 from snls.store.store import Store
-from snls.study.contents import Contents
 from snls.study.reader import override
 from snls.study.record import Record, difference, holds_code, study_keys, to_record
 from snls.study.sources import field_name, given_sources
-from snls.study.steps import duration, written
+from snls.study.step_sizes import duration, written
 from snls.study.study import Study, cases, own_code
+from snls.study.user_code.deep_digest import Contents
 
 _SAMPLES_COMPARED = 32
 

@@ -11,10 +11,10 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from snls.errors import InputError, warn
-from snls.store.caveats import has_wall_clock
+from snls.store.format.caveats import has_wall_clock
 from snls.store.identity import obstacle_to_joining, scheme_names, steps_of
 from snls.study.record import without_contents
-from snls.study.steps import common_multiple, duration, label, written
+from snls.study.step_sizes import common_multiple, duration, label, written
 
 _JOINED = ("scheme", "tau")
 _AVERAGES = ("_mean", "_variance", "_kurtosis")

@@ -13,16 +13,16 @@ from typing import Any
 
 from snls import __version__
 from snls.errors import InputError
-from snls.paths.variables import averaged_variables
-from snls.store import layout
-from snls.store.arrays import ROOT, Array, documents
-from snls.store.averaged import publish_averages
-from snls.store.caveats import caveats, warn_of_caveats
-from snls.store.files import Location, files_at
+from snls.solver.variables import averaged_variables
+from snls.store.average_variables import publish_averages
+from snls.store.backends.files import Location, files_at
 from snls.store.findings import mend_findings
-from snls.store.heads import CLAIM, FINISHED, FORMAT_VERSION, NOISE_STREAM, SIZES
+from snls.store.format import layout
+from snls.store.format.arrays import ROOT, Array, documents
+from snls.store.format.caveats import caveats, warn_of_caveats
+from snls.store.format.checksums import sealed
+from snls.store.format.metadata import CLAIM, FINISHED, FORMAT_VERSION, NOISE_STREAM, SIZES
 from snls.store.identity import check_same_study, field_digests, random_sums
-from snls.store.seals import sealed
 from snls.store.store import Store
 from snls.study.record import FREE_TO_CHANGE, to_record
 from snls.study.study import Study

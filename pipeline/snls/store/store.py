@@ -9,15 +9,15 @@ from typing import Any, Self
 import numpy as np
 
 from snls.errors import InputError
-from snls.store.arrays import ROOT, Array, arrays_in
-from snls.store.averages import Averages
+from snls.store.average_nodes import Averages
+from snls.store.backends.disk import SCRATCH
+from snls.store.backends.files import Files, Location, files_at
 from snls.store.damage import damaged, repair_command
-from snls.store.files import Files, Location, files_at
-from snls.store.folder import SCRATCH
-from snls.store.heads import CLAIM, SIZES, Heads, attributes_of, owner_name, read_heads
-from snls.store.hints import no_store
-from snls.store.layout import done_array
-from snls.store.seals import parsed, without_checksum
+from snls.store.format.arrays import ROOT, Array, arrays_in
+from snls.store.format.checksums import parsed, without_checksum
+from snls.store.format.layout import done_array
+from snls.store.format.metadata import CLAIM, SIZES, Heads, attributes_of, owner_name, read_heads
+from snls.store.missing_store import no_store
 from snls.study.record import Record
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from snls.errors import InputError
 from snls.study.names import SPACE
-from snls.study.steps import label
+from snls.study.step_sizes import label
 from snls.study.text import plain_maths, plain_name, shortened
 from snls.study.values import real_value
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from snls.errors import InputError
 from snls.study import limits
-from snls.study.formula import (
+from snls.study.formula.parser import (
     FUNCTIONS,
     OVER_THE_GRID,
     RESERVED,

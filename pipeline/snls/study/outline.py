@@ -4,10 +4,10 @@ from html import escape
 from typing import Any
 
 from snls.study.record import UNWRITTEN, Record, shown
-from snls.study.sections import TOLERANCE
 from snls.study.sources import plain_key, tables_of
-from snls.study.steps import duration, step_labels
+from snls.study.step_sizes import duration, step_labels
 from snls.study.sweeps import coordinate
+from snls.study.tables import TOLERANCE
 
 
 def as_html(record: Record) -> str:

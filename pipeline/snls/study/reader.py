@@ -11,9 +11,10 @@ from typing import Any
 
 import snls.workflows
 from snls.errors import InputError, warn
-from snls.study import limits, misplaced, sweeps
+from snls.study import limits, sweeps
 from snls.study.sources import home, tables_of
 from snls.study.text import plain_name, read_toml, unknown
+from snls.study.validation import misplaced_keys
 from snls.study.values import blame, names_array_file, whole_number
 
 
@@ -56,7 +57,7 @@ def read_study(source: str | os.PathLike[str], overrides: Mapping[str, Any]) -> 
             if not filecmp.cmp(beside, path, shallow=False):
                 warn(f"{source} is the built-in workflow; for your own file, write {beside}")
     keys = read_toml(path)
-    misplaced.check_overrides(keys, overrides)
+    misplaced_keys.check_overrides(keys, overrides)
     for table in tables_of(keys).values():
         table |= {key: _beside(path, value) for key, value in table.items()}
     return override(keys, overrides)

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from snls.study.contents import Contents
-from snls.study.extensions import Observable, Scheme, StepScheme
-from snls.study.fingerprint import fingerprint
-from snls.study.formula import parse
+from snls.study.formula.parser import parse
 from snls.study.reader import override
-from snls.study.requests import Request
+from snls.study.reduction_options import Request
+from snls.study.saved_times import save_interval
 from snls.study.sources import home
-from snls.study.steps import written
+from snls.study.step_sizes import written
 from snls.study.study import Study
 from snls.study.text import shortened
-from snls.study.timing import save_interval
+from snls.study.user_code.declarations import Observable, Scheme, StepScheme
+from snls.study.user_code.deep_digest import Contents
+from snls.study.user_code.fingerprint import fingerprint
 from snls.study.values import Section
 
 Record = dict[str, Any]

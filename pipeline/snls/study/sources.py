@@ -8,13 +8,13 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from snls.study import limits
-from snls.study.formula import RANDOM_FUNCTIONS, parse
+from snls.study.formula.parser import RANDOM_FUNCTIONS, parse
 from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.values import Section
 
 if TYPE_CHECKING:
-    from snls.study.sections import Noise
     from snls.study.study import Study
+    from snls.study.tables import Noise
 
 _HOMES = {
     **dict.fromkeys(("initial", "potential", "local", "forcing", "envelope"), "position"),

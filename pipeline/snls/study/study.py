@@ -9,15 +9,14 @@ from typing import Annotated, Any, Self
 from pydantic import PlainValidator, model_validator
 
 from snls.errors import InputError
-from snls.study import equation_keys, limits, misplaced, reader, sweeps
-from snls.study.extensions import Observable, Scheme, StepScheme
-from snls.study.formula import RESERVED
-from snls.study.name_clashes import check_stored_names
+from snls.study import limits, reader, sweeps
+from snls.study.formula.parser import RESERVED
 from snls.study.names import ALWAYS_SAVED, OBSERVABLE_NAMES
 from snls.study.observables import check_observables, shapes_of
-from snls.study.reducible import check_requests
-from snls.study.requests import Request, request
-from snls.study.sections import (
+from snls.study.reduction_options import Request, request
+from snls.study.saved_times import saved_steps
+from snls.study.sources import noises_of
+from snls.study.tables import (
     Checks,
     Ensemble,
     Noise,
@@ -27,9 +26,11 @@ from snls.study.sections import (
     name_of,
     saved_by_python,
 )
-from snls.study.sources import noises_of
 from snls.study.text import shortened, unknown
-from snls.study.timing import saved_steps
+from snls.study.user_code.declarations import Observable, Scheme, StepScheme
+from snls.study.validation import equation_keys, misplaced_keys
+from snls.study.validation.name_clashes import check_stored_names
+from snls.study.validation.reduction_inputs import check_requests
 from snls.study.values import (
     Number,
     Section,
@@ -69,7 +70,7 @@ class Study(Section):
     def replace(self, overrides: Mapping[str, Any]) -> Self:
         """A copy with other values for some keys, as in {"noise.alpha": 2}."""
         keys = _given(self)
-        misplaced.check_overrides(keys, overrides)
+        misplaced_keys.check_overrides(keys, overrides)
         return type(self)(**reader.override(keys, overrides))
 
     def _repr_html_(self) -> str:
@@ -89,7 +90,7 @@ class Study(Section):
             swept = sweeps.read(keys.get("sweep", {}))
             sweeps.check_noise_numbers(swept, keys.get("noise"))
         keys = sweeps.with_first_values(keys, swept)
-        misplaced.refuse_lists_to_sweep(keys)
+        misplaced_keys.refuse_lists_to_sweep(keys)
         equation_keys.check_formulas(keys, with_names=False)
         return keys
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from snls.errors import InputError
 from snls.study import limits
-from snls.study.formula import parse
+from snls.study.formula.parser import parse
 from snls.study.text import plain_name, shortened, unknown
 from snls.study.values import (
     blame,

@@ -11,7 +11,7 @@ from typing import Any
 
 from snls.errors import InputError
 from snls.study import limits
-from snls.study.slips import split_at_commas
+from snls.study.suggestions import split_at_commas
 
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _MINUS_SIGNS = dict.fromkeys("−–—‐‑", "-")

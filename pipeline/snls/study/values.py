@@ -14,9 +14,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, Val
 
 from snls.errors import InputError
 from snls.study import limits
-from snls.study.formula import check_formula, parse
-from snls.study.rounding import evaluate_fixed
-from snls.study.steps import duration
+from snls.study.formula.parser import check_formula, parse
+from snls.study.formula.rounding import evaluate_fixed
+from snls.study.step_sizes import duration
 from snls.study.text import plain_maths, plain_name, shortened, unknown
 
 

@@ -1,0 +1,144 @@
+"""A few of a study's paths, run again on a finer grid, at half the step or from a nudged start."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from snls.checks.box_edges import Side
+from snls.errors import InputError
+from snls.model.building import equation_of
+from snls.model.invariants import mass_rates
+from snls.model.refinement import on_grid
+from snls.model.schemes import resolve
+from snls.model.terms import density
+from snls.study.formula.parser import is_readable, spelled
+from snls.study.names import SCHEME_NAMES
+from snls.study.observables import RULE, formulas_of, shapes_of
+from snls.study.study import Study, reference_points
+from snls.study.tables import AnyScheme, saved_by_python
+from snls.study.user_code.declarations import StepScheme
+
+Points = tuple[int, ...]
+
+_PATHS = 4
+_NUDGE = 1e-10
+# So that no pulse crosses the edge between two looks at it.
+_LOOKS_AT_THE_EDGE = 1000
+
+
+class Pilots:
+    """Studies derived from one without a sweep, on the grid and at the steps that it relies on."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, ensemble = study, study.ensemble
+        self.points, self.equation = reference_points(study), equation_of(study)
+        self.schemes, self.taus = ensemble.schemes, ensemble.taus
+        if reference := ensemble.reference:
+            self.taus = (reference.tau,)
+            self.schemes = self.schemes if reference.scheme == "same" else (reference.scheme,)
+        self.paths = _PATHS if self.equation.is_random else 1
+
+    @property
+    def plain(self) -> Study:
+        """The study at its finest step, with no reference."""
+        return self._derived(self.study.problem.points, [self.steady_scheme], self.taus[-1])
+
+    @property
+    def steady_scheme(self) -> AnyScheme:
+        """One that a finer grid can't make unstable, unless the user's own is all there is."""
+        for scheme in self.schemes:
+            declared = resolve(scheme)
+            if isinstance(declared, StepScheme) or declared.term == "flow":
+                return scheme
+        return "strang" if self.schemes[0] in SCHEME_NAMES else self.schemes[0]
+
+    def finer_grid(self, points: Points, tau: Fraction, finer: Points = ()) -> Study:
+        """Against `finer`, which is twice the points by default."""
+        reference = {"scheme": "same", "tau": tau, "points": finer or doubled(points)}
+        return self._derived(points, [self.steady_scheme], tau, reference=reference)
+
+    def finer_step(
+        self,
+        schemes: list[AnyScheme],
+        tau: Fraction,
+        points: Points = (),
+        finer: Fraction | None = None,
+    ) -> Study:
+        """Against `finer`, which is half the step by default."""
+        reference = {"scheme": "same", "tau": finer or tau / 2}
+        return self._derived(points or self.points, schemes, tau, reference=reference)
+
+    def at_the_edges(self, zones: dict[Side, str], tau: Fraction, points: Points = ()) -> Study:
+        """Without additive noise, which fills the box from the start."""
+        study = self._derived(points or self.study.problem.points, [self.steady_scheme], tau)
+        masses = {edge_name(side): f"integral(rho*({zone}))" for side, zone in zones.items()}
+        every = tau * math.ceil(study.ensemble.t_end / tau / _LOOKS_AT_THE_EDGE)
+        changes: dict[str, Any] = {"observables": masses, "output.save_every": every}
+        changes |= {f"{noise.key}.alpha": 0 for _, noise in self.equation.active("additive")}
+        is_noisy = self.equation.active("multiplicative") or self.equation.active("dispersion")
+        changes["ensemble.samples"] = _PATHS if is_noisy or self.equation.has_random_initial else 1
+        return study.replace(changes)
+
+    def nudged(self, points: Points, tau: Fraction) -> tuple[Study, Study]:
+        """One path from its initial value, and from one that differs in its longest waves."""
+        study = self._derived(points, [self.steady_scheme], tau, samples=1)
+        equation = equation_of(study)
+        grid, initial = equation.grid, equation.initial()
+        normals = np.random.default_rng(0).normal(size=(2, *initial.shape))
+        is_long = np.asarray(sum(numbers**2 for numbers in grid.mode_numbers)) <= 16
+        waves = grid.to_values((normals[0] + 1j * normals[1]) * is_long)
+        size = np.sqrt(max(density(initial).mean(), self._density_from_noise()))
+        nudge = _NUDGE * size * waves / np.sqrt(density(waves).mean())
+        every = tau * math.ceil(study.ensemble.t_end / tau / 8)
+        changes = {"output.save": "u", "output.save_every": every, "problem.initial_k": None}
+        first, second = (
+            study.replace(changes | {"problem.initial": list(each)})
+            for each in (initial, initial + nudge)
+        )
+        return first, second
+
+    def _density_from_noise(self) -> float:
+        volume = math.prod(self.equation.grid.lengths)
+        return (
+            np.nan_to_num(mass_rates(self.equation)[0]) * float(self.study.ensemble.t_end) / volume
+        )
+
+    def observing(self, pilot: Study, paths: int) -> Study:
+        """With the numbers that the user observes, which may converge where the paths don't."""
+        shapes, formulas = shapes_of(self.study), formulas_of(self.study)
+        texts = {name: spelled(formulas[name]) for name in shapes if not shapes[name].space}
+        observables = {name: text for name, text in texts.items() if is_readable(text)}
+        saved = saved_by_python(self.study.output)
+        save = [each for each in saved if each not in ("u", "mass_integral")]
+        if not (observables or save):
+            raise InputError("the study observes no number")
+        samples = paths if self.equation.is_random else 1
+        keys = {"observables": observables, "output.save": save, "ensemble.samples": samples}
+        return pilot.replace(keys)
+
+    def _derived(
+        self, points: Points, schemes: list[AnyScheme], tau: Fraction, **more: Any
+    ) -> Study:
+        ensemble: dict[str, Any] = {
+            "t_end": self.study.ensemble.t_end,
+            "seed": self.study.ensemble.seed,
+        }
+        ensemble |= {"schemes": schemes, "taus": tau, "samples": self.paths} | more
+        if rule := formulas_of(self.study).get(RULE):
+            ensemble["blowup"] = spelled(rule)
+        study = self.study.replace(
+            {"ensemble": ensemble} | dict.fromkeys(("observables", "output", "reductions"))
+        )
+        if points == study.problem.points:
+            return study
+        return on_grid(study, points).replace({"ensemble": ensemble})
+
+
+def doubled(points: Points) -> Points:
+    return tuple(2 * size for size in points)
+
+
+def edge_name(side: Side) -> str:
+    return f"mass_at_edge_{side.axis}_{side.end}"

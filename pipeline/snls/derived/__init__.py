@@ -1,1 +1,0 @@
-"""Answers that take further studies, each derived from the user's and run like any other."""

@@ -1,0 +1,173 @@
+"""Filling stores."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from snls.errors import RunError
+from snls.launch.compile_notices import announced
+from snls.launch.disk import check_disk, check_files, warn_of_files
+from snls.launch.pickling import pack
+from snls.launch.plan import Plan, check_study, plan_run
+from snls.launch.progress import reassuring, say, shown_progress
+from snls.launch.submit import Pace, Submission, muster
+from snls.launch.task import Target
+from snls.launch.worker_choice import Where
+from snls.launch.workers.pool import Pool
+from snls.store.average_variables import publish_averages
+from snls.store.checkpoints import discard_finished
+from snls.store.prepare import claim, mark_finished, publish
+from snls.store.store import Store
+from snls.study.study import Study
+
+_LONG_SECONDS = 3
+
+# Called with a plan's location, its store and the workers, if it needs any.
+Preface = Callable[[str, Store, Pool | None], None]
+
+
+def plan_runs(studies: Mapping[str, Study], where: Where, paths_per_task: int | None) -> list[Plan]:
+    """Refuse whatever can be refused, and first what takes no time to see."""
+    with _storage_errors():
+        memory = where.expected_memory()
+        plans = [plan_run(study, place, paths_per_task, memory) for place, study in studies.items()]
+        for plan in plans:
+            if plan.tasks(1):
+                where.check(plan)
+                check_disk(plan)
+    for plan in plans:
+        check_study(plan.study)
+    return plans
+
+
+def execute(
+    plans: list[Plan],
+    where: Where,
+    progress: bool,
+    meanwhile: Callable[[], object] | None,
+    preface: Preface,
+) -> None:
+    """Each study into its store, in turn on the same workers.
+
+    `preface` comes before each one's samples. `meanwhile` is for what the caller can prepare
+    while the workers are busy.
+    """
+    with _storage_errors(), announced(progress):
+        unfinished = []
+        for plan in plans:
+            if plan.store is None or plan.tasks(1):
+                if where.client is None or plan.fixed_block:  # or else the workers decide the block
+                    check_files(plan, plan.block(where.expected_threads()))
+                unfinished.append((plan, pack(plan.study)))
+                continue
+            with reassuring("Checking the store's description and fields", progress):
+                publish(plan.store, plan.study, adds_samples=False)
+            mark_finished(plan.store, plan.study.ensemble.samples)
+            preface(plan.location, plan.store, None)
+            if progress:
+                say(
+                    f"{plan.location}: all {plan.study.ensemble.samples:,} samples are done already"
+                )
+        if not unfinished:
+            return
+        with where.start([plan for plan, _ in unfinished]) as pool:
+            if where.dashboard is not None:
+                say(f"Dashboard: {pool.client.dashboard_link}")
+            for plan, payload in unfinished:
+                if progress and len(plans) > 1:
+                    say(plan.location)
+                _fill(
+                    pool, _settled(plan, pool, where), payload, where, progress, meanwhile, preface
+                )
+
+
+def _settled(plan: Plan, pool: Pool, where: Where) -> Plan:
+    """For these workers, which decide a new store's blocks and so the number of its files."""
+    if where.client is not None and not plan.fixed_block:
+        plan = replace(plan, memory=pool.memory_per_thread())
+    block = plan.block(threads := pool.threads())
+    check_files(plan, block)
+    warn_of_files(plan, block, threads)
+    return plan
+
+
+def fill(
+    pool: Pool,
+    plan: Plan,
+    where: Where,
+    visible: bool,
+    meanwhile: Callable[[], object] | None,
+    deadline: float,
+) -> None:
+    """One store, on workers that the caller keeps for more."""
+    with _storage_errors():
+        payload = pack(plan.study)
+        _fill(pool, plan, payload, where, visible, meanwhile, lambda *_: None, deadline)
+
+
+def repair_store(location: str, study: Study, blocks: set[int], where: Where) -> int:
+    """Mend the description and compute just these blocks. Returns their number of samples."""
+    with _storage_errors():
+        (plan,) = plan_runs({location: study}, where, None)
+        assert plan.store
+        publish(plan.store, study, adds_samples=bool(blocks))
+        if not blocks:
+            publish_averages(plan.store)
+            return 0
+        size = plan.store.size()
+        wanted = np.isin(np.arange(-(-size // plan.store.block)), list(blocks))
+        count = plan.store.count_samples(wanted, size)
+        with where.start([plan]) as pool:
+            muster(pool, Target.of(plan.store), visible=True)
+            with shown_progress(size - count, size, True) as progress:
+                Submission(pool, Target.of(plan.store), pack(study), progress, Pace()).complete(
+                    wanted
+                )
+        publish_averages(plan.store)
+        return count
+
+
+def _fill(
+    pool: Pool,
+    plan: Plan,
+    payload: bytes,
+    where: Where,
+    visible: bool,
+    meanwhile: Callable[[], object] | None,
+    preface: Preface,
+    deadline: float = math.inf,
+) -> None:
+    study, samples = plan.study, plan.study.ensemble.samples
+    with reassuring("Writing the store's description and fields", visible):
+        store = plan.store or claim(plan.location, study, plan.block(pool.threads()))
+        publish(store, study)
+    muster(pool, Target.of(store), visible)
+    preface(plan.location, store, pool)
+    # What the plan couldn't see, or another run has done since, a task finds out at once.
+    missing = plan.missing if plan.store else np.ones(-(-samples // store.block), bool)
+    pace = _pace(replace(plan, fixed_block=store.block), pool.threads(), where)
+    pace = pace._replace(deadline=deadline)
+    with shown_progress(store.count_samples(~missing, samples), samples, visible) as progress:
+        Submission(pool, Target.of(store), payload, progress, pace).complete(missing, meanwhile)
+    mark_finished(store, samples)
+    discard_finished(store.files, len(missing))
+
+
+def _pace(plan: Plan, threads: int, where: Where) -> Pace:
+    pace = Pace(plan.blocks_per_task(threads))
+    # Long tasks aren't queued, so that a second run can take them. But a cluster that isn't ours
+    # may grow only if it sees a queue.
+    is_long = plan.sample_seconds * plan.block(threads) > _LONG_SECONDS
+    return pace._replace(tasks_per_thread=1) if is_long and where.client is None else pace
+
+
+@contextmanager
+def _storage_errors() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        place = f" ({error.filename})" if error.filename else ""
+        raise RunError(f"can't go on: {error.strerror or error}{place}") from None

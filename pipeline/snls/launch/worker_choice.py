@@ -1,0 +1,122 @@
+"""Which workers a run uses."""
+
+import math
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import Any
+
+from snls.errors import InputError
+from snls.launch import cgroups
+from snls.launch.compile_notices import heard_from_workers
+from snls.launch.memory import (
+    check_worker_fits,
+    largest_case,
+    machine_memory,
+    process_memory,
+    readable_bytes,
+    worker_bytes,
+)
+from snls.launch.plan import Plan
+from snls.launch.progress import readable_time
+from snls.launch.queues.cluster_file import ClusterFile
+from snls.launch.queues.job_pool import batch_cluster
+from snls.launch.workers.local import local_cluster
+from snls.launch.workers.pool import Pool, existing_cluster
+from snls.solver.tracks import rough_seconds
+from snls.study.tables import finest_step
+from snls.study.values import blame, whole_number
+
+# Building a grid's tables takes about as long as this many steps on it.
+_STEPS_OF_SETTING_UP = 100
+
+
+@dataclass(frozen=True)
+class Where:
+    client: Any = None
+    workers: int | None = None
+    cluster: ClusterFile | None = None
+    dashboard: int | None = None  # its port
+
+    def __post_init__(self) -> None:
+        if sum(each is not None for each in (self.client, self.workers, self.cluster)) > 1:
+            raise InputError("choose one of: local workers, a scheduler or client, a cluster file")
+        if self.workers is not None:
+            with blame("workers"):
+                whole_number(self.workers, 1, 1024)
+        if self.dashboard is not None and self.client is not None:
+            raise InputError("an existing scheduler serves its own", "dashboard")
+        if self.dashboard is not None and not find_spec("bokeh"):
+            raise InputError("needs bokeh: install snls's `dashboard` extra", "dashboard")
+
+    def check(self, plan: Plan) -> None:
+        """Refuse a study that these workers can't hold, or can't take one step of."""
+        if self.client is not None:
+            return
+        if self.cluster is None:
+            block, memory = plan.block(self._wanted()), process_memory()
+            check_worker_fits(plan.study, block, memory, "a process on this machine may have")
+            return
+        block, memory = plan.block(self.cluster.threads), self.cluster.memory_per_thread
+        if worker_bytes(plan.study, block) > 2 * memory:  # the estimate is generous
+            check_worker_fits(plan.study, block, memory, "cluster.memory gives each")
+        ensemble, lifetime = plan.study.ensemble, self.cluster.lifetime
+        step = rough_seconds(largest_case(plan.study)) * finest_step(ensemble) / ensemble.t_end
+        if lifetime and _STEPS_OF_SETTING_UP * step > lifetime:
+            raise InputError(
+                f"a worker lives for {readable_time(lifetime)}, and needs about "
+                f"{readable_time(_STEPS_OF_SETTING_UP * step)} to set up this grid and reach its "
+                "first checkpoint; ask for more time",
+                "cluster.walltime",
+            )
+
+    def local_workers(self, plans: list[Plan]) -> int:
+        """No more than there are tasks, or than fit in memory."""
+        wanted, memory = self._wanted(), machine_memory()
+        needed = max(worker_bytes(plan.study, plan.block(wanted)) for plan in plans)
+        count = max(1, min(wanted, max(plan.tasks(plan.block(wanted)) for plan in plans)))
+        if self.workers and count > 1 and needed * count > memory:
+            raise InputError(
+                f"each worker needs about {readable_bytes(needed)} of memory, "
+                f"and this machine has {readable_bytes(memory)}",
+                "workers",
+            )
+        return max(1, min(count, memory // needed))
+
+    def expected_threads(self) -> int:
+        """Before the workers have started. Nothing is known of someone else's."""
+        return self.cluster.threads if self.cluster else self._wanted()
+
+    def expected_memory(self) -> int:
+        """Of each thread, likewise."""
+        if self.cluster:
+            return self.cluster.memory_per_thread
+        return min(process_memory(), machine_memory() // self._wanted())
+
+    def _wanted(self) -> int:
+        return self.workers or usable_cores()
+
+    @contextmanager
+    def start(self, plans: list[Plan]) -> Iterator[Pool]:
+        with self._workers(plans) as pool, heard_from_workers(pool.client):
+            yield pool
+
+    def _workers(self, plans: list[Plan]) -> AbstractContextManager[Pool]:
+        if self.cluster:
+            return batch_cluster(self.cluster, self.dashboard)
+        if self.client is not None:
+            return existing_cluster(self.client)
+        workers = self.local_workers(plans)
+        return local_cluster(workers, self.dashboard, self._cores_for_each(workers))
+
+    def _cores_for_each(self, workers: int) -> int:
+        """With few tasks or little memory, the cores that are left help within each path."""
+        return max(1, min(self._wanted(), usable_cores()) // workers)
+
+
+def usable_cores() -> int:
+    """Dask's count heeds the affinity and this process's own group, but no group above it."""
+    from dask.system import CPU_COUNT
+
+    return min([int(CPU_COUNT), *map(math.ceil, cgroups.cpu_quotas())])

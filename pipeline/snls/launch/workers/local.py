@@ -1,0 +1,120 @@
+"""Workers on this machine.
+
+They are started as programs and not by `multiprocessing`, so a user's script needs no `__main__`
+guard, and they end with their parent even if it is killed.
+"""
+
+import itertools
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from snls.errors import RunError
+from snls.launch.task import CORES
+from snls.launch.workers.pool import Pool, own_scheduler
+from snls.launch.workers.tls import Keys, run_keys, tls_is_wanted
+
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
+)
+
+
+class _Worker(NamedTuple):
+    process: subprocess.Popen[bytes]
+    connected: Path  # a file that it makes once it has
+
+
+class LocalPool(Pool):
+    def __init__(self, count: int, scratch: Path, cores_each: int = 1) -> None:
+        self._scratch, self._cores_each = scratch, cores_each
+        self._log = scratch / "workers.log"
+        self._numbers = itertools.count()
+        self._workers = [self._spawn() for _ in range(count)]
+        self._false_starts = 0
+
+    def connect(self, client: Any, keys: Keys | None) -> None:
+        super().__init__(client)
+        key_folder = str(keys.folder) if keys else None
+        self._introduction = json.dumps([client.scheduler.address, key_folder]) + "\n"
+        for worker in self._workers:
+            self._introduce(worker.process)
+
+    def threads(self) -> int:
+        return len(self._workers)
+
+    def is_ready(self) -> bool:
+        return len(self.client.nthreads()) >= len(self._workers)
+
+    def tend(self) -> None:
+        for index, (process, connected) in enumerate(self._workers):
+            if process.poll() is None:
+                continue
+            self._end(process)
+            # On Windows, a return code can't tell a killed worker from one that gave up.
+            self._false_starts = 0 if connected.exists() else self._false_starts + 1
+            if self._false_starts > 3 * len(self._workers):
+                last = self._log.read_text(errors="replace").strip().rpartition("\n")[2]
+                raise RunError(
+                    f"local workers keep exiting, with the code {process.returncode}; "
+                    f"the last that one said: {last or 'nothing'}"
+                )
+            self._workers[index] = self._spawn()
+            self._introduce(self._workers[index].process)
+
+    def close(self) -> None:
+        for worker in self._workers:
+            self._end(worker.process)
+
+    def _spawn(self) -> _Worker:
+        path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+        connected = self._scratch / f"connected-{next(self._numbers)}"
+        with self._log.open("ab") as log:
+            process = subprocess.Popen(
+                [
+                    sys.executable,
+                    "-P",
+                    "-m",
+                    "snls.launch.workers.process",
+                    str(os.getpid()),
+                    connected,
+                ],
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=log,
+                bufsize=0,
+                env=os.environ | _ONE_THREAD | {"PYTHONPATH": path, CORES: str(self._cores_each)},
+            )
+        return _Worker(process, connected)
+
+    def _introduce(self, process: subprocess.Popen[bytes]) -> None:
+        assert process.stdin
+        with suppress(OSError):  # it has ended: EPIPE, or EINVAL on Windows
+            process.stdin.write(self._introduction.encode())
+
+    @staticmethod
+    def _end(process: subprocess.Popen[bytes]) -> None:
+        process.kill()  # safe at any moment, as files arrive whole or not at all
+        process.wait()
+        assert process.stdin
+        with suppress(OSError):
+            process.stdin.close()
+
+
+@contextmanager
+def local_cluster(workers: int, dashboard: int | None, cores_each: int = 1) -> Iterator[Pool]:
+    tls = tls_is_wanted()
+    with ExitStack() as stack:
+        folder = tempfile.TemporaryDirectory(prefix="snls-", ignore_cleanup_errors=True)
+        scratch = Path(stack.enter_context(folder))
+        pool = LocalPool(workers, scratch, cores_each)
+        stack.callback(pool.close)
+        keys = stack.enter_context(run_keys(scratch)) if tls else None  # while the workers load
+        pool.connect(stack.enter_context(own_scheduler(dashboard, keys, host="127.0.0.1")), keys)
+        stack.callback(pool.close)  # before the scheduler, which would wait for them
+        yield pool

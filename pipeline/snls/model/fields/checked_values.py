@@ -1,0 +1,84 @@
+"""A study's formulas, arrays and functions as checked values on the grid."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from snls.errors import InputError
+from snls.model.fields.remedies import refusal
+from snls.model.fields.sampling import Sampling, arguments_of
+from snls.study.formula.parser import RANDOM_FUNCTIONS, parse
+from snls.study.sources import every_source
+from snls.study.study import Study
+
+
+def sample_field(
+    source: Any,
+    coordinates: Mapping[str, np.ndarray],
+    extras: Mapping[str, Any],
+    *,
+    inside: np.ndarray | bool = True,
+) -> np.ndarray:
+    """Finite values at `coordinates`, and zero where `inside` is false.
+
+    `extras` holds the other names that a formula or function may use.
+    """
+    field = Sampling(source, coordinates, extras, inside)
+    values = field.values()
+    if not (finite := np.isfinite(values)).all():
+        raise refusal(field, ~finite)
+    return values
+
+
+def without_poles(field: Sampling, other_grid: Callable[[], str] = str) -> np.ndarray:
+    """As `sample_field`, but a pole that rounding has made finite is refused too."""
+    values = field.values()
+    bad = ~np.isfinite(values)
+    if bad.any() or (bad := field.hidden_poles(values)).any():
+        raise refusal(field, bad, other_grid())
+    return values
+
+
+def real_part(values: np.ndarray, reason: str = "must be real, but takes complex values") -> Any:
+    """The values as reals, if they are real to rounding."""
+    if np.abs(np.imag(values)).max() > 1e-14 * np.abs(values).max():
+        raise InputError(reason)
+    return np.array(np.real(values), float)
+
+
+def is_random(source: Any) -> bool:
+    if isinstance(source, str):
+        return not parse(source).names().isdisjoint(RANDOM_FUNCTIONS)
+    return callable(source) and "rng" in arguments_of(source)
+
+
+def has_random_initial(study: Study) -> bool:
+    """In any case of its sweep."""
+    sources = every_source(dict(study), study.sweep)
+    return any(is_random(source) for key, source in sources if key.startswith("problem.initial"))
+
+
+def is_drawn_by_point(source: Any) -> bool:
+    """Whether it is random in a way that may depend on the grid."""
+    return "white" in parse(source).names() if isinstance(source, str) else is_random(source)
+
+
+def random_names(seed: int, sample: int, shape: tuple[int, ...]) -> dict[str, Any]:
+    """What a random initial value draws from. storage/README.md specifies these numbers."""
+    from scipy.special import ndtri  # slow to import, and rarely needed
+
+    def generator(kind: int, label: float = 0) -> np.random.Philox:
+        key = np.array([seed, sample], np.uint64)
+        return np.random.Philox(key=key, counter=np.array([0, 0, label, kind], np.uint64))
+
+    def uniform(kind: int, label: float, size: tuple[int, ...]) -> np.ndarray:
+        # NumPy promises the raw bits for good, but not what its distributions make of them.
+        return ((generator(kind, label).random_raw(size) >> np.uint64(12)) + 0.5) / 2**52
+
+    return {
+        "uniform": lambda label: uniform(1, label, (1,))[0],
+        "normal": lambda label: ndtri(uniform(2, label, (1,))[0]),
+        "white": lambda label: ndtri(uniform(3, label, shape)),
+        "rng": np.random.Generator(generator(4)),
+    }

@@ -1,0 +1,127 @@
+"""A formula, array or function at given coordinates, before any check of its values."""
+
+import copy
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from snls.errors import InputError
+from snls.model.fields.poles import may_have_poles, poles_of_formula, poles_of_function
+from snls.study.formula.parser import Node, parse, scope
+from snls.study.formula.rounding import evaluate_fixed, evaluate_ideally
+
+# Along no axis or diagonal, so that a move leaves every line and plane of poles.
+_DIRECTION = (1.0, 0.618, 0.271, 0.785)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """`extras` holds the other names that a formula or function may use."""
+
+    source: Any
+    coordinates: Mapping[str, np.ndarray]
+    extras: Mapping[str, Any]
+    inside: np.ndarray | bool = True
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(*(each.shape for each in self.coordinates.values()))
+
+    def values(self) -> np.ndarray:
+        """Zero where `inside` is false."""
+        if isinstance(self.source, str):
+            formula = parse(self.source)
+            values = self._spread(evaluate_fixed(formula, scope(self.coordinates, self.extras)))
+            if (undefined := np.isnan(values)).any():  # perhaps only just, as sqrt(-1e-16) is
+                ideal = self.ideal(formula)
+                return np.where(undefined & np.isfinite(ideal), ideal, values)
+            return values
+        values = self._call() if callable(self.source) else self.source
+        if values.shape not in (self.shape, ()):
+            raise InputError(f"has the shape {values.shape}, but the grid needs {self.shape}")
+        return self._spread(values)
+
+    def ideal(self, formula: Node) -> np.ndarray:
+        return self._spread(evaluate_ideally(formula, scope(self.coordinates, self.extras)))
+
+    def moved(self, share: float) -> np.ndarray:
+        """The values with every point moved by `share` of the largest coordinate."""
+        coordinates = {
+            name: each + share * weight * np.abs(each).max()
+            for (name, each), weight in zip(self.coordinates.items(), _DIRECTION, strict=False)
+        }
+        try:
+            return replace(self, coordinates=coordinates).values()
+        except InputError:  # a function may be defined only on the grid
+            return np.full(self.shape, np.nan)
+
+    def is_decided_by_rounding(self) -> bool:
+        """Whether a function jumps at a point that rounding has moved, as 0.30000000000000004."""
+        meant = {name: _as_decimals(each) for name, each in self.coordinates.items()}
+        if all(np.array_equal(meant[name], each) for name, each in self.coordinates.items()):
+            return False
+        try:
+            values, again = self.values(), self.values()
+            there = replace(self, coordinates=meant).values()
+        except InputError:  # a function may be defined only on the grid
+            return False
+        # A function that draws its own random numbers changes without moving.
+        jumps = (np.abs(there - values) > 1e-6 * np.abs(values).max()) & (again == values)
+        return bool(jumps.any())
+
+    def hidden_poles(self, values: np.ndarray) -> np.ndarray:
+        """Where `values` are finite only through rounding."""
+        with np.errstate(all="ignore"):
+            if callable(self.source):
+                return poles_of_function(values, self.moved)
+            if isinstance(self.source, str):
+                formula = parse(self.source)
+                if may_have_poles(formula, set(self.coordinates)):
+                    return poles_of_formula(values, self.ideal(formula), self.moved)
+        return np.zeros(self.shape, bool)
+
+    def _spread(self, values: Any) -> np.ndarray:
+        return np.where(self.inside, np.broadcast_to(values, self.shape), np.float64(0))
+
+    def _call(self) -> np.ndarray:
+        """Pass what the function names, and the coordinates in order if it names none of them."""
+        whole = {
+            name: np.broadcast_to(each, self.shape).copy()
+            for name, each in self.coordinates.items()
+        }
+        wanted = arguments_of(self.source)
+        named = {key: each for key, each in scope(whole, self.extras).items() if key in wanted}
+        if "rng" in named:  # every call draws the same numbers
+            named["rng"] = copy.deepcopy(named["rng"])
+        in_order = [whole["k"]] if "k" in whole else list(whole.values())
+        takes_only_extras = bool(named) and len(named) == len(wanted)
+        if takes_only_extras or not named.keys().isdisjoint(whole):
+            in_order = []
+        try:
+            with np.errstate(all="ignore"):
+                values = np.asarray(self.source(*in_order, **named))
+        except Exception as error:
+            raise InputError(f"the function raised {type(error).__name__}: {error}") from error
+        if values.dtype.kind not in "biufc":
+            raise InputError(f"the function must return numbers, not {values.dtype}")
+        return values
+
+
+def _as_decimals(points: np.ndarray) -> np.ndarray:
+    """Each point as a short decimal number, where it is one to rounding."""
+    largest = np.abs(points).max()
+    if largest == 0:
+        return points
+    decimals = 8 - int(np.log10(largest))
+    short = np.reshape([round(each, decimals) for each in points.ravel().tolist()], points.shape)
+    return np.where(np.abs(short - points) <= 2e-15 * largest, short, points)
+
+
+def arguments_of(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    try:
+        return {} if isinstance(function, np.ufunc) else inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return {}

@@ -1,0 +1,148 @@
+"""A study's formulas, arrays and functions, each evaluated where it lives: on points or modes."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from snls.errors import InputError
+from snls.model.fields.checked_values import (
+    is_random,
+    random_names,
+    real_part,
+    sample_field,
+    without_poles,
+)
+from snls.model.fields.remedies import grid_without_poles
+from snls.model.fields.sampling import Sampling
+from snls.model.grid import Grid
+from snls.model.terms import Term
+from snls.study.formula.parser import parse, scope
+from snls.study.formula.rounding import evaluate_fixed
+from snls.study.names import SPACE, WAVE_NUMBERS
+from snls.study.sources import given_sources, home, variables_of
+from snls.study.study import Study
+from snls.study.tables import Problem
+from snls.study.values import blame, real_value
+
+# A formula in t is tried at this many times, which no symmetry of the interval singles out.
+_TRIED_TIMES = (0, 0.13, 0.29, 0.43, 0.61, 0.79, 0.97)
+
+
+def grid_of(problem: Problem, parameters: Mapping[str, float]) -> Grid:
+    pairs = problem.domain * (len(problem.points) // len(problem.domain))
+    with blame("problem.domain"):
+        ends = [[real_value(end, dict(parameters)) for end in pair] for pair in pairs]
+        for start, end in ends:
+            if not 1e-50 < end - start < 1e50:
+                raise InputError(f"[{start:g}, {end:g}] must have a positive, moderate length")
+    starts, lengths = tuple(a for a, _ in ends), tuple(b - a for a, b in ends)
+    return Grid(problem.points, starts, lengths, problem.boundary)
+
+
+def coordinates_of(key: str, grid: Grid) -> dict[str, np.ndarray]:
+    """Of the field of a study key."""
+    place = home(key)
+    if place in ("position", "displacement"):
+        return dict(zip(SPACE, grid.x if place == "position" else grid.displacements, strict=False))
+    k = grid.k if place == "wave number" else grid.convolution_k
+    modulus = k[0] if len(k) == 1 else np.sqrt(sum(each**2 for each in k))
+    return {"k": modulus} | dict(zip(WAVE_NUMBERS, k, strict=False))
+
+
+class Fields:
+    def __init__(self, study: Study) -> None:
+        self.study, self.sources = study, given_sources(dict(study))
+        self.grid = grid_of(study.problem, study.parameters)
+        self.sampled: dict[str, np.ndarray] = {}
+        self._terms: dict[str, Term] = {}
+
+    def key(self, key: str, component: int) -> str:
+        """With the component's number, if the study gives a list."""
+        return own if (own := f"{key}.{component + 1}") in self.sources else key
+
+    def number(self, key: str, component: int) -> float:
+        with blame(key := self.key(key, component)):
+            if abs(result := real_value(self.sources[key], self.study.parameters)) > 1e100:
+                raise InputError(f"{result:g} is too large to compute with")
+        return result
+
+    def matrix(self, key: str, rows: tuple[tuple[str, ...], ...]) -> np.ndarray:
+        with blame(key):
+            values = [
+                [evaluate_fixed(parse(each), self.study.parameters) for each in row] for row in rows
+            ]
+            if not np.isfinite(matrix := np.array(values, complex)).all():
+                raise InputError("has an entry that is not finite")
+        return matrix
+
+    def values(self, key: str) -> np.ndarray | None:
+        """Of a field that doesn't change. None if the study has none there."""
+        if key in self.sources and key not in self.sampled:
+            self.sampled[key] = self._checked(key, {})
+        return self.sampled.get(key)
+
+    def drawn(self, key: str, sample: int) -> np.ndarray:
+        """Of a field that may be random."""
+        first = self.values(key)
+        if first is not None and (sample == 0 or not is_random(self.sources[key])):
+            return first
+        field = self._sampling(key, self.grid, {}, sample)
+        with blame(key):
+            return sample_field(field.source, field.coordinates, field.extras, inside=field.inside)
+
+    def term(self, key: str, component: int) -> Term | None:
+        key = self.key(key, component)
+        if key in self.sources and key not in self._terms:
+            self._terms[key] = self._term(key)
+        return self._terms.get(key)
+
+    def is_decided_by_rounding(self, key: str) -> bool:
+        """Only a function can be, as a formula's comparisons see past rounding."""
+        field = self._sampling(key, self.grid, {})
+        return callable(field.source) and field.is_decided_by_rounding()
+
+    def check_for_poles(self, key: str, names: dict[str, Any], where: np.ndarray) -> None:
+        """Of a formula in x and in the solution."""
+        field = self._sampling(key, self.grid, names)
+        if parse(field.source).names() & set(field.coordinates):
+            without_poles(Sampling(field.source, field.coordinates, field.extras, where))
+
+    def _term(self, key: str) -> Term:
+        source, parameters = self.sources[key], self.study.parameters
+        variables = set(variables_of(key, self.study.problem.components)) - set(parameters)
+        if not isinstance(source, str) or not (used := parse(source).names() & variables):
+            values: Any = self.values(key)
+            with suppress(InputError):  # a real one is cheaper
+                self.sampled[key] = values = real_part(values)
+            return Term.fixed(values)
+        for share in _TRIED_TIMES if used == {"t"} else ():
+            time = share * float(self.study.ensemble.t_end)
+            try:
+                self._checked(key, {"t": np.float64(time)})
+            except InputError as error:
+                raise InputError(f"at t = {time:.6g}, it {error.reason}", key) from None
+        known = scope(coordinates_of(key, self.grid), parameters)
+        with blame(key):
+            return Term.folded(parse(source), variables, lambda part: evaluate_fixed(part, known))
+
+    def _checked(self, key: str, names: dict[str, Any]) -> np.ndarray:
+        def on(grid: Grid) -> Sampling:
+            return self._sampling(key, grid, names)
+
+        def other_grid() -> str:
+            is_on_points = home(key) == "position"
+            return grid_without_poles(self.study.problem, self.grid, on) if is_on_points else ""
+
+        with blame(key):
+            return without_poles(on(self.grid), other_grid)
+
+    def _sampling(self, key: str, grid: Grid, names: dict[str, Any], sample: int = 0) -> Sampling:
+        source, place = self.sources[key], home(key)
+        names = names | ({"kmax": grid.kmax} if "wave number" in place else {})
+        extras = scope(names, self.study.parameters)
+        if is_random(source):
+            extras |= random_names(self.study.ensemble.seed, sample, grid.shape)
+        inside = grid.inside if place in ("position", "wave number") else True
+        return Sampling(source, coordinates_of(key, grid), extras, inside)

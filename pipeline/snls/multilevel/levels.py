@@ -1,0 +1,213 @@
+"""Levels as ordinary studies, and what their samples say."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from snls.model.refinement import on_grid
+from snls.multilevel.quantity import Quantity
+from snls.reductions.statistics.running_moments import RunningMoments
+from snls.study.study import Study
+
+# Around the steps that a store times: the noise, and starting, measuring and writing a path.
+_WITH_NOISE, _STEPS_AROUND, _SECONDS_AROUND = 1.3, 4, 1e-6
+_SAMPLES_TIMED = 256
+ROUNDING = 1e-13  # of a value after many steps
+
+
+class Node(NamedTuple):
+    """One way to discretise the equation."""
+
+    steps: int
+    points: tuple[int, ...]
+
+    def finer(self, along: str) -> "Node":
+        if along == "step":
+            return Node(2 * self.steps, self.points)
+        return Node(self.steps, tuple(2 * size for size in self.points))
+
+    @property
+    def grid(self) -> str:
+        return "x".join(map(str, self.points))
+
+
+class Level(NamedTuple):
+    """The values at `fine`, less those at `coarse` on the same Brownian path if there is one."""
+
+    fine: Node
+    coarse: Node | None = None
+
+    @classmethod
+    def above(cls, node: Node, along: str) -> Self:
+        return cls(node.finer(along), node)
+
+    @property
+    def kind(self) -> str:
+        if self.coarse is None:
+            return "base"
+        return "step" if self.coarse.points == self.fine.points else "grid"
+
+    @property
+    def nodes(self) -> list[Node]:
+        return [self.fine, self.coarse] if self.coarse else [self.fine]
+
+    @property
+    def name(self) -> str:
+        steps = "-to-".join(dict.fromkeys(str(node.steps) for node in reversed(self.nodes)))
+        grids = "-to-".join(dict.fromkeys(node.grid for node in reversed(self.nodes)))
+        return f"{steps}-steps-{grids}-points"
+
+
+class Statistics(NamedTuple):
+    """Of the samples that have a value."""
+
+    samples: int
+    lost: int  # those that have none
+    mean: float
+    variance: float
+    kurtosis: float
+    seconds: float  # for each sample
+    jump: float = 0.0  # how far an event can move the quantity
+    is_discrete: bool = False  # whether nothing else moves it
+
+    @property
+    def cautious_variance(self) -> float:
+        return self.cautious_variance_at(self.samples)
+
+    def cautious_variance_at(self, samples: int) -> float:
+        """A jump that was never seen may still have a chance of 3 in the count of samples."""
+        return self.variance + 3 * self.jump**2 / max(samples, 1)
+
+    def samples_to_rule_out(self, stderr: float) -> int:
+        """After which a jump that was never seen takes only a small part of that error."""
+        return math.ceil(min(4 * self.jump / stderr, 1e300))
+
+    @property
+    def stderr(self) -> float:
+        return math.sqrt(self.cautious_variance / self.samples) if self.samples else math.inf
+
+
+class Measured(NamedTuple):
+    own: Statistics
+    ends: dict[Node, Statistics]  # of the quantity itself
+    is_flat: bool = False  # whether its samples are all equal, so that they prove nothing
+
+
+Saved = Mapping[str, np.ndarray]  # by variable and sample, at the last time
+
+
+def first_node(study: Study) -> Node:
+    return Node(int(study.ensemble.t_end / study.ensemble.taus[0]), study.problem.points)
+
+
+def study_of(level: Level, study: Study, quantity: Quantity) -> Study:
+    """Of one sample. Each level has a seed of its own, so that levels are independent."""
+    given, coarsest = study.ensemble, level.nodes[-1]
+    digest = hashlib.sha256(f"{given.seed}/{level.name}".encode()).digest()
+    ensemble: dict[str, Any] = {
+        "t_end": given.t_end,
+        "schemes": given.schemes[:1],
+        "taus": list(dict.fromkeys(given.t_end / node.steps for node in reversed(level.nodes))),
+        "samples": 1,
+        "seed": int.from_bytes(digest[:6]),
+    }
+    ensemble |= {"blowup": given.blowup} if given.blowup else {}
+    plain = study.replace(quantity.saving() | {"ensemble": ensemble})
+    if coarsest.points != study.problem.points:
+        plain = on_grid(plain, coarsest.points)
+    if level.kind != "grid":
+        return plain
+    reference = {"scheme": "same", "tau": ensemble["taus"][0], "points": level.fine.points}
+    return plain.replace({"ensemble.reference": reference})
+
+
+def needed_names(quantity: Quantity, available: Iterable[Any]) -> list[str]:
+    endings = "blowup_time", "undefined_time", "unconverged_time"
+    own = {*quantity.names, *endings, "seconds"}
+    return [name for name in available if name.removeprefix("reference_") in own]
+
+
+def measure(level: Level, quantity: Quantity, slabs: Iterable[Saved]) -> Measured:
+    """Each slab's arrays are by (tau, sample), with one tau for a reference."""
+    totals = {key: _Total() for key in (*level.nodes, None)}
+    seconds: dict[Any, float] = {}
+    jump, is_discrete = 0.0, bool(quantity.outcomes)
+    for slab in slabs:
+        values = {node: quantity.values(_at(node, level, slab)) for node in level.nodes}
+        if not seconds:
+            seconds = _seconds(level, slab["seconds"])
+            first = {
+                name: each[:_SAMPLES_TIMED] for name, each in _at(level.fine, level, slab).items()
+            }
+            jump = max(quantity.jump(first), seen := _jump(values[level.fine]))
+            is_discrete |= seen > 0
+        own = values[level.fine] - (values[level.coarse] if level.coarse else 0)
+        for key, total in totals.items():
+            total.add(values[key] if key else own)
+    seconds[None] = sum(seconds.values())
+    found = {
+        key: total.statistics(seconds[key])._replace(jump=jump, is_discrete=is_discrete)
+        for key, total in totals.items()
+    }
+    ends = {node: found[node] for node in level.nodes}
+    is_flat = quantity.is_random and all(_is_flat(each, quantity) for each in ends.values())
+    return Measured(found[None], ends, is_flat)
+
+
+def _is_flat(found: Statistics, quantity: Quantity) -> bool:
+    """A smooth formula that varies by rounding alone is conserved, and a jump has its own bound."""
+    if found.jump or not found.samples:
+        return False
+    rounding = 100 * ROUNDING * abs(found.mean) if quantity.has_kinks else 0
+    return math.sqrt(found.variance) <= rounding
+
+
+class _Total:
+    def __init__(self) -> None:
+        self._moments: RunningMoments | None = None
+        self._lost = 0
+
+    def add(self, values: np.ndarray) -> None:
+        sound = values[np.isfinite(values)]
+        self._lost += len(values) - len(sound)
+        if len(sound):
+            more = RunningMoments.of(sound[None])
+            self._moments = self._moments.merged(more) if self._moments else more
+
+    def statistics(self, seconds: float) -> Statistics:
+        if self._moments is None or self._moments.size < 2:
+            lost = self._lost + bool(self._moments)
+            return Statistics(0, lost, math.nan, math.inf, math.nan, seconds)
+        mean, deviation, kurtosis = (each.item() for each in self._moments.summary())
+        variance = deviation * deviation  # which may overflow to inf, where ** would raise
+        return Statistics(self._moments.size, self._lost, mean, variance, kurtosis, seconds)
+
+
+def _at(node: Node, level: Level, slab: Saved) -> Saved:
+    is_reference = level.kind == "grid" and node == level.fine
+    return {
+        name.removeprefix("reference_"): values[-1 if node == level.fine else 0]
+        for name, values in slab.items()
+        if name.startswith("reference_") == is_reference
+    }
+
+
+def _seconds(level: Level, timed: np.ndarray) -> dict[Node, float]:
+    """From the median of the first samples, which a busy moment or a larger store won't move."""
+    medians = np.median(timed[:, :_SAMPLES_TIMED], -1)
+    coarsest, seconds = level.nodes[-1], {}
+    for node in level.nodes:
+        stepping = medians[-1 if node == level.fine else 0]
+        stepping *= math.prod(node.points) / math.prod(coarsest.points)  # a reference isn't timed
+        seconds[node] = _WITH_NOISE * stepping * (1 + _STEPS_AROUND / node.steps) + _SECONDS_AROUND
+    return seconds
+
+
+def _jump(values: np.ndarray) -> float:
+    """The gap, if there are only a few values, as those of a user's function may be."""
+    sound = values[np.isfinite(values)][:_SAMPLES_TIMED]
+    distinct = np.unique(sound)
+    return float(np.ptp(distinct)) if 0 < 8 * len(distinct) <= min(len(sound), 32) else 0.0

@@ -1,0 +1,133 @@
+"""What is estimated: a formula in a study's numbers at the last time."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from snls.errors import InputError
+from snls.model.building import equation_of
+from snls.model.fields.checked_values import is_drawn_by_point
+from snls.study.formula.indicators import Switches
+from snls.study.formula.parser import COMPARISONS, Node, check_formula, parse
+from snls.study.formula.rounding import evaluate_mixed
+from snls.study.names import OBSERVABLE_NAMES
+from snls.study.observables import formulas_of, shapes_of, with_their_parts
+from snls.study.sources import given_sources
+from snls.study.study import Study
+from snls.study.tables import name_of
+from snls.study.text import unknown
+from snls.study.values import blame
+
+_ALWAYS = ("mass", "blowup_time")
+# These can hide how a value varies from all the samples that have been drawn.
+_KINKS = (*COMPARISONS, "sign", "where", "max", "min", "abs")
+
+
+class Quantity:
+    def __init__(self, study: Study, text: str) -> None:
+        _check_study(study)
+        if not isinstance(text, str):
+            raise InputError(f"expected a name or a formula, not {text!r}", "observable")
+        self.text, self._study = text, study
+        own = {name_of(item): item for item in study.output.save}
+        known = list(dict.fromkeys([*_ALWAYS, *OBSERVABLE_NAMES, *own, *study.observables]))
+        with blame("observable"):
+            self._formula = parse("value" if text in known else text)
+            self._aliases = {"value": text} if text in known else {}
+            used = {self._aliases.get(name, name) for name in self._formula.names()}
+            for name in sorted(used - {*known, *study.parameters}):
+                raise InputError(unknown("observable", name, known))
+            if text not in known:
+                check_formula(text, used, real=True)
+            self.names = sorted(used.intersection(known))
+            if not self.names:
+                raise InputError('uses nothing of the solution; try "mass"')
+            for name in self.names:
+                _check_number(study, name)
+        self._save = [
+            own.get(name, name) for name in self.names if name in (*own, *OBSERVABLE_NAMES)
+        ]
+        fixed = {"t": float(study.ensemble.t_end)} | study.parameters
+        written_out = self._written_out(self._formula, formulas_of(study))
+        self._switches = Switches(written_out, fixed)
+        self.has_kinks = any(part.head in _KINKS for part in written_out.walk())
+        # Empty unless it takes only a few values, as an event does.
+        self.outcomes = self._switches.outcomes()
+        self.is_probability = self._switches.is_event()
+        # Otherwise an unstable step, on which every path overflows, would pass for an answer.
+        self._counts_blow_ups = bool(self.outcomes) and (
+            study.ensemble.blowup is not None or "blowup_time" in self.names
+        )
+
+    @cached_property
+    def is_random(self) -> bool:
+        return equation_of(self._study).is_random
+
+    def _written_out(self, part: Node, formulas: Mapping[str, Node]) -> Node:
+        """With the formula in place of each observable that holds a comparison or a kink."""
+        if part.arguments:
+            arguments = (self._written_out(each, formulas) for each in part.arguments)
+            return Node(part.head, tuple(arguments))
+        name = self._aliases.get(str(part.head), part.head)
+        own = formulas.get(str(name))
+        if own and any(each.head in _KINKS for each in own.walk()):
+            return own
+        return Node(name)
+
+    def jump(self, saved: Mapping[str, np.ndarray]) -> float:
+        """How far an event in its formula would move it, whether or not a sample has met that."""
+        return self._switches.jump(saved) if self._switches and self.is_random else 0.0
+
+    def saving(self) -> dict[str, Any]:
+        """The changes after which a study saves this, and as little else as it can."""
+        rule = parse(self._study.ensemble.blowup or "0").names()
+        observables = with_their_parts([*self.names, *rule], self._study.observables)
+        output = {"save": self._save, "save_every": self._study.ensemble.t_end}
+        return {"observables": observables, "output": output, "reductions": None, "checks": None}
+
+    def values(self, saved: Mapping[str, np.ndarray]) -> np.ndarray:
+        """By sample; NaN where the path has no value that can be believed."""
+        names = dict(saved) | {alias: saved[name] for alias, name in self._aliases.items()}
+        with np.errstate(all="ignore"):
+            values = np.asarray(evaluate_mixed(self._formula, self._study.parameters, names), float)
+        endings = ["unconverged_time", "undefined_time"]
+        endings += [] if self._counts_blow_ups else ["blowup_time"]
+        is_sound = np.isfinite(values)
+        for name in saved.keys() & endings:
+            is_sound &= np.isinf(saved[name])
+        return np.where(is_sound, values, np.nan)
+
+
+def _check_study(study: Study) -> None:
+    for key, values in study.sweep.items():
+        raise InputError(
+            f"an estimate is of one equation, and {key} has {len(values)} values; "
+            f"choose one, as in --set {key}={values[0]}",
+            "sweep",
+        )
+    for key, source in given_sources(dict(study)).items():
+        if is_drawn_by_point(source):
+            raise InputError(
+                "is drawn anew at each grid point, so finer grids approach no one equation; "
+                "draw its modes with problem.initial_k",
+                key,
+            )
+
+
+def _check_number(study: Study, name: str) -> None:
+    shape = shapes_of(study).get(name)
+    if name == "u" or (shape and shape.space):
+        raise InputError(
+            f"{name} is a field, and a number is needed: define one under [observables], "
+            "with integral, largest or smallest"
+        )
+    if shape and shape.is_complex:
+        raise InputError(f"{name} is complex: define its real, imag or abs under [observables]")
+    if shape and shape.by_component:
+        raise InputError(f"{name} has a value for each component: write it with u1, u2, …")
+    if name == "momentum" and len(study.problem.points) > 1:
+        raise InputError(
+            'momentum has a value for each axis: define one, as in "integral(imag(conj(u)*ux))"'
+        )

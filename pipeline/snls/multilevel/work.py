@@ -1,0 +1,140 @@
+"""Running the levels that the strategy asks for, within a budget."""
+
+import math
+import time
+from contextlib import ExitStack
+from dataclasses import replace
+from importlib import import_module
+
+from snls.errors import InputError
+from snls.launch.execute import fill
+from snls.launch.memory import check_worker_fits
+from snls.launch.plan import Plan
+from snls.launch.progress import readable_time, say
+from snls.launch.submit import OutOfTime, wait_for_workers
+from snls.launch.worker_choice import Where
+from snls.launch.workers.pool import Pool
+from snls.multilevel.level_stores import Folder
+from snls.multilevel.levels import Level
+from snls.multilevel.strategy import Decision
+from snls.multilevel.survey import QUANTILE, Survey
+from snls.solver.tracks import rough_seconds
+from snls.study import limits
+
+_LONG_SECONDS = 3
+# A block is a small share of the whole estimate: a level's first one may be all that it needs.
+_SHORTEST_BLOCK, _LONGEST_BLOCK, _BLOCKS = 0.02, 2.0, 100
+
+
+class Work:
+    """The workers start when they are first needed, and stay until `stack` closes."""
+
+    def __init__(
+        self, folder: Folder, where: Where, budget: float, visible: bool, stack: ExitStack
+    ) -> None:
+        self._folder, self._where, self._visible, self._stack = folder, where, visible, stack
+        self._budget, self._deadline = budget, time.monotonic() + budget
+        self._pool: Pool | None = None
+        # Seconds on the clock and as foreseen, of the longer runs. The ratio corrects forecasts.
+        self._taken = self._foreseen = 1.0
+        self._announced_end = -math.inf
+
+    def carry_out(self, decision: Decision, survey: Survey) -> str:
+        """Returns the reason to stop, if there is one."""
+        wanted = decision.wanted
+        expected = self._seconds(survey, wanted | decision.eventually)
+        end = time.monotonic() + expected
+        is_news = end - self._announced_end > max(_LONG_SECONDS, expected / 3)
+        if expected > _LONG_SECONDS and is_news and self._visible:
+            self._announced_end = end
+            say(_announcement(decision, expected))
+        spent = f"the budget of {readable_time(self._budget)} is spent"
+        if decision.eventually and self._pool:
+            spent += f", and the tolerance needs about {readable_time(expected)} in all from here"
+        # What time there is goes to all the levels alike.
+        left, needed = self._deadline - time.monotonic(), self._seconds(survey, wanted)
+        share = min(1, 0.85 * left / needed) if decision.eventually else 1
+        if share <= 0 or left <= 0:
+            return spent
+        for level, samples in wanted.items():
+            done = _done(survey, level)
+            try:
+                self._run(level, done + math.ceil(share * (samples - done)), survey)
+            except OutOfTime:
+                self._folder.read(level)
+                return spent
+            except InputError as error:
+                if not self._folder.found:
+                    raise
+                return f"the level {level.name} is needed, and can't be run: {error}"
+        return ""
+
+    def _run(self, level: Level, samples: int, survey: Survey) -> None:
+        plan = self._folder.plan(level, samples, self._block_seconds(survey, level, samples))
+        self._where.check(plan)
+        pool = self._pool or self._start(plan)
+        check_worker_fits(plan.study, plan.block(1), 2 * pool.memory_per_thread(), "a worker has")
+        wanted = {level: plan.study.ensemble.samples}
+        expected, started = self._seconds(survey, wanted), time.monotonic()
+        if is_shown := self._visible and expected > _LONG_SECONDS:
+            say(f"Level {level.name}")
+        fill(pool, plan, self._where, is_shown, _prepare_to_read, self._deadline)
+        if (taken := time.monotonic() - started) > 1 and survey.found:
+            self._foreseen += expected * self._foreseen / self._taken
+            self._taken += taken
+        self._folder.read(level)
+
+    def _start(self, plan: Plan) -> Pool:
+        """With as many workers as a long run would get."""
+        endless = plan.study.replace({"ensemble.samples": limits.SAMPLES})
+        plans = [replace(plan, study=endless, store=None)]
+        self._pool = self._stack.enter_context(self._where.start(plans))
+        wait_for_workers(self._pool, self._visible)
+        return self._pool
+
+    def _seconds(self, survey: Survey, wanted: dict[Level, int]) -> float:
+        total = sum(
+            max(samples - _done(survey, level), 0) * self._each(survey, level)
+            for level, samples in wanted.items()
+        )
+        threads = self._pool.threads() if self._pool else self._where.expected_threads()
+        return max(total / threads * self._taken / self._foreseen, 1e-3)
+
+    def _each(self, survey: Survey, level: Level) -> float:
+        if level in survey.found or (level.coarse is None and survey.at(level.fine)):
+            return survey.of(level).seconds
+        if level.coarse and (below := survey.at(level.coarse)):
+            return 3 * below.seconds
+        try:
+            return rough_seconds(self._folder.study_of(level))
+        except InputError:  # which running it will report
+            return 0.0
+
+    def _block_seconds(self, survey: Survey, level: Level, samples: int) -> float:
+        """By the least that the whole estimate can take: its cheapest node as the only level."""
+        ends = [end for each in survey.found.values() for end in each.ends.values() if not end.lost]
+        effort = min((end.variance * end.seconds for end in ends), default=0.0)
+        stderr = survey.tolerance / QUANTILE
+        unseen = min((end.samples_to_rule_out(stderr) * end.seconds for end in ends), default=0.0)
+        least = max(effort / stderr**2, 4 * unseen)  # every level must rule out a jump
+        seconds = max(least / _BLOCKS, samples * self._each(survey, level) / 4 * (not level.coarse))
+        return min(max(seconds, _SHORTEST_BLOCK), _LONGEST_BLOCK)
+
+
+def _done(survey: Survey, level: Level) -> int:
+    if level not in survey.found:
+        return 0
+    return survey.found[level].own.samples + survey.found[level].own.lost
+
+
+def _announcement(decision: Decision, seconds: float) -> str:
+    if not decision.eventually:
+        names = ", ".join(level.name for level in decision.wanted)
+        return f"Measuring {names}, which takes about {readable_time(seconds)}"
+    count, samples = len(decision.eventually), sum(decision.eventually.values())
+    levels = f"{count} level{'s' * (count > 1)}"
+    return f"About {readable_time(seconds)} more, for {samples:,} samples in all on {levels}"
+
+
+def _prepare_to_read() -> None:
+    import_module("snls.store.dataset")

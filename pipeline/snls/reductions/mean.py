@@ -1,0 +1,110 @@
+"""The mean and the variance of any saved variable."""
+
+import numpy as np
+import xarray as xr
+
+from snls.errors import InputError
+from snls.reductions.reading.census import ended_columns, note_not_finite
+from snls.reductions.reading.description import is_random, record_of
+from snls.reductions.reading.observed import AVERAGES, averaged_names, in_parts, observed
+from snls.reductions.reading.samples import Samples, loaded
+from snls.reductions.reading.swept import sets_parameters_apart
+from snls.reductions.results import as_table
+from snls.reductions.statistics.estimators import proportion_interval
+from snls.reductions.statistics.running_moments import RunningMoments, estimates
+from snls.study.formula.indicators import Switches
+from snls.study.observables import written_out
+from snls.study.reduction_options import Mean, options
+
+
+@sets_parameters_apart
+def mean(dataset: xr.Dataset, *, observable: str = "mass") -> xr.Dataset:
+    """By scheme, tau, time and the variable's own dimensions: `mean`, `stderr`, `low`, `high`,
+    `variance`, `variance_low`, `variance_high`, `blown_up` and `samples`.
+
+    Complex values give their parts along `part`. One value that is not finite makes all +inf.
+    """
+    wanted, samples = options(Mean, observable=observable), Samples(dataset)
+    name = wanted.observable
+    is_averaged = name in averaged_names(dataset)
+    if is_averaged:
+        samples = _averaged_samples(dataset, name)
+        cell, summary = _stored(dataset, name)
+    else:
+        cell, summary = _streamed(samples, observed(dataset, name))
+
+    found = estimates(summary[0], summary[1], summary[2], samples.count)
+    if _is_event(dataset, name):
+        hits = np.rint(np.minimum(found["mean"], 1) * samples.count)
+        for key, end in zip(("low", "high"), proportion_interval(hits, samples.count), strict=True):
+            found[key] = np.where(np.isfinite(found["mean"]), end, np.inf)
+    elif _never_varies(samples, cell.copy(data=found["variance"])):
+        samples.note(
+            f"all {samples.count:,} samples of {name} are equal, so its interval has no width; "
+            "that says nothing of rarer paths"
+        )
+    table = xr.Dataset({key: cell.copy(data=each) for key, each in found.items()})
+    endings = ended_columns(samples, [name], table)
+    not_finite = ~np.isfinite(table["mean"])
+    if is_averaged and (not_finite & (sum(endings.values()) == 0)).any():
+        samples.note(f"{name} is not finite on some paths that have not ended, and counts as inf")
+    if not is_averaged and not_finite.any():
+        note_not_finite(samples, dataset[name])
+    return as_table(samples, table.assign(endings), wanted.name, observable=name)
+
+
+def _is_event(dataset: xr.Dataset, name: str) -> bool:
+    """Whether its formula can only be 0 or 1."""
+    record = record_of(dataset)
+    texts = record.get("observables", {})
+    if (name := name.removeprefix("reference_")) not in texts:
+        return False
+    swept = {key.removeprefix("parameters.") for key, _ in record.get("sweep", [])}
+    parameters = record.get("parameters", {})
+    fixed = {key: parameters[key] for key in parameters.keys() - swept}
+    return Switches(written_out(texts)[name], fixed).is_event()
+
+
+def _never_varies(samples: Samples, variance: xr.DataArray) -> bool:
+    """Though the paths do. At time 0, they may well be equal."""
+    has_begun = "time" not in variance.coords or (variance["time"] > 0).any()
+    is_drawn = bool(record_of(samples.dataset)) and is_random(samples.dataset)
+    return bool(is_drawn and has_begun and (variance == 0).all())
+
+
+def _streamed(samples: Samples, values: xr.DataArray) -> tuple[xr.DataArray, list[np.ndarray]]:
+    total = None
+    for (slab,) in samples.slabs(values):
+        slab = in_parts(slab).transpose(..., "sample")
+        moments = RunningMoments.of(slab.values)
+        total = moments if total is None else total.merged(moments)
+    assert total is not None
+    return slab.isel(sample=0, drop=True), total.summary()
+
+
+def _stored(dataset: xr.Dataset, name: str) -> tuple[xr.DataArray, list[np.ndarray]]:
+    arrays = [loaded(dataset[f"{name}_{kind}"]) for kind in AVERAGES]
+    cell = in_parts(arrays[0])
+    # Each part alone: a part without spread has no kurtosis, while the other may.
+    variance, kurtosis = (
+        np.stack([each.values.real, each.values.imag], -1)
+        if each.dtype.kind == "c"
+        else each.values
+        for each in arrays[1:]
+    )
+    deviation = np.where(np.isfinite(cell.values), np.sqrt(variance), np.inf)
+    return cell.drop_vars("sample", errors="ignore"), [cell.values, deviation, kurtosis]
+
+
+def _averaged_samples(dataset: xr.Dataset, name: str) -> Samples:
+    """Those in the store's averages, which are its first ones."""
+    count, numbers = int(loaded(dataset["averaged_samples"])), np.atleast_1d(dataset["sample"])
+    size = record_of(dataset).get("ensemble", {}).get("samples", max(count, numbers.size))
+    if not np.array_equal(numbers, np.arange(size)):
+        reason = f"the store keeps only the average of {name} over all its samples"
+        raise InputError(f"{reason}, so they can't be selected", "sample")
+    if not count:
+        raise InputError(f"no sample is in the average of {name} yet")
+    # The average vouches for them, even if `done` was read a moment before it.
+    first = dataset.drop_vars("done", errors="ignore")
+    return Samples(first.isel(sample=slice(count), missing_dims="ignore"))

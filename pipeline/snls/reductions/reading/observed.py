@@ -1,0 +1,71 @@
+"""The saved variable that a reduction is asked about."""
+
+import numpy as np
+import xarray as xr
+
+from snls.errors import InputError
+from snls.reductions.reading.description import record_of
+from snls.study.names import SPACE, WAVE_NUMBERS
+from snls.study.text import unknown
+from snls.study.validation.reduction_inputs import not_a_number, only_averaged
+
+AVERAGES = ("mean", "variance", "kurtosis")
+_FIELD_DIMENSIONS = (*SPACE, "k", *WAVE_NUMBERS)
+
+
+def averaged_names(dataset: xr.Dataset) -> list[str]:
+    """Those of which the store keeps statistics, and no single path's values."""
+    if "averaged_samples" not in dataset:
+        return []
+    stems = [str(name).removesuffix("_kurtosis") for name in dataset.data_vars]
+    return [
+        stem
+        for stem in stems
+        if stem not in dataset and all(f"{stem}_{kind}" in dataset for kind in AVERAGES)
+    ]
+
+
+def sampled_names(dataset: xr.Dataset) -> list[str]:
+    """Those with a value for each path."""
+    statistics = {f"{stem}_{kind}" for stem in averaged_names(dataset) for kind in AVERAGES}
+    names = [str(name) for name, each in dataset.data_vars.items() if "sample" in each.coords]
+    return [name for name in names if name not in {"done", "averaged_samples", *statistics}]
+
+
+def observed(dataset: xr.Dataset, name: str, key: str = "observable") -> xr.DataArray:
+    """`key` is the option that named it."""
+    if name in averaged_names(dataset):
+        raise InputError(only_averaged(name), key)
+    if name not in sampled_names(dataset):
+        known = [*sampled_names(dataset), *averaged_names(dataset)]
+        raise InputError(unknown("or unsaved variable", name, known), key)
+    return dataset[name]
+
+
+def observed_number(dataset: xr.Dataset, name: str, key: str = "observable") -> xr.DataArray:
+    """One point of a field is a number too."""
+    values = observed(dataset, name, key)
+    if any(values.sizes.get(dimension, 1) > 1 for dimension in _FIELD_DIMENSIONS):
+        raise InputError(f"{not_a_number(name)}, or select one point of it", key)
+    return values
+
+
+def parameters_of(dataset: xr.Dataset) -> dict[str, float | xr.DataArray]:
+    """A swept parameter is its coordinate."""
+    parameters = dict(record_of(dataset).get("parameters", {}))
+    for coordinate in dataset.coords.values():
+        table, _, name = coordinate.attrs.get("long_name", "").partition(".")
+        if table == "parameters":
+            parameters[name] = coordinate
+    return parameters
+
+
+def in_parts(values: xr.DataArray) -> xr.DataArray:
+    """Real values, +inf wherever they are not finite. Complex ones gain the dimension `part`."""
+    finite = np.isfinite(values.values)
+    if values.dtype.kind != "c":
+        return values.copy(data=np.where(finite, values.values, np.inf))
+    parts = np.stack([values.values.real, values.values.imag], axis=-1)
+    parts[~finite] = np.inf
+    both = xr.DataArray(parts, values.coords, (*values.dims, "part"))
+    return both.assign_coords(part=["real", "imag"])

@@ -1,0 +1,203 @@
+"""What all figures share: their words, axes, bands and marks, and saving."""
+
+import io
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import rcParams
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from snls.reductions.reading.swept import short_name
+from snls.report.figures import looks
+from snls.report.figures.looks import house_style as house_style
+from snls.report.tables import latex
+from snls.report.tables.plain import SYMBOLS
+from snls.study.labels import digits_of
+from snls.study.step_sizes import step_labels
+
+_SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
+MOST_PANELS = 12
+NORMS = {"l2": "L²", "h1": "H¹", "h2": "H²"}
+
+
+def plain(text: str) -> str:
+    """Prints as it is under the present rcParams, and is never read as markup."""
+    if rcParams["text.usetex"]:
+        return latex.text(text)
+    if not rcParams["text.parse_math"]:
+        return text
+    if "$" in text or "\\" in text:
+        return text.replace("$", r"\$")
+    # Few fonts have the raised characters.
+    text = latex.RAISED.sub(lambda run: rf"$\mathdefault{{{latex.exponent(run[0])}}}$", text)
+    return text.replace("‖", r"$\Vert$")
+
+
+def by_scheme(result: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
+    for index, scheme in enumerate(result["scheme"].values.tolist()):
+        yield scheme, result.isel(scheme=index)
+
+
+def left_domain(result: xr.Dataset) -> bool:
+    return "left_domain" in result and bool(result["left_domain"].any())
+
+
+def error_word(result: xr.Dataset) -> str:
+    """With its norm, unless that is the usual one."""
+    norm = result.attrs.get("norm", "l2")
+    return "error" if norm == "l2" else f"{NORMS[norm]} error"
+
+
+def page_size(panels: int) -> tuple[float, float]:
+    columns = 2 if panels == 4 else min(panels, 3)
+    rows = math.ceil(panels / columns)
+    return (5.4, 4.0) if panels == 1 else (7.2, (2.9 if columns == 2 else 2.4) * rows + 0.6)
+
+
+def new_figure(panels: int) -> tuple[Figure, list[Axes]]:
+    columns = 2 if panels == 4 else min(panels, 3)
+    rows = math.ceil(panels / columns)
+    figure = Figure(figsize=page_size(panels), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
+
+
+def outer_steps(result: xr.Dataset, is_single: bool) -> xr.Dataset:
+    """The largest and the finest step, or the finest alone."""
+    taus = result["tau"].values
+    ends = dict.fromkeys([int(taus.argmax()), int(taus.argmin())][is_single:])
+    return result.isel(tau=list(ends))
+
+
+def case_name(part: xr.Dataset, dimensions: Iterable[str]) -> str:
+    swept = (setting(name, part[name].item()) for name in dimensions if name != "scheme")
+    return plain(", ".join([part["scheme"].item(), *swept]))
+
+
+def share(value: float) -> str:
+    return f"{100 * value:.3g}%"
+
+
+def setting(name: str, value: Any, among: Iterable[Any] = ()) -> str:
+    """A step is spelled like those that it is `among`, and a number so as to differ from them."""
+    if name == "scheme":
+        return str(value)
+    if name == "tau":
+        shown = step_names([value, *among])[0]
+    elif isinstance(value, float):
+        shown = f"{value:.{digits_of('', [value, *among])}g}"
+    else:
+        shown = str(value)
+    name = "t" if name == "time" else symbol(name)
+    return f"{name} = {shown if len(shown) <= 32 else shown[:31] + '…'}"
+
+
+def symbol(name: str) -> str:
+    return SYMBOLS.get(short_name(name), short_name(name))
+
+
+def step_names(taus: Iterable[float]) -> list[str]:
+    """All in one style."""
+    parts = (each.partition("^") for each in step_labels(taus))
+    return [base.replace("*pi", "π") + superscript(exponent) for base, _, exponent in parts]
+
+
+def superscript(text: object) -> str:
+    return str(text).translate(_SUPERSCRIPTS)
+
+
+def step_axis(panel: Axes, taus: np.ndarray, most_ticks: int = 9) -> None:
+    ticked_axis(panel, taus, step_names(taus), most_ticks)
+    panel.set_xlabel(plain("step size τ"))
+
+
+def ticked_axis(panel: Axes, x: np.ndarray, labels: list[str], most_ticks: int) -> None:
+    """A logarithmic x axis with its ticks at the data."""
+    every = math.ceil(len(x) / most_ticks)
+    panel.set_xscale("log")
+    panel.set_xticks(x[::every], list(map(plain, labels[::every])))
+    panel.xaxis.set_minor_locator(NullLocator())
+    panel.set_xlim(x.min() / 1.35, x.max() * 1.35)
+
+
+def log_axis(panel: Axes, which: str, values: Sequence[float] | np.ndarray) -> tuple[float, float]:
+    """Just wide enough for the positive, finite `values`. Returns its limits."""
+    drawable = [value for value in np.ravel(values) if 1e-250 < value < 1e250]
+    shown = drawable or [1.0]
+    margin = max((max(shown) / min(shown)) ** 0.06, 1.01)
+    limits = min(shown) / margin, max(shown) * margin
+    panel.set(**{f"{which}scale": "log", f"{which}lim": limits})
+    axis: Axis = getattr(panel, f"{which}axis")
+    ratio = limits[1] / limits[0]
+    multiples = (1,) if ratio > 60 else (1, 2, 5) if ratio > 6 else (1, 1.5, 2, 3, 4, 6, 8)
+    axis.set_major_locator(LogLocator(subs=multiples) if ratio > 2.5 else MaxNLocator(5))
+    as_powers = ratio > 60 or limits[0] < 1e-3 or limits[1] >= 1e5
+    has_markup = rcParams["text.parse_math"] or rcParams["text.usetex"]
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value, as_powers, has_markup)))
+    axis.set_minor_locator(NullLocator())
+    if not drawable:  # any numbers would be made up
+        axis.set_major_locator(NullLocator())
+    return limits
+
+
+def _tick(value: float, as_power: bool, has_markup: bool) -> str:
+    if not as_power:
+        return f"{value:g}"
+    mantissa, exponent = f"{value:.3e}".split("e")
+    factor = "" if float(mantissa) == 1 else f"{float(mantissa):g}×"
+    if has_markup:
+        factor = factor.replace("×", r"{\times}")
+        return rf"$\mathdefault{{{factor}10^{{{int(exponent)}}}}}$"
+    return f"{factor}10{superscript(int(exponent))}"
+
+
+def staggered(x: np.ndarray, index: int, curves: int) -> slice:
+    """Where a curve has its markers, so that curves which coincide all show."""
+    every = max(min(curves, len(x)), len(x) // 10)
+    return slice(index % every, None, every)
+
+
+def band(panel: Axes, x: np.ndarray, low: np.ndarray, high: np.ndarray, colour: Any) -> None:
+    panel.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
+
+
+def explain_band(panel: Axes) -> None:
+    panel.fill_between([], [], color=looks.GUIDE, alpha=0.3, linewidth=0, label="95% interval")
+
+
+def explain_bars(panel: Axes) -> None:
+    panel.plot([], [], **looks.guide(marker="|"), markersize=looks.size(2), label="95% interval")
+
+
+def mark_off_scale(panel: Axes, x: Any, scheme: str, row: int = 0) -> None:
+    """A cross at the top edge, in place of values that would flatten the others."""
+    x = np.atleast_1d(x)
+    panel.plot(
+        x,
+        np.full(len(x), 0.985 - 0.035 * row),
+        marker="x",
+        linestyle="",
+        color=looks.colour(panel, scheme),
+        markersize=looks.size(1.5),
+        markeredgewidth=looks.width(1.25),
+        transform=panel.get_xaxis_transform(),
+        clip_on=False,
+        in_layout=False,
+    )
+
+
+def rendered(figure: Figure) -> dict[str, bytes]:
+    """As PNG and PDF. The same results give the same bytes."""
+    png, pdf = io.BytesIO(), io.BytesIO()
+    engine = figure.get_layout_engine()
+    assert engine
+    engine.execute(figure)  # once, where saving would lay it out twice for each file
+    figure.set_layout_engine(None)
+    figure.savefig(png, format="png", dpi=200, pil_kwargs={"compress_level": 3})
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return {"png": png.getvalue(), "pdf": pdf.getvalue()}

@@ -1,0 +1,118 @@
+"""Figures of the mean of any saved variable, and of how often something happens."""
+
+import textwrap
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from snls.report.figures import canvas, fields, looks, over_time
+from snls.report.figures.panels import Panel, Sheet, compared, share_limits
+from snls.report.tables.plain import field_dimensions
+
+_SPECTRUM_DECADES = 16
+
+
+def mean(sheet: Sheet, result: xr.Dataset) -> Axes:
+    """A number over time; a field at its last finite time and the finest step."""
+    name, space = f"mean {result.attrs['observable']}", field_dimensions(result)
+    if not space and result.sizes.get("time", 1) > 1:
+        return over_time.mean(sheet, result, name)
+    if not space:
+        return _over_steps(sheet, result, "mean", name)
+    result = _last_finite_time(canvas.outer_steps(result, is_single=True)).sortby(space)
+    if len(space) == 1:
+        return _profiles(sheet, result, space[0], name)
+    result = result.isel({each: [result.sizes[each] // 2] for each in space[2:]})
+    return _planes(sheet, result, space[:2], name)
+
+
+def _last_finite_time(result: xr.Dataset) -> xr.Dataset:
+    """One path that blows up makes the mean infinite from then on."""
+    if "time" not in result.dims:
+        return result
+    others = [name for name in result["mean"].dims if name != "time"]
+    is_finite = (abs(result["mean"]) < np.inf).any(others).values
+    return result.isel(time=[int(max(np.flatnonzero(is_finite), default=-1))])
+
+
+def proportion(sheet: Sheet, result: xr.Dataset) -> Axes:
+    """Of `probability` or `blowup`."""
+    event = textwrap.shorten(result.attrs.get("event", ""), 48, placeholder="…")
+    name = f"share with {event}" if event else "share of paths blown up"
+    if result.sizes.get("time", 1) == 1:
+        return _over_steps(sheet, result, "proportion", name)
+    panels = sheet.facets(canvas.outer_steps(result, sheet.is_single), "scheme", "time")
+    top = max(float(part["high"].max()) for _, part in panels)
+    if not any(part["proportion"].any() for _, part in panels):
+        top = min(1.0, 5 * top)  # or the band above zero would fill the panel
+    for panel, part in panels:
+        _lines(panel, part, "time", "proportion")
+        panel.set(xlabel="time", ylim=(-0.04 * top, 1.04 * top))
+    return sheet.finish(name)
+
+
+def _over_steps(sheet: Sheet, result: xr.Dataset, column: str, name: str) -> Axes:
+    panels = sheet.facets(result, "scheme", "tau")
+    for panel, part in panels:
+        taus = part["tau"].values
+        canvas.step_axis(panel, taus, 9 if len(panels) == 1 else 5)
+        for row, (scheme, curve) in enumerate(canvas.by_scheme(part)):
+            look, is_finite = looks.look(panel, scheme), np.isfinite(curve[column].values)
+            low, high = (curve[end].where(is_finite) for end in ("low", "high"))
+            panel.plot(taus, curve[column], **look, label=scheme)
+            panel.vlines(taus, low, high, color=look["color"], linewidth=looks.width(0.75))
+            canvas.mark_off_scale(panel, taus[~is_finite], scheme, row)
+        canvas.explain_bars(panel)
+        if not np.isfinite(part[column]).all():
+            panel.plot([], [], **looks.guide(marker="x"), label="not finite")
+    share_limits(panels)
+    return sheet.finish(name)
+
+
+def _profiles(sheet: Sheet, result: xr.Dataset, along: str, name: str) -> Axes:
+    panels = sheet.facets(result, "scheme", along)
+    for panel, part in panels:
+        _lines(panel, part, along, "mean")
+        panel.set_xlabel(along)
+    share_limits(panels)
+    for group in compared(panels):
+        values = _finite_means(group)
+        if along.startswith("k") and values.min() >= 0 and values.max() > 100 * values.min():
+            for panel, _ in group:
+                canvas.log_axis(panel, "y", values[values > values.max() / 10**_SPECTRUM_DECADES])
+    return sheet.finish(name)
+
+
+def _planes(sheet: Sheet, result: xr.Dataset, plane: list[str], name: str) -> Axes:
+    panels, (across, up) = sheet.facets(result, *plane), plane
+    for group in compared(panels):
+        values = _finite_means(group)
+        for panel, part in group:
+            image = part["mean"].where(np.isfinite(part["mean"])).transpose(up, across)
+            limits = {"vmin": values.min(), "vmax": values.max()}
+            mesh = panel.pcolormesh(part[across], part[up], image, **limits, rasterized=True)
+            panel.set(xlabel=across, ylabel=up)
+            panel.set_box_aspect(fields.aspect(part[across].values, part[up].values))
+            if image.isnull().all():
+                panel.text(0.5, 0.5, "not finite", ha="center", transform=panel.transAxes)
+        panel.figure.colorbar(mesh, ax=[each for each, _ in group], label=canvas.plain(name))
+    return sheet.finish()
+
+
+def _finite_means(group: list[Panel]) -> np.ndarray:
+    values = np.concatenate([part["mean"].values.ravel() for _, part in group])
+    return values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+
+
+def _lines(panel: Axes, part: xr.Dataset, along: str, column: str) -> None:
+    x = part[along].values
+    for index, (scheme, curve) in enumerate(canvas.by_scheme(part)):
+        look, label = looks.look(panel, scheme), scheme
+        if not np.isfinite(curve[column]).all():
+            ended = float(curve["blown_up"].max())
+            label += f": {canvas.share(ended)} blow up" if ended else ": not finite"
+        marked = canvas.staggered(x, index, part.sizes["scheme"])
+        panel.plot(x, curve[column], **look, markevery=marked, label=label)
+        canvas.band(panel, x, curve["low"].values, curve["high"].values, look["color"])
+    canvas.explain_band(panel)

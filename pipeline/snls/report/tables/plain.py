@@ -1,0 +1,232 @@
+"""A reduction's result as text, CSV, JSON or LaTeX."""
+
+import csv
+import io
+import json
+import math
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from snls.reductions.reading.swept import (
+    has_namesake,
+    is_parameter,
+    public_names,
+    short_name,
+    with_full_keys,
+)
+from snls.report.tables import latex
+from snls.study.labels import digits_of
+from snls.study.names import SPACE, WAVE_NUMBERS
+from snls.study.step_sizes import label, step_labels
+
+SYMBOLS = {"tau": "τ", "delta": "δ", "mu": "μ", "alpha": "α"}
+_HEADINGS = SYMBOLS | {
+    "low": "95% low",
+    "high": "95% high",
+    "stderr": "std. error",
+    "seconds_stderr": "std. error",
+    "blown_up": "share blown up",
+    "left_domain": "share undefined",
+    "mu_bound": "bound on μ",
+    "which": "first samples",
+    **{f"q{level:02}": f"{level}%" for level in (5, 25, 75, 95)},
+}
+_FIELD_DIMENSIONS = (*SPACE, "k", *WAVE_NUMBERS)
+_BIN_COLUMNS = ("density", "low", "high", "left", "right", "count")
+_TROUBLES = ("blown_up", "left_domain", "left_out", "doubtful", "which")
+_MOST_FIELD_ROWS = 200_000
+
+
+class Table(NamedTuple):
+    columns: list[str]
+    rows: list[tuple[Any, ...]]
+    coordinates: tuple[str, ...] = ()  # the columns that label the rows
+
+    def names(self) -> list[str]:
+        """Of the columns, as users see them."""
+        public = public_names(self.columns)
+        return [public[name] for name in self.columns]
+
+    def digits(self, name: str) -> int:
+        """Labels get enough significant digits to differ, so that each can be selected."""
+        if name not in self.coordinates:
+            return _digits(name)
+        return digits_of(name, (each for each in self.values(name) if isinstance(each, float)))
+
+    def cells(self) -> list[list[str]]:
+        """For people: rounded, and with step sizes as they are written."""
+        digits = list(map(self.digits, self.columns))
+        cells = [list(map(readable, row, self.columns, digits)) for row in self.rows]
+        if "tau" in self.columns and self.rows:
+            at = self.columns.index("tau")
+            steps = (tau for tau in self.values("tau") if isinstance(tau, float))  # or a blank
+            taus = [tau for tau in steps if math.isfinite(tau)]
+            names = dict(zip(taus, step_labels(taus), strict=True))
+            for line, row in zip(cells, self.rows, strict=True):
+                line[at] = names.get(row[at], line[at])
+        return cells
+
+    def without(self, *names: str) -> "Table":
+        kept = [at for at, name in enumerate(self.columns) if name not in names]
+        rows = [tuple(row[at] for at in kept) for row in self.rows]
+        return Table([self.columns[at] for at in kept], rows, self.coordinates)
+
+    def first(self, count: int) -> "Table":
+        return self._replace(rows=self.rows[:count])
+
+    def values(self, name: str) -> set[Any]:
+        return {row[self.columns.index(name)] for row in self.rows}
+
+    def without_blanks(self) -> "Table":
+        """Less the columns for troubles that no row has."""
+        present = [name for name in _TROUBLES if name in self.columns]
+        return self.without(*(name for name in present if not any(self.values(name))))
+
+    def headings(self) -> list[str]:
+        def heading(name: str) -> str:
+            short = short_name(name)
+            words = (SYMBOLS if is_parameter(name) else _HEADINGS).get(short, short)
+            swept = "swept " if has_namesake(name, self.columns) else ""
+            return swept + words.replace("_", " ")
+
+        return list(map(heading, self.columns))
+
+    def is_numeric(self) -> list[bool]:
+        return [not isinstance(value, str) for value in self.rows[0]]
+
+
+def table_of(result: xr.Dataset) -> Table:
+    """One row for each cell: its coordinates, then the variables."""
+    result = with_full_keys(result)
+    first = next(iter(result.data_vars.values()))
+    chosen = [name for name in result.coords if name not in first.dims]
+    names = [*chosen, *first.dims, *result.data_vars]
+    columns = [result[name].variable.set_dims(first.sizes).values.ravel() for name in names]
+    rows = list(zip(*map(np.ndarray.tolist, columns), strict=True))
+    return Table(list(map(str, names)), rows, tuple(map(str, result.coords)))
+
+
+def field_dimensions(result: xr.Dataset) -> list[str]:
+    """Those of a mean's field. A swept parameter may be named `k` too, but precedes the scheme."""
+    dimensions = list(map(str, next(iter(result.data_vars.values())).dims))
+    after = dimensions.index("time") + 1 if "time" in dimensions else 0
+    return [name for name in dimensions[after:] if name in _FIELD_DIMENSIONS]
+
+
+def whole(result: xr.Dataset) -> Table:
+    """For the report. Of a large field, only the last time at the finest step."""
+    if is_large_field(result):
+        result = result.isel(time=[-1], tau=[-1], missing_dims="ignore")
+    return table_of(result)
+
+
+def is_large_field(result: xr.Dataset) -> bool:
+    return bool(field_dimensions(result)) and math.prod(result.sizes.values()) > _MOST_FIELD_ROWS
+
+
+def summary(result: xr.Dataset) -> Table:
+    """The last time of the outermost steps; of an exceedance or a field, of the finest step."""
+    result = with_full_keys(result)
+    kind, space = result.attrs.get("reduction"), field_dimensions(result)
+    if kind == "histogram":  # its quantiles, which are the same in every bin
+        result = result.drop_vars(_BIN_COLUMNS).isel(bin=0, drop=True)
+    if space:
+        count = (8, 3, 2)[len(space) - 1]
+        thinned = {name: slice(None, None, -(-result.sizes[name] // count)) for name in space}
+        result = result.isel(thinned).isel(tau=[-1])
+    if "time" in result.dims:
+        # A blow-up at any step must show.
+        taus = slice(None) if kind == "blowup" else sorted({0, result.sizes["tau"] - 1})
+        result = result.isel(time=[-1], tau=taus)
+    if kind == "exceedance":
+        shares = result["proportion"].isel(tau=[-1])
+        result = xr.Dataset({f"C = {C:g}": shares.sel(C=C, drop=True) for C in shares["C"].values})
+    for name in "left_out", "doubtful":
+        if name in result and not result[name].values.astype(bool).any():
+            result = result.drop_vars(name)
+    return table_of(result)
+
+
+def readable(value: Any, name: str = "", digits: int = 0) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return str(value)
+    if name == "tau" and math.isfinite(value):
+        return label(value)
+    return f"{value:.{digits or _digits(name)}g}"
+
+
+def _digits(name: str) -> int:
+    return 2 if name.endswith("stderr") else 6 if name in ("time", "mean", "exact") else 4
+
+
+def as_text(table: Table) -> str:
+    lines = [table.names(), *table.cells()]
+    widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
+    align = [str.rjust if numeric else str.ljust for numeric in table.is_numeric()]
+    return "".join(
+        "  ".join(fit(cell, n) for fit, cell, n in zip(align, line, widths, strict=True)).rstrip()
+        + "\n"
+        for line in lines
+    )
+
+
+def as_csv(table: Table) -> str:
+    def inert(value: Any) -> Any:
+        """A spreadsheet would run the swept formula -cos(x) as one of its own."""
+        return f"'{value}" if isinstance(value, str) and re.match(r"\s*[-+=@]", value) else value
+
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        map(inert, row) for row in [table.names(), *table.rows]
+    )
+    return text.getvalue()
+
+
+def as_json(table: Table) -> str:
+    """A list of records. JSON has no infinity, so that is the string "inf"; NaN is null."""
+
+    def strict(value: Any) -> Any:
+        if isinstance(value, float) and not math.isfinite(value):
+            return None if math.isnan(value) else str(value)
+        return value
+
+    names = table.names()
+    records = (dict(zip(names, map(strict, row), strict=True)) for row in table.rows)
+    return "[\n" + ",\n".join(map(json.dumps, records)) + "\n]\n"
+
+
+def _digits_in_print(table: Table, name: str) -> int:
+    """Five at most, unless labels would then look alike."""
+    digits = table.digits(name)
+    return digits if digits > _digits(name) else min(digits, 5)
+
+
+def as_latex(table: Table) -> str:
+    """A plain `tabular`, which needs no package. What all rows share goes to its foot."""
+    table, shared = table.without_blanks(), []
+    for name, words in ("time", "t = {:.6g}"), ("samples", "samples: {:,}"):
+        if name in table.columns and len(alike := table.values(name)) == 1:
+            shared.append(words.format(*alike))
+            table = table.without(name)
+    columns, alignment = [], ""
+    values, cells = zip(*table.rows, strict=True), zip(*table.cells(), strict=True)
+    for name, each, written in zip(table.columns, values, cells, strict=True):
+        is_text = isinstance(each[0], str | bool)
+        if is_text:
+            columns.append(list(map(latex.text, written)))
+        elif name == "tau":
+            columns.append(["--" if word == "nan" else latex.step(word) for word in written])
+        else:
+            columns.append(latex.numbers(each, _digits_in_print(table, name)))
+        alignment += "l" if is_text or name == "tau" else "r"
+    head = [list(map(latex.text, table.headings()))]
+    foot = [[latex.across(latex.text("; ".join(shared)), len(columns), "l")]] if shared else []
+    return latex.tabular(alignment, head, list(zip(*columns, strict=True)), foot)
+
+
+FORMATS = {"table": as_text, "csv": as_csv, "json": as_json, "latex": as_latex}

@@ -1,0 +1,71 @@
+"""A store's report, as a folder of files."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import xarray as xr
+
+from snls.errors import InputError, RunError, warn
+from snls.reductions.catalogue import reduce_all
+from snls.report.overview import Overview, overview_of
+from snls.report.page import render
+from snls.report.sections import Section, build_sections
+from snls.report.tables.plain import as_csv, as_latex
+from snls.store.backends.files import Location, report_folder
+from snls.store.dataset import snapshot
+from snls.store.store import Store
+from snls.study.reduction_options import Request
+
+_MARK = b'<meta name="generator" content="snls">'
+
+
+@dataclass
+class Report:
+    overview: Overview
+    sections: list[Section]
+
+    def files(self) -> dict[str, bytes]:
+        files = dict(self.overview.files)
+        for section in self.sections:
+            files |= {f"{section.name}.{kind}": image for kind, image in section.images.items()}
+            if section.whole and section.summary:
+                files[f"{section.name}.csv"] = as_csv(section.whole).encode()
+                files[f"{section.name}.tex"] = (section.latex or as_latex(section.summary)).encode()
+        return files | {"index.html": render("study.html", report=self)}
+
+
+def write(store: Location, folder: str | os.PathLike[str] | None = None) -> Path:
+    """Write the page, figures and tables of the store's reductions, and return the page's path.
+
+    By default the report of `name.zarr` goes beside it, to `name-report`.
+    """
+    dataset = snapshot(store)
+    report = build_report(store, dataset, reduce_all(dataset))
+    for line in *report.overview.failed_checks, *report.overview.unresolved:
+        warn(line)
+    return save(report.files(), Path(folder) if folder else report_folder(store))
+
+
+def build_report(
+    store: Location, dataset: xr.Dataset, results: dict[Request, xr.Dataset]
+) -> Report:
+    return Report(overview_of(Store.to_read(store), dataset), build_sections(dataset, results))
+
+
+def save(files: dict[str, bytes], folder: Path) -> Path:
+    """Returns the page's path."""
+    try:
+        # A study.toml that snls did not write may be the user's only copy.
+        page = folder / "index.html"
+        if not (page.exists() and _MARK in page.read_bytes()[:500]):
+            for name in (name for name in files if (folder / name).exists()):
+                raise InputError(
+                    f"{folder} is no report, yet holds a {name}; choose another folder"
+                )
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in sorted(files, key=lambda name: name != "index.html"):
+            (folder / name).write_bytes(files[name])
+    except OSError as error:
+        raise RunError(f"can't write the report to {folder}: {error.strerror}") from None
+    return page

@@ -1,0 +1,81 @@
+"""A study's own Brownian increments, for a solver that is not part of snls."""
+
+import numpy as np
+import xarray as xr
+
+from snls.errors import InputError
+from snls.kernels.jit.decorators import with_cache_recovery
+from snls.kernels.jit.pinned import Pinned
+from snls.kernels.normals import draw_pairs
+from snls.kernels.simd.lanes import aligned_zeros
+from snls.kernels.simd.layout import natural_layout
+from snls.kernels.threads.thread_pool import new_crew
+from snls.model.building import equation_of
+from snls.solver.noise_stream import mode_counters, stream_key
+from snls.study import limits
+from snls.study.names import WAVE_NUMBERS
+from snls.study.sources import noises_of, plain_key
+from snls.study.step_sizes import as_multiple, duration, written
+from snls.study.study import Study, cases
+from snls.study.tables import finest_step
+from snls.study.values import blame, whole_number
+
+
+def brownian_increments(
+    study: Study, sample: int, tau: float | str | None = None, *, noise: int = 1, component: int = 1
+) -> xr.DataArray:
+    """The increments δβ_k that drive `sample`, over steps of `tau` (by default the finest).
+
+    The dimensions are (step, k), or (step, kx, ky[, kz]), with the wave numbers in the order of
+    `numpy.fft.fftfreq`; a scalar noise has only `step`. For `field = "complex"` the values are
+    (δβ_k + iδβ'_k)/√2. `noise` and `component` count from 1.
+    """
+    noises = list(noises_of(study).values())
+    with blame("noise"):
+        chosen = noises[(noise := whole_number(noise, 1, len(noises))) - 1]
+    with blame("component"):
+        component = whole_number(component, 1, study.problem.components)
+    stream = noise - 1, component - 1 if chosen.kind == "additive" else 0
+    finest, end = finest_step(study.ensemble), study.ensemble.t_end
+    with blame("sample"):
+        sample = whole_number(sample, 0, limits.SAMPLES)
+    with blame("tau"):
+        step = finest if tau is None else as_multiple(duration(tau), finest)
+        if step % finest or end % step:
+            raise InputError(
+                f"{written(step)} must be a whole multiple of the finest step, {written(finest)}, "
+                f"and divide t_end = {written(end)}"
+            )
+    if not {"problem.points", "noise.field"}.isdisjoint(map(plain_key, study.sweep)):
+        raise InputError("its modes differ between cases; choose one with study.replace", "sweep")
+    grid = equation_of(cases(study)[0]).grid
+    layout = natural_layout(grid.shape)
+    counters, ratio = layout.pack(mode_counters(grid)), int(step / finest)
+
+    def family(number: int) -> np.ndarray:
+        key, total = stream_key(study.ensemble.seed, number, 0, *stream), int(end / finest)
+        sums = np.zeros((total // ratio, layout.slots))
+        pairs = aligned_zeros(max(1, min(total, 2**18 // layout.slots)), 2, layout.slots)
+        for start in range(0, total, 2 * len(pairs)):
+            arguments = counters, key, sample, start // 2, float(finest), pairs
+            with_cache_recovery(draw_pairs, Pinned(new_crew()), *arguments)
+            steps = np.arange(start, min(total, start + 2 * len(pairs))) // ratio
+            firsts = np.flatnonzero(np.diff(steps, prepend=-1))
+            fine = pairs.reshape(-1, layout.slots)[: len(steps)]
+            sums[steps[firsts]] += np.add.reduceat(fine, firsts)
+        return layout.unpack(sums)
+
+    values = family(0)
+    if chosen.field == "complex":
+        values = (values + 1j * family(1)) / np.sqrt(2)
+    names = ("k",) if len(grid.shape) == 1 else WAVE_NUMBERS
+    wave_numbers = {name: k.ravel() for name, k in zip(names, grid.k, strict=False)}
+    increments = xr.DataArray(
+        values,
+        {"step": np.arange(len(values))} | wave_numbers,
+        name="brownian_increment",
+        attrs={"tau": float(step), "sample": sample},
+    )
+    if chosen.field == "scalar":
+        return increments.isel(dict.fromkeys(wave_numbers, 0), drop=True)
+    return increments.isel(dict.fromkeys(wave_numbers, slice(int(grid.dirichlet), None)))

@@ -1,0 +1,211 @@
+"""A study's observables, or its blow-up rule, as a probe for the kernel."""
+
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from snls.kernels.probe import INPUT, STAGE, TIME, Probe
+from snls.kernels.simd.lanes import WIDTH, aligned, aligned_zeros
+from snls.kernels.threads.thread_pool import new_crew
+from snls.kernels.transforms.basis import Basis
+from snls.model.fields.study_fields import coordinates_of
+from snls.model.grid import Grid
+from snls.model.terms import Term
+from snls.solver.compiler.algebra import Operand, Pair, Value
+from snls.solver.compiler.assembler import FIELD, UNIFORM, Assembler
+from snls.solver.compiler.bases import Bases
+from snls.solver.compiler.lowering import lower
+from snls.study.formula.parser import OVER_THE_GRID, Node, scope
+from snls.study.formula.rounding import evaluate_fixed
+from snls.study.names import SPACE
+from snls.study.observables import Shape, Variable, space_of, variables_of
+from snls.study.study import Study
+
+
+class Result(NamedTuple):
+    """Where an observable lies among a probe's results. A complex one alternates its parts."""
+
+    part: slice
+    shape: tuple[int, ...]
+    is_complex: bool
+
+
+def no_probe(basis: Basis) -> Probe:
+    assembler = Assembler(WIDTH)
+    assembler.new(FIELD)
+    none = np.zeros(0, np.int64)
+    rows = np.zeros(0, INPUT), aligned_zeros(0, 2, 0), none, np.zeros(0, STAGE)
+    return Probe(basis, assembler.machine(new_crew()), *rows, aligned_zeros(2, 0), 0, none)
+
+
+class ProbeBuilder:
+    def __init__(self, study: Study, grid: Grid, bases: Bases) -> None:
+        self._study, self._grid, self._bases = study, grid, bases
+        self._variables, self._slots = variables_of(study), bases.periodic.points.slots
+        self._assembler = Assembler(self._slots)
+        self._assembler.new(UNIFORM, TIME + 1)
+        self._scratch = self._assembler.new(FIELD)
+        self._inputs: dict[Variable, tuple[int, ...]] = {}
+        self._tables: dict[str, np.ndarray] = {}
+        self._stages: list[tuple[int, ...]] = []
+        self._reductions: dict[tuple[Node, int], Operand] = {}
+        self._outputs: list[tuple[Operand, int]] = []
+        self._picks: list[np.ndarray] = []
+        # Of each slot in an integral over the points, and in a sum over the modes.
+        self._weights = (
+            self._packed(self._point_weights(), "x"),
+            self._packed(1.0 * grid.inside, "k"),
+        )
+
+    def add(self, formula: Node, shape: Shape) -> Result:
+        grid, start = self._grid, sum(map(len, self._picks))
+        slots = np.zeros((), np.int64)
+        if shape.space == "x":
+            slots = self._bases.periodic.points.slot[tuple(map(slice, grid.shape))]
+        elif shape.space == "k":
+            slots = self._bases.own.modes.slot[np.ix_(*grid.ascending_modes)]
+        count = self._study.problem.components if shape.by_component else 1
+        for component in range(count):
+            value = Pair.of(self._lowered(formula, component))
+            first = self._assembler.new(FIELD, 1 + shape.is_complex)
+            fields = first + np.arange(1 + shape.is_complex)
+            self._outputs += zip(value.parts, fields.tolist(), strict=False)
+            self._picks.append(np.add.outer(slots, fields * self._slots).ravel())
+        sizes = (count,) * shape.by_component + slots.shape
+        return Result(slice(start, sum(map(len, self._picks))), sizes, shape.is_complex)
+
+    def probe(self) -> Probe:
+        grid, bases = self._grid, self._bases
+        program, mirror = self._assembler.program(self._outputs), np.zeros(0, np.int64)
+        if grid.has_walls:
+            numbers = [abs(each) % n for each, n in zip(self._signed(), grid.shape, strict=True)]
+            mirror = bases.periodic.modes.pack(bases.own.modes.slot[np.ix_(*numbers)])
+        return Probe(
+            bases.periodic.basis,
+            self._assembler.machine(bases.crew),
+            np.array(list(self._inputs.values()), INPUT),
+            aligned(np.array(list(self._tables.values())).reshape(-1, 2, self._slots)),
+            mirror,
+            np.array(self._stages, STAGE),
+            aligned(np.stack(self._weights)),
+            program,
+            np.concatenate(self._picks),
+        )
+
+    def _lowered(self, formula: Node, component: int) -> Operand:
+        """Integrals and extremes come first, and then stand for numbers."""
+        space = space_of(formula, self._variables)
+        names: dict[str, Operand] = {}
+        known = scope(self._coordinates(space) | {"kmax": self._grid.kmax}, self._study.parameters)
+
+        def outer(part: Node) -> Node:
+            if part.head not in OVER_THE_GRID or not part.arguments:
+                return Node(part.head, tuple(map(outer, part.arguments)))
+            result = self._reduction(part, component)
+            name = f"@{len(names) + len(known)}"
+            if isinstance(result, Value | Pair):
+                names[name] = result
+            else:  # such as largest(x), which is then compared as other fixed numbers are
+                known[name] = result
+            return Node(name)
+
+        formula = outer(formula)
+        for name in formula.names() & set(self._variables):
+            names[name] = self._variable(self._variables[name], component)
+        if "t" not in self._study.parameters:
+            names["t"] = Value(None, place=(UNIFORM, TIME))
+        term = Term.folded(formula, set(names), lambda part: evaluate_fixed(part, known))
+        for name, values in term.constants.items():
+            values = np.asarray(values)
+            parts = [
+                self._packed(each, space) if each.ndim else np.float64(each)
+                for each in (values.real, values.imag)
+            ]
+            names[name] = Pair(*parts) if np.iscomplexobj(values) else parts[0]
+        with np.errstate(all="ignore"):
+            return lower(term.formula, names)
+
+    def _reduction(self, part: Node, component: int) -> Operand:
+        if (part, component) not in self._reductions:
+            inner = part.arguments[0]
+            value = self._lowered(inner, component)
+            over_modes = space_of(inner, self._variables) == "k"
+            with np.errstate(all="ignore"):
+                parts = value.parts if isinstance(value, Pair) else [value]
+                results = [self._reduced(part.head, each, over_modes) for each in parts]
+            result = Pair(*results) if isinstance(value, Pair) else results[0]
+            self._reductions[part, component] = result
+        return self._reductions[part, component]
+
+    def _reduced(self, kind: str | float, value: Operand, over_modes: bool) -> Operand:
+        """The integral or an extreme of a real operand: at once, unless it needs the solution."""
+        sign, weights = -1.0 if kind == "smallest" else 1.0, self._weights[int(over_modes)]
+        if not isinstance(value, Value):
+            values = np.broadcast_to(value, weights.shape)[weights > 0]
+            if kind == "integral":
+                return np.sum(weights[weights > 0] * values)
+            return sign * np.max(sign * values)
+        program = self._assembler.program([(value * sign, self._scratch)])
+        uniform = self._assembler.new(UNIFORM)
+        self._stages.append((program, self._scratch, over_modes, kind == "integral", uniform))
+        return Value(None, place=(UNIFORM, uniform)) * sign
+
+    def _variable(self, variable: Variable, own: int) -> Any:
+        kind, component = variable
+        if kind == "rho":
+            summed = range(self._study.problem.components) if component is None else [component]
+            return sum(self._variable(Variable("u", each), own).density for each in summed)
+        variable = Variable(kind, own if component is None else component)
+        if variable not in self._inputs:
+            if kind not in self._tables:
+                self._tables[kind] = self._table(kind)
+            table, field = list(self._tables).index(kind), self._assembler.new(FIELD, 2)
+            self._inputs[variable] = (int(variable.component or 0), table, field, kind != "_k")
+        field = self._inputs[variable][2]
+        return Pair(Value(None, place=(FIELD, field)), Value(None, place=(FIELD, field + 1)))
+
+    def _table(self, kind: str) -> np.ndarray:
+        """From the solution's modes to ⟨u, e_k⟩, or to the Fourier modes of u or a derivative."""
+        grid, factors = self._grid, []
+        if kind == "_k":
+            table = 1 / grid.unit_modes
+            return np.stack([self._packed(table.real, "k"), self._packed(table.imag, "k")])
+        for axis, n in enumerate(self._signed()):
+            factor, is_nyquist = np.ones(len(n), complex), 2 * n == -len(n)
+            if grid.dirichlet:
+                factor = np.sign(n) / 2j * ~is_nyquist
+            elif grid.neumann:
+                factor = np.where(n, 0.5, 0.5**0.5) * np.exp(1j * np.pi * n / len(n)) * ~is_nyquist
+            if kind == SPACE[axis]:
+                factor = factor * 1j * grid.convolution_k[axis].ravel() * ~is_nyquist
+            factors.append(factor)
+        return self._bases.periodic.modes.pack(reduce(np.multiply.outer, factors))
+
+    def _signed(self) -> list[np.ndarray]:
+        return [np.rint(n * np.fft.fftfreq(n)).astype(int) for n in self._grid.convolution_shape]
+
+    def _coordinates(self, space: str) -> dict[str, np.ndarray]:
+        grid = self._grid
+        if space == "k":
+            return coordinates_of("noise.gamma", grid)
+        axes = []
+        for x, start, length in zip(grid.x, grid.starts, grid.lengths, strict=True):
+            beyond = np.full(x.size * grid.has_walls, start + length)
+            axes.append(np.concatenate([x.ravel(), beyond]))
+        return dict(zip(SPACE, np.ix_(*axes), strict=False))
+
+    def _point_weights(self) -> np.ndarray:
+        """Dirichlet walls hold points, which count half."""
+        grid, factors = self._grid, []
+        for n, count in zip(grid.shape, grid.convolution_shape, strict=True):
+            factors.append(1.0 * (np.arange(count) < n))
+            if grid.dirichlet:
+                factors[-1][[0, n]] = 0.5
+        return grid.dx * reduce(np.multiply.outer, factors)
+
+    def _packed(self, values: np.ndarray, space: str) -> np.ndarray:
+        layout = self._bases.own.modes if space == "k" else self._bases.periodic.points
+        packed = np.zeros(self._slots)
+        packed[layout.slot] = values
+        return packed

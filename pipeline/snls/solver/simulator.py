@@ -1,0 +1,227 @@
+"""Samples in, arrays out."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from snls.kernels.advance import Batch
+from snls.kernels.measuring import ENDINGS, MARK
+from snls.kernels.simd.lanes import aligned_zeros
+from snls.kernels.simd.layout import Layout
+from snls.model.building import equation_of
+from snls.model.moment_tree import runs_of
+from snls.model.refinement import finer_equation
+from snls.solver.averaging import add_batch
+from snls.solver.compiler.system import Compiled
+from snls.solver.stepping import Arrays, Stepping
+from snls.solver.tracks import has_finer_reference, rough_seconds, tracks_of
+from snls.solver.variables import averaged_variables, sample_variables
+from snls.study import limits
+from snls.study.saved_times import saved_steps, times
+from snls.study.study import Study, cases, reference_points
+from snls.study.tables import saved_by_python
+
+# Paths go to the kernel in batches of about this size, which spreads Python's cost per call.
+_BATCH_BYTES = 2**22
+# How far a reference on a finer grid runs ahead, for each path.
+_TRAIL_BYTES = 2**18
+_PAUSE_SECONDS = 0.2
+
+# Gets the share of the work that is done, and a function that gives the state to resume from.
+Watch = Callable[[float, Callable[[], Arrays]], None]
+
+
+class Simulator:
+    """Every variable of `sample_variables` for consecutive samples. One thread at a time."""
+
+    def __init__(self, study: Study, threads: int = 1, wall_clock: bool = False) -> None:
+        """On a large grid, up to `threads` share the work of each path.
+
+        `seconds` is processor time, or with `wall_clock` the time that passes.
+        """
+        self._simulator_of = partial(CaseSimulator, threads=threads, wall_clock=wall_clock)
+        self._variables, self._averaged = sample_variables(study), averaged_variables(study)
+        self._cases = cases(study)
+        self._sweep_shape = tuple(map(len, study.sweep.values()))
+        # The tables of a whole sweep could fill the memory, so those are built as needed.
+        self._only = None if study.sweep else self._simulator_of(study)
+
+    def __call__(
+        self,
+        samples: range,
+        watch: Watch | None = None,
+        resume: Arrays | None = None,
+        size: int = limits.SAMPLES,
+    ) -> Arrays:
+        """`watch` is called a few times a second. `resume` is a state that it was offered.
+
+        Averaged variables come as `averaging.nodes_in` reads them, over the samples below `size`.
+        """
+        nodes = list(runs_of(samples.start, min(samples.stop, size)))
+        results = {
+            name: np.zeros(variable.shape(len(samples)), variable.dtype)
+            for name, variable in self._variables.items()
+        }
+        first_case, start, stop = map(int, resume["place"]) if resume else (0, 0, 0)
+        results |= _within("result", resume or {})
+        for number in range(first_case, len(self._cases)):
+            case = self._only or self._simulator_of(self._cases[number])
+            index: tuple[Any, ...] = np.unravel_index(number, self._sweep_shape)
+            while start < len(samples):
+                # A batch that is resumed keeps its size, which depends on the kind of processor.
+                part = slice(start, stop if resume else start + case.batch_size)
+                paths = case.start(samples[part], resume)
+                for share in case.advance(paths):
+                    if watch:
+                        whole = number + (start + share * len(paths.samples)) / len(samples)
+                        state = partial(
+                            _state, (number, part.start, part.stop), results, case, paths
+                        )
+                        watch(whole / len(self._cases), state)
+                batch, resume, start = case.results(paths), None, part.stop
+                for name, variable in self._variables.items():
+                    between = [slice(None)] * (variable.sample_axis - len(index))
+                    results[name][(*index, *between, part)] = batch[name]
+                add_batch(results, self._averaged, index, batch, samples[part], nodes)
+            start = 0
+        return results
+
+
+@dataclass
+class Paths:
+    """Some consecutive samples on their way. Lists go by grid."""
+
+    samples: range
+    batches: list[Batch]
+    observed: list[Arrays]
+    paused_at: int = -1  # in finest steps
+
+
+def _state(place: tuple[int, ...], results: Arrays, case: "CaseSimulator", paths: Paths) -> Arrays:
+    """`place` is the case's number and the bounds of the batch. Any processor can resume it."""
+    state = {"place": np.array(place), "paused_at": np.array(paths.paused_at)}
+    groups = {"result": results}
+    for grid, batch in enumerate(paths.batches):
+        arrays = batch._asdict()
+        for name, layout in case.layouts(grid, batch).items():
+            arrays[name] = layout.unpack(arrays[name])
+        groups |= {f"batch{grid}": arrays, f"observed{grid}": paths.observed[grid]}
+    for group, arrays in groups.items():
+        state |= {f"{group}.{name}": values for name, values in arrays.items()}
+    return state
+
+
+def _within(group: str, state: Arrays) -> Arrays:
+    names = (name for name in state if name.startswith(f"{group}."))
+    return {name.partition(".")[2]: state[name] for name in names}
+
+
+class CaseSimulator:
+    """One study without a sweep."""
+
+    def __init__(self, study: Study, threads: int = 1, wall_clock: bool = False) -> None:
+        self._ensemble = study.ensemble
+        self._saved = saved_steps(study.ensemble, study.output)
+        self._step_seconds = rough_seconds(study) / self._saved[-1]
+        tracks, self._indices, self._references = tracks_of(study.ensemble)
+        apart = len(set(self._references)) if has_finer_reference(study) else 0
+        compiled = partial(Compiled, study, threads=threads, wall_clock=wall_clock)
+        systems = [compiled(equation_of(study), tracks[apart:])]
+        if apart:
+            finer = finer_equation(study, reference_points(study))
+            systems.insert(0, compiled(finer, tracks[:apart], systems[0]))
+        # The reference's grid comes first, as its tracks do.
+        saved = [item for item in saved_by_python(study.output) if item != "mass_integral"]
+        self.grids = [Stepping(system, saved) for system in systems]
+        self._observables = self.grids[0].observables  # those that Python evaluates
+        one_state = study.problem.components * systems[-1].modes.slot.size
+        self._trail_rows = max(1, _TRAIL_BYTES // (16 * max(apart, 1) * one_state))
+        one_path = sum(array.nbytes for batch in self._start(range(1)) for array in batch)
+        self.batch_size = max(1, _BATCH_BYTES // one_path)
+
+    def start(self, samples: range, resume: Arrays | None = None) -> Paths:
+        paths = Paths(samples, self._start(samples), [{} for _ in self.grids])
+        if resume:
+            paths.paused_at = int(resume["paused_at"])
+            for grid, batch in enumerate(paths.batches):
+                paths.observed[grid] = _within(f"observed{grid}", resume)
+                arrays = _within(f"batch{grid}", resume)
+                for name, layout in self.layouts(grid, batch).items():
+                    arrays[name] = layout.pack(arrays[name])
+                for name, values in arrays.items():
+                    getattr(batch, name)[...] = values
+        return paths
+
+    def layouts(self, grid: int, batch: Batch) -> dict[str, Layout]:
+        """Of the arrays in a batch whose order depends on the width of the processor's vectors."""
+        own, coarse = self.grids[grid].compiled.modes, self.grids[-1].compiled.modes
+        layouts = {"modes": own, "pairs": own, "sums": own, "trail": coarse}
+        if batch.integrals.shape[-1]:  # only an exact convolution has them
+            layouts["integrals"] = own
+        return layouts
+
+    def advance(self, paths: Paths, until: int | None = None) -> Iterator[float]:
+        """Yields the share that is done, at each pause. `until` is a finest step to stop after."""
+        end = int(self._saved[-1]) if until is None else until
+        for stop in self._pauses(paths, end):
+            start, saved = max(paths.paused_at, 0), int(np.searchsorted(self._saved, stop))
+            is_saved = saved < len(self._saved) and self._saved[saved] == stop
+            for grid, batch, series in zip(self.grids, paths.batches, paths.observed, strict=True):
+                grid.advance(batch, paths.samples[0], start, stop)
+                if self._observables and is_saved:
+                    grid.observe(batch, saved, series)
+            paths.paused_at = stop
+            yield stop / (end + 1)
+
+    def results(self, paths: Paths) -> Arrays:
+        return self._by_scheme(list(map(self._by_track, self.grids, paths.batches, paths.observed)))
+
+    def _start(self, samples: range) -> list[Batch]:
+        batches = [grid.start(samples) for grid in self.grids]
+        if len(batches) == 1:
+            return batches
+        rows = (*batches[0].tallies.shape, self._trail_rows)
+        trail = aligned_zeros(*rows, *batches[1].modes.shape[2:])
+        marks = np.full(rows, -1, MARK)
+        return [batch._replace(trail=trail, marks=marks) for batch in batches]
+
+    def _pauses(self, paths: Paths, end: int) -> Iterator[int]:
+        """The finest steps to come at which Python has work to do, and one past the last."""
+        intervals = [ratio for grid in self.grids for ratio in grid.in_python.values()]
+        if stride := self.grids[0].compiled.system.gauges.stride:
+            intervals.append(stride * self._trail_rows)
+        intervals.append(math.ceil(_PAUSE_SECONDS / self._step_seconds / len(paths.samples)))
+        after = max(paths.paused_at, 0)
+        needs = [range(after - after % each + each, end + 1, each) for each in intervals]
+        observed = self._saved[self._saved <= end].tolist() if self._observables else []
+        merged = heapq.merge(*needs, observed, [end + 1])
+        return (step for step, _ in itertools.groupby(merged) if step > paths.paused_at)
+
+    def _by_track(self, grid: Stepping, batch: Batch, observed: Arrays) -> Arrays:
+        series = {name: batch.snapshots[name] for name in batch.snapshots.dtype.names or ()}
+        series |= grid.formulas(batch)
+        for name in ENDINGS:
+            series[name.replace("_step", "_time")] = times(self._ensemble, batch.tallies[name])
+        return (
+            series
+            | {"seconds": batch.tallies["seconds"], "component_mass": batch.component_masses}
+            | observed
+        )
+
+    def _by_scheme(self, by_grid: list[Arrays]) -> Arrays:
+        """From (path, track, …) to (scheme, tau, path, …), and the references' likewise."""
+        of_references, own = by_grid[0], by_grid[-1]
+        apart = of_references["mass"].shape[1] if len(by_grid) > 1 else 0
+        arrays = {"initial_mass": own["mass"][:, 0, 0]}
+        for name, values in own.items():
+            arrays[name] = values.swapaxes(0, 1)[np.array(self._indices) - apart]
+            if self._references and name in of_references and f"reference_{name}" not in own:
+                by_track = of_references[name].swapaxes(0, 1)
+                arrays[f"reference_{name}"] = by_track[self._references]
+        return arrays

@@ -1,0 +1,86 @@
+"""How far one step of a scheme is from preserving the form ∫ dp ∧ dq dx, where u = p + iq."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from snls.errors import InputError, warn
+from snls.model.building import equation_of
+from snls.model.invariants import why_not_symplectic
+from snls.solver.simulator import CaseSimulator
+from snls.solver.user_calls import check_extensions
+from snls.study.study import Study
+from snls.study.tables import Ensemble, Noise, Problem
+from snls.study.user_code.declarations import Scheme, StepScheme
+
+_MOST_POINTS = 1024  # the Jacobian is dense
+
+
+class Defect(NamedTuple):
+    """‖JᵀΩJ − Ω‖₂, and how much of it the numerical differentiation could account for."""
+
+    defect: float
+    noise_level: float
+
+    @property
+    def symplectic(self) -> bool:
+        return self.defect <= 10 * self.noise_level < np.inf
+
+    def __float__(self) -> float:
+        return self.defect
+
+
+def symplectic_defect(
+    study: Study | Problem, scheme: str | Scheme | StepScheme, tau: Any = None, sample: int = 0
+) -> Defect:
+    """The defect of the Jacobian J of the first step of `sample`, taken on the compiled kernel.
+
+    `tau` is by default the study's largest step. A bare `Problem` has no noise, and needs `tau`.
+    """
+    if isinstance(study, Problem):
+        if tau is None:
+            raise InputError("is required with a bare Problem", "tau")
+        one_step = Ensemble(t_end=tau, taus=tau, samples=1)
+        study = Study(problem=study, noise=Noise(alpha=0), ensemble=one_step)
+    if study.sweep:
+        raise InputError("choose one case with study.replace", "sweep")
+    tau = study.ensemble.taus[0] if tau is None else tau
+    ensemble = {"t_end": tau, "taus": tau, "schemes": [scheme], "samples": 1}
+    ensemble["seed"] = study.ensemble.seed
+    study = study.replace(
+        {"ensemble": ensemble, "observables": None, "output": None, "reductions": None}
+    )
+    if np.prod(study.problem.points) * study.problem.components > _MOST_POINTS:
+        raise InputError(f"the limit for a Jacobian is {_MOST_POINTS} points", "problem.points")
+    equation = equation_of(study)
+    check_extensions(study, equation)
+    if reason := why_not_symplectic(equation):
+        warn(f"the equation's own flow need not be symplectic, as {reason}")
+    simulator, grid = CaseSimulator(study).grids[0], equation.grid
+    kept, initial = equation.kept, equation.initial(sample)
+    count = int(kept.sum())
+
+    def step(offset: np.ndarray) -> np.ndarray:
+        """In the modes that the projector keeps, scaled so that they are as large as values."""
+        modes, scale = grid.to_modes(initial), np.sqrt(grid.dx / grid.basis_mass)
+        modes[kept] += scale * (offset[:count] + 1j * offset[count:])
+        state = simulator.compiled.initial_state(grid.to_values(modes)[None])
+        batch = simulator.compiled.new_batch(state, 1)
+        simulator.advance(batch, sample, 0, 1)
+        if batch.tallies["mass"][0, 0] == np.inf:
+            raise InputError("the step blows up or does not converge; take a smaller one", "tau")
+        after = simulator.compiled.modes.unpack_complex(batch.modes[0, 0])[kept] / scale
+        return np.concatenate([after.real, after.imag])
+
+    def pulled_back(width: float) -> np.ndarray:
+        """JᵀΩJ, with J by central differences of fourth order."""
+        offsets = width * np.eye(2 * count)
+        columns = [8 * (step(h) - step(-h)) - step(2 * h) + step(-2 * h) for h in offsets]
+        transposed = np.array(columns) / (12 * width)
+        return transposed @ form @ transposed.T
+
+    form = np.kron([[0, 1], [-1, 0]], np.eye(count))
+    width = 1e-4 * (float(np.abs(initial).max()) or 1.0)
+    fine, coarse = pulled_back(width), pulled_back(1.7 * width)
+    noise_level = max(np.linalg.norm(fine - coarse, 2), np.finfo(float).eps * count)
+    return Defect(float(np.linalg.norm(fine - form, 2)), float(noise_level))

@@ -1,0 +1,97 @@
+"""The schemes and step sizes that run along each path, and what they cost."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+from snls.model.fields.checked_values import has_random_initial
+from snls.model.schemes import resolve
+from snls.solver.formula_cost import formula_work, work_seconds
+from snls.study.saved_times import saved_steps
+from snls.study.sources import noises_of
+from snls.study.study import Study, reference_points
+from snls.study.tables import Ensemble
+from snls.study.user_code.declarations import Scheme, StepScheme
+
+_RANDOM_START_SECONDS = 2e-4
+_SETUP_SECONDS, _SETUP_POINT_SECONDS = 6e-3, 3e-7
+
+
+class Track(NamedTuple):
+    """One scheme at one step size. The fields after those are indices into the list of tracks."""
+
+    scheme: Scheme | StepScheme
+    tau: Fraction
+    reference: int | None = None
+
+
+def tracks_of(ensemble: Ensemble) -> tuple[list[Track], list[list[int]], list[int]]:
+    """All tracks, finest first; their indices by (scheme, tau); each scheme's reference's."""
+    schemes = list(map(resolve, ensemble.schemes))
+    tracks, references = [], []
+    if (reference := ensemble.reference) and reference.scheme == "same":
+        tracks = [Track(scheme, reference.tau) for scheme in schemes]
+        references = list(range(len(schemes)))
+    elif reference:
+        tracks, references = [Track(resolve(reference.scheme), reference.tau)], [0] * len(schemes)
+    indices: list[list[int]] = [[] for _ in schemes]
+    for tau in reversed(ensemble.taus):
+        for row, scheme in enumerate(schemes):
+            indices[row].insert(0, len(tracks))
+            tracks.append(Track(scheme, tau, references[row] if references else None))
+    return tracks, indices, references
+
+
+def has_finer_reference(study: Study) -> bool:
+    return reference_points(study) != study.problem.points
+
+
+def transform_points(study: Study) -> list[int]:
+    """The size of each track's FFTs together."""
+    tracks, _, references = tracks_of(study.ensemble)
+    return [
+        study.problem.components * math.prod(_transform_shape(study, index in references))
+        for index in range(len(tracks))
+    ]
+
+
+def rough_seconds(study: Study) -> float:
+    """For one sample on one core, to within a few times. It sizes blocks, without a trial run."""
+    times, work = len(saved_steps(study.ensemble, study.output)), formula_work(study)
+    saved = times * (len(study.output.save) + len(study.observables) / 8)
+    tracks, _, references = tracks_of(study.ensemble)
+    fields = study.problem.components * (
+        1 + (len(noises_of(study)) - 1 + 2 * bool(study.ensemble.blowup)) / 4
+    )
+    seconds = _RANDOM_START_SECONDS * has_random_initial(study)
+    for index, (scheme, tau, _) in enumerate(tracks):
+        shape = _transform_shape(study, of_reference=index in references)
+        transforms = 3 if any(map(_has_large_factor, shape)) else 1
+        per_step = 2e-7 + 4e-9 * math.prod(shape) * fields * transforms
+        points = math.prod(reference_points(study) if index in references else study.problem.points)
+        terms = work_seconds(work.step, points)
+        if isinstance(scheme, StepScheme):
+            terms *= 8
+            per_step = 3e-5 + 8 * per_step  # in NumPy
+        effort = 8 if isinstance(scheme, Scheme) and scheme.implicit else 1
+        steps = float(study.ensemble.t_end / tau)
+        # Starting and ending a path costs about as much as a few steps.
+        seconds += per_step * (effort * steps + 4 * saved + 4)
+        seconds += effort * steps * terms
+        seconds += work_seconds(steps * work.rule + times * work.saved_time, points)
+    return seconds
+
+
+def setup_seconds(study: Study) -> float:
+    """To evaluate the fields of a study without a sweep, and build the kernel's tables."""
+    return _SETUP_SECONDS + _SETUP_POINT_SECONDS * sum(transform_points(study))
+
+
+def _transform_shape(study: Study, of_reference: bool) -> list[int]:
+    points = reference_points(study) if of_reference else study.problem.points
+    return [size if study.problem.boundary == "periodic" else 2 * size for size in points]
+
+
+def _has_large_factor(size: int) -> bool:
+    """Whether its transform takes a convolution."""
+    return size // math.gcd(size, math.factorial(61)) > 1

@@ -1,0 +1,87 @@
+"""Calls into a user's own step or observable, with the shape of its answer checked."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from snls.errors import InputError
+from snls.model.equation import Equation
+from snls.model.observables import Context, by_noise
+from snls.model.schemes import BUILT_IN, multipliers, resolve
+from snls.solver.tracks import tracks_of
+from snls.study.study import Study
+from snls.study.user_code.declarations import Observable, StepScheme
+from snls.study.values import blame
+
+
+def take_step(
+    scheme: StepScheme,
+    equation: Equation,
+    u: np.ndarray,
+    increments: list[np.ndarray],
+    context: Context,
+) -> np.ndarray:
+    u, dW = equation.for_users(u), by_noise(list(map(equation.for_users, increments)))
+    stepped = _call(scheme.name, scheme.step, (u, dW, context), u.shape)
+    return equation.from_users(stepped.astype(complex))
+
+
+def observe(observable: Observable, u: np.ndarray, context: Context) -> np.ndarray:
+    values = _call(observable.name, observable.measure, (u, context), u.shape[:1])
+    if np.iscomplexobj(values):
+        raise InputError(f"{observable.name} must be real; save its two parts as two observables")
+    return values.astype(float)
+
+
+def check_extensions(study: Study, equation: Equation) -> None:
+    """Try each scheme and observable once, so that a fault shows before any work."""
+    u = np.stack([equation.initial()] * 2)
+    tracks, _, references = tracks_of(study.ensemble)
+    for index, (scheme, tau, _) in enumerate(tracks):
+        is_own = index in references and scheme not in map(resolve, study.ensemble.schemes)
+        with blame("ensemble.reference.scheme" if is_own else "ensemble.schemes"):
+            if isinstance(scheme, StepScheme):
+                silence = [0 * u for _ in equation.noises]
+                take_step(scheme, equation, u.copy(), silence, Context(equation, float(tau), 0.0))
+                continue
+            if scheme.exact_noise and (obstacle := _against_exact_noise(equation)):
+                others = ", ".join(name for name, each in BUILT_IN.items() if not each.exact_noise)
+                raise InputError(f"{scheme.name} is not supported with {obstacle}; use {others}")
+            for symbol in equation.symbol:
+                multipliers(scheme, float(tau) * symbol)
+    with blame("output.save"):
+        for item in study.output.save:
+            if isinstance(item, Observable):
+                context = Context(equation, float(study.ensemble.taus[0]), 0.0)
+                observe(item, equation.for_users(u.copy()), context)
+
+
+def _against_exact_noise(equation: Equation) -> str:
+    """What keeps the stochastic convolution from being one known Gaussian for each mode."""
+    for noise in (each for each in equation.noises if each.is_on):
+        if noise.kind != "additive":
+            return f"{noise.kind} noise"
+        for index, (wiener, symbol) in enumerate(zip(noise.wieners, equation.symbol, strict=True)):
+            if wiener.field == "scalar" or noise.envelopes[index]:
+                return "an envelope" if noise.envelopes[index] else "a scalar noise between walls"
+            is_mirrored = wiener.field == "real" and not equation.grid.has_walls
+            if is_mirrored and not np.allclose(wiener.mirrored(symbol), symbol, 1e-13, 0):
+                return 'field = "real" and a linear part that differs between k and −k'
+    return ""
+
+
+def _call(
+    name: str, function: Callable[..., Any], arguments: tuple[Any, ...], shape: tuple[int, ...]
+) -> np.ndarray:
+    try:
+        with np.errstate(all="ignore"):
+            values = np.asarray(function(*arguments))
+    except Exception as error:
+        raise InputError(f"{name} raised {type(error).__name__}: {error}") from error
+    if values.shape != shape or values.dtype.kind not in "biufc":
+        raise InputError(
+            f"{name} must return numbers of shape {shape} for u of shape {arguments[0].shape}, "
+            f"not {values.dtype} of shape {values.shape}"
+        )
+    return values

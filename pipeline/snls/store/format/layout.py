@@ -1,0 +1,145 @@
+"""Which arrays a study's store has, and the values of those that are known from the start."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from snls.model.building import equation_of
+from snls.model.equation import Equation
+from snls.model.invariants import lipschitz_constant, mass_rates, noise_trace
+from snls.solver.variables import averaged_variables, sample_variables, spectrum_sizes
+from snls.store.format.arrays import Array
+from snls.study.names import SPACE, WAVE_NUMBERS
+from snls.study.saved_times import saved_steps, times
+from snls.study.sources import field_name, home
+from snls.study.study import Study, cases
+from snls.study.sweeps import coordinate, dimensions
+from snls.study.tables import name_of
+from snls.study.user_code.declarations import StepScheme
+
+Fixed = Iterator[tuple[Array, np.ndarray]]
+
+_NUMBERS_PER_CHUNK = 2048
+_CONSTANTS = {
+    "initial_mass": "mass of the initial value",
+    "trace_q": "Tr Q, the sum of |gamma_k|^2",
+    "mass_input_rate": "g in the trace formula dM/dt = g - d M",
+    "mass_decay_rate": "d in the trace formula dM/dt = g - d M",
+    "lipschitz_constant": "K_F = 1.5 max|kernel|; inf with a local term",
+}
+
+
+def done_array(block: int, samples: int) -> Array:
+    long_name = "true once all of the sample's values are written"
+    return Array("done", ("sample",), (samples,), (block,), "bool", long_name)
+
+
+def sample_array(samples: int) -> Array:
+    return Array("sample", ("sample",), (samples,), (_NUMBERS_PER_CHUNK,), "int64", "sample number")
+
+
+def sample_numbers(array: Array) -> Iterator[dict[str, bytes]]:
+    """Chunks of the coordinate. Each is full, so a larger store never has to rewrite one."""
+    for index, start in enumerate(range(0, array.shape[0], _NUMBERS_PER_CHUNK)):
+        yield array.encode(start + np.arange(_NUMBERS_PER_CHUNK), index)
+
+
+def result_arrays(study: Study, block: int, samples: int, version: int) -> list[Array]:
+    """What a task writes, before `done`."""
+    arrays = []
+    for name, variable in sample_variables(study, earliest=version == 1).items():
+        chunks = list(variable.shape(block))
+        if {"x", "k", "kx"} & set(variable.sizes):  # too large to read for every scheme at once
+            chunks[: variable.sample_axis] = [1] * variable.sample_axis
+        shape, dimensions = variable.shape(samples), tuple(variable.sizes)
+        arrays.append(
+            Array(name, dimensions, shape, tuple(chunks), variable.dtype, variable.long_name)
+        )
+    return arrays
+
+
+def field_path(name: str, case: int | None) -> str:
+    """Where a field or its coordinate is kept. With a sweep, each case has a group."""
+    return f"fields/{name}" if case is None else f"fields/{case}/{name}"
+
+
+def fixed_arrays(study: Study, version: int) -> Fixed:
+    """Coordinates, constants and fields, one at a time since fields can be large."""
+    ensemble, variables = study.ensemble, sample_variables(study)
+    yield _coordinate("scheme", list(map(name_of, ensemble.schemes)), "scheme")
+    yield _coordinate("tau", list(map(float, ensemble.taus)), "step size")
+    yield _coordinate("time", times(ensemble, saved_steps(ensemble, study.output)), "time")
+    swept = tuple(dimensions(study.sweep))
+    for name, (key, values) in zip(swept, study.sweep.items(), strict=True):
+        yield _coordinate(name, coordinate(values), key)
+    if (count := study.problem.components) > 1:
+        yield _coordinate("component", 1 + np.arange(count), "component")
+    if version > 1 and "obeys_equation" not in {*variables, *swept}:
+        obeys = np.array([not isinstance(scheme, StepScheme) for scheme in ensemble.schemes], float)
+        long_name = "1 if the scheme is known to solve the study's equation; 0 for a StepScheme"
+        yield _whole("obeys_equation", ("scheme",), obeys, long_name)
+
+    constants = []
+    for case, described in enumerate(cases(study)):
+        equation = equation_of(described)
+        constants.append(_constants(equation))
+        yield from _fields(equation, case if study.sweep else None)
+    grid, kept = equation.grid, (variables | averaged_variables(study)).values()
+    used = {name for variable in kept for name in variable.sizes}
+    for name, x in zip(SPACE, grid.x, strict=False):
+        if name in used:
+            yield _coordinate(name, x.ravel(), "position")
+    for name, k, order in zip(
+        spectrum_sizes(study, list(grid.shape)), grid.k, grid.ascending_modes, strict=True
+    ):
+        if name in used:
+            yield _coordinate(name, k.ravel()[order], "wave number")
+    if "axis" in used:
+        yield _coordinate("axis", SPACE[: len(equation.grid.shape)], "component")
+
+    shape = tuple(map(len, study.sweep.values()))
+    for (name, long_name), column in zip(_CONSTANTS.items(), np.transpose(constants), strict=True):
+        if name not in variables:
+            yield _whole(name, swept, column.reshape(shape), long_name)
+
+
+def _constants(equation: Equation) -> list[float]:
+    initial_mass = float(equation.mass(equation.initial()))
+    return [
+        initial_mass,
+        noise_trace(equation),
+        *mass_rates(equation),
+        lipschitz_constant(equation),
+    ]
+
+
+def _fields(equation: Equation, case: int | None) -> Fixed:
+    grid = equation.grid
+    coordinates = {
+        "position": dict(zip(SPACE, grid.x, strict=False)),
+        "displacement": dict(zip(("dx", "dy", "dz"), grid.displacements, strict=False)),
+        "wave number": dict(zip(WAVE_NUMBERS, grid.k, strict=False)),
+    }
+    if any(key.startswith("problem.kernel_k") for key in equation.fields):
+        names = "qx", "qy", "qz"
+        coordinates[home("problem.kernel_k")] = dict(zip(names, grid.convolution_k, strict=False))
+    for kind, axes in coordinates.items():
+        for name, values in axes.items():
+            yield _whole(field_path(name, case), (name,), values.ravel(), kind)
+    for key, values in equation.fields.items():
+        if not key.startswith(("problem.local", "problem.forcing")):
+            values = values + 0j if key.startswith("problem.initial") else values
+            yield _whole(
+                field_path(field_name(key), case), tuple(coordinates[home(key)]), values, key
+            )
+
+
+def _coordinate(name: str, values: object, long_name: str) -> tuple[Array, np.ndarray]:
+    return _whole(name, (name,), np.asarray(values), long_name)
+
+
+def _whole(
+    path: str, dimensions: tuple[str, ...], values: np.ndarray, long_name: str
+) -> tuple[Array, np.ndarray]:
+    dtype = {"U": "string", "i": "int64", "c": "complex128"}.get(values.dtype.kind, "float64")
+    return Array(path, dimensions, values.shape, values.shape, dtype, long_name), values

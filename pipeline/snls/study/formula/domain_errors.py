@@ -1,0 +1,43 @@
+"""Why a formula has no finite value at a point."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from snls.study.formula.parser import Node, evaluate
+
+
+class Fault(NamedTuple):
+    reason: str
+    vanishing: Node | None = None  # at a pole, or at 0/0: the part that is zero
+
+
+def find_fault(formula: Node, value_of: Callable[[Node], Any]) -> Fault:
+    """The innermost operation that fails. `value_of` gives any part's value at that point."""
+    head, parts = formula
+    if head == "where" and parts:
+        condition = value_of(parts[0])
+        parts = (parts[0], parts[1] if condition != 0 else parts[2])
+    values = [value_of(part) for part in parts]
+    for part, value in zip(parts, values, strict=True):
+        if not np.isfinite(value):
+            return find_fault(part, value_of)
+    if head == "/" and values[1] == 0:
+        return Fault("it divides by zero", parts[1])
+    if head == "^" and values[0] == 0:
+        return Fault("it takes a negative power of zero", parts[0])
+    if head == "log" and values[0] == 0:
+        return Fault("it takes the log of zero", parts[0])
+    if head == "tan":
+        return Fault("tan has a pole", Node("cos", parts))
+    if head in ("sqrt", "log", "asin", "acos"):
+        return Fault(f"{head}({values[0]:.6g}) is outside the domain of {head}")
+    if head == "^" and np.isrealobj(values[0]) and np.isnan(value_of(formula)):
+        return Fault(f"({values[0]:.6g})^{values[1]:.6g} is outside the domain of a real power")
+    return Fault("it overflows")
+
+
+def fault_at(formula: Node, values: Mapping[str, Any]) -> Fault:
+    """For one number for each name."""
+    return find_fault(formula, lambda part: evaluate(part, values))

@@ -1,0 +1,320 @@
+"""Formulas: parsed into a tree of allowed names and operations, and never given to `eval`."""
+
+import ast
+import math
+import re
+import warnings
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from snls.errors import InputError
+from snls.study import limits, suggestions
+from snls.study.formula.unknown_names import if_constant, is_variable, unknown_name
+from snls.study.text import plain_maths, shortened
+
+
+class Node(NamedTuple):
+    """An operation on nodes, or a leaf: a number, or a name."""
+
+    head: str | float
+    arguments: tuple["Node", ...] = ()
+
+    def walk(self) -> Iterator["Node"]:
+        """Every part, each before its arguments."""
+        pending = [self]
+        while pending:
+            yield (part := pending.pop())
+            pending += reversed(part.arguments)
+
+    def names(self) -> set[str]:
+        """The variables that it uses, and the random functions that it calls."""
+        return {
+            node.head
+            for node in self.walk()
+            if isinstance(node.head, str)
+            and node.head not in (OPERATIONS if node.arguments else CONSTANTS)
+        }
+
+
+def _sinc(x: Any) -> Any:
+    return np.where(x == 0, 1.0, np.sin(x) / x)[()]
+
+
+def _where(condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """A condition that is undefined chooses neither."""
+    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, chosen, otherwise))[()]
+
+
+CONSTANTS: dict[str, complex] = {"pi": math.pi, "e": math.e, "i": 1j}
+RANDOM_FUNCTIONS = ("normal", "uniform", "white")
+# In observables only.
+OVER_THE_GRID = ("integral", "largest", "smallest")
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "abs": np.abs,
+    "acos": np.arccos,
+    "asin": np.arcsin,
+    "atan": np.arctan,
+    "atan2": np.arctan2,
+    "conj": np.conj,
+    "cos": np.cos,
+    "cosh": np.cosh,
+    "exp": np.exp,
+    "imag": np.imag,
+    "log": np.log,
+    "max": np.maximum,
+    "min": np.minimum,
+    "real": np.real,
+    "sech": lambda x: 1 / np.cosh(x),
+    "sign": np.sign,
+    "sin": np.sin,
+    "sinc": _sinc,
+    "sinh": np.sinh,
+    "sqrt": np.sqrt,
+    "tan": np.tan,
+    "tanh": np.tanh,
+    "where": _where,
+}
+_ARGUMENT_COUNTS = {"atan2": 2, "max": 2, "min": 2, "where": 3}
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_ONLY_REAL = ("<", "<=", ">", ">=", "atan2", "max", "min")
+
+# No parameter may have one of these names. The list never grows: any newer name is free for a
+# parameter, which then hides it (see `scope`), so that a study keeps its meaning.
+RESERVED = (
+    *("x", "y", "z", "k", "kx", "ky", "kz", "rho", "pi", "e", "i", "normal", "uniform", "white"),
+    *("abs", "acos", "asin", "atan", "atan2", "conj", "cos", "cosh", "exp", "imag", "log", "max"),
+    *("min", "real", "sech", "sign", "sin", "sinh", "sqrt", "tan", "tanh"),
+)
+
+
+def _comparison(test: np.ufunc) -> Callable[..., Any]:
+    return lambda left, right: 1.0 * test(left, right)
+
+
+OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "<": _comparison(np.less),
+    "<=": _comparison(np.less_equal),
+    ">": _comparison(np.greater),
+    ">=": _comparison(np.greater_equal),
+    "==": _comparison(np.equal),
+    "!=": _comparison(np.not_equal),
+}
+_SYMBOLS: dict[type, str] = {
+    ast.Add: "+",
+    ast.Sub: "-",
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.Pow: "^",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
+}
+_LONGEST_SUGGESTION = 300
+
+
+def parse(text: str) -> Node:
+    try:
+        return _read(text)
+    except InputError as error:
+        raise _with_suggestion(error, text, None) from None
+
+
+def is_readable(text: str) -> bool:
+    try:
+        _read(text)
+    except InputError:
+        return False
+    return True
+
+
+def check_formula(
+    text: str, allowed: Collection[str], *, real: bool = True, takes_parameters: bool = True
+) -> None:
+    """Refuse what can't be read or uses other names. Any formula that it suggests passes."""
+    try:
+        check_names(_read(text), allowed, takes_parameters)
+    except InputError as error:
+        raise _with_suggestion(error, text, allowed, real, takes_parameters) from None
+
+
+def check_names(formula: Node, allowed: Iterable[str], takes_parameters: bool = True) -> None:
+    allowed = list(allowed)
+    for head, parts in formula.walk():
+        if head in OVER_THE_GRID and parts and not set(OVER_THE_GRID) <= set(allowed):
+            raise InputError(f"{head}(…) is for [observables] and ensemble.blowup only")
+        if (
+            head in OVER_THE_GRID
+            and not parts
+            and allowed.count(head) == 1
+            and set(OVER_THE_GRID) <= set(allowed)
+        ):
+            raise _needs_brackets(str(head))
+    for name in sorted(formula.names() - set(allowed)):
+        if name in RANDOM_FUNCTIONS:
+            raise InputError(f"{name}() is random, which only the initial value may be")
+        if name in FUNCTIONS:
+            raise _needs_brackets(name)
+        known = [each for each in (*allowed, *CONSTANTS) if each not in RANDOM_FUNCTIONS]
+        raise InputError(unknown_name(name, known, takes_parameters))
+
+
+def scope(built_in: Mapping[str, Any], parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """The values of a formula's names. A parameter hides a name of snls's own."""
+    return {**built_in, **parameters}
+
+
+def evaluate(formula: Node, values: Mapping[str, Any]) -> Any:
+    """Its value in floating point. Overflow gives inf, for the caller to refuse."""
+    head = formula.head
+    if not isinstance(head, str):
+        return np.float64(head)
+    if not formula.arguments:
+        return values[head] if head in values else CONSTANTS[head]
+    return apply(head, [evaluate(argument, values) for argument in formula.arguments], values)
+
+
+def apply(head: str, arguments: list[Any], values: Mapping[str, Any] | None = None) -> Any:
+    """One operation. `values` holds the random functions."""
+    operation = OPERATIONS[head] if head in OPERATIONS else (values or {})[head]
+    if head in _ONLY_REAL and any(map(np.iscomplexobj, arguments)):
+        raise InputError(f"{head} needs real values")
+    with np.errstate(all="ignore"):
+        return operation(*arguments)
+
+
+def spelled(formula: Node) -> str:
+    """Text that `parse` reads as this formula."""
+    head, parts = formula
+    if not parts:
+        return str(head).removesuffix(".0")
+    if head not in _SYMBOLS.values():
+        return f"{head}({', '.join(map(spelled, parts))})"
+    left, right = (
+        f"({spelled(part)})" if part.head in _SYMBOLS.values() else spelled(part) for part in parts
+    )
+    if head == "*" and left == "-1":
+        return f"-{right}"
+    return f"{left}{head}{right}" if head in ("*", "/", "^") else f"{left} {head} {right}"
+
+
+@lru_cache(maxsize=1024)
+def _read(text: str) -> Node:
+    if len(text) > limits.FORMULA_CHARACTERS:
+        raise InputError(f"a formula may have {limits.FORMULA_CHARACTERS} characters at most")
+    text = plain_maths(text)
+    if re.search(r"[^\w\s.,+\-*/^()<>=!]", text):
+        raise _unreadable(text)
+    # Python's parser reserves words such as `lambda`, which is a natural name for a parameter.
+    source = re.sub(suggestions.NAME, r"_\g<0>", text).replace("^", "**")
+    try:
+        with warnings.catch_warnings(action="error"):
+            tree = ast.parse(source, mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise _unreadable(text) from None
+    return _convert(tree, text, depth=0)
+
+
+def _convert(tree: ast.expr, text: str, depth: int) -> Node:
+    if depth > limits.FORMULA_DEPTH:
+        raise InputError(
+            f"a formula may nest {limits.FORMULA_DEPTH} operations deep at most, and each term of "
+            "a sum is one deeper than the next; put brackets around parts of a long sum"
+        )
+
+    def node(head: str, *children: ast.expr) -> Node:
+        return Node(head, tuple(_convert(child, text, depth + 1) for child in children))
+
+    match tree:
+        case ast.Constant(int() | float() as value):
+            return Node(float(value) if abs(value) < 1e308 else math.inf)
+        case ast.Name(name) if name[1:] in RESERVED and name[1:] in (*FUNCTIONS, *RANDOM_FUNCTIONS):
+            raise _needs_brackets(name[1:])
+        case ast.Name(name):
+            return Node(name[1:])
+        case ast.UnaryOp(ast.UAdd(), operand):
+            return _convert(operand, text, depth + 1)
+        case ast.UnaryOp(ast.USub(), operand):
+            return Node("*", (Node(-1.0), _convert(operand, text, depth + 1)))
+        case ast.BinOp(left, symbol, right) if type(symbol) in _SYMBOLS:
+            return node(_SYMBOLS[type(symbol)], left, right)
+        case ast.Compare(left, [comparison], [right]) if type(comparison) in _SYMBOLS:
+            return node(_SYMBOLS[type(comparison)], left, right)
+        case ast.Call(ast.Name(name), arguments, []):
+            _check_call(name[1:], arguments, text)
+            return node(name[1:], *arguments)
+    raise _unreadable(text)
+
+
+def _check_call(name: str, arguments: list[ast.expr], text: str) -> None:
+    if name in RANDOM_FUNCTIONS:
+        match arguments:
+            case [ast.Constant(int() as label)] if label < 2**32:
+                return
+        law = "lies in (0, 1)" if name == "uniform" else "has mean 0 and variance 1"
+        raise InputError(
+            f"{name} takes a whole number that labels the draw, as in {name}(1), which {law}"
+        )
+    if name not in (*FUNCTIONS, *OVER_THE_GRID):
+        if name in RESERVED:
+            raise InputError(f"{name} takes no argument or index; a product needs its sign, *")
+        raise InputError(
+            f"unknown function {shortened(name)}; formulas have {', '.join(FUNCTIONS)}"
+        )
+    count = _ARGUMENT_COUNTS.get(name, 1)
+    if len(arguments) != count:
+        wanted = ("one argument", "two arguments", "three arguments")[count - 1]
+        raise _unreadable(text, f"{name} takes {wanted}")
+
+
+def _needs_brackets(name: str) -> InputError:
+    return InputError(f"{name} needs its argument in brackets: {name}(…)")
+
+
+def _unreadable(text: str, advice: str = "") -> InputError:
+    if not text:
+        return InputError("the formula is empty")
+    if text.count("(") != text.count(")"):
+        advice = "its brackets don't match"
+    advice = advice or "it may hold numbers, names, functions, + - * / ^ and comparisons"
+    return InputError(f"can't read the formula {shortened(text)}; {advice}")
+
+
+def _with_suggestion(
+    error: InputError,
+    text: str,
+    allowed: Collection[str] | None,
+    real: bool = False,
+    takes_parameters: bool = True,
+) -> InputError:
+    """`allowed` is None while the names that the formula may use are not known."""
+
+    def is_accepted(mended: str) -> bool:
+        if not is_readable(mended) or (real and Node("i") in _read(mended).walk()):
+            return False
+        return allowed is None or _read(mended).names() <= set(allowed)
+
+    if len(text) > _LONGEST_SUGGESTION:
+        return error
+    text = plain_maths(text)
+    variables = (*RESERVED, "u") if allowed is None else (*allowed, *CONSTANTS)
+    names = set(variables) - {*RANDOM_FUNCTIONS, *OVER_THE_GRID, *(set(FUNCTIONS) & set(RESERVED))}
+    for group in suggestions.readings(text, names, [*FUNCTIONS, *OVER_THE_GRID]):
+        if accepted := list(filter(is_accepted, group)):
+            fault = re.split(r"; |(?<=')\. ", error.reason)[0]
+            reason = f"{fault}; did you mean {' or '.join(map(repr, accepted))}?"
+            replaced = suggestions.bare_names(text) - names - suggestions.bare_names(accepted[0])
+            if takes_parameters and (own := [each for each in replaced if not is_variable(each)]):
+                reason += f" {if_constant(min(own))}"
+            return InputError(reason)
+    return error

@@ -1,0 +1,218 @@
+"""Times and step sizes as exact fractions, so that 0.1 divides 25."""
+
+import math
+import numbers
+import operator
+from collections.abc import Iterable
+from decimal import Decimal
+from fractions import Fraction
+
+from snls.errors import InputError
+from snls.study import limits
+from snls.study.formula.parser import Node, check_formula, is_readable, parse
+from snls.study.text import plain_maths, shortened
+
+_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+_LARGEST_BITS = 400
+_ROUNDING = Fraction(1, 10**12)
+
+
+def duration(value: object) -> Fraction:
+    """A positive time from a number, or from text such as "1/30", "2^-6" or "pi/200"."""
+    if isinstance(value, str):
+        if not is_readable(value):
+            check_formula(value, (), takes_parameters=False)
+        time = _exact(parse(value))
+    elif isinstance(value, Fraction):
+        time = value
+    elif isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        time = Fraction(int(value))
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+        time = _intended(float(value))
+    else:
+        raise InputError(f'expected a time such as 0.1, "1/30" or "2^-6", not {shortened(value)}')
+    if time <= 0:
+        hint = " (decimals take a point, not a comma)" if time == 0 else ""
+        raise InputError(f"must be positive, not {shortened(value)}{hint}")
+    return _bounded(time)
+
+
+def step_sizes(value: object) -> tuple[Fraction, ...]:
+    """Step sizes, largest first, from one, a range or a list of either."""
+    items = value if isinstance(value, Iterable) and not isinstance(value, str | dict) else [value]
+    sizes: list[Fraction] = []
+    for item in items:
+        if isinstance(item, str) and ".." in plain_maths(item[: limits.FORMULA_CHARACTERS]):
+            sizes += _range(plain_maths(item))
+        else:
+            sizes.append(duration(item))
+        if len(sizes) > limits.STEP_SIZES:
+            raise InputError(f"a study may have {limits.STEP_SIZES} step sizes at most")
+    if not sizes:
+        raise InputError("needs at least one step size")
+    for size in sizes:
+        if sizes.count(size) > 1:
+            raise InputError(f"{written(size)} is listed twice")
+    return tuple(sorted(sizes, reverse=True))
+
+
+def written(time: Fraction) -> str:
+    """The shortest familiar spelling that `duration` reads back exactly."""
+    if time.numerator == 1 and time.denominator >= 8 and time.denominator.bit_count() == 1:
+        return f"2^-{time.denominator.bit_length() - 1}"
+    if _intended(float(decimal := f"{float(time):.12g}")) == time:
+        return decimal
+    for unit, name in (Fraction(1), ""), (Fraction(math.pi), "*pi"):
+        ratio = time / unit
+        if max(ratio.numerator, ratio.denominator) < 2**40:
+            return f"{ratio.numerator}{name}/{ratio.denominator}".removesuffix("/1")
+    return f"({_digits(time.numerator)})/({_digits(time.denominator)})"
+
+
+def label(tau: float) -> str:
+    """A stored step size as a user would write it."""
+    spelling = written(_intended(tau))
+    return spelling if len(spelling) <= 12 else f"{tau:.6g}"
+
+
+def step_labels(taus: Iterable[float]) -> list[str]:
+    """In one style for all: powers of two, else decimals, else fractions."""
+    taus = list(map(float, taus))
+    spellings = list(map(label, taus))
+    if not any(sign in each for each in spellings for sign in "^/*"):
+        return [f"{Decimal(each):f}" for each in spellings]
+    if all(math.frexp(tau)[0] == 0.5 for tau in taus):
+        return [f"2^{math.frexp(tau)[1] - 1}" for tau in taus]
+    if all("pi" in each for each in spellings):
+        return spellings
+    counts = [max(1, round(1 / tau)) for tau in taus]
+    if any("/" in each for each in spellings) and taus == [1 / count for count in counts]:
+        return [f"1/{count}".removesuffix("/1") for count in counts]
+    return [f"{Decimal(f'{tau:.6g}'):f}" for tau in taus]
+
+
+def whole_ratio(long: Fraction, short: Fraction) -> int | None:
+    """How many times `short` goes into `long`, if that is a whole number to rounding."""
+    count = round(long / short)
+    return count if abs(count * short - long) <= _ROUNDING * long else None
+
+
+def as_divisor(step: Fraction, end: Fraction) -> Fraction:
+    """The exact divisor of `end` that `step` is to rounding, as 0.7/10 is; or else `step`."""
+    count = whole_ratio(end, step)
+    return _bounded(end / count) if count else step
+
+
+def as_multiple(time: Fraction, step: Fraction) -> Fraction:
+    """The exact multiple of `step` that `time` is to rounding, as 3*0.1 is; or else `time`."""
+    count = whole_ratio(time, step)
+    return step * count if count else time
+
+
+def is_short_decimal(time: Fraction) -> bool:
+    return Fraction(f"{float(time):.9g}") == time
+
+
+def common_multiple(sizes: Iterable[Fraction]) -> Fraction:
+    sizes = list(sizes)
+    numerator = math.lcm(*(size.numerator for size in sizes))
+    return Fraction(numerator, math.gcd(*(size.denominator for size in sizes)))
+
+
+def divisors(number: int) -> list[int]:
+    small = [each for each in range(1, math.isqrt(number) + 1) if number % each == 0]
+    return sorted({*small, *(number // each for each in small)})
+
+
+def _digits(whole: int) -> str:
+    """A large integer in pieces small enough for a formula's floating-point literals."""
+    high, low = divmod(whole, 10**12)
+    return f"({_digits(high)})*10^12+{low}" if high else str(low)
+
+
+def _range(text: str) -> list[Fraction]:
+    """Both ends and what lies between: halving, or by the base when the ends share one."""
+    ends = text.replace("...", "..").split("..")
+    if len(ends) != 2:
+        raise InputError(f'a range has two ends, as in "2^-4..2^-12", not {shortened(text)}')
+    first, last = map(parse, ends)
+    large, small = sorted(map(duration, ends), reverse=True)
+    base = Fraction(2)
+    if first.head == last.head == "^" and first.arguments[0] == last.arguments[0]:
+        base = abs(_exact(first.arguments[0]))
+        base = max(base, 1 / base)
+    sizes = [large]
+    while sizes[-1] > small and len(sizes) <= limits.STEP_SIZES:
+        sizes.append(sizes[-1] / base)
+    if sizes[-1] < small:
+        raise InputError(
+            f"halving {written(large)} never gives {written(small)}; "
+            f"end the range at {written(sizes[-1])}, or list the step sizes"
+        )
+    return sizes
+
+
+def _exact(formula: Node) -> Fraction:
+    head, arguments = formula.head, [_exact(argument) for argument in formula.arguments]
+    if not isinstance(head, str):
+        return _intended(head)
+    if head == "pi":  # the same fraction everywhere, so pi/200 divides pi/2
+        return Fraction(math.pi)
+    try:
+        if head in _ARITHMETIC:
+            return _bounded(_ARITHMETIC[head](*arguments))
+        if head == "^" and arguments[1].denominator == 1:
+            if abs(arguments[1]) > _LARGEST_BITS:
+                raise InputError("is too large or too small to be a time")
+            return _bounded(arguments[0] ** int(arguments[1]))
+    except ZeroDivisionError:
+        raise InputError("divides by zero") from None
+    raise InputError("a time must be exact: use numbers, pi, + - * / and whole powers")
+
+
+def _bounded(time: Fraction) -> Fraction:
+    if max(time.numerator.bit_length(), time.denominator.bit_length()) > _LARGEST_BITS:
+        raise InputError("is too large or too small to be a time")
+    return time
+
+
+def _intended(value: float) -> Fraction:
+    """The fraction that a float most likely stands for: 2^-30, 1/10 or 1/30."""
+    if not math.isfinite(value):
+        raise InputError(f"must be finite, not {value}")
+    binary, decimal = Fraction(value), Fraction(repr(float(value)))
+    if abs(binary.numerator) < 2**20:
+        return binary
+    simple = binary.limit_denominator(10**7)
+    return _bounded(simple if float(simple) == value else decimal)
+
+
+def check_steps(
+    end: Fraction, taus: tuple[Fraction, ...], finest: Fraction, finest_key: str
+) -> None:
+    """Every step must divide the end, and be made of finest steps."""
+    if end / finest > limits.STEPS:
+        raise InputError(
+            f"{float(end / finest):.3g} steps are beyond the limit of {limits.STEPS:,}", finest_key
+        )
+    if finest > taus[-1]:
+        raise InputError(
+            f"{written(finest)} is larger than the step {written(taus[-1])}; "
+            f"try {written(taus[-1] / 16)}",
+            finest_key,
+        )
+    for tau, key in [*((tau, "taus") for tau in taus), (finest, finest_key)]:
+        if end % tau:
+            near = end / max(1, round(end / tau))
+            raise InputError(
+                f"{written(tau)} does not divide t_end = {written(end)}; {written(near)} does", key
+            )
+    for tau in taus:
+        if tau % finest:
+            fitting = [finest * ratio for ratio in divisors(int(end / finest))]
+            near = min(fitting, key=lambda size: abs(size - tau))
+            raise InputError(
+                f"{written(tau)} is not a whole multiple of the finest step, "
+                f"{written(finest)}; {written(near)} is",
+                "taus",
+            )
