@@ -11,7 +11,7 @@ import scipy.fft
 from peers import batch_size
 from problems import Problem
 from snls.kernels.jit.pinned import Pinned
-from snls.kernels.threads.thread_pool import new_crew
+from snls.kernels.threads.thread_pool import new_thread_pool
 from snls.kernels.transforms.basis import Basis, plan_basis, to_modes, to_points
 
 _REPEATS = 50
@@ -34,7 +34,7 @@ def two_ffts(problem: Problem) -> tuple[float, str]:
 
 def _candidates(problem: Problem) -> Iterator[tuple[str, Callable[[], object], int]]:
     # Zeros, so that unscaled transforms can repeat without overflowing.
-    basis, points, _ = plan_basis(problem.points, "periodic", new_crew())
+    basis, points, _ = plan_basis(problem.points, "periodic", new_thread_pool())
     pinned, z = Pinned(basis), points.pack(np.zeros(problem.points, complex))
     yield "snls", lambda: _there_and_back(pinned, z), _REPEATS
 

@@ -15,8 +15,8 @@ import snls
 from commands import SNLS, command, contents, ending_of, started, wait_until
 from known_means import KNOWN
 from snls.launch.worker_choice import Where
-from snls.multilevel.level_stores import Folder
-from snls.multilevel.levels import first_node
+from snls.multilevel.level_stores import LevelStores
+from snls.multilevel.levels import first_resolution
 from snls.multilevel.quantity import Quantity
 from snls.multilevel.strategy import Decision
 from snls.multilevel.survey import Survey
@@ -113,9 +113,9 @@ def test_a_spent_budget_gives_the_best_interval(first, on_workers):
 
 def test_long_work_is_announced_once(first, client, capsys):
     study = snls.Study.load("s.toml")
-    folder = Folder("levels", study, Quantity(study, "mass"))
+    folder = LevelStores("levels", study, Quantity(study, "mass"))
     survey, wanted = (
-        Survey(folder.found, first_node(study), 0.3),
+        Survey(folder.found, first_resolution(study), 0.3),
         dict.fromkeys(folder.found, 10**9),
     )
     work = Work(folder, Where(client, None, None), 0, True, ExitStack())

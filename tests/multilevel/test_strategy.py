@@ -13,7 +13,7 @@ import snls
 from in_memory import estimate
 from known_means import KNOWN
 from snls.multilevel import bias
-from snls.multilevel.levels import Level, Node, Statistics, measure, study_of
+from snls.multilevel.levels import Level, Resolution, Statistics, measure, study_of
 from snls.multilevel.quantity import Quantity
 from snls.report.estimate import in_words
 
@@ -192,7 +192,7 @@ def test_it_says_why_it_cannot(described, tolerance, cause):
 
 def test_levels_have_noise_of_their_own():
     described = study({})
-    first, quantity = Node(4, (8,)), Quantity(described, "mass")
+    first, quantity = Resolution(4, (8,)), Quantity(described, "mass")
     levels = [Level(first), Level.above(first, "step"), Level.above(first, "grid")]
     seeds = {
         study_of(level, described.replace({"ensemble.seed": seed}), quantity).ensemble.seed
@@ -203,7 +203,7 @@ def test_levels_have_noise_of_their_own():
 
 
 def _ladder(means):
-    nodes = (Node(4 * 2**index, (8,)) for index in range(len(means)))
+    nodes = (Resolution(4 * 2**index, (8,)) for index in range(len(means)))
     return [
         (Level.above(node, "step"), Statistics(10**6, 0, mean, 1e-12, 3.0, 1e-6))
         for node, mean in zip(nodes, means, strict=True)
@@ -227,7 +227,7 @@ def test_statistics_do_not_depend_on_the_slabs(cuts):
     masses = np.random.default_rng(0).exponential(size=(2, 100))
     masses[0, 17] = np.nan
     slabs = [{"mass": part, "seconds": 0 * part} for part in np.split(masses, sorted(cuts), 1)]
-    level = Level.above(Node(4, (8,)), "step")
+    level = Level.above(Resolution(4, (8,)), "step")
     found = measure(level, Quantity(study({}), "mass"), slabs).own
     changes = np.delete(masses[1] - masses[0], 17)
     expected = 99, 1, changes.mean(), changes.var(ddof=1), kurtosis(changes, fisher=False)

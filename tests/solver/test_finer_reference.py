@@ -23,7 +23,7 @@ CASES = {
 @pytest.mark.parametrize("norm", ["l2", "h1", "h2"])
 @pytest.mark.parametrize("case", CASES)
 def test_the_error_is_the_distance_on_the_finer_grid(case, norm, monkeypatch):
-    monkeypatch.setattr(simulator, "_TRAIL_BYTES", 1000)  # so that the trail is reused
+    monkeypatch.setattr(simulator, "_BUFFER_BYTES", 1000)  # so that the buffer is reused
     problem, noise, points = CASES[case]
     reference = {"scheme": "same", "tau": 0.001, "points": points, "norm": norm}
     ensemble = {"t_end": 0.036, "schemes": ["split", "cn"], "taus": [0.006, 0.004]}

@@ -16,7 +16,7 @@ from snls.checks.refinement import Refining
 from snls.errors import InputError, warn
 from snls.launch.compile_notices import announced
 from snls.launch.compute import Computer
-from snls.launch.plan import Plan, check_study
+from snls.launch.plan import RunPlan, check_study
 from snls.launch.progress import reassuring
 from snls.launch.queues.cluster_file import ClusterFile
 from snls.launch.worker_choice import Where
@@ -61,7 +61,7 @@ def check_in_full(study: Study, where: Where) -> Findings:
             findings = checks.simulated(Computer(), QUICK_SECONDS, visible=True)
         else:
             pilots = study.replace({"ensemble.samples": checks.paths})
-            with where.start([Plan(pilots, "", None, 1)]) as pool:
+            with where.start([RunPlan(pilots, "", None, 1)]) as pool:
                 spare = max(QUICK_SECONDS, 3 * seconds)
                 findings = checks.simulated(Computer(pool), spare, visible=True)
     for message in findings.warnings():

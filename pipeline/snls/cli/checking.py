@@ -14,7 +14,7 @@ from snls.cli.terminal import printable, tell
 from snls.errors import InputError
 
 
-class Format(StrEnum):
+class FindingsFormat(StrEnum):
     table = "table"
     csv = "csv"
     json = "json"
@@ -22,7 +22,7 @@ class Format(StrEnum):
 
 def check(
     study: StudyName,
-    output_format: Annotated[Format, Option("--format")] = Format.table,
+    output_format: Annotated[FindingsFormat, Option("--format")] = FindingsFormat.table,
     settings: Settings = None,
     store: Annotated[
         str | None,
@@ -56,14 +56,14 @@ def check(
         keep_findings(keeper, findings)
 
     rows = as_dataset(findings)
-    if output_format == Format.table:  # the warnings have the messages
+    if output_format == FindingsFormat.table:  # the warnings have the messages
         rows = rows.drop_vars("message")
-    blank = None if output_format == Format.json else ""
+    blank = None if output_format == FindingsFormat.json else ""
     columns = {str(name): column.values.tolist() for name, column in rows.items()}
     columns["scheme"] = [scheme or blank for scheme in columns["scheme"]]
     columns["tau"] = [blank if math.isnan(tau) else tau for tau in columns["tau"]]
     table = Table(list(columns), list(zip(*columns.values(), strict=True)))
-    if findings.rows or output_format != Format.table:
+    if findings.rows or output_format != FindingsFormat.table:
         sys.stdout.write(printable(FORMATS[output_format](table)))
     if not findings.rows:
         tell("Every check is switched off in [checks].")

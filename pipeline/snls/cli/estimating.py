@@ -10,7 +10,7 @@ from typer import Option
 
 from snls.cli import arguments
 from snls.cli.arguments import Cluster, Scheduler, Workers
-from snls.cli.reducing import Format
+from snls.cli.reducing import TableFormat
 from snls.cli.running import Settings, StudyName
 from snls.cli.terminal import printable, tell
 from snls.errors import RunError
@@ -37,7 +37,7 @@ def estimate(
     budget: Annotated[
         str | None, Option(metavar="TIME", help="Stop after this long, as in 10m.")
     ] = None,
-    output_format: Annotated[Format, Option("--format")] = Format.table,
+    output_format: Annotated[TableFormat, Option("--format")] = TableFormat.table,
     settings: Settings = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -69,7 +69,7 @@ def estimate(
 
     if result.sizes["level"]:
         tell(FORMATS["table"](report.levels_table(result)))
-    if output_format == Format.table:
+    if output_format == TableFormat.table:
         print(printable(report.in_words(result)))
     else:
         sys.stdout.write(FORMATS[output_format](report.answer_table(result)))

@@ -11,7 +11,7 @@ from snls.cli.terminal import tell
 from snls.errors import warn
 
 
-class Format(StrEnum):
+class TableFormat(StrEnum):
     table = "table"
     csv = "csv"
     json = "json"
@@ -35,7 +35,7 @@ def reduce(
             "exponential-moment, mean, histogram, probability or blowup.",
         ),
     ],
-    output_format: Annotated[Format, Option("--format")] = Format.table,
+    output_format: Annotated[TableFormat, Option("--format")] = TableFormat.table,
     choices: Annotated[
         list[str] | None,
         _option("--sel", "DIM=VALUES", "As in scheme=split,cn or tau=2^-6..2^-9; repeatable."),
@@ -112,5 +112,7 @@ def reduce(
     for name in "time_includes", "remark":
         if name in result.attrs:
             tell(result.attrs[name])
-    by_step = output_format == Format.latex and error_table.for_request(dataset, wanted, result)
+    by_step = output_format == TableFormat.latex and error_table.for_request(
+        dataset, wanted, result
+    )
     sys.stdout.write(by_step or FORMATS[output_format](table_of(result)))

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.kernels.brownian import Source, draw_step
+from snls.kernels.brownian import Brownian, draw_step
 from snls.kernels.jit.decorators import entry, inlined
-from snls.kernels.measuring import Gauges, leave_trail, squared_error, take_snapshot
+from snls.kernels.measuring import Gauges, buffer_reference, squared_error, take_snapshot
 from snls.kernels.pointwise import is_undefined
 from snls.kernels.probe import Probe, take
 from snls.kernels.quantities import Quantities, take_quantities
@@ -19,7 +19,7 @@ class System(NamedTuple):
     """What is the same for every path."""
 
     stepper: Stepper
-    source: Source
+    source: Brownian
     tracks: np.ndarray  # in the order of their levels
     parts: np.ndarray  # by track and component
     level_starts: np.ndarray
@@ -45,7 +45,7 @@ class Batch(NamedTuple):
     observed: np.ndarray  # likewise, and by the probe's results
     verdict: np.ndarray  # scratch
     # Of the references on a finer grid, by reference and row. Both grids' batches share them.
-    trail: np.ndarray
+    buffer: np.ndarray
     marks: np.ndarray
 
 
@@ -69,7 +69,7 @@ def _measure(system: System, batch: Batch, path: int, index: int, now: int, save
     if reference != ABSENT:
         if gauges.stride:
             row = now // gauges.stride % batch.marks.shape[2]
-            mark, target = batch.marks[path, reference, row], batch.trail[path, reference, row]
+            mark, target = batch.marks[path, reference, row], batch.buffer[path, reference, row]
             # A reference that has blown up leaves no more marks.
             reference_mass, beyond = mark["mass"] if mark["step"] == now else np.inf, mark["beyond"]
         else:
@@ -81,7 +81,7 @@ def _measure(system: System, batch: Batch, path: int, index: int, now: int, save
     elif gauges.stride and now % gauges.stride == 0:
         row = now // gauges.stride % batch.marks.shape[2]
         mark = batch.marks[path, index, row]
-        mark["beyond"] = leave_trail(gauges, modes, batch.trail[path, index, row])
+        mark["beyond"] = buffer_reference(gauges, modes, batch.buffer[path, index, row])
         mark["step"], mark["mass"] = now, tally["mass"]
     if saved != ABSENT:
         masses = batch.component_masses[path, index, saved]

@@ -8,7 +8,7 @@ from snls.kernels.field_loops import add_scaled, copy
 from snls.kernels.jit.decorators import inlined, routine
 from snls.kernels.normals import draw_pair
 from snls.kernels.simd.lanes import ABSENT, WIDTH, join, load, store
-from snls.kernels.threads.thread_pool import Crew, bounds_of, parts_in, shared
+from snls.kernels.threads.thread_pool import ThreadPool, bounds_of, parts_in, shared
 
 # The Brownian motions of one noise, or of one component of it. Its streams are β, then ξ₁ and ξ₂
 # for the exact convolution; with a second family of Brownian motions, all of these again.
@@ -23,7 +23,7 @@ DRIVER = np.dtype(
 )
 
 
-class Source(NamedTuple):
+class Brownian(NamedTuple):
     """What is the same for every path. Level 0 is the finest step."""
 
     drivers: np.ndarray
@@ -38,11 +38,11 @@ class Source(NamedTuple):
     factors: np.ndarray  # of its three streams
     flows: np.ndarray  # the linear flow over one step of each level's parent
     gathered: np.ndarray  # scratch
-    crew: Crew
+    pool: ThreadPool
 
 
 @routine
-def _mirror(source: Source, weights: np.ndarray, normals: np.ndarray, out: np.ndarray) -> None:
+def _mirror(source: Brownian, weights: np.ndarray, normals: np.ndarray, out: np.ndarray) -> None:
     own, other = weights[0], weights[1]
     for slot in range(len(source.partner)):
         source.gathered[slot] = normals[source.partner[slot]]
@@ -82,7 +82,7 @@ def _keep(part: int, first: np.ndarray, second: np.ndarray, slots: int, out: np.
 
 @inlined
 def _finest_increment(
-    source: Source,
+    source: Brownian,
     index: int,
     pairs: np.ndarray,
     parity: int,
@@ -100,14 +100,14 @@ def _finest_increment(
             first, second = out[0], out[1]
         elif part == 0:
             slots = driver["slots"]
-            _keep(source.crew, parts_in(slots), first, second, slots, out)
+            _keep(source.pool, parts_in(slots), first, second, slots, out)
         if parts > 1:
             _weigh(source.factors[index, part], first, second, part == 2, integral)
 
 
 @inlined
 def draw_step(
-    source: Source,
+    source: Brownian,
     sample: int,
     step: int,
     pairs: np.ndarray,
@@ -123,7 +123,7 @@ def draw_step(
         for stream in range(first, first + (0 if step & 1 else streams)):
             modes, key, pair = source.modes[:slots], source.keys[stream], pairs[stream]
             draw_pair(
-                source.crew, parts_in(slots), modes, key, sample, step >> 1, source.finest, pair
+                source.pool, parts_in(slots), modes, key, sample, step >> 1, source.finest, pair
             )
         _finest_increment(source, index, pairs, step & 1, sums[0, index], integrals[0, index])
 

@@ -20,7 +20,7 @@ from snls.kernels.simd.lanes import (
     store,
     total,
 )
-from snls.kernels.threads.thread_pool import Crew, bounds_of, parts_in, shared
+from snls.kernels.threads.thread_pool import ThreadPool, bounds_of, parts_in, shared
 
 
 @inlined
@@ -70,8 +70,10 @@ def _multiply_part(part: int, first: np.ndarray, second: np.ndarray, out: np.nda
 
 
 @inlined
-def multiply_by_crew(crew: Crew, first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
-    _multiply_part(crew, parts_in(out.shape[1]), first, second, out)
+def multiply_in_parts(
+    pool: ThreadPool, first: np.ndarray, second: np.ndarray, out: np.ndarray
+) -> None:
+    _multiply_part(pool, parts_in(out.shape[1]), first, second, out)
 
 
 @routine

@@ -27,7 +27,7 @@ from snls.kernels.simd.lanes import (
     sqrt,
     store,
 )
-from snls.kernels.threads.thread_pool import Crew, shared
+from snls.kernels.threads.thread_pool import ThreadPool, shared
 
 ADD, SUBTRACT, MULTIPLY, MULTIPLY_ADD, MULTIPLY_SUBTRACT, DIVIDE, SQRT = range(7)
 EXP, LOG, COS, SIN, POWER, EXPM1, ATAN2, ABS, MIN, LESS, LESS_EQUAL, EQUAL, WHERE = range(7, 20)
@@ -53,8 +53,8 @@ class Machine(NamedTuple):
     fields: np.ndarray  # the start of the memory, by field; two in a row make a complex one
     instructions: np.ndarray
     programs: np.ndarray  # rows of (first instruction, first that varies with the point, end)
-    crew: Crew
-    tiles: int  # the slots of one set of them; the memory ends with a set for each of the crew
+    pool: ThreadPool
+    tiles: int  # the slots of one set of them; the memory ends with a set for each of the pool
 
 
 @inlined
@@ -143,11 +143,11 @@ def execute(machine: Machine, program: int) -> None:
 @routine
 def _run(machine: Machine, program: np.ndarray) -> None:
     for varies in range(2):  # first what takes a single vector
-        slots, parts = (machine.fields.shape[1], machine.crew.size) if varies else (WIDTH, 1)
+        slots, parts = (machine.fields.shape[1], machine.pool.size) if varies else (WIDTH, 1)
         each = slots if parts == 1 else (slots // (parts * TILE) + 1) * TILE
         if program[varies] < program[varies + 1]:
             first, end = program[varies], program[varies + 1]
-            _execute(machine.crew, parts, machine, first, end, slots, each)
+            _execute(machine.pool, parts, machine, first, end, slots, each)
 
 
 @inlined

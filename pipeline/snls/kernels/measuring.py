@@ -21,7 +21,7 @@ MARK = np.dtype([(name, "f8") for name in ("step", "mass", "beyond")], align=Tru
 class Gauges(NamedTuple):
     """Weights on the modes.
 
-    A reference on a finer grid runs ahead, and leaves a trail: every `stride` finest steps, the
+    A reference on a finer grid runs ahead, and leaves a buffer: every `stride` finest steps, the
     modes that the coarse grid has too, and the squared norm of those beyond it.
     """
 
@@ -29,7 +29,7 @@ class Gauges(NamedTuple):
     norm: np.ndarray  # of the error; empty for L²
     tail: np.ndarray
     stride: int  # 0 on a single grid
-    shared: np.ndarray  # for each slot of the trail, the finer grid's; empty on the coarse grid
+    shared: np.ndarray  # for each slot of the buffer, the finer grid's; empty on the coarse grid
     beyond: np.ndarray
 
 
@@ -45,11 +45,11 @@ def squared_error(gauges: Gauges, modes: np.ndarray, reference: np.ndarray) -> f
 
 
 @routine
-def leave_trail(gauges: Gauges, modes: np.ndarray, trail: np.ndarray) -> float:
-    """Returns the squared norm of the modes that the trail lacks."""
+def buffer_reference(gauges: Gauges, modes: np.ndarray, buffer: np.ndarray) -> float:
+    """Returns the squared norm of the modes that the buffer lacks."""
     squares = 0.0
     for index in range(len(modes)):
-        own, out = modes[index], trail[index]
+        own, out = modes[index], buffer[index]
         for slot in range(len(gauges.shared)):
             source = gauges.shared[slot]
             if source >= 0:

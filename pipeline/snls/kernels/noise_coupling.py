@@ -26,7 +26,7 @@ TIME, STEP, SHARE = range(3)
 _TERMS, _SMALL_NORM = 12, 0.25
 
 
-class Drives(NamedTuple):
+class NoiseCoupling(NamedTuple):
     """A driver is one Brownian path of the source. Programs and fields are the machine's."""
 
     scalars: np.ndarray  # rows of (driver, uniform)
@@ -51,14 +51,18 @@ def _add_product(first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None
 
 @routine
 def supply(
-    drives: Drives, machine: Machine, basis: Basis, tables: np.ndarray, increments: np.ndarray
+    coupling: NoiseCoupling,
+    machine: Machine,
+    basis: Basis,
+    tables: np.ndarray,
+    increments: np.ndarray,
 ) -> None:
     """Give the machine each increment that its programs read."""
-    for row in range(len(drives.scalars)):
-        set_uniform(machine, drives.scalars[row, 1], increments[drives.scalars[row, 0], 0, 0])
-    for row in range(len(drives.on_grid)):
-        increment, weights = increments[drives.on_grid[row, 0]], drives.on_grid[row, 1]
-        field = machine.fields[drives.on_grid[row, 2] : drives.on_grid[row, 2] + 2]
+    for row in range(len(coupling.scalars)):
+        set_uniform(machine, coupling.scalars[row, 1], increments[coupling.scalars[row, 0], 0, 0])
+    for row in range(len(coupling.on_grid)):
+        increment, weights = increments[coupling.on_grid[row, 0]], coupling.on_grid[row, 1]
+        field = machine.fields[coupling.on_grid[row, 2] : coupling.on_grid[row, 2] + 2]
         if weights != ABSENT:
             multiply(increment, tables[weights], field)
             increment = field
@@ -67,7 +71,7 @@ def supply(
 
 @routine
 def sum_kicks(
-    drives: Drives,
+    coupling: NoiseCoupling,
     machine: Machine,
     basis: Basis,
     tables: np.ndarray,
@@ -75,20 +79,20 @@ def sum_kicks(
     out: np.ndarray,
 ) -> None:
     """w for each component, in modes."""
-    if drives.envelope_program != ABSENT:
-        execute(machine, drives.envelope_program)
+    if coupling.envelope_program != ABSENT:
+        execute(machine, coupling.envelope_program)
     for component in range(len(out)):
-        kick, at = out[component], drives.enveloped[component]
+        kick, at = out[component], coupling.enveloped[component]
         if at != ABSENT:
             copy(machine.fields[at : at + 2], kick)
             to_modes(basis, kick)
         for slot in range(0, kick.shape[1] if at == ABSENT else 0, WIDTH):
             store(kick, slot, join(0.0, 0.0))
-    for row in range(len(drives.direct)):
+    for row in range(len(coupling.direct)):
         driver, weights, component = (
-            drives.direct[row, 0],
-            drives.direct[row, 1],
-            drives.direct[row, 2],
+            coupling.direct[row, 0],
+            coupling.direct[row, 1],
+            coupling.direct[row, 2],
         )
         _add_product(increments[driver], tables[weights], out[component])
 
@@ -135,11 +139,11 @@ def _exponentiate(entries: np.ndarray, fields: np.ndarray, scratch: np.ndarray) 
 
 
 @routine
-def make_factor(drives: Drives, machine: Machine, share: float) -> None:
+def make_factor(coupling: NoiseCoupling, machine: Machine, share: float) -> None:
     set_uniform(machine, SHARE, share)
-    execute(machine, drives.dispersion_program)
-    if drives.is_exponent:
-        _exponentiate(drives.entries, machine.fields, drives.matrices)
+    execute(machine, coupling.dispersion_program)
+    if coupling.is_exponent:
+        _exponentiate(coupling.entries, machine.fields, coupling.matrices)
 
 
 @routine

@@ -8,7 +8,7 @@ import numpy as np
 from snls.kernels.jit.decorators import entry, inlined
 from snls.kernels.simd.elementary import cis_quarters, log, unit_interval
 from snls.kernels.simd.lanes import WIDTH, Bits, fill_bits, join, load, sqrt, store
-from snls.kernels.threads.thread_pool import Crew, bounds_of, parts_in, shared
+from snls.kernels.threads.thread_pool import ThreadPool, bounds_of, parts_in, shared
 
 _WORD = 0xFFFFFFFF
 # The vectors of counters that the registers hold together.
@@ -90,7 +90,7 @@ def draw_pair(
 
 @entry
 def draw_pairs(
-    crew: Crew,
+    pool: ThreadPool,
     modes: np.ndarray,
     key: int,
     sample: int,
@@ -100,4 +100,4 @@ def draw_pairs(
 ) -> None:
     for index in range(len(out)):
         pair = first_pair + index
-        draw_pair(crew, parts_in(len(modes)), modes, key, sample, pair, variance, out[index])
+        draw_pair(pool, parts_in(len(modes)), modes, key, sample, pair, variance, out[index])

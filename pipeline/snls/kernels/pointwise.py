@@ -9,7 +9,7 @@ from snls.kernels.jit.decorators import inlined, routine
 from snls.kernels.machine import Machine, execute
 from snls.kernels.simd.elementary import SMALL_ANGLE, cis, cis_quarters, cis_small, exp
 from snls.kernels.simd.lanes import ABSENT, WIDTH, join, load, squared_modulus, store, times_minus_i
-from snls.kernels.threads.thread_pool import Crew, bounds_of, parts_in, shared
+from snls.kernels.threads.thread_pool import ThreadPool, bounds_of, parts_in, shared
 from snls.kernels.transforms.basis import Basis, to_modes, to_points
 
 # The machine's first field is the total density. With several components, theirs come next.
@@ -75,7 +75,7 @@ def _densities(part: int, u: np.ndarray, fields: np.ndarray) -> None:
 def evaluate(terms: Terms, program: int, u: np.ndarray) -> None:
     """Run a program on the values `u` of all components."""
     fields = terms.machine.fields
-    _densities(terms.machine.crew, parts_in(fields.shape[1]), u, fields)
+    _densities(terms.machine.pool, parts_in(fields.shape[1]), u, fields)
     for component in range(len(u) if terms.values != ABSENT else 0):
         at = terms.values + 2 * component
         copy(u[component], fields[at : at + 2])
@@ -152,7 +152,7 @@ def apply_flow(
     tau: float,
     is_centred: bool,
     scattered: np.ndarray,
-    crew: Crew,
+    pool: ThreadPool,
 ) -> None:
     """u ← exp(−iτV) u − iτF. If centred, F comes between two halves of the exponential.
 
@@ -162,9 +162,9 @@ def apply_flow(
     stages = 2 if len(scattered) or (is_centred and forcing != ABSENT) else 1
     for stage in range(stages):
         if phase != ABSENT:
-            _turn(crew, parts_in(u.shape[1]), u, fields[phase], tau / stages)
+            _turn(pool, parts_in(u.shape[1]), u, fields[phase], tau / stages)
         if gain != ABSENT:
-            _grow(crew, parts_in(u.shape[1]), u, fields[gain], tau / stages)
+            _grow(pool, parts_in(u.shape[1]), u, fields[gain], tau / stages)
         if forcing != ABSENT and stage == 0:
             _push(u, fields[forcing : forcing + 2], tau)
         for plane in range(len(scattered) if stage == 0 else 0):

@@ -8,17 +8,25 @@ from snls.kernels.field_loops import (
     add_scaled,
     copy,
     multiply,
-    multiply_by_crew,
+    multiply_in_parts,
     plus_product,
     plus_scaled,
     squared_distance,
 )
 from snls.kernels.jit.decorators import inlined, routine
 from snls.kernels.machine import set_uniform
-from snls.kernels.noise_coupling import STEP, TIME, Drives, disperse, make_factor, sum_kicks, supply
+from snls.kernels.noise_coupling import (
+    STEP,
+    TIME,
+    NoiseCoupling,
+    disperse,
+    make_factor,
+    sum_kicks,
+    supply,
+)
 from snls.kernels.pointwise import Terms, apply_flow, apply_force, evaluate
 from snls.kernels.simd.lanes import ABSENT, WIDTH, fill, join, load, squared_modulus, store, total
-from snls.kernels.threads.thread_pool import Crew, bounds_of, shared
+from snls.kernels.threads.thread_pool import ThreadPool, bounds_of, shared
 from snls.kernels.transforms.basis import Basis, to_modes, to_points
 
 # A track is one scheme at one step size.
@@ -63,11 +71,11 @@ UNCONVERGED = -1.0
 class Stepper(NamedTuple):
     basis: Basis
     terms: Terms
-    drives: Drives
+    coupling: NoiseCoupling
     tables: np.ndarray
     scratch: np.ndarray  # four states
-    crew: Crew
-    squares: np.ndarray  # scratch, for each of the crew's parts of a field
+    pool: ThreadPool
+    squares: np.ndarray  # scratch, for each of the pool's parts of a field
 
 
 @shared
@@ -109,7 +117,7 @@ def _combine(
 ) -> float:
     """out = A modes + B term + C increment. Returns Σ|out|²."""
     pieces, squares = len(stepper.squares), 0.0
-    _combine_slots(stepper.crew, pieces, stepper, part, modes, term, increment, out)
+    _combine_slots(stepper.pool, pieces, stepper, part, modes, term, increment, out)
     for piece in range(pieces):
         squares += stepper.squares[piece]
     return squares
@@ -130,7 +138,7 @@ def _project(basis: Basis, beyond: np.ndarray, values: np.ndarray, scattered: np
 def _pointwise(stepper: Stepper, track: np.void, parts: np.ndarray, u: np.ndarray) -> None:
     """u ← N(u). A predictor first takes a copy half of the way, and V and F are taken there."""
     terms, guess, argument = stepper.terms, stepper.scratch[2], u
-    fields, crew = terms.machine.fields, stepper.crew
+    fields, pool = terms.machine.fields, stepper.pool
     for stage in range(0 if track["predictor"] != ABSENT else 1, 2):
         program = track["program"] if stage else track["predictor"]
         evaluate(terms, program, argument)
@@ -143,7 +151,7 @@ def _pointwise(stepper: Stepper, track: np.void, parts: np.ndarray, u: np.ndarra
                 copy(u[index], guess[index])
             if track["flow"]:
                 reflected = scattered[: 2 * (beyond != ABSENT and stage == 1)]
-                apply_flow(target[index], fields, output, tau, is_centred, reflected, crew)
+                apply_flow(target[index], fields, output, tau, is_centred, reflected, pool)
             else:
                 apply_force(target[index], fields, output, tau)
             if not stage and beyond != ABSENT:
@@ -159,11 +167,11 @@ def _nonlinear_term(
     for index in range(len(modes)):
         part, source, values = parts[index], modes[index], out[index]
         if part["before"] != ABSENT:
-            multiply_by_crew(stepper.crew, source, stepper.tables[part["before"]], values)
+            multiply_in_parts(stepper.pool, source, stepper.tables[part["before"]], values)
             source = values
         to_points(stepper.basis, source, values)
         if part["linear_term"] != ABSENT:
-            multiply_by_crew(stepper.crew, values, stepper.tables[part["linear_term"]], values)
+            multiply_in_parts(stepper.pool, values, stepper.tables[part["linear_term"]], values)
     if track["program"] != ABSENT:
         _pointwise(stepper, track, parts, out)
     for index in range(len(modes)):
@@ -223,20 +231,20 @@ def step(
     end: float,
 ) -> float:
     """Advance `modes` in place, to the time `end`. Returns Σ|û|², or `UNCONVERGED`."""
-    machine, drives, basis = stepper.terms.machine, stepper.drives, stepper.basis
+    machine, coupling, basis = stepper.terms.machine, stepper.coupling, stepper.basis
     set_uniform(machine, TIME, end - track["tau"] * (0.5 if track["centred"] else 1.0))
     set_uniform(machine, STEP, track["tau"])
-    if len(drives.scalars) or len(drives.on_grid):
-        supply(drives, machine, basis, stepper.tables, increments)
-    if drives.sums_kicks:
-        sum_kicks(drives, machine, basis, stepper.tables, increments, stepper.scratch[1])
+    if len(coupling.scalars) or len(coupling.on_grid):
+        supply(coupling, machine, basis, stepper.tables, increments)
+    if coupling.sums_kicks:
+        sum_kicks(coupling, machine, basis, stepper.tables, increments, stepper.scratch[1])
         increments = stepper.scratch[1]
-    disperses = drives.dispersion_program != ABSENT
+    disperses = coupling.dispersion_program != ABSENT
     if disperses:
-        make_factor(drives, machine, 0.5 if track["centred"] else 1.0)
+        make_factor(coupling, machine, 0.5 if track["centred"] else 1.0)
     if disperses and track["centred"]:
-        disperse(drives.entries, machine.fields, modes, stepper.scratch[0])
+        disperse(coupling.entries, machine.fields, modes, stepper.scratch[0])
     squares = _deterministic_and_kicks(stepper, track, parts, modes, increments)
     if disperses and squares != UNCONVERGED:
-        squares = disperse(drives.entries, machine.fields, modes, stepper.scratch[0])
+        squares = disperse(coupling.entries, machine.fields, modes, stepper.scratch[0])
     return squares

@@ -4,7 +4,7 @@ import math
 
 from snls.errors import InputError, warn
 from snls.launch.memory import readable_bytes
-from snls.launch.plan import MOST_FILES, Plan, cases_and_points
+from snls.launch.plan import MOST_FILES, RunPlan, cases_and_points
 from snls.solver.variables import bytes_per_sample
 from snls.store.backends.files import files_at
 
@@ -12,7 +12,7 @@ from snls.store.backends.files import files_at
 _FIELD_BYTES = 40
 
 
-def check_disk(plan: Plan) -> None:
+def check_disk(plan: RunPlan) -> None:
     """A warning only: room may be made meanwhile, and a full disk loses nothing."""
     block = plan.fixed_block or 1
     needed = plan.tasks(block) * block * bytes_per_sample(plan.study)
@@ -25,7 +25,7 @@ def check_disk(plan: Plan) -> None:
         )
 
 
-def check_files(plan: Plan, block: int) -> None:
+def check_files(plan: RunPlan, block: int) -> None:
     """Refuse a file system with too few files left, since that stops its other users too."""
     needed = plan.files.per_block * plan.tasks(block)
     if plan.store is None:
@@ -40,7 +40,7 @@ def check_files(plan: Plan, block: int) -> None:
         )
 
 
-def warn_of_files(plan: Plan, block: int, threads: int) -> None:
+def warn_of_files(plan: RunPlan, block: int, threads: int) -> None:
     """If a store is to exceed its usual number of files, or idles cores to stay under it."""
     blocks = math.ceil(plan.study.ensemble.samples / block)
     if plan.is_task_fixed or (plan.store and plan.store.size() >= plan.study.ensemble.samples):
@@ -58,7 +58,7 @@ def warn_of_files(plan: Plan, block: int, threads: int) -> None:
         )
 
 
-def _why_so_many(plan: Plan, block: int) -> str:
+def _why_so_many(plan: RunPlan, block: int) -> str:
     if plan.store:
         cause = f"its first run fixed its blocks at {block:,} sample{'s' * (block > 1)}"
         size = plan.block_for(MOST_FILES)

@@ -11,9 +11,9 @@ from snls.errors import RunError
 from snls.launch.compile_notices import announced
 from snls.launch.disk import check_disk, check_files, warn_of_files
 from snls.launch.pickling import pack
-from snls.launch.plan import Plan, check_study, plan_run
+from snls.launch.plan import RunPlan, check_study, plan_run
 from snls.launch.progress import reassuring, say, shown_progress
-from snls.launch.submit import Pace, Submission, muster
+from snls.launch.submit import Pace, Submission, gather_workers
 from snls.launch.task import Target
 from snls.launch.worker_choice import Where
 from snls.launch.workers.pool import Pool
@@ -29,7 +29,9 @@ _LONG_SECONDS = 3
 Preface = Callable[[str, Store, Pool | None], None]
 
 
-def plan_runs(studies: Mapping[str, Study], where: Where, paths_per_task: int | None) -> list[Plan]:
+def plan_runs(
+    studies: Mapping[str, Study], where: Where, paths_per_task: int | None
+) -> list[RunPlan]:
     """Refuse whatever can be refused, and first what takes no time to see."""
     with _storage_errors():
         memory = where.expected_memory()
@@ -44,7 +46,7 @@ def plan_runs(studies: Mapping[str, Study], where: Where, paths_per_task: int | 
 
 
 def execute(
-    plans: list[Plan],
+    plans: list[RunPlan],
     where: Where,
     progress: bool,
     meanwhile: Callable[[], object] | None,
@@ -84,7 +86,7 @@ def execute(
                 )
 
 
-def _settled(plan: Plan, pool: Pool, where: Where) -> Plan:
+def _settled(plan: RunPlan, pool: Pool, where: Where) -> RunPlan:
     """For these workers, which decide a new store's blocks and so the number of its files."""
     if where.client is not None and not plan.fixed_block:
         plan = replace(plan, memory=pool.memory_per_thread())
@@ -96,7 +98,7 @@ def _settled(plan: Plan, pool: Pool, where: Where) -> Plan:
 
 def fill(
     pool: Pool,
-    plan: Plan,
+    plan: RunPlan,
     where: Where,
     visible: bool,
     meanwhile: Callable[[], object] | None,
@@ -121,7 +123,7 @@ def repair_store(location: str, study: Study, blocks: set[int], where: Where) ->
         wanted = np.isin(np.arange(-(-size // plan.store.block)), list(blocks))
         count = plan.store.count_samples(wanted, size)
         with where.start([plan]) as pool:
-            muster(pool, Target.of(plan.store), visible=True)
+            gather_workers(pool, Target.of(plan.store), visible=True)
             with shown_progress(size - count, size, True) as progress:
                 Submission(pool, Target.of(plan.store), pack(study), progress, Pace()).complete(
                     wanted
@@ -132,7 +134,7 @@ def repair_store(location: str, study: Study, blocks: set[int], where: Where) ->
 
 def _fill(
     pool: Pool,
-    plan: Plan,
+    plan: RunPlan,
     payload: bytes,
     where: Where,
     visible: bool,
@@ -144,7 +146,7 @@ def _fill(
     with reassuring("Writing the store's description and fields", visible):
         store = plan.store or claim(plan.location, study, plan.block(pool.threads()))
         publish(store, study)
-    muster(pool, Target.of(store), visible)
+    gather_workers(pool, Target.of(store), visible)
     preface(plan.location, store, pool)
     # What the plan couldn't see, or another run has done since, a task finds out at once.
     missing = plan.missing if plan.store else np.ones(-(-samples // store.block), bool)
@@ -156,7 +158,7 @@ def _fill(
     discard_finished(store.files, len(missing))
 
 
-def _pace(plan: Plan, threads: int, where: Where) -> Pace:
+def _pace(plan: RunPlan, threads: int, where: Where) -> Pace:
     pace = Pace(plan.blocks_per_task(threads))
     # Long tasks aren't queued, so that a second run can take them. But a cluster that isn't ours
     # may grow only if it sees a queue.

@@ -44,7 +44,7 @@ _CASE_SECONDS, _POINT_SECONDS = 0.015, 1e-6
 
 
 @dataclass(frozen=True)
-class Plan:
+class RunPlan:
     study: Study
     location: str
     store: Store | None  # None if it doesn't exist yet
@@ -145,7 +145,7 @@ class Plan:
 
 def plan_run(
     study: Study, location: str, paths_per_task: int | None, memory: float = math.inf
-) -> Plan:
+) -> RunPlan:
     """Refuse whatever can be refused without evaluating a field."""
     block = None
     if paths_per_task is not None:
@@ -159,11 +159,11 @@ def plan_run(
         )
     check_fields_fit(study)
     if (store := Store.find(location)) is None:
-        return Plan(study, location, None, block, bool(block), memory)
+        return RunPlan(study, location, None, block, bool(block), memory)
     check_same_study(store, study)
     if block and store.block not in (block, paths_per_task):
         warn(f"paths-per-task stays {store.block}, the size of this store's chunks")
-    plan = Plan(study, location, store, store.block, bool(block))
+    plan = RunPlan(study, location, store, store.block, bool(block))
     if plan.missing.any() or study.ensemble.samples > store.size():
         check_can_grow(store.attributes, store.files.url)
     return plan

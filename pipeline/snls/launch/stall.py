@@ -3,7 +3,7 @@
 from collections import Counter
 
 from snls.errors import RunError, warn
-from snls.launch.task import Report
+from snls.launch.task import TaskProgress
 
 _FULL_ROUNDS = 3
 # A job that is cut short may just be preempted, so it takes more of those.
@@ -67,7 +67,7 @@ class CheckpointWatch:
                 f"averaged samples{last}"
             )
 
-    def is_progress(self, report: Report) -> bool:
+    def is_progress(self, report: TaskProgress) -> bool:
         """Of a report that a checkpoint has been written."""
         furthest = self._furthest.get(report.block, 0.0)
         self._furthest[report.block] = max(furthest, report.share)

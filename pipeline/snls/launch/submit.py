@@ -16,7 +16,7 @@ import numpy as np
 from snls.errors import RunError
 from snls.launch.progress import Progress, readable_time, say
 from snls.launch.stall import CheckpointWatch
-from snls.launch.task import Outcome, Report, Reporting, Target, inspect_worker, run_blocks
+from snls.launch.task import Outcome, Reporting, Target, TaskProgress, inspect_worker, run_blocks
 from snls.launch.workers.pool import Pool
 from snls.store.backends.files import files_at
 from snls.store.concurrent_runs import Runs
@@ -42,7 +42,7 @@ class OutOfTime(Exception):
     """The deadline has come. Whatever is done is kept."""
 
 
-def muster(pool: Pool, target: Target, visible: bool) -> None:
+def gather_workers(pool: Pool, target: Target, visible: bool) -> None:
     """Wait for the first workers, and see that they can take part."""
     wait_for_workers(pool, visible)
     _check_workers(pool.client, target)
@@ -101,7 +101,7 @@ class Submission:
         client, topic = self._pool.client, self._reporting.topic
         self._waiting.extend(np.flatnonzero(blocks).tolist())
         threads, last_round = 0, -np.inf
-        client.subscribe_topic(topic, lambda event: self._events.put(Report(*event[1])))
+        client.subscribe_topic(topic, lambda event: self._events.put(TaskProgress(*event[1])))
         self._progress.start()
         try:
             while self._waiting or self._in_flight or self._with_others:
@@ -175,7 +175,7 @@ class Submission:
             future.cancel()
 
     def _receive(self, event: Any) -> None:
-        if not isinstance(event, Report):
+        if not isinstance(event, TaskProgress):
             if event in self._in_flight:  # or else it was taken back
                 self._collect(event)
             return

@@ -58,7 +58,7 @@ class Reporting(NamedTuple):
     checkpoint_seconds: float
 
 
-class Report(NamedTuple):
+class TaskProgress(NamedTuple):
     block: int
     share: float
     resumed: float  # the share that it started from
@@ -173,7 +173,7 @@ class _Block:
             self._report(share, is_kept)
 
     def _report(self, share: float, is_kept: bool) -> None:
-        report = Report(self._index, share, self._resumed, is_kept, self._has_dropped)
+        report = TaskProgress(self._index, share, self._resumed, is_kept, self._has_dropped)
         _worker().log_event(self._reporting.topic, tuple(report))
 
 

@@ -18,7 +18,7 @@ from snls.launch.memory import (
     readable_bytes,
     worker_bytes,
 )
-from snls.launch.plan import Plan
+from snls.launch.plan import RunPlan
 from snls.launch.progress import readable_time
 from snls.launch.queues.cluster_file import ClusterFile
 from snls.launch.queues.job_pool import batch_cluster
@@ -50,7 +50,7 @@ class Where:
         if self.dashboard is not None and not find_spec("bokeh"):
             raise InputError("needs bokeh: install snls's `dashboard` extra", "dashboard")
 
-    def check(self, plan: Plan) -> None:
+    def check(self, plan: RunPlan) -> None:
         """Refuse a study that these workers can't hold, or can't take one step of."""
         if self.client is not None:
             return
@@ -71,7 +71,7 @@ class Where:
                 "cluster.walltime",
             )
 
-    def local_workers(self, plans: list[Plan]) -> int:
+    def local_workers(self, plans: list[RunPlan]) -> int:
         """No more than there are tasks, or than fit in memory."""
         wanted, memory = self._wanted(), machine_memory()
         needed = max(worker_bytes(plan.study, plan.block(wanted)) for plan in plans)
@@ -98,11 +98,11 @@ class Where:
         return self.workers or usable_cores()
 
     @contextmanager
-    def start(self, plans: list[Plan]) -> Iterator[Pool]:
+    def start(self, plans: list[RunPlan]) -> Iterator[Pool]:
         with self._workers(plans) as pool, heard_from_workers(pool.client):
             yield pool
 
-    def _workers(self, plans: list[Plan]) -> AbstractContextManager[Pool]:
+    def _workers(self, plans: list[RunPlan]) -> AbstractContextManager[Pool]:
         if self.cluster:
             return batch_cluster(self.cluster, self.dashboard)
         if self.client is not None:

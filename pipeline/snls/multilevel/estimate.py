@@ -22,8 +22,8 @@ from snls.launch.worker_choice import Where
 from snls.model.advice.advise import advise
 from snls.model.building import equation_of
 from snls.model.refinement import on_grid
-from snls.multilevel.level_stores import Folder
-from snls.multilevel.levels import ROUNDING, Level, Measured, first_node, study_of
+from snls.multilevel.level_stores import LevelStores
+from snls.multilevel.levels import ROUNDING, Level, Measured, first_resolution, study_of
 from snls.multilevel.quantity import Quantity
 from snls.multilevel.strategy import Decision, Strategy
 from snls.multilevel.survey import Answer, Survey
@@ -84,11 +84,11 @@ def estimate_on(
     quantity, seconds = Quantity(study, observable), _seconds(budget)
     check_fields_fit(study)
     study = _seeing_its_formulas(study)
-    first = first_node(study)
+    first = first_resolution(study)
     # A study that has no finer grid is refused now.
     check_study(study_of(Level.above(first, "grid"), study, quantity))
     tolerance = _checked_tolerance(tolerance, study, quantity)
-    folder = Folder(store, study, quantity)
+    folder = LevelStores(store, study, quantity)
     # The levels refine the step and the grid, but the box stays as it is.
     only_box = study.replace({"checks.grid": False, "checks.step": False})
     box = StudyChecks(only_box).without_simulating()
@@ -115,7 +115,7 @@ def pursue(
     """Until the tolerance is met, or there is a cause. `carry_out` adds to `found`."""
     pilot, cause = _PILOT if equation_of(study).is_random else 2, ""
     while True:
-        survey = Survey(found, first_node(study), tolerance)
+        survey = Survey(found, first_resolution(study), tolerance)
         decision = Strategy(survey, pilot, single_level).decide()
         if decision.answer:
             return survey, decision.answer, ""
@@ -166,7 +166,7 @@ def _checked_tolerance(given: float | str, study: Study, quantity: Quantity) -> 
 
 
 def _size(study: Study, quantity: Quantity) -> float:
-    path = Computer()(study_of(Level(first_node(study)), study, quantity))
+    path = Computer()(study_of(Level(first_resolution(study)), study, quantity))
     value = quantity.values({name: values.ravel()[-1:] for name, values in path.items()})
     return float(np.nan_to_num(abs(value[0])))
 

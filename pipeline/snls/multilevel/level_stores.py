@@ -7,13 +7,13 @@ from functools import cache
 
 from snls.errors import InputError
 from snls.launch.disk import check_disk
-from snls.launch.plan import Plan, check_study, plan_run
+from snls.launch.plan import RunPlan, check_study, plan_run
 from snls.multilevel.levels import (
     Level,
     Measured,
-    Node,
+    Resolution,
     Saved,
-    first_node,
+    first_resolution,
     measure,
     needed_names,
     study_of,
@@ -31,9 +31,13 @@ from snls.study.study import Study
 _LARGEST_BLOCK = 2**18
 
 
-class Folder:
+class LevelStores:
     def __init__(self, location: Location, study: Study, quantity: Quantity) -> None:
-        self._files, self._quantity, self._first = files_at(location), quantity, first_node(study)
+        self._files, self._quantity, self._first = (
+            files_at(location),
+            quantity,
+            first_resolution(study),
+        )
         self.url = self._files.url
         self.study_of = cache(lambda level: study_of(level, study, quantity))
         self.found: dict[Level, Measured] = {}
@@ -64,7 +68,7 @@ class Folder:
     def place(self, level: Level) -> str:
         return f"{self.url}/{level.name}.zarr"
 
-    def plan(self, level: Level, samples: int, block_seconds: float) -> Plan:
+    def plan(self, level: Level, samples: int, block_seconds: float) -> RunPlan:
         """For whole blocks, since the last is computed whole anyway."""
         study, place = self.study_of(level), self.place(level)
         store = Store.find(place)
@@ -95,7 +99,7 @@ class Folder:
             }
 
     def _every_level(self) -> Iterator[Level]:
-        column: Node = self._first
+        column: Resolution = self._first
         while math.prod(column.points) <= limits.GRID_POINTS:
             node = column
             while node.steps <= limits.STEPS:

@@ -18,16 +18,16 @@ _SAMPLES_TIMED = 256
 ROUNDING = 1e-13  # of a value after many steps
 
 
-class Node(NamedTuple):
+class Resolution(NamedTuple):
     """One way to discretise the equation."""
 
     steps: int
     points: tuple[int, ...]
 
-    def finer(self, along: str) -> "Node":
+    def finer(self, along: str) -> "Resolution":
         if along == "step":
-            return Node(2 * self.steps, self.points)
-        return Node(self.steps, tuple(2 * size for size in self.points))
+            return Resolution(2 * self.steps, self.points)
+        return Resolution(self.steps, tuple(2 * size for size in self.points))
 
     @property
     def grid(self) -> str:
@@ -37,11 +37,11 @@ class Node(NamedTuple):
 class Level(NamedTuple):
     """The values at `fine`, less those at `coarse` on the same Brownian path if there is one."""
 
-    fine: Node
-    coarse: Node | None = None
+    fine: Resolution
+    coarse: Resolution | None = None
 
     @classmethod
-    def above(cls, node: Node, along: str) -> Self:
+    def above(cls, node: Resolution, along: str) -> Self:
         return cls(node.finer(along), node)
 
     @property
@@ -51,7 +51,7 @@ class Level(NamedTuple):
         return "step" if self.coarse.points == self.fine.points else "grid"
 
     @property
-    def nodes(self) -> list[Node]:
+    def nodes(self) -> list[Resolution]:
         return [self.fine, self.coarse] if self.coarse else [self.fine]
 
     @property
@@ -92,15 +92,15 @@ class Statistics(NamedTuple):
 
 class Measured(NamedTuple):
     own: Statistics
-    ends: dict[Node, Statistics]  # of the quantity itself
+    ends: dict[Resolution, Statistics]  # of the quantity itself
     is_flat: bool = False  # whether its samples are all equal, so that they prove nothing
 
 
 Saved = Mapping[str, np.ndarray]  # by variable and sample, at the last time
 
 
-def first_node(study: Study) -> Node:
-    return Node(int(study.ensemble.t_end / study.ensemble.taus[0]), study.problem.points)
+def first_resolution(study: Study) -> Resolution:
+    return Resolution(int(study.ensemble.t_end / study.ensemble.taus[0]), study.problem.points)
 
 
 def study_of(level: Level, study: Study, quantity: Quantity) -> Study:
@@ -186,7 +186,7 @@ class _Total:
         return Statistics(self._moments.size, self._lost, mean, variance, kurtosis, seconds)
 
 
-def _at(node: Node, level: Level, slab: Saved) -> Saved:
+def _at(node: Resolution, level: Level, slab: Saved) -> Saved:
     is_reference = level.kind == "grid" and node == level.fine
     return {
         name.removeprefix("reference_"): values[-1 if node == level.fine else 0]
@@ -195,7 +195,7 @@ def _at(node: Node, level: Level, slab: Saved) -> Saved:
     }
 
 
-def _seconds(level: Level, timed: np.ndarray) -> dict[Node, float]:
+def _seconds(level: Level, timed: np.ndarray) -> dict[Resolution, float]:
     """From the median of the first samples, which a busy moment or a larger store won't move."""
     medians = np.median(timed[:, :_SAMPLES_TIMED], -1)
     coarsest, seconds = level.nodes[-1], {}

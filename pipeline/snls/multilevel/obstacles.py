@@ -1,7 +1,7 @@
 """The reasons why no amount of further work would reach the tolerance."""
 
 from snls.multilevel.bias import Ladder, is_resolved, rate_of_means
-from snls.multilevel.levels import Level, Node, Statistics
+from snls.multilevel.levels import Level, Resolution, Statistics
 from snls.multilevel.survey import Survey
 
 # How many halvings of the step may pass without a sign of improvement.
@@ -11,7 +11,7 @@ _FLAT_RATE = 0.15
 _MOST_EQUAL_SAMPLES, _MOST_EQUAL_SECONDS = 40_000, 60
 
 
-def described(node: Node) -> str:
+def described(node: Resolution) -> str:
     return f"{node.steps:,} steps and {node.grid} points"
 
 

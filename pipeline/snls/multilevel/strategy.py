@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from snls.multilevel import obstacles
-from snls.multilevel.levels import Level, Node
+from snls.multilevel.levels import Level, Resolution
 from snls.multilevel.survey import QUANTILE, Answer, Chain, Survey
 from snls.study import limits
 
@@ -66,7 +66,7 @@ class Strategy:
         if not self._finished() and (decision := self._cut_the_larger_bias()):
             return decision
         # Each bias may have been measured before the other was refined.
-        last_step = Level(survey.top, Node(survey.top.steps // 2, survey.top.points))
+        last_step = Level(survey.top, Resolution(survey.top.steps // 2, survey.top.points))
         missing = [level for level in (probe, last_step) if level not in survey.found]
         return self._start(*missing) if missing else None
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from snls.multilevel import bias
-from snls.multilevel.levels import Level, Measured, Node, Statistics
+from snls.multilevel.levels import Level, Measured, Resolution, Statistics
 
 # Two standard errors, a little over the normal 1.96, since the variances are estimates too.
 QUANTILE = 2.0
@@ -27,7 +27,9 @@ class Answer(NamedTuple):
 
 
 class Survey:
-    def __init__(self, found: Mapping[Level, Measured], first: Node, tolerance: float) -> None:
+    def __init__(
+        self, found: Mapping[Level, Measured], first: Resolution, tolerance: float
+    ) -> None:
         self.found, self.tolerance = dict(sorted(found.items(), key=_coarsest_first)), tolerance
         by_steps = {level.fine.steps: level for level in self.found if level.kind == "step"}
         self.steps = [(level, found[level].own) for level in by_steps.values()]
@@ -45,7 +47,7 @@ class Survey:
         self.bias = sum(each.size for each in self.biases.values())
         self.unmeasured = [along for along, each in self.biases.items() if each == bias.UNKNOWN]
 
-    def at(self, node: Node) -> Statistics | None:
+    def at(self, node: Resolution) -> Statistics | None:
         """The quantity itself, from the level that knows it best, or one that lost a path."""
         known = [each.ends[node] for each in self.found.values() if node in each.ends]
         return max(known, key=lambda each: (each.lost > 0, each.samples), default=None)
@@ -93,7 +95,7 @@ class Survey:
         found = self.of(level)
         return not (found.lost or self.is_wild(level)) and found.variance < math.inf
 
-    def chains(self, node: Node) -> Iterator[Chain]:
+    def chains(self, node: Resolution) -> Iterator[Chain]:
         if self.at(node) and self.is_usable(Level(node)):
             yield (Level(node),)
         for level in self.found:
@@ -140,5 +142,5 @@ class Survey:
         return Answer(mean, stderr, measured + doubt, chain)
 
 
-def _coarsest_first(item: tuple[Level, Measured]) -> tuple[Node, list[Node]]:
+def _coarsest_first(item: tuple[Level, Measured]) -> tuple[Resolution, list[Resolution]]:
     return item[0].fine, item[0].nodes

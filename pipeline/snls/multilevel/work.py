@@ -9,12 +9,12 @@ from importlib import import_module
 from snls.errors import InputError
 from snls.launch.execute import fill
 from snls.launch.memory import check_worker_fits
-from snls.launch.plan import Plan
+from snls.launch.plan import RunPlan
 from snls.launch.progress import readable_time, say
 from snls.launch.submit import OutOfTime, wait_for_workers
 from snls.launch.worker_choice import Where
 from snls.launch.workers.pool import Pool
-from snls.multilevel.level_stores import Folder
+from snls.multilevel.level_stores import LevelStores
 from snls.multilevel.levels import Level
 from snls.multilevel.strategy import Decision
 from snls.multilevel.survey import QUANTILE, Survey
@@ -30,7 +30,7 @@ class Work:
     """The workers start when they are first needed, and stay until `stack` closes."""
 
     def __init__(
-        self, folder: Folder, where: Where, budget: float, visible: bool, stack: ExitStack
+        self, folder: LevelStores, where: Where, budget: float, visible: bool, stack: ExitStack
     ) -> None:
         self._folder, self._where, self._visible, self._stack = folder, where, visible, stack
         self._budget, self._deadline = budget, time.monotonic() + budget
@@ -84,7 +84,7 @@ class Work:
             self._taken += taken
         self._folder.read(level)
 
-    def _start(self, plan: Plan) -> Pool:
+    def _start(self, plan: RunPlan) -> Pool:
         """With as many workers as a long run would get."""
         endless = plan.study.replace({"ensemble.samples": limits.SAMPLES})
         plans = [replace(plan, study=endless, store=None)]

@@ -9,7 +9,7 @@ from snls.kernels.jit.pinned import Pinned
 from snls.kernels.normals import draw_pairs
 from snls.kernels.simd.lanes import aligned_zeros
 from snls.kernels.simd.layout import natural_layout
-from snls.kernels.threads.thread_pool import new_crew
+from snls.kernels.threads.thread_pool import new_thread_pool
 from snls.model.building import equation_of
 from snls.solver.noise_stream import mode_counters, stream_key
 from snls.study import limits
@@ -58,7 +58,7 @@ def brownian_increments(
         pairs = aligned_zeros(max(1, min(total, 2**18 // layout.slots)), 2, layout.slots)
         for start in range(0, total, 2 * len(pairs)):
             arguments = counters, key, sample, start // 2, float(finest), pairs
-            with_cache_recovery(draw_pairs, Pinned(new_crew()), *arguments)
+            with_cache_recovery(draw_pairs, Pinned(new_thread_pool()), *arguments)
             steps = np.arange(start, min(total, start + 2 * len(pairs))) // ratio
             firsts = np.flatnonzero(np.diff(steps, prepend=-1))
             fine = pairs.reshape(-1, layout.slots)[: len(steps)]

@@ -30,7 +30,7 @@ from snls.study.tables import saved_by_python
 # Paths go to the kernel in batches of about this size, which spreads Python's cost per call.
 _BATCH_BYTES = 2**22
 # How far a reference on a finer grid runs ahead, for each path.
-_TRAIL_BYTES = 2**18
+_BUFFER_BYTES = 2**18
 _PAUSE_SECONDS = 0.2
 
 # Gets the share of the work that is done, and a function that gives the state to resume from.
@@ -141,7 +141,7 @@ class CaseSimulator:
         self.grids = [Stepping(system, saved) for system in systems]
         self._observables = self.grids[0].observables  # those that Python evaluates
         one_state = study.problem.components * systems[-1].modes.slot.size
-        self._trail_rows = max(1, _TRAIL_BYTES // (16 * max(apart, 1) * one_state))
+        self._buffer_rows = max(1, _BUFFER_BYTES // (16 * max(apart, 1) * one_state))
         one_path = sum(array.nbytes for batch in self._start(range(1)) for array in batch)
         self.batch_size = max(1, _BATCH_BYTES // one_path)
 
@@ -161,7 +161,7 @@ class CaseSimulator:
     def layouts(self, grid: int, batch: Batch) -> dict[str, Layout]:
         """Of the arrays in a batch whose order depends on the width of the processor's vectors."""
         own, coarse = self.grids[grid].compiled.modes, self.grids[-1].compiled.modes
-        layouts = {"modes": own, "pairs": own, "sums": own, "trail": coarse}
+        layouts = {"modes": own, "pairs": own, "sums": own, "buffer": coarse}
         if batch.integrals.shape[-1]:  # only an exact convolution has them
             layouts["integrals"] = own
         return layouts
@@ -186,16 +186,16 @@ class CaseSimulator:
         batches = [grid.start(samples) for grid in self.grids]
         if len(batches) == 1:
             return batches
-        rows = (*batches[0].tallies.shape, self._trail_rows)
-        trail = aligned_zeros(*rows, *batches[1].modes.shape[2:])
+        rows = (*batches[0].tallies.shape, self._buffer_rows)
+        buffer = aligned_zeros(*rows, *batches[1].modes.shape[2:])
         marks = np.full(rows, -1, MARK)
-        return [batch._replace(trail=trail, marks=marks) for batch in batches]
+        return [batch._replace(buffer=buffer, marks=marks) for batch in batches]
 
     def _pauses(self, paths: Paths, end: int) -> Iterator[int]:
         """The finest steps to come at which Python has work to do, and one past the last."""
         intervals = [ratio for grid in self.grids for ratio in grid.in_python.values()]
         if stride := self.grids[0].compiled.system.gauges.stride:
-            intervals.append(stride * self._trail_rows)
+            intervals.append(stride * self._buffer_rows)
         intervals.append(math.ceil(_PAUSE_SECONDS / self._step_seconds / len(paths.samples)))
         after = max(paths.paused_at, 0)
         needs = [range(after - after % each + each, end + 1, each) for each in intervals]

@@ -45,7 +45,7 @@ class Stepping:
         """Between two finest steps. No step that Python takes may end strictly between them."""
         first_saved = int(np.searchsorted(self._saved, start))
         arguments = self._system, Pinned(batch), first_sample, start, stop, first_saved
-        with at_work(self.compiled.crew):
+        with at_work(self.compiled.pool):
             with_cache_recovery(advance, *arguments)
         for index, ratio in self.in_python.items():
             if start < stop <= self._saved[-1] and stop % ratio == 0:

@@ -12,8 +12,8 @@ import numpy as np
 
 from snls.model.moment_tree import Run, combined, runs_of, statistics_of
 from snls.store.backends.files import Files
-from snls.store.damage import Fault, damaged
-from snls.store.format.array_file import Bundle
+from snls.store.damage import Damage, damaged
+from snls.store.format.array_file import ArrayFile
 
 FOLDER = "sample/averages"
 Moments = dict[str, np.ndarray]
@@ -74,15 +74,15 @@ class Averages:
                 return count, {name: statistics_of(each, count) for name, each in total.items()}
             if self._files.has(_key(run)):
                 break
-        raise damaged(self._files.url, Fault(_key(run), "corrupt"))
+        raise damaged(self._files.url, Damage(_key(run), "corrupt"))
 
-    def lost(self, finished: int, block: int) -> Iterator[Fault]:
+    def lost(self, finished: int, block: int) -> Iterator[Damage]:
         """Those that a finished store must have, by block."""
         for gap in self.gaps(0, finished):
             for run in runs_of(gap.start, gap.stop):
                 yield from _by_block(run, "missing", block)
 
-    def corrupt(self, block: int) -> Iterator[Fault]:
+    def corrupt(self, block: int) -> Iterator[Damage]:
         for run in self._listed():
             if self._bundle(run).load() is None and self._files.has(_key(run)):
                 yield from _by_block(run, "corrupt", block)
@@ -97,13 +97,13 @@ class Averages:
         runs = [Run(int(name[1]), int(name[2])) for name in names if name]
         return sorted(runs, key=lambda run: (run.start, -run.length))
 
-    def _bundle(self, run: Run) -> Bundle:
-        return Bundle(self._files, _key(run), self._store_id)
+    def _bundle(self, run: Run) -> ArrayFile:
+        return ArrayFile(self._files, _key(run), self._store_id)
 
 
-def _by_block(run: Run, kind: str, block: int) -> Iterator[Fault]:
+def _by_block(run: Run, kind: str, block: int) -> Iterator[Damage]:
     blocks = range(run.start // block, -(-run.stop // block))
-    return (Fault(_key(run), kind, index) for index in blocks)
+    return (Damage(_key(run), kind, index) for index in blocks)
 
 
 def _key(run: Run) -> str:

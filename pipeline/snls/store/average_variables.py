@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from snls.store.damage import Fault, damaged
+from snls.store.damage import Damage, damaged
 from snls.store.format.arrays import Array, documents
 from snls.store.format.metadata import FINISHED
 from snls.store.store import Store
@@ -50,7 +50,7 @@ def publish_averages(store: Store) -> None:
         store.files.write(stale)
 
 
-def faulty_averages(store: Store) -> Iterator[Fault]:
+def faulty_averages(store: Store) -> Iterator[Damage]:
     if not store.averages:
         return
     finished = store.largest(FINISHED)
@@ -62,7 +62,7 @@ def faulty_averages(store: Store) -> Iterator[Fault]:
     )
     if not faults and finished == store.size():
         for key in _stale_copies(store):
-            yield Fault(key, "corrupt" if store.files.has(key) else "missing")
+            yield Damage(key, "corrupt" if store.files.has(key) else "missing")
 
 
 def _stale_copies(store: Store) -> dict[str, bytes]:

@@ -3,12 +3,12 @@
 from contextlib import suppress
 
 from snls.store.backends.files import Files
-from snls.store.format.array_file import Bundle
+from snls.store.format.array_file import ArrayFile
 
 FOLDER = "sample/checkpoints"
 
 
-class Checkpoint(Bundle):
+class Checkpoint(ArrayFile):
     """Of one block. One that is damaged, or that another `owner` wrote, doesn't load."""
 
     def __init__(self, files: Files, block: int, owner: str) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from snls.errors import RunError
 
 
-class Fault(NamedTuple):
+class Damage(NamedTuple):
     key: str
     kind: str  # missing, truncated, corrupt, foreign (from another store or place) or outdated
     block: int | None = None  # None for a part of the store's description
@@ -16,7 +16,7 @@ def repair_command(url: str) -> str:
     return f"snls verify --repair {shlex.quote(url)}"
 
 
-def damaged(url: str, fault: Fault) -> RunError:
+def damaged(url: str, fault: Damage) -> RunError:
     return RunError(
         f"the store is damaged: {fault.key} is {fault.kind}. To mend it: {repair_command(url)}"
     )

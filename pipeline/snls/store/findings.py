@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from snls.errors import warn
-from snls.store.damage import Fault, damaged
+from snls.store.damage import Damage, damaged
 from snls.store.format.checksums import is_sealed, parsed, sealed
 from snls.store.store import Store
 
@@ -73,7 +73,7 @@ def keep_findings(store: Store, findings: Findings) -> None:
     _write(store, _contents(store), sealed(document, FINDINGS))
 
 
-def faulty_findings(store: Store) -> Iterator[Fault]:
+def faulty_findings(store: Store) -> Iterator[Damage]:
     return _faults(store, _contents(store))
 
 
@@ -97,12 +97,12 @@ def _sound_content(store: Store, contents: dict[str, bytes | None]) -> bytes | N
     return next((each for each in contents.values() if not _fault(store, each)), None)
 
 
-def _faults(store: Store, contents: dict[str, bytes | None]) -> Iterator[Fault]:
+def _faults(store: Store, contents: dict[str, bytes | None]) -> Iterator[Damage]:
     """An absent spare is none: a run may have been killed between the two."""
     for key, content in contents.items():
         is_due = content is not None or contents[SPARE] is not None
         if is_due and (kind := _fault(store, content)):
-            yield Fault(key, kind)
+            yield Damage(key, kind)
 
 
 def _fault(store: Store, content: bytes | None) -> str | None:

@@ -16,7 +16,14 @@ from snls.store.damage import damaged, repair_command
 from snls.store.format.arrays import ROOT, Array, arrays_in
 from snls.store.format.checksums import parsed, without_checksum
 from snls.store.format.layout import done_array
-from snls.store.format.metadata import CLAIM, SIZES, Heads, attributes_of, owner_name, read_heads
+from snls.store.format.metadata import (
+    CLAIM,
+    SIZES,
+    Metadata,
+    attributes_of,
+    owner_name,
+    read_metadata,
+)
 from snls.store.missing_store import no_store
 from snls.study.record import Record
 
@@ -24,7 +31,7 @@ from snls.study.record import Record
 class Store:
     """`attributes` are the root group's, or the claim's while there is no sound root."""
 
-    def __init__(self, files: Files, heads: Heads) -> None:
+    def __init__(self, files: Files, heads: Metadata) -> None:
         self.files = files
         self.heads = heads
         self.attributes = without_checksum(heads.claim | attributes_of(heads.root))
@@ -65,7 +72,7 @@ class Store:
         files = files_at(location)
         with reading(files):
             # In this order: another run may be making the store, and it writes the claim first.
-            vacant, heads = _is_vacant(files), read_heads(files)
+            vacant, heads = _is_vacant(files), read_metadata(files)
         if heads is None and not vacant:
             raise InputError(f"{files.url} holds something that is not an snls store")
         return None if heads is None else cls(files, heads)

@@ -37,7 +37,7 @@ class Shape(NamedTuple):
     by_component: bool
 
 
-class Variable(NamedTuple):
+class StateVariable(NamedTuple):
     """A name for the solution."""
 
     kind: str  # "rho", "u", "_k", or the axis of a derivative
@@ -52,14 +52,15 @@ class _WrittenOut(NamedTuple):
     depth: int
 
 
-def variables_of(study: "Study") -> dict[str, Variable]:
+def variables_of(study: "Study") -> dict[str, StateVariable]:
     """A parameter hides any of them."""
-    found: dict[str, Variable] = {}
+    found: dict[str, StateVariable] = {}
     for component in None, *range(study.problem.components):
         number = "" if component is None else component + 1
-        found |= {f"{kind}{number}": Variable(kind, component) for kind in ("rho", "u")}
+        found |= {f"{kind}{number}": StateVariable(kind, component) for kind in ("rho", "u")}
         found |= {
-            f"u{number}{end}": Variable(end, component) for end in ("_k", *SPACE[: _axes(study)])
+            f"u{number}{end}": StateVariable(end, component)
+            for end in ("_k", *SPACE[: _axes(study)])
         }
     return {name: each for name, each in found.items() if name not in study.parameters}
 
@@ -143,7 +144,7 @@ def shapes_of(study: "Study") -> dict[str, Shape]:
     return shapes
 
 
-def space_of(formula: Node, variables: dict[str, Variable]) -> str:
+def space_of(formula: Node, variables: dict[str, StateVariable]) -> str:
     """Where it varies, once its integrals and extremes are taken."""
     spaces = set(_spaces(formula, variables))
     if len(spaces) > 1:
@@ -199,7 +200,7 @@ def _shape(formula: Node, study: "Study") -> Shape:
     return Shape(space_of(formula, variables), is_complex, is_open and study.problem.components > 1)
 
 
-def _spaces(part: Node, variables: dict[str, Variable]) -> Iterator[str]:
+def _spaces(part: Node, variables: dict[str, StateVariable]) -> Iterator[str]:
     if part.arguments:
         for inner in () if part.head in OVER_THE_GRID else part.arguments:
             yield from _spaces(inner, variables)

@@ -17,7 +17,7 @@ from snls.study.text import shortened
 from snls.study.user_code.declarations import Observable, Scheme, StepScheme
 from snls.study.user_code.deep_digest import Contents
 from snls.study.user_code.fingerprint import fingerprint
-from snls.study.values import Section
+from snls.study.values import Validated
 
 Record = dict[str, Any]
 
@@ -81,7 +81,7 @@ def holds_code(record: Record) -> bool:
 def _plain(value: Any) -> Any:
     if isinstance(value, Request):
         return {"name": value.name} | _plain(value.given())
-    if isinstance(value, Section | dict):
+    if isinstance(value, Validated | dict):
         return {key: _plain(each) for key, each in dict(value).items() if each is not None}
     if isinstance(value, tuple):
         return [_plain(each) for each in value]

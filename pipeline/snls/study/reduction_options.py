@@ -11,7 +11,7 @@ from snls.study.text import plain_name, unknown
 from snls.study.values import (
     Duration,
     Number,
-    Section,
+    Validated,
     listed,
     one_of,
     real_value,
@@ -50,7 +50,7 @@ def _event(value: Any) -> str:
     return value
 
 
-class Request(Section):
+class Request(Validated):
     """A reduction with its options."""
 
     name: ClassVar[str]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from snls.study import limits
 from snls.study.formula.parser import RANDOM_FUNCTIONS, parse
 from snls.study.names import SPACE, WAVE_NUMBERS
-from snls.study.values import Section
+from snls.study.values import Validated
 
 if TYPE_CHECKING:
     from snls.study.study import Study
@@ -54,7 +54,7 @@ def tables_of(keys: Mapping[str, Any]) -> dict[str, Any]:
         tables["noise"] = tables["noise"][0]
     elif isinstance(tables["noise"], list | tuple):
         tables |= {f"noise.{n}": each for n, each in enumerate(tables.pop("noise"), 1)}
-    return {name: table for name, table in tables.items() if isinstance(table, dict | Section)}
+    return {name: table for name, table in tables.items() if isinstance(table, dict | Validated)}
 
 
 def given_sources(keys: Mapping[str, Any]) -> dict[str, Any]:

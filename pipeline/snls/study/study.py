@@ -33,7 +33,7 @@ from snls.study.validation.name_clashes import check_stored_names
 from snls.study.validation.reduction_inputs import check_requests
 from snls.study.values import (
     Number,
-    Section,
+    Validated,
     blame,
     formula_text,
     listed,
@@ -41,7 +41,7 @@ from snls.study.values import (
 )
 
 
-class Study(Section):
+class Study(Validated):
     """Everything that decides the numbers, and what to reduce them to.
 
     Each table is an object or a dict with the keys of a study file.
@@ -196,6 +196,6 @@ def _given(value: Any) -> Any:
     """The keys that were set, with tables as dicts."""
     if isinstance(value, tuple) and value and isinstance(value[0], Noise):
         return list(map(_given, value))
-    if not isinstance(value, Section):
+    if not isinstance(value, Validated):
         return value
     return {key: _given(getattr(value, key)) for key in value.model_fields_set}

@@ -19,7 +19,7 @@ from snls.study.values import (
     Fields,
     Formulas,
     Points,
-    Section,
+    Validated,
     blame,
     calculus_name,
     domain_pairs,
@@ -81,7 +81,7 @@ def _observables(value: Any) -> tuple[str | Observable, ...]:
     return _distinct([item for item in items if item not in (*ALWAYS_SAVED, "tail")])
 
 
-class Table(Section):
+class StudyTable(Validated):
     """A table of a study, which knows the keys of the others."""
 
     @classmethod
@@ -106,7 +106,7 @@ class Table(Section):
         return keys
 
 
-class Problem(Table):
+class Problem(StudyTable):
     """i du = [L u + P(V u + F)] dt + noise, with V = potential + kernel ⋆ ρ + local."""
 
     points: Points
@@ -152,7 +152,7 @@ class Problem(Table):
 _DEFAULT_FIELDS = {"additive": "modes", "multiplicative": "real", "dispersion": "scalar"}
 
 
-class Noise(Table):
+class Noise(StudyTable):
     """α b G dW, where G is 1, u or a Fourier multiplier of u, and W = Σ γ_k β_k e_k or β."""
 
     alpha: Coefficients = 1.0
@@ -187,7 +187,7 @@ class Noise(Table):
         return self
 
 
-class Reference(Table):
+class Reference(StudyTable):
     """The solution that errors are measured against. The scheme "same" is each scheme itself."""
 
     scheme: Annotated[AnyScheme, PlainValidator(lambda value: _scheme(value, "same"))] = "split"
@@ -196,7 +196,7 @@ class Reference(Table):
     norm: Annotated[str, PlainValidator(one_of("norm", "l2", "h1", "h2"))] = "l2"
 
 
-class Ensemble(Table):
+class Ensemble(StudyTable):
     """Which schemes and step sizes run, for how long, and on how many Brownian paths."""
 
     t_end: Duration
@@ -252,7 +252,7 @@ def _averaged(value: Any) -> tuple[str, ...]:
     return _distinct(names)
 
 
-class Output(Table):
+class Output(StudyTable):
     """When results are saved, and which beyond those that always are."""
 
     save_every: Duration | None = None
@@ -274,7 +274,7 @@ def _tolerance(value: Any) -> float | bool:
     return tolerance
 
 
-class Checks(Table):
+class Checks(StudyTable):
     """The largest relative change that each check lets pass, or False to switch it off."""
 
     grid: Annotated[float, PlainValidator(_tolerance)] = TOLERANCE
@@ -282,7 +282,7 @@ class Checks(Table):
     box: Annotated[float, PlainValidator(_tolerance)] = TOLERANCE
 
 
-TABLES: dict[str, type[Table]] = {
+TABLES: dict[str, type[StudyTable]] = {
     "problem": Problem,
     "noise": Noise,
     "ensemble": Ensemble,

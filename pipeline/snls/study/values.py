@@ -20,7 +20,7 @@ from snls.study.step_sizes import duration
 from snls.study.text import plain_maths, plain_name, shortened, unknown
 
 
-class Section(BaseModel):
+class Validated(BaseModel):
     """An immutable table of keys whose every fault is an `InputError` that names the key."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import snls
-from snls.checks.blind_spots.quadrature import Axis, Samples
+from snls.checks.blind_spots.quadrature import FormulaSamples, SampledAxis
 from snls.checks.check import StudyChecks
 from snls.launch.compute import Computer
 from trials import BLIND, GOOD, LEVEL, SOLITON, SPIKE, advised, trial
@@ -72,7 +72,7 @@ def test_the_averages_hold_a_features_area(place, offset):
     def bump(x):
         return np.exp(-(((x - place) / 0.01) ** 2)) / (0.01 * np.sqrt(np.pi))
 
-    averages = Samples(bump, [Axis(0, 1, np.arange(32), offset, dense=501)]).means
+    averages = FormulaSamples(bump, [SampledAxis(0, 1, np.arange(32), offset, dense=501)]).means
     assert averages.true.sum() == pytest.approx(1) and abs(averages.true.argmax() - place) <= 0.51
     assert averages.own.sum() == pytest.approx(bump(np.arange(32) + offset).sum(), abs=1e-12)
 

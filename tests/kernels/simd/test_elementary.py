@@ -5,7 +5,7 @@ import pytest
 from snls.kernels.pointwise import _turn
 from snls.kernels.simd.elementary import cis, cis_quarters, log
 from snls.kernels.simd.lanes import WIDTH, aligned, aligned_zeros, load, store
-from snls.kernels.threads.thread_pool import new_crew, parts_in
+from snls.kernels.threads.thread_pool import new_thread_pool, parts_in
 
 RANDOM = np.random.default_rng(1)
 
@@ -47,8 +47,8 @@ def test_an_angle_that_is_not_finite_gives_nan_in_its_own_lane_only():
 
 
 @numba.njit
-def _rotate(crew, u, angles):
-    _turn(crew, parts_in(len(angles)), u, angles, 1.0)
+def _rotate(pool, u, angles):
+    _turn(pool, parts_in(len(angles)), u, angles, 1.0)
 
 
 @pytest.mark.parametrize("largest", [1e-300, 1e-5, 1 / 16, 0.063, 1, 32, 33, 1e6, 1e18, 1e308])
@@ -56,7 +56,7 @@ def _rotate(crew, u, angles):
 def test_the_phase_flow_by_each_of_its_methods(largest, among):
     angles = np.append(RANDOM.uniform(-1, 1, 5001 * WIDTH - 2) * largest, [among, largest])
     u = aligned(np.ones(len(angles), complex))
-    _rotate(new_crew(), u, aligned(angles))
+    _rotate(new_thread_pool(), u, aligned(angles))
     tolerance = 3e-16 + 1e-16 * min(largest, 32)
     with np.errstate(invalid="ignore"):
         np.testing.assert_allclose(u, [np.cos(angles), -np.sin(angles)], 0, tolerance)
@@ -66,7 +66,7 @@ def test_rotations_have_no_bias_in_modulus():
     """Such a bias would add up over the steps, as a drift of the mass."""
     for largest in 1 / 16, 0.5, 30:
         u = aligned(np.ones(800_000, complex))
-        _rotate(new_crew(), u, aligned(RANDOM.uniform(0, largest, 800_000)))
+        _rotate(new_thread_pool(), u, aligned(RANDOM.uniform(0, largest, 800_000)))
         assert abs(np.mean((u[0] - 1) * (u[0] + 1) + u[1] ** 2)) < 5e-17
 
 

@@ -5,7 +5,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from snls.kernels.jit.pinned import Pinned
-from snls.kernels.threads.thread_pool import new_crew
+from snls.kernels.threads.thread_pool import new_thread_pool
 from snls.kernels.transforms.basis import plan_basis, to_modes, to_points
 from snls.model.grid import Grid
 
@@ -22,7 +22,7 @@ def _transform(basis, z, back):
 
 def transform(values, back=False, boundary="periodic", threads=1):
     """Unused slots start as NaN, which a formula such as log(rho) leaves there."""
-    basis, points, modes = plan_basis(values.shape, boundary, new_crew(threads))
+    basis, points, modes = plan_basis(values.shape, boundary, new_thread_pool(threads))
     source, target = (modes, points) if back else (points, modes)
     z = source.pack(values)
     if not back:

@@ -14,7 +14,7 @@ from snls.errors import InputError, RunError, SnlsWarning
 from snls.launch.queues.cluster_file import ClusterFile
 from snls.launch.queues.site_settings import job_class
 from snls.launch.stall import CheckpointWatch, StallWatch
-from snls.launch.task import Report
+from snls.launch.task import TaskProgress
 
 
 def load(kind, keys="", size='cores = 4\nmemory = "2GB"'):
@@ -199,7 +199,7 @@ def test_work_that_is_only_redone_is_no_progress():
     watch = CheckpointWatch(block_size=10)
 
     def kept(share, resumed=0.0, has_dropped=False):
-        return watch.is_progress(Report(2, share, resumed, True, has_dropped))
+        return watch.is_progress(TaskProgress(2, share, resumed, True, has_dropped))
 
     assert kept(0.3) and kept(0.6, resumed=0.3)
     assert not kept(0.3)  # its checkpoint has vanished

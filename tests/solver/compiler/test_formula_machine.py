@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from snls.kernels.machine import execute, set_uniform
-from snls.kernels.threads.thread_pool import new_crew
+from snls.kernels.threads.thread_pool import new_thread_pool
 from snls.model.terms import Term
 from snls.solver.compiler.algebra import Pair, Value
 from snls.solver.compiler.assembler import FIELD, UNIFORM, Assembler
@@ -39,7 +39,7 @@ def both(text, a=A, b=B):
     with np.errstate(all="ignore"):
         result = Pair.of(lower(term.formula, names))
         assembler.program([(result.real, 2), (result.imag, 3)])
-        machine = assembler.machine(new_crew(2))
+        machine = assembler.machine(new_thread_pool(2))
         machine.fields[:2] = a, b
         _run(machine, 0.7)
         expected = evaluate(parse(text), {"a": a, "b": b, "u": a + 1j * b, "x": X, "t": 0.7})

@@ -8,14 +8,14 @@ from collections.abc import Callable, Hashable
 
 import numpy as np
 
-from snls.checks.blind_spots.quadrature import Averages, Samples
+from snls.checks.blind_spots.quadrature import CellAverages, FormulaSamples
 from snls.model.equation import Equation
 from snls.model.noise import NoiseTerm
 from snls.model.terms import density
 from snls.study.sources import plain_key
 
 # Which part of some averages counts: `Averages.hidden` or `Averages.missed`.
-Part = Callable[[Averages], np.ndarray]
+Part = Callable[[CellAverages], np.ndarray]
 
 # Where a run misses this much of a formula, the solution is taken to get there.
 _LARGE_SHARE = 0.25
@@ -46,7 +46,7 @@ class Effects:
             (each for each in self._equation.noises if key.startswith(f"{each.key}.")), None
         )
 
-    def of(self, key: str, samples: Samples, part: Part) -> float:
+    def of(self, key: str, samples: FormulaSamples, part: Part) -> float:
         name = plain_key(key).partition(".")[2]
         with np.errstate(all="ignore"):
             if noise := self._noise_of(key):
@@ -57,30 +57,30 @@ class Effects:
                 effect = estimates.get(name, self._of_potential)(samples, part)
         return 0.0 if math.isnan(effect) else min(float(effect), 1.0)
 
-    def _of_potential(self, samples: Samples, part: Part) -> float:
+    def _of_potential(self, samples: FormulaSamples, part: Part) -> float:
         rate = part(samples.means) + self._rate_of_ripples(samples, part)
         return self._duration * self._felt(rate, samples, samples.sizes)
 
-    def _of_forcing(self, samples: Samples, part: Part) -> float:
+    def _of_forcing(self, samples: FormulaSamples, part: Part) -> float:
         push = part(samples.means) + self._rate_of_ripples(samples, part)
         sizes = samples.sizes
         driven = self._duration * sizes.mean()
         amplitude = np.sqrt((self.typical_density if self._mean_density else 0) + driven**2)
         return self._duration * self._felt(push, samples, sizes) / amplitude
 
-    def _of_kernel(self, samples: Samples, part: Part) -> float:
+    def _of_kernel(self, samples: FormulaSamples, part: Part) -> float:
         grid = self._equation.grid
         volume = math.prod(grid.convolution_shape) * grid.dx
         return self._duration * self.typical_density * part(samples.means).mean() * volume
 
-    def _of_initial(self, samples: Samples, part: Part) -> float:
+    def _of_initial(self, samples: FormulaSamples, part: Part) -> float:
         densities = samples.squares
         squares = np.mean(part(samples.means) ** 2)
         if not self._equation.is_projected:  # or else short waves are meant to be lost
             squares = max(squares, part(densities).mean())
         return np.sqrt(squares / max(densities.true.mean(), self._mean_density))
 
-    def _of_envelope(self, noise: NoiseTerm, samples: Samples, part: Part) -> float:
+    def _of_envelope(self, noise: NoiseTerm, samples: FormulaSamples, part: Part) -> float:
         """The change in the noise's standard deviation."""
         squares = samples.squares
         rate = max(each**2 for each in noise.alphas) * self._variance_rate(noise) * self._duration
@@ -98,13 +98,13 @@ class Effects:
         spectrum = density(equation.grid.to_modes(equation.initial()))
         return (density(noise.symbols) * spectrum).sum() / (spectrum.sum() or 1)
 
-    def _rate_of_ripples(self, samples: Samples, part: Part) -> np.ndarray | float:
+    def _rate_of_ripples(self, samples: FormulaSamples, part: Part) -> np.ndarray | float:
         """A fast oscillation with no mean still acts, through its integral over half a period."""
         examined = [index for index, axis in enumerate(samples.axes) if axis.dense]
         if len(examined) > 1:
             return 0.0
         pairs = zip(samples.squares, samples.means, strict=True)
-        variance = part(Averages(*(squares - density(means) for squares, means in pairs)))
+        variance = part(CellAverages(*(squares - density(means) for squares, means in pairs)))
         height, width = np.sqrt(variance), samples.axes[examined[0]].width
         integral = np.fmin(
             variance / np.sqrt(samples.mean_square_slope(examined[0])), height * width
@@ -114,7 +114,7 @@ class Effects:
         # In space it gives Kapitza's effective potential, unless there is no dispersion.
         return np.fmin(integral**2 / self._dispersion, height)
 
-    def _felt(self, values: np.ndarray, samples: Samples, sizes: np.ndarray) -> float:
+    def _felt(self, values: np.ndarray, samples: FormulaSamples, sizes: np.ndarray) -> float:
         """Their mean over time, and over the solution's density."""
         mass, room = self.density, np.ones(self.density.shape)
         for index, axis in enumerate(samples.axes[1:]):

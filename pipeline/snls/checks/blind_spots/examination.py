@@ -15,7 +15,7 @@ import numpy as np
 
 from snls.checks.blind_spots.effects import Effects, Part
 from snls.checks.blind_spots.lattices import Span, scans
-from snls.checks.blind_spots.quadrature import Averages, Samples
+from snls.checks.blind_spots.quadrature import CellAverages, FormulaSamples
 from snls.checks.pilots.studies import Points
 from snls.errors import InputError
 from snls.model.equation import Equation
@@ -80,11 +80,11 @@ class Examination:
 
     def between_points(self, tolerance: float) -> BlindSpot | None:
         """The worst that the grid and its double both miss, if it is beyond the tolerance."""
-        return _worst(self._in_space(self._grid.shape, Averages.hidden), tolerance)
+        return _worst(self._in_space(self._grid.shape, CellAverages.hidden), tolerance)
 
     def between_steps(self, scheme: AnyScheme, tau: Fraction, tolerance: float) -> BlindSpot | None:
         """Likewise, for this step and its half."""
-        return _worst(self._over_time(tau, _offset(scheme), Averages.hidden), tolerance)
+        return _worst(self._over_time(tau, _offset(scheme), CellAverages.hidden), tolerance)
 
     def points_that_see(self, spot: BlindSpot, tolerance: float) -> Points | None:
         """The coarsest of the doubled grids on which nothing is missed; None if there is none."""
@@ -93,7 +93,9 @@ class Examination:
             points = tuple(2 * n if axis in found.axes else n for axis, n in enumerate(points))
             if math.prod(points) > _MOST_POINTS_TRIED:
                 break
-            if not (left := _worst(self._in_space(points, Averages.missed, spot.key), tolerance)):
+            if not (
+                left := _worst(self._in_space(points, CellAverages.missed, spot.key), tolerance)
+            ):
                 return points
             found = left
         return None
@@ -102,7 +104,7 @@ class Examination:
         for _ in range(_MOST_HALVINGS):
             if self._study.ensemble.t_end / (tau := tau / 2) > limits.STEPS:
                 break
-            if not _worst(self._over_time(tau, _offset(scheme), Averages.missed), tolerance):
+            if not _worst(self._over_time(tau, _offset(scheme), CellAverages.missed), tolerance):
                 return tau
         return None
 
@@ -127,7 +129,7 @@ class Examination:
 
     def _beyond_the_modes(self, key: str, points: Points, part: Part) -> Iterator[BlindSpot]:
         for axis, size in enumerate(points):
-            seen = 2 * size if part is Averages.hidden else size
+            seen = 2 * size if part is CellAverages.hidden else size
             if peak := peak_beyond(self._study, self._equation, key, axis, seen):
                 yield BlindSpot(peak.share, key, f"near |k| = {peak.k:.3g}", (axis,))
 
@@ -154,7 +156,7 @@ class Examination:
         examined = [0] if along_time else list(range(1, len(spans)))
         for axes in scans(spans, examined, is_slow=callable(self._sources[key])):
             with suppress(InputError):  # a function may be defined only on the grid
-                samples = Samples(partial(self._values, key), axes)
+                samples = FormulaSamples(partial(self._values, key), axes)
                 along = tuple(index for index, axis in enumerate(axes[1:]) if axis.dense)
                 effect = self._effects.of(key, samples, part)
                 yield BlindSpot(effect, key, _place(samples, part), along)
@@ -206,7 +208,7 @@ def _worst(spots: Iterable[BlindSpot], tolerance: float) -> BlindSpot | None:
     return max((spot for spot in spots if spot.effect > tolerance), default=None)
 
 
-def _place(samples: Samples, part: Part) -> str:
+def _place(samples: FormulaSamples, part: Part) -> str:
     """Of what is missed, along the axes on which it is confined."""
     missed, words = part(samples.squares) + part(samples.means), []
     for index, (name, axis) in enumerate(zip(("t", *SPACE), samples.axes, strict=False)):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.checks.blind_spots.quadrature import Axis
+from snls.checks.blind_spots.quadrature import SampledAxis
 
 _FEWEST_DENSE = 7
 # Values in one scan. A long run or a large grid may take more, for the fewest in every cell.
@@ -25,7 +25,7 @@ class Span(NamedTuple):
     is_used: bool  # by the formula
 
 
-def scans(spans: list[Span], examined: list[int], is_slow: bool) -> Iterator[list[Axis]]:
+def scans(spans: list[Span], examined: list[int], is_slow: bool) -> Iterator[list[SampledAxis]]:
     """Along each examined axis in turn, and then along all of them, which finds a small spot.
 
     Few lines leave more samples for a narrow feature, and many find one that only some cross.
@@ -39,9 +39,9 @@ def scans(spans: list[Span], examined: list[int], is_slow: bool) -> Iterator[lis
                 yield axes
 
 
-def _scan(spans: list[Span], group: list[int], lines: int, values: int) -> list[Axis]:
+def _scan(spans: list[Span], group: list[int], lines: int, values: int) -> list[SampledAxis]:
     """Empty if even the fewest samples would be too many."""
-    axes = [Axis(*each[:2], _lines(each, lines), each.offset) for each in spans]
+    axes = [SampledAxis(*each[:2], _lines(each, lines), each.offset) for each in spans]
     across = math.prod(len(axis.cells) for index, axis in enumerate(axes) if index not in group)
     cells = math.prod(spans[index].size for index in group)
     wanted = values * (8 if len(group) > 1 else 1)

@@ -19,7 +19,7 @@ _FILTER_REACH = 6
 _FILTER = np.array([math.comb(12, index) for index in range(13)]) / 2**12
 
 
-class Axis(NamedTuple):
+class SampledAxis(NamedTuple):
     """Some of the cells along t, x, y or z."""
 
     start: float
@@ -38,7 +38,7 @@ class Axis(NamedTuple):
         return self.start + self.width * np.add.outer(self.cells, self.shares(count)).ravel()
 
 
-class Averages(NamedTuple):
+class CellAverages(NamedTuple):
     """By cell."""
 
     own: np.ndarray
@@ -57,20 +57,20 @@ class Averages(NamedTuple):
         return np.maximum(np.abs(self.true - self.own), np.abs(self.true - self.halved))
 
 
-class Samples:
+class FormulaSamples:
     """A function on the three lattices. It is given one row of places for each axis."""
 
-    def __init__(self, function: Callable[..., np.ndarray], axes: list[Axis]) -> None:
+    def __init__(self, function: Callable[..., np.ndarray], axes: list[SampledAxis]) -> None:
         self.axes = axes
         self._counts = [[1] * len(axes), [2] * len(axes), [axis.dense for axis in axes]]
-        self._values = [function(*map(Axis.places, axes, counts)) for counts in self._counts]
+        self._values = [function(*map(SampledAxis.places, axes, counts)) for counts in self._counts]
 
     @cached_property
-    def means(self) -> Averages:
+    def means(self) -> CellAverages:
         return self._averages(self._values)
 
     @cached_property
-    def squares(self) -> Averages:
+    def squares(self) -> CellAverages:
         return self._averages([np.abs(each) ** 2 for each in self._values])
 
     @cached_property
@@ -78,8 +78,8 @@ class Samples:
         """The true average of its modulus."""
         return self._averaged(np.abs(self._values[-1]), self._counts[-1])
 
-    def _averages(self, values: list[np.ndarray]) -> Averages:
-        return Averages(*map(self._averaged, values, self._counts))
+    def _averages(self, values: list[np.ndarray]) -> CellAverages:
+        return CellAverages(*map(self._averaged, values, self._counts))
 
     def mean_square_slope(self, index: int) -> np.ndarray:
         """Along one of the axes that are examined."""

@@ -1,7 +1,7 @@
 """Threads that share the loops of one path, for a large grid with few samples.
 
 The path's own thread posts each loop as some parts, and takes them like any helper, so it never
-waits for one that hasn't started. No result depends on who takes a part, or on the crew's size.
+waits for one that hasn't started. No result depends on who takes a part, or on the pool's size.
 """
 
 import threading
@@ -22,13 +22,13 @@ PART_SLOTS = 4096
 _CODE, _ARGUMENTS, _PARTS, _UNTAKEN, _UNDONE, _IS_OPEN = range(6)
 
 
-class Crew(NamedTuple):
+class ThreadPool(NamedTuple):
     size: int  # with the path's own thread
     board: np.ndarray
 
 
-def new_crew(size: int = 1) -> Crew:
-    return Crew(size, aligned_zeros(8, dtype=np.int64))
+def new_thread_pool(size: int = 1) -> ThreadPool:
+    return ThreadPool(size, aligned_zeros(8, dtype=np.int64))
 
 
 @inlined
@@ -62,7 +62,7 @@ def _post(board: np.ndarray, job: tuple[int, int], parts: int) -> None:
 
 
 def shared(function: Callable[..., None]) -> Any:
-    """From `function(part, …)`, make `function(crew, parts, …)`, which does every part.
+    """From `function(part, …)`, make `function(pool, parts, …)`, which does every part.
 
     A part must not share work of its own, unless that has a single part.
     """
@@ -70,11 +70,11 @@ def shared(function: Callable[..., None]) -> Any:
     job = job_of(one_part)
 
     @inlined
-    def every_part(crew: Crew, parts: int, *arguments: Any) -> None:
+    def every_part(pool: ThreadPool, parts: int, *arguments: Any) -> None:
         if parts == 1:
             one_part(np.int64(0), *arguments)  # a literal would compile a second copy
         else:
-            _post(crew.board, job(arguments), parts)
+            _post(pool.board, job(arguments), parts)
 
     return every_part
 
@@ -86,15 +86,15 @@ def _help(board: np.ndarray) -> None:
 
 
 @contextmanager
-def at_work(crew: Crew) -> Iterator[None]:
+def at_work(pool: ThreadPool) -> Iterator[None]:
     """Helpers never sleep, so this is for the length of a kernel's call only."""
     helpers: list[threading.Thread] = []
-    if crew.size > 1:
-        with_cache_recovery(_help, crew.board)  # only compiles, as the board is closed
-    crew.board[_IS_OPEN] = True
+    if pool.size > 1:
+        with_cache_recovery(_help, pool.board)  # only compiles, as the board is closed
+    pool.board[_IS_OPEN] = True
     try:
-        for _ in range(crew.size - 1):
-            helper = threading.Thread(target=_help, args=[crew.board], daemon=True)
+        for _ in range(pool.size - 1):
+            helper = threading.Thread(target=_help, args=[pool.board], daemon=True)
             try:
                 helper.start()
             except RuntimeError:  # the system allows no more, and fewer will do
@@ -102,6 +102,6 @@ def at_work(crew: Crew) -> Iterator[None]:
             helpers.append(helper)
         yield
     finally:
-        crew.board[_IS_OPEN] = False
+        pool.board[_IS_OPEN] = False
         for helper in helpers:
             helper.join()

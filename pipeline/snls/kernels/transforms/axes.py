@@ -14,8 +14,8 @@ from snls.kernels.jit.decorators import inlined, routine
 from snls.kernels.simd.access import gather, load_rows, scalar, store_rows
 from snls.kernels.simd.lanes import WIDTH, Complex, join, load, real, store
 from snls.kernels.simd.shuffles import transposed
-from snls.kernels.threads.thread_pool import Crew, shared
-from snls.kernels.transforms.fft import Plan, fft
+from snls.kernels.threads.thread_pool import ThreadPool, shared
+from snls.kernels.transforms.fft import FftPlan, fft
 
 # The first slots of a strip and of its result, the distance between the result's rows, the width.
 Strip = tuple[int, int, int, int]
@@ -34,7 +34,7 @@ class Axis(NamedTuple):
     """One direction along one axis. Built by `axis_plan`."""
 
     before: Mix
-    plan: Plan
+    plan: FftPlan
     chirp: np.ndarray  # if not empty, the FFT's result is multiplied by it and transformed back
     after: Mix
     strips: np.ndarray  # the first slot of each
@@ -44,7 +44,7 @@ class Axis(NamedTuple):
     transposes_after: bool
     work: np.ndarray  # scratch, for each share of the strips
     turned: np.ndarray  # likewise
-    crew: Crew
+    pool: ThreadPool
 
 
 @routine
@@ -157,7 +157,7 @@ def _along_strips(share: int, axis: Axis, field: np.ndarray, out: np.ndarray) ->
 def along(axis: Axis, field: np.ndarray, out: np.ndarray) -> None:
     """`out` may be `field`."""
     if axis.width:
-        _along_strips(axis.crew, len(axis.work), axis, field, out)
+        _along_strips(axis.pool, len(axis.work), axis, field, out)
     else:
         _mix_line(axis.before, field, axis.work[0])
         _convolve_or_transform(axis, axis.work[0])

@@ -6,7 +6,7 @@ import numpy as np
 
 from snls.kernels.simd.lanes import WIDTH, aligned, aligned_zeros
 from snls.kernels.simd.layout import Layout, natural_layout, padded
-from snls.kernels.threads.thread_pool import Crew
+from snls.kernels.threads.thread_pool import ThreadPool
 from snls.kernels.transforms.axes import Axis, Mix
 from snls.kernels.transforms.fft_plan import (
     has_small_factors,
@@ -18,13 +18,15 @@ from snls.kernels.transforms.fft_schedule import CACHED_SLOTS, JOBS_PER_THREAD
 from snls.kernels.transforms.line_transforms import Recipe, Sparse, by_convolution, recipe_for
 
 
-def plan_axes(shape: tuple[int, ...], boundary: str, to_points: bool, crew: Crew) -> list[Axis]:
+def plan_axes(
+    shape: tuple[int, ...], boundary: str, to_points: bool, pool: ThreadPool
+) -> list[Axis]:
     """In the order in which they are taken."""
     recipes = [recipe_for(boundary, count, to_points) for count in shape]
     if len(shape) == 1:
-        return [_single_axis(recipes[0], padded(shape[0]), crew)]
+        return [_single_axis(recipes[0], padded(shape[0]), pool)]
     box = _box(shape)
-    axes = [_one_of_several(each, box, n, to_points, crew) for n, each in enumerate(recipes)]
+    axes = [_one_of_several(each, box, n, to_points, pool) for n, each in enumerate(recipes)]
     return axes[::-1] if to_points else axes
 
 
@@ -51,9 +53,9 @@ def _strip_width(length: int, lines: int) -> int:
     return max(width for width in range(WIDTH, widest + 1, WIDTH) if lines % width == 0)
 
 
-def _single_axis(recipe: Recipe, slots: int, crew: Crew) -> Axis:
+def _single_axis(recipe: Recipe, slots: int, pool: ThreadPool) -> Axis:
     recipe, size, chirp = _with_a_fast_size(recipe, suits_the_lanes(recipe.length), 4 * WIDTH)
-    plan, points, modes = plan_fft((size,), crew)
+    plan, points, modes = plan_fft((size,), pool)
     outputs = points if len(chirp) else modes
     places = points.slot[: recipe.length]
     before = _mix(recipe.before, np.arange(slots), places, padded(places.max() + 1), points.slots)
@@ -61,11 +63,11 @@ def _single_axis(recipe: Recipe, slots: int, crew: Crew) -> Axis:
     chirp = modes.pack(chirp) if len(chirp) else aligned(chirp)
     scratch = aligned_zeros(1, 2, points.slots), aligned_zeros(1, 2, 0)
     strips = np.zeros(0, np.int64)
-    return Axis(before, plan, chirp, after, strips, 0, 0, False, False, *scratch, crew)
+    return Axis(before, plan, chirp, after, strips, 0, 0, False, False, *scratch, pool)
 
 
 def _one_of_several(
-    recipe: Recipe, box: tuple[int, ...], number: int, to_points: bool, crew: Crew
+    recipe: Recipe, box: tuple[int, ...], number: int, to_points: bool, pool: ThreadPool
 ) -> Axis:
     length, is_last = box[number], number == len(box) - 1
     if is_last:
@@ -78,7 +80,7 @@ def _one_of_several(
     plan, points, modes = plan_columns(size, width)
     outputs = points if len(chirp) else modes
     inputs, results = np.arange(recipe.length), np.arange(recipe.after.indices.shape[1])
-    shares = 1 if crew.size == 1 else min(strips.size, JOBS_PER_THREAD * crew.size)
+    shares = 1 if pool.size == 1 else min(strips.size, JOBS_PER_THREAD * pool.size)
     return Axis(
         _mix(recipe.before, stride * np.arange(length), inputs, len(inputs), size),
         plan,
@@ -91,7 +93,7 @@ def _one_of_several(
         is_last and to_points,
         aligned_zeros(shares, 2, size * width),
         aligned_zeros(shares, 2, length * width * is_last),
-        crew,
+        pool,
     )
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from snls.kernels.jit.decorators import inlined
 from snls.kernels.simd.layout import Layout
-from snls.kernels.threads.thread_pool import Crew, new_crew
+from snls.kernels.threads.thread_pool import ThreadPool, new_thread_pool
 from snls.kernels.transforms.axes import Axis, along
 from snls.kernels.transforms.axis_plan import axes_layouts, plan_axes
-from snls.kernels.transforms.fft import Plan, fft
+from snls.kernels.transforms.fft import FftPlan, fft
 from snls.kernels.transforms.fft_plan import has_small_factors, plan_fft, suits_the_lanes
 
 
@@ -17,7 +17,7 @@ class Basis(NamedTuple):
     """What doesn't apply holds the transform of a single point, so that the types stay the same."""
 
     is_one_fft: bool
-    plan: Plan
+    plan: FftPlan
     to_modes: list[Axis]
     to_points: list[Axis]
 
@@ -28,14 +28,14 @@ class Planned(NamedTuple):
     modes: Layout
 
 
-def plan_basis(shape: tuple[int, ...], boundary: str, crew: Crew) -> Planned:
+def plan_basis(shape: tuple[int, ...], boundary: str, pool: ThreadPool) -> Planned:
     is_fast = suits_the_lanes(shape[-1]) and all(map(has_small_factors, shape))
     if boundary == "periodic" and is_fast:
-        plan, points, modes = plan_fft(shape, crew)
-        unused = plan_axes((1,), boundary, to_points=False, crew=new_crew())
+        plan, points, modes = plan_fft(shape, pool)
+        unused = plan_axes((1,), boundary, to_points=False, pool=new_thread_pool())
         return Planned(Basis(True, plan, unused, unused), points, modes)
-    to_modes, to_points = (plan_axes(shape, boundary, way, crew) for way in (False, True))
-    no_plan = plan_fft((1,), new_crew())[0]
+    to_modes, to_points = (plan_axes(shape, boundary, way, pool) for way in (False, True))
+    no_plan = plan_fft((1,), new_thread_pool())[0]
     return Planned(Basis(False, no_plan, to_modes, to_points), *axes_layouts(shape))
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from snls.kernels.jit.decorators import routine
 from snls.kernels.simd.lanes import WIDTH
-from snls.kernels.threads.thread_pool import Crew, shared
+from snls.kernels.threads.thread_pool import ThreadPool, shared
 from snls.kernels.transforms.fft_lanes import Across, by_butterflies, by_matrix, with_radix_4
 from snls.kernels.transforms.fft_stages import (
     radix_2,
@@ -28,7 +28,7 @@ from snls.kernels.transforms.fft_stages import (
 WITH_RADIX_4, BY_BUTTERFLIES, BY_MATRIX = -1, -2, -3
 
 
-class Plan(NamedTuple):
+class FftPlan(NamedTuple):
     """Built by `fft_plan`."""
 
     passes: np.ndarray
@@ -37,22 +37,22 @@ class Plan(NamedTuple):
     # The passes make up jobs, and the jobs make up rounds, within which they are independent.
     jobs: np.ndarray  # the first pass of each, and the end
     rounds: np.ndarray  # the first job of each, and the end
-    crew: Crew
+    pool: ThreadPool
 
 
 @routine
-def fft(plan: Plan, source: np.ndarray, z: np.ndarray, back: bool) -> None:
+def fft(plan: FftPlan, source: np.ndarray, z: np.ndarray, back: bool) -> None:
     """`source` may differ from `z` only on the way back, in a plan with a pass across lanes."""
     count = len(plan.rounds) - 1
     for index in range(count):
         at = count - 1 - index if back else index
         first = plan.rounds[at]
-        _do_job(plan.crew, plan.rounds[at + 1] - first, first, plan, source, z, back)
+        _do_job(plan.pool, plan.rounds[at + 1] - first, first, plan, source, z, back)
 
 
 @shared
 def _do_job(
-    job: int, first_job: int, plan: Plan, source: np.ndarray, z: np.ndarray, back: bool
+    job: int, first_job: int, plan: FftPlan, source: np.ndarray, z: np.ndarray, back: bool
 ) -> None:
     first, end = plan.jobs[first_job + job], plan.jobs[first_job + job + 1]
     order = -1 if back else 1

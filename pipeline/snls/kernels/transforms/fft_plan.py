@@ -6,8 +6,8 @@ import numpy as np
 
 from snls.kernels.simd.lanes import HALVINGS, WIDTH, aligned, aligned_zeros
 from snls.kernels.simd.layout import Layout, padded
-from snls.kernels.threads.thread_pool import Crew, new_crew
-from snls.kernels.transforms.fft import BY_BUTTERFLIES, BY_MATRIX, WITH_RADIX_4, Plan
+from snls.kernels.threads.thread_pool import ThreadPool, new_thread_pool
+from snls.kernels.transforms.fft import BY_BUTTERFLIES, BY_MATRIX, WITH_RADIX_4, FftPlan
 from snls.kernels.transforms.fft_lanes import Across
 from snls.kernels.transforms.fft_schedule import Stage, schedule
 from snls.kernels.transforms.fft_stages import LARGEST_RADIX
@@ -30,7 +30,7 @@ def suits_the_lanes(length: int) -> bool:
     return length < WIDTH or (has_small_factors(length) and cost < _CONVOLUTION_COST)
 
 
-def plan_fft(shape: tuple[int, ...], crew: Crew) -> tuple[Plan, Layout, Layout]:
+def plan_fft(shape: tuple[int, ...], pool: ThreadPool) -> tuple[FftPlan, Layout, Layout]:
     """The plan, with the layouts of the points and of the modes. Factors must be small."""
     row = _row_length(shape[-1])
     lengths = [*shape[:-1], shape[-1] // row]
@@ -44,24 +44,24 @@ def plan_fft(shape: tuple[int, ...], crew: Crew) -> tuple[Plan, Layout, Layout]:
     stages, twiddles = _stages(lengths, radices, slots)
     stages[len(stages) - (kind == WITH_RADIX_4) :] = [Stage(kind, 1, padded(row), 0)]
     across, last_axis = _across(kind, row, _frequencies(radices[-1]))
-    passes, jobs, rounds = schedule(stages, slots, crew.size)
+    passes, jobs, rounds = schedule(stages, slots, pool.size)
     is_across = passes["radix"] == kind
     passes["twiddles"][is_across] = passes["start"][is_across] % across.twiddles.shape[1]
 
     points = np.arange(slots).reshape(*lengths, padded(row))[..., :row].reshape(shape)
     modes = np.empty_like(points)
     modes[np.ix_(*map(_frequencies, radices[:-1]), last_axis.ravel())] = points
-    plan = Plan(passes, twiddles, across, jobs, rounds, crew)
+    plan = FftPlan(passes, twiddles, across, jobs, rounds, pool)
     return plan, Layout(points, slots), Layout(modes, slots)
 
 
-def plan_columns(length: int, width: int) -> tuple[Plan, Layout, Layout]:
+def plan_columns(length: int, width: int) -> tuple[FftPlan, Layout, Layout]:
     """For the columns of a strip that is `width` slots wide. The layouts count its rows."""
     radices = _radices(length, length * width)
     stages, twiddles = _stages([length], [radices], length * width)
     passes, jobs, rounds = schedule(stages, length * width, 1)
     nothing = aligned_zeros(2, 0)
-    plan = Plan(passes, twiddles, Across(0, nothing, nothing), jobs, rounds, new_crew())
+    plan = FftPlan(passes, twiddles, Across(0, nothing, nothing), jobs, rounds, new_thread_pool())
     modes = np.argsort(_frequencies(radices))
     return plan, Layout(np.arange(length), length), Layout(modes, length)
 

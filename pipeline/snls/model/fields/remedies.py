@@ -9,7 +9,7 @@ import numpy as np
 from snls.errors import InputError
 from snls.model.fields.sampling import Sampling
 from snls.model.grid import Grid
-from snls.study.formula.domain_errors import Fault, find_fault
+from snls.study.formula.domain_errors import DomainError, find_fault
 from snls.study.formula.parser import parse, spelled
 from snls.study.sources import given_sources
 from snls.study.tables import Problem
@@ -88,10 +88,10 @@ def _place(field: Sampling, bad: np.ndarray) -> str:
     return ", ".join(places)
 
 
-def _first_fault(field: Sampling, bad: np.ndarray) -> Fault:
+def _first_fault(field: Sampling, bad: np.ndarray) -> DomainError:
     formula = parse(field.source)
     if np.isfinite(field.ideal(formula)[_first(bad)]):
-        return Fault("rounding puts the point on the wrong side of a step; use where(…)")
+        return DomainError("rounding puts the point on the wrong side of a step; use where(…)")
     return find_fault(formula, lambda part: field.ideal(part)[_first(bad)])
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from snls.kernels import machine as op
 from snls.kernels.machine import INSTRUCTION, TILE, Machine
 from snls.kernels.simd.lanes import WIDTH, aligned_zeros
-from snls.kernels.threads.thread_pool import Crew
+from snls.kernels.threads.thread_pool import ThreadPool
 from snls.solver.compiler.algebra import Operand, Value
 
 FIELD, UNIFORM, TILED = "field", "uniform", "tile"
@@ -63,11 +63,11 @@ class Assembler:
         self._programs.append((first, middle, len(self._instructions)))
         return len(self._programs) - 1
 
-    def machine(self, crew: Crew) -> Machine:
+    def machine(self, pool: ThreadPool) -> Machine:
         sizes = {FIELD: self._slots, UNIFORM: WIDTH, TILED: TILE}
         ends = np.cumsum([self._counts[kind] * size for kind, size in sizes.items()])
         starts, tiles = dict(zip(sizes, [0, *ends], strict=False)), self._counts[TILED] * TILE
-        memory = aligned_zeros(ends[-1] + (crew.size - 1) * tiles)
+        memory = aligned_zeros(ends[-1] + (pool.size - 1) * tiles)
         for (kind, index), values in self._known.values():
             at = starts[kind] + index * sizes[kind]
             memory[at : at + sizes[kind]] = values
@@ -83,7 +83,7 @@ class Assembler:
             memory[: ends[0]].reshape(-1, self._slots),
             np.array(rows, INSTRUCTION),
             np.array(self._programs, np.int64).reshape(-1, 3),
-            crew,
+            pool,
             tiles,
         )
 

@@ -2,21 +2,21 @@
 
 from functools import cached_property
 
-from snls.kernels.threads.thread_pool import Crew
+from snls.kernels.threads.thread_pool import ThreadPool
 from snls.kernels.transforms.basis import Planned, plan_basis
 from snls.model.grid import Grid
 
 
 class Bases:
-    def __init__(self, grid: Grid, crew: Crew) -> None:
-        self._grid, self.crew = grid, crew
-        self.own = plan_basis(grid.shape, grid.boundary, crew)
+    def __init__(self, grid: Grid, pool: ThreadPool) -> None:
+        self._grid, self.pool = grid, pool
+        self.own = plan_basis(grid.shape, grid.boundary, pool)
 
     @cached_property
     def periodic(self) -> Planned:
         """Between walls it is twice as long on each axis. Convolutions and probes need that."""
         if not self._grid.has_walls:
             return self.own
-        basis, points, modes = plan_basis(self._grid.convolution_shape, "periodic", self.crew)
+        basis, points, modes = plan_basis(self._grid.convolution_shape, "periodic", self.pool)
         slots = max(points.slots, self.own.points.slots)  # its fields also hold the grid's own
         return Planned(basis, points._replace(slots=slots), modes._replace(slots=slots))

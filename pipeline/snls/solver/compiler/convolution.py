@@ -29,7 +29,7 @@ def terms_of(equation: Equation, programs: Programs, bases: Bases) -> Terms:
     # A predictor's forcing leaves values on the walls, which must not count.
     by_kind = np.array(pairs, float).reshape(-1, 2, *grid.shape).swapaxes(0, 1)
     packed = bases.own.points.pack(by_kind * grid.inside)
-    machine = programs.assembler.machine(bases.crew)
+    machine = programs.assembler.machine(bases.pool)
     outputs = np.full((len(machine.programs), len(equation.components), 3), ABSENT)
     for program, rows in programs.outputs.items():
         outputs[program] = rows

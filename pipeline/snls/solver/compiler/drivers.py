@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.kernels.brownian import DRIVER, Source
+from snls.kernels.brownian import DRIVER, Brownian
 from snls.kernels.simd.lanes import ABSENT, WIDTH, aligned, aligned_zeros
 from snls.kernels.simd.layout import Layout
-from snls.kernels.threads.thread_pool import Crew
+from snls.kernels.threads.thread_pool import ThreadPool
 from snls.model.equation import Equation
 from snls.model.noise import Wiener, convolution_factors
 from snls.solver.noise_stream import mode_counters, stream_key
@@ -49,8 +49,8 @@ def source_of(
     layout: Layout,
     taus: list[Fraction],
     exact: bool,
-    crew: Crew,
-) -> Source:
+    pool: ThreadPool,
+) -> Brownian:
     pack, ratios = layout.pack, [int(tau / taus[0]) for tau in taus]
     parents = [
         max((finer for finer in range(level) if ratio % ratios[finer] == 0), default=0)
@@ -83,7 +83,7 @@ def source_of(
     def stacked(fields: list[np.ndarray]) -> np.ndarray:
         return aligned(np.stack(fields)) if fields else aligned_zeros(0, 0, 2, layout.slots)
 
-    return Source(
+    return Brownian(
         np.array(rows, DRIVER),
         pack(mode_counters(equation.grid)),
         np.array(keys, np.int64),
@@ -95,5 +95,5 @@ def source_of(
         stacked(factors),
         stacked(flows),
         aligned_zeros(len(partner)),
-        crew,
+        pool,
     )

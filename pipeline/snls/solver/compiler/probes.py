@@ -7,7 +7,7 @@ import numpy as np
 
 from snls.kernels.probe import INPUT, STAGE, TIME, Probe
 from snls.kernels.simd.lanes import WIDTH, aligned, aligned_zeros
-from snls.kernels.threads.thread_pool import new_crew
+from snls.kernels.threads.thread_pool import new_thread_pool
 from snls.kernels.transforms.basis import Basis
 from snls.model.fields.study_fields import coordinates_of
 from snls.model.grid import Grid
@@ -19,7 +19,7 @@ from snls.solver.compiler.lowering import lower
 from snls.study.formula.parser import OVER_THE_GRID, Node, scope
 from snls.study.formula.rounding import evaluate_fixed
 from snls.study.names import SPACE
-from snls.study.observables import Shape, Variable, space_of, variables_of
+from snls.study.observables import Shape, StateVariable, space_of, variables_of
 from snls.study.study import Study
 
 
@@ -36,7 +36,7 @@ def no_probe(basis: Basis) -> Probe:
     assembler.new(FIELD)
     none = np.zeros(0, np.int64)
     rows = np.zeros(0, INPUT), aligned_zeros(0, 2, 0), none, np.zeros(0, STAGE)
-    return Probe(basis, assembler.machine(new_crew()), *rows, aligned_zeros(2, 0), 0, none)
+    return Probe(basis, assembler.machine(new_thread_pool()), *rows, aligned_zeros(2, 0), 0, none)
 
 
 class ProbeBuilder:
@@ -46,7 +46,7 @@ class ProbeBuilder:
         self._assembler = Assembler(self._slots)
         self._assembler.new(UNIFORM, TIME + 1)
         self._scratch = self._assembler.new(FIELD)
-        self._inputs: dict[Variable, tuple[int, ...]] = {}
+        self._inputs: dict[StateVariable, tuple[int, ...]] = {}
         self._tables: dict[str, np.ndarray] = {}
         self._stages: list[tuple[int, ...]] = []
         self._reductions: dict[tuple[Node, int], Operand] = {}
@@ -83,7 +83,7 @@ class ProbeBuilder:
             mirror = bases.periodic.modes.pack(bases.own.modes.slot[np.ix_(*numbers)])
         return Probe(
             bases.periodic.basis,
-            self._assembler.machine(bases.crew),
+            self._assembler.machine(bases.pool),
             np.array(list(self._inputs.values()), INPUT),
             aligned(np.array(list(self._tables.values())).reshape(-1, 2, self._slots)),
             mirror,
@@ -151,12 +151,12 @@ class ProbeBuilder:
         self._stages.append((program, self._scratch, over_modes, kind == "integral", uniform))
         return Value(None, place=(UNIFORM, uniform)) * sign
 
-    def _variable(self, variable: Variable, own: int) -> Any:
+    def _variable(self, variable: StateVariable, own: int) -> Any:
         kind, component = variable
         if kind == "rho":
             summed = range(self._study.problem.components) if component is None else [component]
-            return sum(self._variable(Variable("u", each), own).density for each in summed)
-        variable = Variable(kind, own if component is None else component)
+            return sum(self._variable(StateVariable("u", each), own).density for each in summed)
+        variable = StateVariable(kind, own if component is None else component)
         if variable not in self._inputs:
             if kind not in self._tables:
                 self._tables[kind] = self._table(kind)

@@ -8,12 +8,12 @@ import numpy as np
 
 from snls.kernels.advance import Batch, System
 from snls.kernels.measuring import ENDINGS, MARK, SNAPSHOT, TALLY, Gauges
-from snls.kernels.noise_coupling import Drives
+from snls.kernels.noise_coupling import NoiseCoupling
 from snls.kernels.probe import Probe
 from snls.kernels.simd.lanes import ABSENT, WIDTH, aligned_zeros
 from snls.kernels.step import PART, TRACK, Stepper
 from snls.kernels.threads.clock import has_thread_clock, new_clock
-from snls.kernels.threads.thread_pool import PART_SLOTS, new_crew
+from snls.kernels.threads.thread_pool import PART_SLOTS, new_thread_pool
 from snls.model.equation import Equation
 from snls.model.refinement import shared_modes, top_third
 from snls.model.schemes import is_centred, multipliers
@@ -61,8 +61,8 @@ class Compiled:
         self.stored_grid = coarse.equation.grid if coarse else grid
         self.stored_modes = shared_modes(self.stored_grid, grid) if coarse else (...,)
         useful = max(1, math.prod(grid.shape) // _POINTS_PER_THREAD)
-        self.crew = crew = new_crew(min(threads, useful))
-        self._bases = Bases(grid, crew)
+        self.pool = pool = new_thread_pool(min(threads, useful))
+        self._bases = Bases(grid, pool)
         basis, self.points, self.modes = self._bases.own
         self.built_in = BuiltIn(study, equation)
         self.observed: dict[str, Result] = {}
@@ -83,7 +83,7 @@ class Compiled:
             row["in_python"] = isinstance(track.scheme, StepScheme)
             if isinstance(track.scheme, Scheme):
                 self._declare(track.scheme, float(track.tau), row, own)
-        drives = self._drives()
+        coupling = self._coupling()
         tables = aligned_zeros(max(1, len(self._tables)), 2, self._slots)
         while self._tables:
             index, tables[index] = self._tables.popitem()[1]
@@ -93,8 +93,8 @@ class Compiled:
         squares = np.zeros(math.ceil(self._slots / PART_SLOTS))
         is_exact = bool(rows["exact_noise"].any())
         self.system = System(
-            Stepper(basis, terms, drives, tables, scratch, crew, squares),
-            source_of(equation, self.drivers, self.modes, taus, is_exact, crew),
+            Stepper(basis, terms, coupling, tables, scratch, pool, squares),
+            source_of(equation, self.drivers, self.modes, taus, is_exact, pool),
             rows,
             parts,
             np.searchsorted(rows["level"], np.arange(len(taus) + 1)),
@@ -238,7 +238,7 @@ class Compiled:
                 part[name] = self._table(self.modes.pack(values * equation.kept[index]))
         row["in_place"] = (parts["state"] == ABSENT).all() and not row["implicit"]
 
-    def _drives(self) -> Drives:
+    def _coupling(self) -> NoiseCoupling:
         envelope_program, enveloped = self._programs.envelopes()
         dispersion_program, entries, is_exponent = self._programs.dispersion()
         scalars, on_grid, direct = [], [], []
@@ -251,7 +251,7 @@ class Compiled:
                 on_grid.append((position, weights, place))
         for index, own in enumerate(self._kicks if self._sums_kicks else []):
             direct += [(driver, self._weights(weights), index) for driver, weights in own]
-        return Drives(
+        return NoiseCoupling(
             np.array(scalars, np.int64).reshape(-1, 2),
             np.array(on_grid, np.int64).reshape(-1, 3),
             self._sums_kicks,

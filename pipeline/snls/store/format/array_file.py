@@ -9,7 +9,7 @@ import numpy as np
 from snls.store.backends.files import Files
 
 
-class Bundle:
+class ArrayFile:
     """NumPy's .npz, then a SHA-256 of the owner, the key and those bytes."""
 
     def __init__(self, files: Files, key: str, owner: str) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from snls.errors import InputError
 from snls.store.backends.files import Files
-from snls.store.damage import Fault, repair_command
+from snls.store.damage import Damage, repair_command
 from snls.store.format import chunk_header
 from snls.store.format.arrays import ROOT, arrays_in
 from snls.store.format.checksums import (
@@ -31,16 +31,16 @@ _CONSTANT_ATTRIBUTES = "store_id", "paths_per_task", "noise_stream", "field_dige
 _FIRST_CHUNKS = "scheme/c/0", "tau/c/0", "time/c/0"
 
 
-class Heads(NamedTuple):
+class Metadata(NamedTuple):
     """A head that is absent or can't be believed is empty, and has a fault."""
 
     root: Document
     claim: Document
-    faults: list[Fault]
+    faults: list[Damage]
     is_copy: bool = False  # written by xarray: it has no claim, and its chunks have no labels
 
 
-def read_heads(files: Files) -> Heads | None:
+def read_metadata(files: Files) -> Metadata | None:
     """None if neither holds a document. Anything but a store of this snls is refused."""
     # In this order: another run may be making the store, and it writes the claim first.
     contents = {key: files.read(key) for key in (ROOT, CLAIM)}
@@ -55,7 +55,7 @@ def read_heads(files: Files) -> Heads | None:
     for attributes in (sound or found).values():
         _check_format(attributes, files.url)
     if contents[CLAIM] is None and not has_seal[ROOT] and not files.names(SIZES):
-        return Heads(root, {}, [], is_copy=True)
+        return Metadata(root, {}, [], is_copy=True)
     if not sound:
         raise InputError(
             f"{files.url} has lost both {ROOT} and {CLAIM}, so its study is unknown: "
@@ -65,8 +65,8 @@ def read_heads(files: Files) -> Heads | None:
     kinds = {key: kind for key, kind in kinds.items() if key not in sound}
     if len(sound) == 2 and _essence(sound[ROOT]) != _essence(sound[CLAIM]):
         kinds[_stranger(files, sound)] = "foreign"
-    faults = [Fault(key, kind) for key, kind in kinds.items()]
-    return Heads({} if ROOT in kinds else root, {} if CLAIM in kinds else claim, faults)
+    faults = [Damage(key, kind) for key, kind in kinds.items()]
+    return Metadata({} if ROOT in kinds else root, {} if CLAIM in kinds else claim, faults)
 
 
 def attributes_of(root: Document) -> Document:

@@ -1,7 +1,7 @@
 """The parts of a repair that need neither the study nor workers."""
 
 from snls.errors import RunError
-from snls.store.damage import Fault
+from snls.store.damage import Damage
 from snls.store.findings import mend_findings
 from snls.store.format.metadata import FINISHED, owner_of_chunks
 from snls.store.integrity.verify import faulty_markers
@@ -37,7 +37,7 @@ def forget(store: Store, blocks: set[int]) -> None:
         store.files.delete(f"done/c/{block}")
 
 
-def _is_true(store: Store, marker: Fault) -> bool:
+def _is_true(store: Store, marker: Damage) -> bool:
     """Whether the rest of the store bears out a damaged marker's name."""
     markers, _, name = marker.key.rpartition("/")
     if int(name) > store.size():

@@ -9,7 +9,7 @@ from zarr.core.buffer import Buffer, BufferPrototype, default_buffer_prototype
 from zarr.storage import MemoryStore
 
 from snls.errors import RunError
-from snls.store.damage import Fault, damaged
+from snls.store.damage import Damage, damaged
 from snls.store.format import chunk_header
 from snls.store.format.arrays import ROOT, Array, nodes_in
 from snls.store.format.metadata import FINISHED
@@ -84,7 +84,7 @@ class VerifiedStore(MemoryStore):
             chunk = self._files.read(key)  # its task may have ended since the first look
             kind = array.fault(key, chunk)
         if kind or chunk is None:
-            raise damaged(self._files.url, Fault(key, kind or "missing"))
+            raise damaged(self._files.url, Damage(key, kind or "missing"))
         return chunk_header.unwrap(chunk, array.owner)
 
     def _is_due(self, array: Array, key: str, chunk: bytes | None) -> bool:

@@ -6,7 +6,7 @@ from itertools import tee
 import numpy as np
 
 from snls.store.average_variables import faulty_averages
-from snls.store.damage import Fault
+from snls.store.damage import Damage
 from snls.store.findings import faulty_findings
 from snls.store.format.arrays import ROOT, Array, documents
 from snls.store.format.checksums import parsed
@@ -20,7 +20,7 @@ UNSEEN_IN_FORMAT_1 = (
 )
 
 
-def find_faults(store: Store) -> Iterator[Fault]:
+def find_faults(store: Store) -> Iterator[Damage]:
     """Reads every file. A block that no run has finished yet is no fault."""
     yield from store.heads.faults
     yield from faulty_markers(store)
@@ -39,7 +39,7 @@ def find_faults(store: Store) -> Iterator[Fault]:
     yield from faulty_averages(store)
 
 
-def survey(store: Store, samples: int) -> tuple[np.ndarray, Fault | None]:
+def survey(store: Store, samples: int) -> tuple[np.ndarray, Damage | None]:
     """The done blocks, and the first fault that shows without reading any values."""
     finished = store.largest(FINISHED)  # first, as a run may be about to finish
     flagged = store.flagged_blocks(samples)
@@ -48,7 +48,7 @@ def survey(store: Store, samples: int) -> tuple[np.ndarray, Fault | None]:
     return done, next(_evident_faults(store, np.flatnonzero(due & ~done).tolist()), None)
 
 
-def _evident_faults(store: Store, lost_blocks: list[int]) -> Iterator[Fault]:
+def _evident_faults(store: Store, lost_blocks: list[int]) -> Iterator[Damage]:
     if store.is_being_created():
         return
     yield from store.heads.faults
@@ -62,38 +62,38 @@ def _evident_faults(store: Store, lost_blocks: list[int]) -> Iterator[Fault]:
         yield from store.averages.lost(store.largest(FINISHED), store.block)
 
 
-def faulty_fields(store: Store) -> Iterator[Fault]:
+def faulty_fields(store: Store) -> Iterator[Damage]:
     fields = [array for path, array in store.arrays.items() if path.startswith("fields/")]
     return _faulty_chunks(store, fields, None)
 
 
-def faulty_markers(store: Store) -> Iterator[Fault]:
+def faulty_markers(store: Store) -> Iterator[Damage]:
     for markers in SIZES, FINISHED:
         for samples in store.marked(markers):
             if not store.is_sound_marker(key := f"{markers}/{samples}"):
-                yield Fault(key, "corrupt")
+                yield Damage(key, "corrupt")
 
 
-def _faulty_documents(store: Store) -> Iterator[Fault]:
+def _faulty_documents(store: Store) -> Iterator[Damage]:
     expected = documents(list(store.arrays.values()), store.attributes)
     if parsed(expected.pop(ROOT)) != store.heads.root:
-        yield Fault(ROOT, "corrupt")
+        yield Damage(ROOT, "corrupt")
     elif store.arrays["sample"].shape[0] < store.largest(FINISHED):
-        yield Fault(ROOT, "outdated")
+        yield Damage(ROOT, "outdated")
     for (key, document), found in zip(
         expected.items(), store.files.read_each(expected), strict=True
     ):
         if found != document:
-            yield Fault(key, "missing" if found is None else "corrupt")
+            yield Damage(key, "missing" if found is None else "corrupt")
 
 
-def _faulty_chunks(store: Store, arrays: Iterable[Array], block: int | None) -> Iterator[Fault]:
+def _faulty_chunks(store: Store, arrays: Iterable[Array], block: int | None) -> Iterator[Damage]:
     places, again = tee((array, key) for array in arrays for key in array.keys(block))
     chunks = store.files.read_each(key for _, key in again)
     for (array, key), chunk in zip(places, chunks, strict=True):
         if kind := array.fault(key, chunk):
-            yield Fault(key, kind, block)
+            yield Damage(key, kind, block)
 
 
-def _missing_chunks(store: Store, array: Array) -> Iterator[Fault]:
-    return (Fault(key, "missing") for key in array.keys(None) if not store.files.has(key))
+def _missing_chunks(store: Store, array: Array) -> Iterator[Damage]:
+    return (Damage(key, "missing") for key in array.keys(None) if not store.files.has(key))

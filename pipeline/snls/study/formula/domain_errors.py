@@ -8,12 +8,12 @@ import numpy as np
 from snls.study.formula.parser import Node, evaluate
 
 
-class Fault(NamedTuple):
+class DomainError(NamedTuple):
     reason: str
     vanishing: Node | None = None  # at a pole, or at 0/0: the part that is zero
 
 
-def find_fault(formula: Node, value_of: Callable[[Node], Any]) -> Fault:
+def find_fault(formula: Node, value_of: Callable[[Node], Any]) -> DomainError:
     """The innermost operation that fails. `value_of` gives any part's value at that point."""
     head, parts = formula
     if head == "where" and parts:
@@ -24,20 +24,22 @@ def find_fault(formula: Node, value_of: Callable[[Node], Any]) -> Fault:
         if not np.isfinite(value):
             return find_fault(part, value_of)
     if head == "/" and values[1] == 0:
-        return Fault("it divides by zero", parts[1])
+        return DomainError("it divides by zero", parts[1])
     if head == "^" and values[0] == 0:
-        return Fault("it takes a negative power of zero", parts[0])
+        return DomainError("it takes a negative power of zero", parts[0])
     if head == "log" and values[0] == 0:
-        return Fault("it takes the log of zero", parts[0])
+        return DomainError("it takes the log of zero", parts[0])
     if head == "tan":
-        return Fault("tan has a pole", Node("cos", parts))
+        return DomainError("tan has a pole", Node("cos", parts))
     if head in ("sqrt", "log", "asin", "acos"):
-        return Fault(f"{head}({values[0]:.6g}) is outside the domain of {head}")
+        return DomainError(f"{head}({values[0]:.6g}) is outside the domain of {head}")
     if head == "^" and np.isrealobj(values[0]) and np.isnan(value_of(formula)):
-        return Fault(f"({values[0]:.6g})^{values[1]:.6g} is outside the domain of a real power")
-    return Fault("it overflows")
+        return DomainError(
+            f"({values[0]:.6g})^{values[1]:.6g} is outside the domain of a real power"
+        )
+    return DomainError("it overflows")
 
 
-def fault_at(formula: Node, values: Mapping[str, Any]) -> Fault:
+def fault_at(formula: Node, values: Mapping[str, Any]) -> DomainError:
     """For one number for each name."""
     return find_fault(formula, lambda part: evaluate(part, values))
