@@ -63,7 +63,7 @@ def test_http_offers_no_control_whatever_dasks_settings_say(dashboard, health):
 
 def test_keys_go_with_a_killed_run():
     code = (
-        "import pathlib, time; from snls.launch.keys import run_keys\n"
+        "import pathlib, time; from snls.launch.workers.tls import run_keys\n"
         "with run_keys(pathlib.Path('a $b')) as keys: print(keys.key, flush=True); time.sleep(60)"
     )
     with started(sys.executable, "-c", code) as process:
