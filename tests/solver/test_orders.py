@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from snls.model.schemes import BUILT_IN
+from snls.model.schemes.built_in import BUILT_IN
 from studies import simulate, study
 
 PROBLEM = {"points": 8, "initial": "1 + cos(x)/2", "kernel": "cos(x)/2", "local": "rho/2"}

@@ -17,7 +17,7 @@ from snls.model.high_modes import (
 )
 from snls.model.noise import NoiseTerm
 from snls.model.refinement import on_grid
-from snls.model.schemes import RATIONAL
+from snls.model.schemes.built_in import RATIONAL
 from snls.reductions.reading.description import (
     cell_name,
     cells,

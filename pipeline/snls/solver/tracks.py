@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from snls.model.fields.checked_values import has_random_initial
-from snls.model.schemes import resolve
+from snls.model.schemes.built_in import resolve
 from snls.solver.formula_cost import formula_work, work_seconds
 from snls.study.saved_times import saved_steps
 from snls.study.sources import noises_of

@@ -8,7 +8,7 @@ import numpy as np
 from snls.errors import InputError
 from snls.model.equation import Equation
 from snls.model.observables import Context, by_noise
-from snls.model.schemes import BUILT_IN, multipliers, resolve
+from snls.model.schemes.built_in import BUILT_IN, multipliers, resolve
 from snls.solver.tracks import tracks_of
 from snls.study.study import Study
 from snls.study.user_code.declarations import Observable, StepScheme

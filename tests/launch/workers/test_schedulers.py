@@ -74,7 +74,7 @@ def test_tls_from_dasks_own_configuration(tiny, undisturbed):
 @pytest.mark.cluster
 def test_a_worker_with_another_snls_is_named(tiny):
     copy = shutil.copytree(Path(snls.__file__).parent, Path("other/snls").absolute())
-    with (copy / "model/schemes.py").open("a") as source:
+    with (copy / "model/schemes/built_in.py").open("a") as source:
         source.write("# edited\n")
     with dask_cluster(env=os.environ | {"PYTHONPATH": str(copy.parent)}) as (address, _):
         with Client(address, set_as_default=False) as client:

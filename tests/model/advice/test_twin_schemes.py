@@ -9,7 +9,7 @@ import snls
 from snls.model.advice.advise import advise
 from snls.model.advice.twin_schemes import twin_schemes
 from snls.model.building import equation_of
-from snls.model.schemes import BUILT_IN
+from snls.model.schemes.built_in import BUILT_IN
 from studies import simulate, study
 
 DISPERSION = {"kind": "dispersion", "gamma": None, "alpha": -1}

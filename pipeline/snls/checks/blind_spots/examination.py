@@ -22,7 +22,7 @@ from snls.model.equation import Equation
 from snls.model.fields.checked_values import is_drawn_by_point, is_random, random_names
 from snls.model.fields.sampling import Sampling
 from snls.model.high_modes import peak_beyond
-from snls.model.schemes import is_centred, resolve
+from snls.model.schemes.built_in import is_centred, resolve
 from snls.model.terms import state_names
 from snls.study import limits
 from snls.study.formula.parser import parse, scope

@@ -11,7 +11,7 @@ from snls.errors import InputError
 from snls.model.building import equation_of
 from snls.model.invariants import mass_rates
 from snls.model.refinement import on_grid
-from snls.model.schemes import resolve
+from snls.model.schemes.built_in import resolve
 from snls.model.terms import density
 from snls.study.formula.parser import is_readable, spelled
 from snls.study.names import SCHEME_NAMES

@@ -16,7 +16,7 @@ from snls.model.fields.study_fields import Fields, coordinates_of
 from snls.model.grid import Grid
 from snls.model.invariants import why_not_hamiltonian
 from snls.model.noise import NoiseTerm
-from snls.model.schemes import resolve
+from snls.model.schemes.built_in import resolve
 from snls.study.formula.parser import parse, scope
 from snls.study.formula.rounding import evaluate_fixed
 from snls.study.names import SPACE, WAVE_NUMBERS

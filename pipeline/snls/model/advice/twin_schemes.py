@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snls.model.equation import Equation
-from snls.model.schemes import RATIONAL, is_centred, multipliers, resolve
+from snls.model.schemes.built_in import RATIONAL, is_centred, multipliers, resolve
 from snls.study.study import Study
 from snls.study.user_code.declarations import Scheme
 

@@ -16,7 +16,7 @@ from snls.kernels.threads.clock import has_thread_clock, new_clock
 from snls.kernels.threads.thread_pool import PART_SLOTS, new_thread_pool
 from snls.model.equation import Equation
 from snls.model.refinement import shared_modes, top_third
-from snls.model.schemes import is_centred, multipliers
+from snls.model.schemes.built_in import is_centred, multipliers
 from snls.solver.compiler.assembler import UNIFORM
 from snls.solver.compiler.bases import Bases
 from snls.solver.compiler.convolution import terms_of
