@@ -55,7 +55,7 @@ def overrides(settings: list[str]) -> dict[str, Any]:
 
 def _unquoted_list(text: str) -> Any:
     """Such as [[0,-i],[i,0]], whose quotes the shell has taken. Other text stays as it is."""
-    from snls.study.suggestions import split_at_commas
+    from snls.study.text import split_at_commas
 
     def quoted(run: re.Match[str]) -> str:
         formulas = [each.strip("\"'") for each in split_at_commas(run[0])]
@@ -76,8 +76,7 @@ def selection(dataset: "xr.Dataset", choices: list[str]) -> "xr.Dataset":
     import numpy as np
 
     from snls.study.labels import find_label, find_range
-    from snls.study.suggestions import split_at_commas
-    from snls.study.text import unknown
+    from snls.study.text import split_at_commas, unknown
     from snls.study.values import blame
 
     for name, text in (_pair(each, "--sel", "scheme=split,cn") for each in choices):

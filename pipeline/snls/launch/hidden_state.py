@@ -12,8 +12,8 @@ import numpy as np
 from snls.errors import InputError, warn
 from snls.launch.pickling import fresh_copy
 from snls.model.building import equation_of
+from snls.model.context import Context
 from snls.model.equation import Equation
-from snls.model.observables import Context
 from snls.model.refinement import finer_equation
 from snls.solver import user_calls
 from snls.solver.tracks import has_finer_reference, tracks_of

@@ -17,7 +17,7 @@ from snls.model.fields.study_fields import coordinates_of, grid_of
 from snls.model.terms import state_names
 from snls.study.formula.parser import OVER_THE_GRID, Node, evaluate, parse, scope
 from snls.study.formula.rounding import TOLERANCE, Tolerance, evaluate_fixed, split_off_fixed
-from snls.study.observables import RULE, formulas_of, variables_of
+from snls.study.observables import RULE, formulas_of, state_variables
 from snls.study.sources import given_sources, home, noises_of
 from snls.study.study import Study, cases, reference_points
 
@@ -131,7 +131,7 @@ def _typical_state(case: Study, formulas: list[_Formula]) -> dict[str, Any]:
     sizes = [np.nanmax(np.abs(evaluate(each.tree, each.fixed_names()))) for each in initials]
     u = np.complex128(0.6 + 0.8j) * (max(sizes, default=0) or 1)
     state = state_names([np.asarray(u)] * case.problem.components, 0, float(case.ensemble.t_end))
-    return dict.fromkeys(variables_of(case), u) | state
+    return dict.fromkeys(state_variables(case), u) | state
 
 
 def _without_reductions(tree: Node) -> Node:

@@ -28,7 +28,7 @@ from snls.reductions.reading.description import (
 )
 from snls.reductions.reading.samples import Samples
 from snls.reductions.scale import largest_mass
-from snls.study.record import formulas_only
+from snls.study.stand_ins import formulas_only
 from snls.study.study import Study, reference_points
 from snls.study.suggested_lines import points_setting, step_setting
 from snls.study.sweeps import coordinate, dimensions

@@ -10,7 +10,8 @@ from snls.kernels.jit.decorators import with_cache_recovery
 from snls.kernels.jit.pinned import Pinned
 from snls.kernels.pointwise import MODERATE_DENSITY
 from snls.kernels.threads.thread_pool import at_work
-from snls.model.observables import FROM_MODES, Context
+from snls.model.context import Context
+from snls.model.observables import FROM_MODES
 from snls.model.terms import density
 from snls.solver import user_calls
 from snls.solver.compiler.system import Compiled

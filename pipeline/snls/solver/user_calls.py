@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from snls.errors import InputError
+from snls.model.context import Context, by_noise
 from snls.model.equation import Equation
-from snls.model.observables import Context, by_noise
 from snls.model.schemes import BUILT_IN, multipliers, resolve
 from snls.solver.tracks import tracks_of
 from snls.study.study import Study

@@ -52,7 +52,7 @@ class _WrittenOut(NamedTuple):
     depth: int
 
 
-def variables_of(study: "Study") -> dict[str, StateVariable]:
+def state_variables(study: "Study") -> dict[str, StateVariable]:
     """A parameter hides any of them."""
     found: dict[str, StateVariable] = {}
     for component in None, *range(study.problem.components):
@@ -153,7 +153,7 @@ def space_of(formula: Node, variables: dict[str, StateVariable]) -> str:
 
 
 def check_observables(study: "Study") -> None:
-    axes, variables = _axes(study), variables_of(study)
+    axes, variables = _axes(study), state_variables(study)
     built_in = [*variables, *SPACE[:axes], "t", "k", *WAVE_NUMBERS[:axes], "kmax"]
     taken = {name.lower() for name in (*built_in, *RESERVED, *FUNCTIONS, *OVER_THE_GRID, *YIELDING)}
     taken |= {"component", "component_mass", "obeys_equation", "averages", "averaged_samples"}
@@ -173,7 +173,7 @@ def check_observables(study: "Study") -> None:
 
 
 def _shape(formula: Node, study: "Study") -> Shape:
-    variables = variables_of(study)
+    variables = state_variables(study)
     used = [variables[name] for name in formula.names() if name in variables]
     trial: dict[str, Any] = dict.fromkeys(formula.names(), np.float64(0.5))
     trial |= {name: np.complex128(0.5j) for name, each in variables.items() if each.kind != "rho"}

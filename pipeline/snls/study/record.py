@@ -1,13 +1,12 @@
 """A study as JSON for its store, and the first key in which two records give other numbers."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from snls.study.formula.parser import parse
-from snls.study.reader import override
 from snls.study.reduction_options import Request
 from snls.study.saved_times import save_interval
 from snls.study.sources import home
@@ -43,30 +42,6 @@ def to_record(study: Study) -> Record:
 def study_keys(record: Record) -> Record:
     """The keys that rebuild a record's study, once its arrays and code are put back."""
     return record | {"sweep": dict(record["sweep"])}
-
-
-def formulas_only(record: Record, changes: Mapping[str, Any] | None = None) -> Study:
-    """The study of a record, as far as its formulas tell. `changes` can pick a case of a sweep.
-
-    Constants stand in for its arrays and functions, and "split" for the user's schemes.
-    """
-
-    def stand_in(key: str, value: Any) -> Any:
-        if isinstance(value, list):
-            return [stand_in(key, each) for each in value]
-        if not isinstance(value, dict):
-            return value
-        return "1" if key in ("initial", "projector") else "0"
-
-    def table(keys: Record) -> Record:
-        return {key: stand_in(key, value) for key, value in keys.items()}
-
-    ensemble = record["ensemble"] | {"schemes": "split"}
-    if "reference" in ensemble:
-        ensemble["reference"] = ensemble["reference"] | {"scheme": "split"}
-    keys = study_keys(record) | {"ensemble": ensemble, "problem": table(record["problem"])}
-    keys["noise"] = list(map(table, _as_list(record["noise"])))
-    return Study(**override(keys, {"output": None, "reductions": None, **(changes or {})}))
 
 
 def holds_code(record: Record) -> bool:

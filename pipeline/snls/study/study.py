@@ -22,9 +22,9 @@ from snls.study.tables import (
     Noise,
     Output,
     Problem,
-    home_of,
     name_of,
     saved_by_python,
+    where_it_belongs,
 )
 from snls.study.text import shortened, unknown
 from snls.study.user_code.declarations import Observable, Scheme, StepScheme
@@ -81,7 +81,7 @@ class Study(Validated):
 
     @classmethod
     def _unknown_key(cls, key: str) -> str:
-        return home_of(key) or super()._unknown_key(key)
+        return where_it_belongs(key) or super()._unknown_key(key)
 
     @model_validator(mode="before")
     @classmethod

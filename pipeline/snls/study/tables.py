@@ -10,8 +10,7 @@ from snls.errors import InputError
 from snls.study import limits
 from snls.study.names import ALWAYS_SAVED, OBSERVABLE_NAMES, SCHEME_NAMES
 from snls.study.step_sizes import as_divisor, as_multiple, check_steps, is_short_decimal, step_sizes
-from snls.study.suggestions import split_at_commas
-from snls.study.text import as_toml_list
+from snls.study.text import as_toml_list, split_at_commas
 from snls.study.user_code.declarations import Observable, Scheme, StepScheme
 from snls.study.values import (
     Coefficients,
@@ -91,7 +90,7 @@ class StudyTable(Validated):
         if cls is Problem and key in _TERMS:
             return f"unknown key {key!r}; {_TERMS[key]}"
         is_near_own = f"{key}s" in cls.model_fields or key[:-1] in cls.model_fields
-        return (not is_near_own and home_of(key)) or super()._unknown_key(key)
+        return (not is_near_own and where_it_belongs(key)) or super()._unknown_key(key)
 
     @model_validator(mode="before")
     @classmethod
@@ -291,7 +290,7 @@ TABLES: dict[str, type[StudyTable]] = {
 }
 
 
-def home_of(key: str) -> str:
+def where_it_belongs(key: str) -> str:
     """A message that says which table has this key. Empty if none has."""
     for table, section in TABLES.items():
         if key in section.model_fields:

@@ -11,7 +11,6 @@ from typing import Any
 
 from snls.errors import InputError
 from snls.study import limits
-from snls.study.suggestions import split_at_commas
 
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _MINUS_SIGNS = dict.fromkeys("−–—‐‑", "-")
@@ -76,6 +75,18 @@ def _is_slip(typed: str, known: str) -> bool:
 def shortened(value: object) -> str:
     text = repr(value)
     return text if len(text) <= 60 else f"{text[:50]}…{text[-1]}"
+
+
+def split_at_commas(text: str) -> list[str]:
+    """Only at those outside brackets."""
+    parts, depth = [""], 0
+    for character in text:
+        depth += (character == "(") - (character == ")")
+        if character == "," and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return [part.strip() for part in parts]
 
 
 def as_toml_list(items: Iterable[str]) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from snls.errors import InputError
-from snls.model.fields.remedies import refusal
+from snls.model.fields.not_finite import refusal
 from snls.model.fields.sampling import Sampling, arguments_of
 from snls.study.formula.parser import RANDOM_FUNCTIONS, parse
 from snls.study.sources import every_source

@@ -14,7 +14,7 @@ from snls.model.fields.checked_values import (
     sample_field,
     without_poles,
 )
-from snls.model.fields.remedies import grid_without_poles
+from snls.model.fields.not_finite import grid_without_poles
 from snls.model.fields.sampling import Sampling
 from snls.model.grid import Grid
 from snls.model.terms import Term

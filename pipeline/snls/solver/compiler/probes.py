@@ -19,7 +19,7 @@ from snls.solver.compiler.lowering import lower
 from snls.study.formula.parser import OVER_THE_GRID, Node, scope
 from snls.study.formula.rounding import evaluate_fixed
 from snls.study.names import SPACE
-from snls.study.observables import Shape, StateVariable, space_of, variables_of
+from snls.study.observables import Shape, StateVariable, space_of, state_variables
 from snls.study.study import Study
 
 
@@ -42,7 +42,7 @@ def no_probe(basis: Basis) -> Probe:
 class ProbeBuilder:
     def __init__(self, study: Study, grid: Grid, bases: Bases) -> None:
         self._study, self._grid, self._bases = study, grid, bases
-        self._variables, self._slots = variables_of(study), bases.periodic.points.slots
+        self._variables, self._slots = state_variables(study), bases.periodic.points.slots
         self._assembler = Assembler(self._slots)
         self._assembler.new(UNIFORM, TIME + 1)
         self._scratch = self._assembler.new(FIELD)

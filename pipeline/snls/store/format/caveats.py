@@ -11,7 +11,8 @@ from typing import Any
 
 from snls.errors import InputError, warn
 from snls.model.corrections import Correction, corrections
-from snls.study.record import Record, formulas_only
+from snls.study.record import Record
+from snls.study.stand_ins import formulas_only
 from snls.study.values import listed
 
 Attributes = Mapping[str, Any]

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from snls.errors import InputError
-from snls.study import limits, suggestions
+from snls.study import limits
+from snls.study.formula import suggestions
 from snls.study.formula.unknown_names import if_constant, is_variable, unknown_name
 from snls.study.text import plain_maths, shortened
 

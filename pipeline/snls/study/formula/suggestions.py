@@ -7,6 +7,8 @@ import difflib
 import re
 from collections.abc import Collection, Iterator
 
+from snls.study.text import split_at_commas
+
 _NUMBER = r"(?<![\w.])(?>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
 NAME = r"(?<![\w.])[^\W\d]\w*"
 _MODULE = r"\b(?:np|numpy|math|cmath|jnp|scipy|sympy|sp|torch)\."
@@ -68,18 +70,6 @@ def readings(text: str, names: Collection[str], functions: Collection[str]) -> I
 def bare_names(text: str) -> set[str]:
     """The names that are neither called nor those of a module, as np is."""
     return set(re.findall(rf"({NAME})\b(?!\s*[(\[.])", text))
-
-
-def split_at_commas(text: str) -> list[str]:
-    """Only at those outside brackets."""
-    parts, depth = [""], 0
-    for character in text:
-        depth += (character == "(") - (character == ")")
-        if character == "," and depth == 0:
-            parts.append("")
-        else:
-            parts[-1] += character
-    return [part.strip() for part in parts]
 
 
 def _with_decimal_points(text: str) -> str:

@@ -1,0 +1,72 @@
+"""What a user's own step or observable is given to work with."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from snls.model.equation import Equation
+
+
+class Context:
+    """The last argument of a user's step or observable. docs/extending.md lists its members."""
+
+    def __init__(self, equation: Equation, tau: float, time: float) -> None:
+        grid, self._equation = equation.grid, equation
+        self.tau = tau
+        self.time = time
+        self.alpha = by_noise([self._by_component(noise.alphas) for noise in equation.noises])
+        self.parameters = dict(equation.parameters)
+        self.x, self.y, self.z = (*grid.x, None, None)[:3]
+        self.dx = grid.dx
+        self.k_squared = grid.k_squared
+        self.symbol = equation.for_users(equation.symbol)
+        self.projector = equation.for_users(equation.kept)
+        self.integrate = grid.integrate
+        self.to_modes = grid.to_modes
+        self.to_values = grid.to_values
+
+    def potential(self, u: np.ndarray, time: float | None = None) -> np.ndarray:
+        return self._at(self._equation.potential, u, time)
+
+    def forcing(self, u: np.ndarray, time: float | None = None) -> np.ndarray:
+        return self._at(self._equation.forcing, u, time)
+
+    @property
+    def envelope(self) -> Any:
+        return self._of_noises(
+            lambda noise, n: noise.envelopes[n]({"t": self.time}) if noise.envelopes[n] else 1.0
+        )
+
+    @property
+    def variance_rate(self) -> Any:
+        def rate(noise: Any, index: int) -> np.ndarray:
+            wiener = noise.wieners[index]
+            if noise.kind == "additive" and wiener.field != "scalar":
+                wiener = replace(wiener, field="real")
+            return wiener.square_rate()
+
+        return self._of_noises(rate)
+
+    def _at(self, term: Callable[..., np.ndarray], u: np.ndarray, time: float | None) -> np.ndarray:
+        equation = self._equation
+        return equation.for_users(term(equation.from_users(u), self.time if time is None else time))
+
+    def _of_noises(self, field: Callable[[Any, int], Any]) -> Any:
+        equation, found = self._equation, []
+        for noise in equation.noises:
+            own = [field(noise, index) for index in range(len(equation.components))]
+            spread = [np.broadcast_to(each, equation.grid.shape) for each in own]
+            found.append(equation.for_users(np.stack(spread)))
+        return by_noise(found)
+
+    def _by_component(self, numbers: tuple[float, ...]) -> Any:
+        if len(set(numbers)) == 1:
+            return numbers[0]
+        return np.reshape(numbers, (-1, *[1] * len(self._equation.grid.shape)))
+
+
+def by_noise(values: list[Any]) -> Any:
+    """Users get a tuple only if there are several noises."""
+    return values[0] if len(values) == 1 else tuple(values)
