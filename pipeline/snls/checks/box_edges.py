@@ -15,6 +15,7 @@ from snls.model.terms import density
 from snls.store.findings import Finding
 from snls.study.names import SPACE
 from snls.study.study import Study
+from snls.study.term_kinds import terms_adding_to
 from snls.study.values import written_points
 
 # This share of an axis, at each end, counts as its edge.
@@ -77,8 +78,10 @@ def _jumps(study: Study, equation: Equation) -> Iterator[tuple[float, str]]:
     """Of the other fields, on a torus. Each counts as far as the solution is there to feel it."""
     grid, duration = equation.grid, float(study.ensemble.t_end)
     amplitude = np.sqrt(density(equation.initial()).sum(0))
-    names = {"problem.potential": True, "problem.forcing": False}  # whether u multiplies it
-    names |= {f"{n.key}.envelope": n.kind != "additive" for n in equation.noises if n.is_on}
+    potentials = [kind.key for kind in terms_adding_to("V") if kind.is_pointwise]
+    names = dict.fromkeys(potentials, True)  # whether u multiplies it
+    names |= {kind.key: False for kind in terms_adding_to("F")}
+    names |= {f"{n.key}.envelope": n.entry.multiplies_u for n in equation.noises if n.is_on}
     for name, time in itertools.product([] if grid.has_walls else names, (0, 0.618 * duration)):
         for field, axis in itertools.product(
             fields_of(name, study, equation, time), range(len(grid.shape))
@@ -90,7 +93,7 @@ def _jumps(study: Study, equation: Equation) -> Iterator[tuple[float, str]]:
             first, last = field.at_the_ends(axis)
             jump = np.abs(last - first)
             felt = np.minimum(jump / (2 * spread), 1)
-            if name == "problem.potential":
+            if name in potentials:
                 felt = np.minimum(felt, jump * duration)
             if names[name] and amplitude.any():
                 felt = felt * np.take(amplitude, [0], axis) / amplitude.max()

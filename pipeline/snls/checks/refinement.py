@@ -183,7 +183,7 @@ class Refining:
         if pilot and changes(pilot)[0].largest > self._checks.grid:
             self._ladders = Ladders(quiet, self._budget)  # on which some grid can pass
             return None
-        if all(noise.kind == "additive" for noise in white):  # which the box's pilot leaves out
+        if not any(noise.entry.multiplies_u for noise in white):  # which the box's pilot leaves out
             self._grids.clear()
         return Remedy(white_noise_advice([noise.key for noise in white]), is_whole=True)
 

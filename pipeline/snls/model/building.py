@@ -1,5 +1,6 @@
 """From a study's keys to its equation, with every field checked."""
 
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
@@ -12,9 +13,11 @@ from snls.model.fields.study_fields import Fields
 from snls.model.noise import NoiseTerm, Wiener
 from snls.model.terms import density, state_names
 from snls.study.formula.domain_errors import fault_at
-from snls.study.sources import noises_of
+from snls.study.noise_kinds import NOISE_KINDS
+from snls.study.sources import home, noises_of
 from snls.study.study import Study
 from snls.study.tables import Noise
+from snls.study.term_kinds import TERMS, terms_adding_to, terms_given
 from snls.study.values import blame
 
 
@@ -25,19 +28,12 @@ def equation_of(study: Study) -> Equation:
     kernel = cache(partial(_kernel, fields))
     indices = range(study.problem.components)
     symbols = [_symbol(fields, index) for index in indices]
-    components = tuple(
-        Component(
-            fields.term("problem.potential", index),
-            kernel(fields.key("problem.kernel", index), fields.key("problem.kernel_k", index)),
-            fields.term("problem.local", index),
-            fields.term("problem.forcing", index),
-        )
-        for index in indices
-    )
+    components = tuple(_component(fields, index, kernel) for index in indices)
     equation = Equation(
         grid=fields.grid,
         symbol=np.stack(symbols),
         kept=np.stack([_kept(fields, index) for index in indices]),
+        term_kinds=tuple(terms_given(study.problem)),
         components=components,
         noises=tuple(_noise(fields, *each) for each in noises_of(study).items()),
         initial_before_projection=partial(_initial, fields),
@@ -51,10 +47,25 @@ def equation_of(study: Study) -> Equation:
 
 
 def _symbol(fields: Fields, index: int) -> np.ndarray:
-    a, damping = (fields.number(f"problem.{name}", index) for name in ("dispersion", "damping"))
-    symbol = 1j * a * fields.grid.k_squared - damping
-    linear = fields.values(fields.key("problem.linear", index))
-    return symbol if linear is None else symbol - 1j * linear
+    """Compute −iL for one component."""
+    total = np.zeros(fields.grid.shape, complex)
+    for kind in terms_adding_to("L"):
+        if (key := fields.key(kind.key, index)) in fields.sources:
+            values = fields.number(kind.key, index) if home(key) == "number" else fields.values(key)
+            total += kind.multiplier(values, fields.grid.k_squared)
+    return -1j * total
+
+
+def _component(
+    fields: Fields, index: int, kernel_of: Callable[[str, str], np.ndarray | None]
+) -> Component:
+    terms, kernel = {}, None
+    for kind in TERMS.values():
+        if kind.is_convolution:
+            kernel = kernel_of(fields.key(kind.key, index), fields.key(f"{kind.key}_k", index))
+        elif kind.is_pointwise and (term := fields.term(kind.key, index)):
+            terms[kind] = term
+    return Component(terms, kernel)
 
 
 def _kept(fields: Fields, index: int) -> np.ndarray:
@@ -69,6 +80,7 @@ def _kept(fields: Fields, index: int) -> np.ndarray:
 
 
 def _kernel(fields: Fields, key: str, key_in_k: str) -> np.ndarray | None:
+    """Return the real kernel over displacements, from whichever of the two keys is given."""
     if (values := fields.values(key)) is not None:
         with blame(key):
             fields.sampled[key] = real_part(values)
@@ -76,7 +88,7 @@ def _kernel(fields: Fields, key: str, key_in_k: str) -> np.ndarray | None:
     if (transform := fields.values(key_in_k)) is None:
         return None
     # The Nyquist modes have no mirror image, so they can't tell.
-    apart = transform - np.roll(np.flip(transform), 1, fields.grid.axes).conj()
+    apart = transform - fields.grid.mirrored(transform).conj()
     for axis, size in enumerate(transform.shape):
         apart = np.delete(apart, size // 2, axis) if size % 2 == 0 else apart
     if np.abs(apart).max() > 1e-12 * np.abs(transform).max():
@@ -103,26 +115,26 @@ def _initial(fields: Fields, sample: int) -> np.ndarray:
 
 
 def _noise(fields: Fields, table: str, noise: Noise) -> NoiseTerm:
-    indices = range(fields.study.problem.components)
+    kind, indices = NOISE_KINDS[noise.kind], range(fields.study.problem.components)
     envelopes = tuple(fields.term(f"{table}.envelope", index) for index in indices)
     wiener = cache(partial(_wiener, fields, noise))
     wieners = [wiener(fields.key(f"{table}.gamma", index)) for index in indices]
-    if noise.kind == "additive":
+    if not kind.multiplies_u:  # then it is cheapest mode by mode
         wieners = [w if b else w.in_modes() for w, b in zip(wieners, envelopes, strict=True)]
     symbols = matrix = None
-    if noise.kind == "dispersion":
+    if kind.acts_on_modes:
         symbols = np.stack([fields.values(fields.key(f"{table}.symbol", n)) for n in indices])  # type: ignore[misc]
         matrix = None if noise.matrix is None else fields.matrix(f"{table}.matrix", noise.matrix)
     alphas = tuple(fields.number(f"{table}.alpha", index) for index in indices)
     return NoiseTerm(
-        table,
-        noise.kind,
-        noise.calculus == "ito",
-        alphas,
-        tuple(wieners),
-        envelopes,
-        symbols,
-        matrix,
+        key=table,
+        entry=kind,
+        is_ito=noise.calculus == "ito",
+        alphas=alphas,
+        wieners=tuple(wieners),
+        envelopes=envelopes,
+        symbols=symbols,
+        matrix=matrix,
     )
 
 
@@ -141,13 +153,14 @@ def _wiener(fields: Fields, noise: Noise, key: str) -> Wiener:
 
 
 def _check_at_the_start(equation: Equation, fields: Fields) -> None:
+    """Refuse a term that is not finite at the initial value."""
     u = equation.initial()
     for index, component in enumerate(equation.components):
         names = state_names(list(u), index, 0.0)
-        for name, term in ("local", component.local), ("forcing", component.forcing):
-            if term is None or not term.variables - {"t"}:
+        for kind, term in component.terms.items():
+            if not term.reads_solution:
                 continue
-            key = fields.key(f"problem.{name}", index)
+            key = fields.key(kind.key, index)
             with blame(key):
                 fields.check_for_poles(key, names, density(u[index]) != 0)
                 finite = np.isfinite(equation.value_of(term, u, index, 0.0))

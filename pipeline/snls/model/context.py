@@ -43,7 +43,7 @@ class Context:
     def variance_rate(self) -> Any:
         def rate(noise: Any, index: int) -> np.ndarray:
             wiener = noise.wieners[index]
-            if noise.kind == "additive" and wiener.field != "scalar":
+            if not noise.entry.multiplies_u and wiener.field != "scalar":
                 wiener = replace(wiener, field="real")
             return wiener.square_rate()
 
@@ -68,5 +68,5 @@ class Context:
 
 
 def by_noise(values: list[Any]) -> Any:
-    """Users get a tuple only if there are several noises."""
+    """Give a user's code the one noise's value, or a tuple if there are several noises."""
     return values[0] if len(values) == 1 else tuple(values)

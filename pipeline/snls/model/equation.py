@@ -14,30 +14,47 @@ import numpy as np
 from snls.model.grid import Grid
 from snls.model.noise import NoiseTerm
 from snls.model.terms import Term, density, state_names
+from snls.study.noise_kinds import NOISE_KINDS
+from snls.study.term_kinds import TERMS, Part, TermKind, terms_adding_to
 
 
 @dataclass(frozen=True, eq=False)
 class Component:
-    """Any term may be absent. The kernel is given at `grid.displacements`, and acts on all of ρ."""
+    """The terms of V and F for one component of u."""
 
-    potential: Term | None
-    kernel: np.ndarray | None
-    local: Term | None
-    forcing: Term | None
+    terms: Mapping[TermKind, Term]  # the pointwise ones that the study gives
+    kernel: np.ndarray | None  # at `grid.displacements`; it acts on the total density
+
+    def adding_to(self, part: Part) -> list[Term]:
+        """List the pointwise terms that add to "V", or those that add to "F"."""
+        return [term for kind, term in self.terms.items() if kind.adds_to == part]
+
+    @property
+    def potential(self) -> Term | None:
+        return self.terms.get(TERMS["potential"])
+
+    @property
+    def local(self) -> Term | None:
+        return self.terms.get(TERMS["local"])
+
+    @property
+    def forcing(self) -> Term | None:
+        return self.terms.get(TERMS["forcing"])
 
 
 @dataclass(frozen=True, eq=False)
 class Equation:
     grid: Grid
     symbol: np.ndarray  # −iL: the linear flow multiplies mode k by exp(t symbol)
-    kept: np.ndarray  # P
+    kept: np.ndarray  # P: whether each mode is kept
+    term_kinds: tuple[TermKind, ...]  # those that the study gives
     components: tuple[Component, ...]
     noises: tuple[NoiseTerm, ...]
     initial_before_projection: Callable[[int], np.ndarray]
     has_random_initial: bool
     seed: int
     parameters: Mapping[str, float]
-    fields: Mapping[str, np.ndarray]  # the fixed ones by their keys; a random one for sample 0
+    fields: Mapping[str, np.ndarray]  # by key, those that never change; sample 0 of a random one
 
     def initial(self, sample: int = 0) -> np.ndarray:
         values = self.initial_before_projection(sample)
@@ -56,28 +73,37 @@ class Equation:
         return self.has_random_initial or any(wiener.trace > 0 for wiener in wieners)
 
     def terms(self) -> list[Term]:
-        """Those that act point by point, but for the noises'."""
-        own = ((each.potential, each.local, each.forcing) for each in self.components)
-        return [term for terms in own for term in terms if term]
+        """List the pointwise terms of V and F, of all components."""
+        return [term for each in self.components for term in each.terms.values()]
+
+    @property
+    def is_forced(self) -> bool:
+        """Whether any term adds to F."""
+        return any(kind.adds_to == "F" for kind in self.term_kinds)
 
     @property
     def reads_values(self) -> bool:
+        """Whether any term needs u itself, and not only densities."""
         return any(term.reads_values for term in self.terms())
 
     @property
     def is_nonlinear(self) -> bool:
         """Whether V or F depends on the solution."""
         has_kernel = any(each.kernel is not None for each in self.components)
-        return has_kernel or any(term.variables - {"t"} for term in self.terms())
+        return has_kernel or any(term.reads_solution for term in self.terms())
+
+    def noises_in(self, part: Part) -> list[tuple[int, NoiseTerm]]:
+        """List the noises that add to "L", "V" or "F" and aren't zero, each after its index."""
+        indexed = enumerate(self.noises)
+        return [(n, noise) for n, noise in indexed if noise.is_on and noise.entry.adds_to == part]
 
     def active(self, kind: str) -> list[tuple[int, NoiseTerm]]:
-        """The noises of one kind that aren't zero, with their numbers."""
-        return [pair for pair in enumerate(self.noises) if pair[1].kind == kind and pair[1].is_on]
+        return self.noises_in(NOISE_KINDS[kind].adds_to)
 
     def fixed_potential(self) -> np.ndarray | None:
-        """V, if all that acts point by point is a potential that never changes."""
+        """Return V, if all that acts point by point is a potential that never changes."""
         changes = self.is_nonlinear or any(term.variables for term in self.terms())
-        if changes or self.active("multiplicative") or any(c.forcing for c in self.components):
+        if changes or self.noises_in("V") or self.is_forced:
             return None
         return self.potential(np.zeros(self.kept.shape))
 
@@ -85,40 +111,46 @@ class Equation:
         return self.grid.integrate(density(u)).sum(-1)
 
     def potential(self, u: np.ndarray, time: float = 0) -> np.ndarray:
-        totals = []
-        for index, component in enumerate(self.components):
-            total = self.value_of(component.potential, u, index, time)
-            if component.kernel is not None:
-                total = total + self.convolution(component.kernel, u)
-            totals.append(total + self.value_of(component.local, u, index, time))
-        return np.stack(totals, self._axis)
+        """Evaluate V[u], without noise."""
+        return self._sum("V", u, time)
 
     def forcing(self, u: np.ndarray, time: float = 0) -> np.ndarray:
-        terms = enumerate(component.forcing for component in self.components)
-        return np.stack([self.value_of(term, u, index, time) for index, term in terms], self._axis)
+        """Evaluate F, without noise."""
+        return self._sum("F", u, time)
 
-    def value_of(self, term: Term | None, u: np.ndarray, index: int, time: float) -> np.ndarray:
-        """For one component. Zero where its u is 0 and the formula has no value, as log(rho)."""
+    def _sum(self, part: Part, u: np.ndarray, time: float) -> np.ndarray:
+        totals = []
+        for index, component in enumerate(self.components):
+            total = np.zeros(self.split(u)[index].shape)
+            for kind in terms_adding_to(part):
+                if kind in component.terms:
+                    total = total + self.value_of(component.terms[kind], u, index, time)
+                elif kind.is_convolution and component.kernel is not None:
+                    total = total + self.convolution(component.kernel, u)
+            totals.append(total)
+        return np.stack(totals, self._axis)
+
+    def value_of(self, term: Term, u: np.ndarray, index: int, time: float) -> np.ndarray:
+        """Evaluate a term of one component. Where u is 0 and it has no value, it gives 0."""
         values = self.split(u)
-        if term is None:
-            return np.zeros(values[0].shape)
         result = term(state_names(values, index, time))
         counts = self.grid.inside & ((density(values[index]) != 0) | np.isfinite(result))
         return np.where(counts, result, 0.0)
 
     def lacks_a_value_at_zero(self, term: Term, index: int) -> bool:
-        """Whether it may be undefined or infinite where its component's u is 0."""
-        if not term.variables - {"t"}:
+        """Whether a term may be undefined or infinite where its component's u is 0."""
+        if not term.reads_solution:
             return False
         for others in 0j, 0.6 + 0.3j:
-            values = [np.complex128(others * (n != index)) for n in range(len(self.components))]
+            values = [np.complex128(others)] * len(self.components)
+            values[index] = np.complex128(0)
             result: Any = term(state_names(values, index, 0.7))  # type: ignore[arg-type]
             if not (np.isfinite(result) | ~self.grid.inside).all():
                 return True
         return False
 
     def convolution(self, kernel: np.ndarray, u: np.ndarray) -> np.ndarray:
-        """Between walls ρ is padded with zeros, so nothing wraps around."""
+        """Compute kernel ⋆ ρ. Between walls ρ is padded with zeros, so nothing wraps around."""
         grid = self.grid
         modes = np.fft.fftn(density(u).sum(self._axis), grid.convolution_shape, grid.axes)
         product = np.multiply(modes, np.fft.fftn(kernel) * grid.dx)
@@ -126,10 +158,11 @@ class Equation:
         return np.fft.ifftn(product, axes=grid.axes).real[unpadded]
 
     def split(self, u: np.ndarray) -> list[np.ndarray]:
+        """Split an array into its components."""
         return list(np.moveaxis(u, self._axis, 0))
 
     def for_users(self, values: np.ndarray) -> np.ndarray:
-        """They see no axis for a single component."""
+        """Drop the axis of a single component, which a user's code doesn't see."""
         return values.squeeze(self._axis) if len(self.components) == 1 else values
 
     def from_users(self, values: np.ndarray) -> np.ndarray:

@@ -142,6 +142,10 @@ class Grid:
             return self._sine_sums(modes)
         return np.fft.ifftn(modes, axes=self.axes, norm="forward")
 
+    def mirrored(self, modes: np.ndarray) -> np.ndarray:
+        """Put the value at −k in the place of that at k, for modes in FFT order."""
+        return np.roll(np.flip(modes, self.axes), 1, self.axes)
+
     def derivative(self, values: np.ndarray, axis: int) -> np.ndarray:
         """The spectral derivative along one of the grid's axes, on the grid.
 

@@ -29,7 +29,7 @@ def step_without_resonance(equation: Equation, tau: Fraction, points: tuple[int,
 
     Beyond the equation's own grid, L is taken to grow as |k|², unless a projector bounds it.
     """
-    if not (equation.terms() or equation.is_nonlinear or equation.active("multiplicative")):
+    if not (equation.terms() or equation.is_nonlinear or equation.noises_in("V")):
         return tau  # nothing couples the modes
     by_component = zip(equation.symbol.imag, equation.kept, strict=True)
     turn = float(tau) * max(np.ptp(rates[kept]) for rates, kept in by_component)
@@ -88,7 +88,7 @@ def mass_from(
     noise: NoiseTerm, trace: float, study: Study, equation: Equation, mass: float
 ) -> float:
     """Roughly what modes of this `trace` add to a solution by the end, or scatter from its mass."""
-    per_trace = 1 if noise.kind == "additive" else mass / math.prod(equation.grid.lengths)
+    per_trace = mass / math.prod(equation.grid.lengths) if noise.entry.multiplies_u else 1
     return max(each**2 for each in noise.alphas) * trace * per_trace * float(study.ensemble.t_end)
 
 

@@ -8,13 +8,16 @@ from snls.model.terms import density
 
 
 def mass_rates(equation: Equation) -> tuple[float, float]:
-    """g and d in the trace formula d(E M)/dt = g − d E M. Both are NaN if there is none."""
+    """Return g and d of the trace formula d(E M)/dt = g − d E M. Both are NaN if there is none."""
+    has_rates = all(noise.entry.has_mass_rate for noise in equation.noises if noise.is_on)
+    if not has_rates or not all(kind.keeps_mass for kind in equation.term_kinds):
+        return np.nan, np.nan
     gain, decay = _input_rate(equation), _decay_rate(equation)
     return (np.nan, np.nan) if np.isnan(gain + decay) else (gain, decay)
 
 
 def noise_trace(equation: Equation) -> float:
-    """Tr Q, over all noises and independent components."""
+    """Sum Tr Q over all noises and independent components."""
     return sum(
         wiener.trace
         for noise in equation.noises
@@ -24,18 +27,19 @@ def noise_trace(equation: Equation) -> float:
 
 
 def lipschitz_constant(equation: Equation) -> float:
-    """The paper's K_F. It is infinite with a local term or a forcing."""
-    if any(component.local or component.forcing for component in equation.components):
+    """Return the paper's K_F. It is infinite with a term that the paper doesn't cover."""
+    if not all(kind.is_lipschitz for kind in equation.term_kinds):
         return np.inf
     kernels = [each.kernel for each in equation.components if each.kernel is not None]
     return 1.5 * max((float(np.abs(kernel).max()) for kernel in kernels), default=0)
 
 
 def why_not_hamiltonian(equation: Equation) -> str:
-    """What keeps the energy from being conserved, damping and noise aside; empty if nothing."""
+    """Say why the energy isn't conserved, damping and noise aside. If it is, return ""."""
     components = equation.components
-    if any(component.forcing for component in components):
-        return "it has a forcing"
+    for kind in equation.term_kinds:
+        if not kind.keeps_energy:
+            return f"it has a {kind.name}"
     if any("t" in term.variables for term in equation.terms()):
         return "V depends on t"
     if not all(term.is_real() for term in equation.terms()):
@@ -49,20 +53,25 @@ def why_not_hamiltonian(equation: Equation) -> str:
 
 
 def why_not_symplectic(equation: Equation) -> str:
-    """Time and a forcing that doesn't read u do no harm here. Empty if nothing does."""
-    forcings = [component.forcing for component in equation.components if component.forcing]
-    potentials = [term for term in equation.terms() if term not in forcings]
-    if any(term.variables - {"t"} for term in forcings):
+    """Say why the equation's own flow need not be symplectic. If it is, return ""."""
+    for kind in equation.term_kinds:
+        if not kind.is_symplectic:
+            return f"it has a {kind.name}"
+    for noise in equation.noises:
+        if noise.is_on and not noise.entry.is_symplectic:
+            return f"it has {noise.entry.name} noise"
+    components = equation.components
+    if any(term.reads_solution for each in components for term in each.adding_to("F")):
         return "its forcing depends on u"
-    if not all(term.is_real() for term in potentials):
+    if not all(term.is_real() for each in components for term in each.adding_to("V")):
         return "V is complex"
     if equation.symbol.real[equation.kept].any():
         return "its linear part gains or loses mass"
-    multiplying = [noise for _, noise in equation.active("multiplicative")]
+    multiplying = [noise for _, noise in equation.noises_in("V")]
     indices = range(len(equation.components))
     if any(np.any(_growth(noise, index, True) != 0) for noise in multiplying for index in indices):
         return "its multiplicative noise is not real, or is in Itô's sense"
-    if not all(noise.keeps_the_mass for _, noise in equation.active("dispersion")):
+    if not all(noise.keeps_the_mass for _, noise in equation.noises_in("L")):
         return "its dispersion noise changes the mass"
     return "" if _is_a_gradient(equation) else "its local terms are not the derivatives of one"
 
@@ -83,8 +92,9 @@ def _is_a_gradient(equation: Equation) -> bool:
 
 
 def _input_rate(equation: Equation) -> float:
+    """Return g of the trace formula, or NaN if it is not a known constant."""
     rate, grid = 0.0, equation.grid
-    for _, noise in equation.active("additive"):
+    for _, noise in equation.noises_in("F"):
         for index, (alpha, wiener) in enumerate(zip(noise.alphas, noise.wieners, strict=True)):
             envelope = noise.envelopes[index]
             if not noise.needs_the_grid(index):
@@ -98,25 +108,24 @@ def _input_rate(equation: Equation) -> float:
 
 
 def _decay_rate(equation: Equation) -> float:
-    """It exists if every mode, and every point, gains or loses mass alike."""
-    if not all(noise.keeps_the_mass for _, noise in equation.active("dispersion")):
+    """Return d of the trace formula, or NaN unless all modes and points lose mass alike."""
+    if not all(noise.keeps_the_mass for _, noise in equation.noises_in("L")):
         return np.nan
     rates = []
     for index, component in enumerate(equation.components):
         at_points = np.zeros(equation.grid.shape)
-        for term in filter(None, (component.potential, component.local)):
+        for term in component.adding_to("V"):
             if not term.is_real():
                 at_points += np.nan if term.variables else 2 * term({}).imag
-        for _, noise in equation.active("multiplicative"):
+        for _, noise in equation.noises_in("V"):
             at_points += _growth(noise, index, equation.is_projected)
         at_modes = 2 * equation.symbol[index].real[equation.kept[index]]
-        rate = _constant(at_points[equation.grid.inside]) + _constant(at_modes)
-        rates.append(np.nan if component.forcing else rate)
+        rates.append(_constant(at_points[equation.grid.inside]) + _constant(at_modes))
     return 0.0 - _constant(np.array(rates))
 
 
 def _growth(noise: NoiseTerm, index: int, is_projected: bool) -> np.ndarray | float:
-    """Of the mean density at each point, under multiplicative noise."""
+    """Return the rate at which a multiplicative noise raises the mean density at each point."""
     wiener, envelope = noise.wieners[index], noise.envelopes[index]
     if not noise.is_ito and wiener.is_real and (not envelope or envelope.is_real()):
         return 0.0
@@ -128,5 +137,5 @@ def _growth(noise: NoiseTerm, index: int, is_projected: bool) -> np.ndarray | fl
 
 
 def _constant(values: np.ndarray) -> float:
-    """NaN unless they are all the same, to rounding."""
+    """Return the value that all share to rounding, or NaN if they differ."""
     return float(values[0]) if np.ptp(values) <= 1e-13 * np.abs(values).max() else np.nan

@@ -7,6 +7,7 @@ import numpy as np
 
 from snls.model.grid import Grid
 from snls.model.terms import Term, density
+from snls.study.noise_kinds import NoiseKind
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +38,14 @@ class Wiener:
         return float(density(self.gamma).sum())
 
     def trace_within(self, kept: np.ndarray) -> float:
-        """Tr PQP, for a field over modes."""
+        """Return Tr PQP, the trace over the `kept` modes. W must not be scalar."""
         squares = density(self.gamma)
         if self.field == "real" and not self.grid.has_walls:
             squares = (squares + self.mirrored(squares)) / 2 if not kept.all() else squares
         return float((squares * kept).sum())
 
     def in_modes(self) -> "Wiener":
-        """A scalar β is the constant mode's, where there is one."""
+        """Rewrite a scalar W as noise in the constant mode, if the grid has that mode."""
         if self.field != "scalar" or self.grid.dirichlet:
             return self
         gamma = np.zeros(self.grid.shape)
@@ -52,11 +53,14 @@ class Wiener:
         return Wiener(self.grid, gamma, "modes")
 
     def mode_weights(self) -> np.ndarray:
-        """Ŵ_k is this times β_k, or times β_k + iβ'_k. Not for the real field on a torus."""
+        """Return w with Ŵ_k = w_k β_k, or w_k (β_k + iβ'_k), unless W is "real" on a torus."""
         return self.gamma * self.grid.unit_modes / (math.sqrt(2) if self.field == "complex" else 1)
 
     def mirrored_weights(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For that field, Ŵ_k = own_k β_k + other_k β_−k: own, other, and −k's flat index."""
+        """Return own, other and the flat index of −k, for a "real" W on a torus.
+
+        There Ŵ_k = own_k β_k + other_k β_−k.
+        """
         own, grid = self.gamma / np.sqrt(self.grid.basis_mass), self.grid
         mirror = self.mirrored(np.arange(grid.size).reshape(grid.shape))
         return (1 - 1j) / 2 * own, (1 + 1j) / 2 * self.mirrored(own), mirror
@@ -64,8 +68,10 @@ class Wiener:
     def square_rate(self) -> np.ndarray:
         """E W(t, x)²/t, which an Itô correction is made of."""
         grid = self.grid
-        if self.field in ("scalar", "complex"):
-            return np.full(grid.shape, float(self.field == "scalar"))
+        if self.field == "scalar":
+            return np.ones(grid.shape)
+        if self.field == "complex":
+            return np.zeros(grid.shape)
         if grid.has_walls:
             return self._between_walls(self.gamma**2)
         doubled = np.ix_(*(2 * np.arange(n) % n for n in grid.shape))
@@ -93,15 +99,15 @@ class Wiener:
         return rate
 
     def mirrored(self, values: np.ndarray) -> np.ndarray:
-        return np.roll(np.flip(values), 1, self.grid.axes)
+        return self.grid.mirrored(values)
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseTerm:
-    """α b G dW. Tuples go by component."""
+    """One noise of the equation, α b G dW. Its tuples have an entry for each component."""
 
     key: str
-    kind: str
+    entry: NoiseKind
     is_ito: bool
     alphas: tuple[float, ...]
     wieners: tuple[Wiener, ...]
@@ -110,30 +116,37 @@ class NoiseTerm:
     matrix: np.ndarray | None
 
     @property
+    def kind(self) -> str:
+        return self.entry.name
+
+    @property
     def is_on(self) -> bool:
         return any(self.alphas)
 
     def stream(self, component: int) -> int:
-        """Whose Brownian motions it follows: additive noise alone is independent."""
-        return component if self.kind == "additive" else 0
+        """Return the component whose Brownian motions drive this one."""
+        return component if self.entry.is_independent_by_component else 0
 
     def owner(self, component: int) -> int:
-        """The first component that has the same W."""
-        return component if self.kind == "additive" else self.wieners.index(self.wieners[component])
+        """Return the first component that has the same W as this one."""
+        if self.entry.is_independent_by_component:
+            return component
+        return self.wieners.index(self.wieners[component])
 
     def needs_the_grid(self, component: int) -> bool:
-        """For additive noise: whether it can't be added mode by mode."""
+        """Whether this additive noise must be formed point by point, and not mode by mode."""
         is_scalar = self.wieners[component].field == "scalar"
         return bool(self.alphas[component] and (is_scalar or self.envelopes[component]))
 
     @property
     def couples(self) -> bool:
+        """Whether its matrix mixes the components."""
         return self.matrix is not None and bool(
             (self.matrix != np.diag(self.matrix.diagonal())).any()
         )
 
     def generator(self) -> dict[tuple[int, int], np.ndarray]:
-        """Of dispersion noise, by (row, column): α symbol(k) matrix."""
+        """Return α symbol(k) matrix of this dispersion noise, by (row, column)."""
         assert self.symbols is not None
         matrix = np.eye(len(self.alphas)) if self.matrix is None else self.matrix
         return {
@@ -155,7 +168,7 @@ class NoiseTerm:
 
     @property
     def keeps_the_mass(self) -> bool:
-        """For dispersion noise."""
+        """Whether this dispersion noise keeps the mass of every path."""
         is_shared = not self.couples or len(set(self.envelopes)) == 1
         are_real = all(each.is_real() for each in self.envelopes if each)
         return self.is_hermitian and is_shared and are_real and not self.is_ito

@@ -27,12 +27,15 @@ def energy(equation: Equation, modes: np.ndarray, time: float = 0) -> np.ndarray
     for index, (component, own) in enumerate(
         zip(equation.components, equation.split(u), strict=True)
     ):
-        per_mass = equation.value_of(component.potential, u, index, time).real
+        per_mass = np.zeros(own.shape)
         if component.kernel is not None:
             per_mass += equation.convolution(component.kernel, u) / 2
-        for share, weight in zip(shares, weights, strict=True) if component.local else ():
-            scaled = np.sqrt(share) * u
-            per_mass += weight * equation.value_of(component.local, scaled, index, time).real
+        for term in component.adding_to("V"):
+            if not term.reads_solution:
+                per_mass += equation.value_of(term, u, index, time).real
+                continue
+            for share, weight in zip(shares, weights, strict=True):
+                per_mass += weight * equation.value_of(term, np.sqrt(share) * u, index, time).real
         total = total + grid.integrate(per_mass * density(own))
     return total
 

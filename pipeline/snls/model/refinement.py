@@ -10,7 +10,7 @@ from snls.model.building import equation_of
 from snls.model.equation import Equation
 from snls.model.fields.checked_values import is_drawn_by_point
 from snls.model.grid import Grid
-from snls.study.sources import given_sources, home, plain_key
+from snls.study.sources import entry_of, given_sources, home, plain_key
 from snls.study.study import Study
 
 
@@ -44,11 +44,11 @@ def on_grid(study: Study, points: tuple[int, ...]) -> Study:
 
 def _carried(key: str, values: np.ndarray, coarse: Grid, finer: Grid) -> np.ndarray:
     name = plain_key(key).partition(".")[2]
-    if name in ("gamma", "initial_k", "projector"):
+    if entry_of(key).is_zero_beyond_grid:
         return _padded(values, coarse, finer)
     if "wave number" in home(key):
         raise InputError("an array says nothing of a finer grid's modes; give a formula", key)
-    if name == "kernel":
+    if home(key) == "displacement":
         coarse, finer = _torus(coarse), _torus(finer)
     elif coarse.has_walls and name != "initial":  # it need not meet the walls' condition
         return _splined(values, coarse, finer)

@@ -21,12 +21,18 @@ class Term:
 
     @classmethod
     def folded(cls, formula: Node, variables: set[str], value_of: Callable[[Node], Any]) -> Self:
+        """Make a term of a formula, with each part that uses no variable evaluated now."""
         rest, parts = split_off_fixed(formula, variables)
         return cls(rest, {name: value_of(part) for name, part in parts.items()})
 
     @property
     def variables(self) -> set[str]:
         return self.formula.names() - {*self.constants, *CONSTANTS}
+
+    @property
+    def reads_solution(self) -> bool:
+        """Whether it depends on u or on a density."""
+        return bool(self.variables - {"t"})
 
     @property
     def reads_values(self) -> bool:
@@ -37,13 +43,13 @@ class Term:
         return evaluate(self.formula, {**names, **self.constants})
 
     def is_real(self) -> bool:
-        """By its form, whatever the values of its variables."""
+        """Whether its form makes it real, whatever the values of its variables."""
         trial = {name: 0.5 + 0.5j if name.startswith("u") else 0.5 for name in self.variables}
         return not np.iscomplexobj(self(trial))
 
 
 def state_names(values: list[np.ndarray], own: int, time: float) -> dict[str, Any]:
-    """What the formulas of one component see, from the values of each."""
+    """Give t, u, rho, u1, rho1, … their values, for the formulas of the component `own`."""
     densities = list(map(density, values))
     names = {"t": time, "u": values[own], "rho": sum(densities)}
     for number, (u, rho) in enumerate(zip(values, densities, strict=True), 1):

@@ -4,7 +4,7 @@ import re
 import sys
 from collections.abc import Container, Iterable, Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,10 +20,8 @@ from snls.study.formula.parser import (
     parse,
 )
 from snls.study.names import SPACE, STATISTICS, WAVE_NUMBERS, YIELDING, is_dataset_name
+from snls.study.tables import StudyKeys
 from snls.study.values import blame, listed
-
-if TYPE_CHECKING:
-    from snls.study.study import Study
 
 RULE = "ensemble.blowup"
 # The functions that go through a formula call themselves, with up to this many frames a level.
@@ -52,7 +50,7 @@ class _WrittenOut(NamedTuple):
     depth: int
 
 
-def state_variables(study: "Study") -> dict[str, StateVariable]:
+def state_variables(study: StudyKeys) -> dict[str, StateVariable]:
     """A parameter hides any of them."""
     found: dict[str, StateVariable] = {}
     for component in None, *range(study.problem.components):
@@ -65,7 +63,7 @@ def state_variables(study: "Study") -> dict[str, StateVariable]:
     return {name: each for name, each in found.items() if name not in study.parameters}
 
 
-def formulas_of(study: "Study") -> dict[str, Node]:
+def formulas_of(study: StudyKeys) -> dict[str, Node]:
     """By name, with the others that each uses written out. The blow-up rule's name is `RULE`."""
     rule = {RULE: study.ensemble.blowup} if study.ensemble.blowup else {}
     return written_out(study.observables | rule)
@@ -134,7 +132,7 @@ def _admit(whole: _WrittenOut) -> None:
         sys.setrecursionlimit(max(sys.getrecursionlimit(), needed))
 
 
-def shapes_of(study: "Study") -> dict[str, Shape]:
+def shapes_of(study: StudyKeys) -> dict[str, Shape]:
     shapes = {}
     for name, formula in formulas_of(study).items():
         with blame(_key(name)):
@@ -152,7 +150,7 @@ def space_of(formula: Node, variables: dict[str, StateVariable]) -> str:
     return spaces.pop() if spaces else ""
 
 
-def check_observables(study: "Study") -> None:
+def check_observables(study: StudyKeys) -> None:
     axes, variables = _axes(study), state_variables(study)
     built_in = [*variables, *SPACE[:axes], "t", "k", *WAVE_NUMBERS[:axes], "kmax"]
     taken = {name.lower() for name in (*built_in, *RESERVED, *FUNCTIONS, *OVER_THE_GRID, *YIELDING)}
@@ -172,7 +170,7 @@ def check_observables(study: "Study") -> None:
             check_formula(text, allowed, real=False)
 
 
-def _shape(formula: Node, study: "Study") -> Shape:
+def _shape(formula: Node, study: StudyKeys) -> Shape:
     variables = state_variables(study)
     used = [variables[name] for name in formula.names() if name in variables]
     trial: dict[str, Any] = dict.fromkeys(formula.names(), np.float64(0.5))
@@ -210,7 +208,7 @@ def _spaces(part: Node, variables: dict[str, StateVariable]) -> Iterator[str]:
         yield "x" if part.head in SPACE else "k"
 
 
-def _axes(study: "Study") -> int:
+def _axes(study: StudyKeys) -> int:
     return len(listed(study.sweep.get("problem.points", [study.problem.points])[0]))
 
 

@@ -3,11 +3,13 @@
 from html import escape
 from typing import Any
 
+from snls.study.noise_kinds import NOISE_KINDS
 from snls.study.record import UNWRITTEN, Record, shown
-from snls.study.sources import plain_key, tables_of
+from snls.study.sources import home, plain_key, tables_of
 from snls.study.step_sizes import duration, step_labels
 from snls.study.sweeps import coordinate
-from snls.study.tables import TOLERANCE
+from snls.study.tables import KEYS, TOLERANCE
+from snls.study.term_kinds import terms_given
 
 
 def as_html(record: Record) -> str:
@@ -20,45 +22,55 @@ def as_html(record: Record) -> str:
 
 
 def without_mathematics(html: str) -> str:
-    """Jupyter would typeset what lies between a user's dollar signs."""
+    """Wrap HTML so that Jupyter doesn't typeset what lies between a user's dollar signs."""
     return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
 
 
 def equation(record: Record) -> list[str]:
+    """Write the equation and its V in two lines, with only the terms that the study has."""
     problem, swept = record["problem"], dict(record["sweep"])
+    given = terms_given(problem)
 
     def varies_from(name: str, value: float) -> bool:
         return problem[name] != value or f"problem.{name}" in swept
 
-    drift = [f"{'a ' * varies_from('dispersion', 1)}Δu dt"] * varies_from("dispersion", 0)
-    drift += ["linear(k) u dt"] * ("linear" in problem)
-    pointwise = "(V[u] u + forcing)" if "forcing" in problem else "V[u] u"
-    projector = "P " * ("projector" in problem)
-    terms = " + ".join([*drift, f"{projector}{pointwise} dt"]) + " − iλ u dt" * varies_from(
-        "damping", 0
-    )
+    terms = []
+    if varies_from("dispersion", 0):
+        terms.append("a Δu dt" if varies_from("dispersion", 1) else "Δu dt")
+    terms += [f"{k.name}(k) u dt" for k in given if k.adds_to == "L" and home(k.key) != "number"]
+    forces = [kind.name for kind in given if kind.adds_to == "F"]
+    pointwise = f"(V[u] u + {' + '.join(forces)})" if forces else "V[u] u"
+    projector = "P " if "projector" in problem else ""
+    terms.append(f"{projector}{pointwise} dt")
+    if varies_from("damping", 0):
+        terms[-1] += " − iλ u dt"
     for table, noise in tables_of({"noise": record["noise"]}).items():
-        terms += f" + {projector}{_noise(noise, table.partition('.')[2])}"
-    names = {"potential": "potential", "local": "local"}
-    names |= dict.fromkeys(("kernel", "kernel_k"), "kernel ⋆ ρ")
-    present = [text for key, text in names.items() if key in problem]
-    density = "Σ|u_c|²" if problem.get("components", 1) > 1 else "|u|²"
-    has_density = {"local", "kernel", "kernel_k"} & set(problem)
-    return [
-        f"i du = {terms}",
-        f"V[u] = {' + '.join(present) or 0}" + f",  ρ = {density}" * bool(has_density),
-    ]
+        terms.append(projector + _noise(noise, table.partition(".")[2]))
+    return [f"i du = {' + '.join(terms)}", _potential(problem)]
+
+
+def _potential(problem: Record) -> str:
+    kinds = [kind for kind in terms_given(problem) if kind.adds_to == "V"]
+    kinds.sort(key=lambda kind: kind.is_convolution)
+    names = [f"{kind.name} ⋆ ρ" if kind.is_convolution else kind.name for kind in kinds]
+    line = f"V[u] = {' + '.join(names) or 0}"
+    if any(kind.is_convolution or "rho" in KEYS[kind.key].varies_with for kind in kinds):
+        line += ",  ρ = Σ|u_c|²" if problem.get("components", 1) > 1 else ",  ρ = |u|²"
+    return line
 
 
 def _noise(noise: Record, number: str) -> str:
     index = number.translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
-    factors = [f"α{index}", *["envelope"] * ("envelope" in noise)]
-    factors += ["symbol(k)"] * ("symbol" in noise) + ["matrix"] * ("matrix" in noise)
-    product = " u " if noise.get("calculus") == "ito" else " u∘"
-    return f"{' '.join(factors)}{' ' if noise['kind'] == 'additive' else product}dW{index}"
+    spellings = {"envelope": "envelope", "symbol": "symbol(k)", "matrix": "matrix"}
+    factors = " ".join([f"α{index}", *(text for key, text in spellings.items() if key in noise)])
+    if not NOISE_KINDS[noise["kind"]].multiplies_u:
+        return f"{factors} dW{index}"
+    return f"{factors} u{' ' if noise.get('calculus') == 'ito' else '∘'}dW{index}"
 
 
 def parameters(record: Record) -> list[tuple[str, str]]:
+    """List the keys that are worth showing, each with its value as text."""
+
     def text(value: Any) -> str:
         if isinstance(value, list):
             return ", ".join(

@@ -1,4 +1,4 @@
-"""A study as JSON for its store, and the first key in which two records give other numbers."""
+"""A study's *record*, the JSON that its store keeps of it, and how two records differ."""
 
 from collections.abc import Iterator
 from fractions import Fraction
@@ -9,9 +9,9 @@ import numpy as np
 from snls.study.formula.parser import parse
 from snls.study.reduction_options import Request
 from snls.study.saved_times import save_interval
-from snls.study.sources import home
+from snls.study.sources import entry_of
 from snls.study.step_sizes import written
-from snls.study.study import Study
+from snls.study.tables import KEYS, StudyKeys
 from snls.study.text import shortened
 from snls.study.user_code.declarations import Observable, Scheme, StepScheme
 from snls.study.user_code.deep_digest import Contents
@@ -20,18 +20,16 @@ from snls.study.values import Validated
 
 Record = dict[str, Any]
 
-FREE_TO_CHANGE = ("title", "reductions", "checks")
+# The top-level keys that each run may set anew.
+FREE_TO_CHANGE = tuple(
+    path for path, key in KEYS.items() if "." not in path and not key.is_identity
+)
 # What a record means if it is older than these keys.
-UNWRITTEN = {
-    "ensemble.reference.norm": "l2",
-    "problem.components": 1,
-    "output.average": [],
-    "noise.calculus": "stratonovich",
-}
+UNWRITTEN = {path: key.if_unwritten for path, key in KEYS.items() if key.if_unwritten is not None}
 
 
-def to_record(study: Study) -> Record:
-    """Every key with its default filled in. Arrays and code appear by kind and fingerprint."""
+def to_record(study: StudyKeys) -> Record:
+    """Write out every key, defaults included. An array appears by its kind, and code by digests."""
     record: Record = _plain(study)
     record["output"]["save_every"] = written(save_interval(study.ensemble, study.output))
     # As pairs: the order of the swept keys is the order of the dimensions.
@@ -40,12 +38,12 @@ def to_record(study: Study) -> Record:
 
 
 def study_keys(record: Record) -> Record:
-    """The keys that rebuild a record's study, once its arrays and code are put back."""
+    """Return the keys that rebuild a record's study, once its arrays and code are put back."""
     return record | {"sweep": dict(record["sweep"])}
 
 
 def holds_code(record: Record) -> bool:
-    """Whether it names a function, scheme or observable that only the user's Python has."""
+    """Whether a record names a function, scheme or observable that only the user's Python has."""
     return any(
         isinstance(item, dict) and ("code" in item or item.get("given") == "function")
         for _, value in _flatten(record | {"parameters": {}})
@@ -70,16 +68,17 @@ def _plain(value: Any) -> Any:
 
 
 def difference(stored: Record, wanted: Record) -> tuple[str, str] | None:
-    """The first key that gives other numbers, and how it differs."""
+    """Find the first key in which two studies give other numbers, and say how it differs."""
     old, new = (UNWRITTEN | dict(_flatten(each)) for each in (stored, wanted))
     swept = [key for key, _ in stored["sweep"]]
-    if (counts := [len(_as_list(each["noise"])) for each in (stored, wanted)])[0] != counts[1]:
+    counts = [len(_as_list(each["noise"])) for each in (stored, wanted)]
+    if counts[0] != counts[1]:
         return "noise", "the store has {} of them, the study has {}".format(*counts)
     for key in dict.fromkeys(["sweep", *old, *new]):
         before, after = old.get(key), new.get(key)
         if _lacks_contents(before) or _lacks_contents(after):
             before, after = without_contents(before), without_contents(after)
-        is_free = key in ("ensemble.samples", *swept) or key.partition(".")[0] in FREE_TO_CHANGE
+        is_free = key in swept or not entry_of(key).is_identity
         if is_free or _meaning(key, before) == _meaning(key, after):
             continue
         for was, now in zip(_as_list(before), _as_list(after), strict=False):
@@ -100,13 +99,11 @@ def _flatten(table: Record, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def _meaning(key: str, value: Any) -> Any:
-    if key in ("output.save", "output.average"):
+    """Reduce a key's value to what decides the numbers, so that two spellings compare equal."""
+    entry = entry_of(key)
+    if entry.is_unordered:
         return sorted(map(repr, value))
-    if value is None or not (
-        home(key)
-        or key.endswith((".domain", ".matrix", ".blowup"))
-        or key.startswith("observables.")
-    ):
+    if value is None or not (entry.home or entry.has_formulas):
         return value
     if isinstance(value, list):
         return [_meaning(key, each) for each in value]
@@ -115,11 +112,12 @@ def _meaning(key: str, value: Any) -> Any:
 
 
 def _lacks_contents(value: Any) -> bool:
-    """Whether it has code as formats 1 and 2 record it, with only the first of its two digests."""
+    """Whether a value holds code with one digest only, as formats 1 and 2 recorded it."""
     return any(_keys(item) == {"name", "code"} for item in _as_list(value))
 
 
 def without_contents(value: Any) -> Any:
+    """Drop the second digest from any recorded code, to compare it with formats 1 and 2."""
     if isinstance(value, list):
         return list(map(without_contents, value))
     return {key: value[key] for key in ("name", "code")} if "code" in _keys(value) else value
@@ -141,6 +139,7 @@ def _changed_code(was: Record, now: Record) -> str:
 
 
 def shown(value: Any) -> str:
+    """Spell a recorded value for a message."""
     if isinstance(value, dict):
         return value.get("name") or {"array": "an array", "function": "a function"}[value["given"]]
     if isinstance(value, list):

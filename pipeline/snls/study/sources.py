@@ -1,54 +1,48 @@
-"""The keys that take formulas or fields: where each lives, and which names it may use.
+"""A study's *sources*: the numbers, formulas, arrays and functions of its problem and noises.
 
 With several noises a key is as in `noise.2.gamma`, and an entry of a list as in `problem.local.2`.
 """
 
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from snls.study import limits
 from snls.study.formula.parser import RANDOM_FUNCTIONS, parse
+from snls.study.key_properties import Key
 from snls.study.names import SPACE, WAVE_NUMBERS
+from snls.study.tables import KEYS, Noise, StudyKeys
 from snls.study.values import Validated
-
-if TYPE_CHECKING:
-    from snls.study.study import Study
-    from snls.study.tables import Noise
-
-_HOMES = {
-    **dict.fromkeys(("initial", "potential", "local", "forcing", "envelope"), "position"),
-    **dict.fromkeys(("initial_k", "linear", "projector", "gamma", "symbol"), "wave number"),
-    "kernel": "displacement",
-    "kernel_k": "wave number of the convolution",
-    **dict.fromkeys(("dispersion", "damping", "alpha"), "number"),
-}
 
 
 def plain_key(key: str) -> str:
-    """Without the numbers of a noise or a component."""
+    """Drop the number of a noise or a component: noise.2.gamma.1 becomes noise.gamma."""
     return re.sub(r"\.\d+\b", "", key)
 
 
+def entry_of(key: str) -> Key:
+    """Look a key up in the catalogue. A name that the user chose has its table's entry."""
+    return KEYS.get(plain_key(key)) or KEYS.get(key.partition(".")[0]) or Key("An unknown key.")
+
+
 def field_name(key: str) -> str:
-    """As a store and a report name its field: gamma, noise2_gamma, or initial_2 in a list."""
-    return (
-        re.sub(r"^problem\.|^noise\.(?!\d)", "", key).replace("noise.", "noise").replace(".", "_")
-    )
+    """Name a key's field as a store and a report do: gamma, noise2_gamma, or initial_2."""
+    name = re.sub(r"^problem\.|^noise\.(?!\d)", "", key)
+    return name.replace("noise.", "noise").replace(".", "_")
 
 
 def home(key: str) -> str:
-    """Empty for a key that takes no formula for each component."""
-    table, _, name = plain_key(key).partition(".")
-    return _HOMES.get(name, "") if table in ("problem", "noise") else ""
+    """Say what a key's source varies over, such as "position". Other keys give ""."""
+    return entry_of(key).home
 
 
-def noises_of(study: "Study") -> dict[str, "Noise"]:
+def noises_of(study: StudyKeys) -> dict[str, Noise]:
+    """Return the noises by key: "noise" if there is one, or else "noise.1", "noise.2", …."""
     return tables_of({"noise": study.noise})
 
 
 def tables_of(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """The problem and each noise by their keys, from a study's keys in any stage of reading."""
+    """Pick the problem and each noise from a study's keys, whether checked yet or not."""
     tables = {name: keys.get(name, ()) for name in ("problem", "noise")}
     if isinstance(tables["noise"], list | tuple) and len(tables["noise"]) == 1:
         tables["noise"] = tables["noise"][0]
@@ -57,28 +51,39 @@ def tables_of(keys: Mapping[str, Any]) -> dict[str, Any]:
     return {name: table for name, table in tables.items() if isinstance(table, dict | Validated)}
 
 
+def _values_by_key(keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        f"{table}.{name}": value
+        for table, given in tables_of(keys).items()
+        for name, value in dict(given).items()
+        if value is not None
+    }
+
+
 def given_sources(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """Each number, formula, array or function by its full key."""
+    """Return each number, formula, array or function by its full key."""
     sources: dict[str, Any] = {}
-    for table, given in tables_of(keys).items():
-        for name, value in dict(given).items():
-            if value is None or not home(key := f"{table}.{name}"):
-                continue
-            if isinstance(value, list | tuple):
-                sources |= {f"{key}.{n}": each for n, each in enumerate(value, 1)}
-            else:
-                sources[key] = value
+    for key, value in _values_by_key(keys).items():
+        if home(key) and isinstance(value, list | tuple):
+            sources |= {f"{key}.{n}": each for n, each in enumerate(value, 1)}
+        elif home(key):
+            sources[key] = value
     return sources
 
 
+def other_formulas(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keys that hold formulas and are no sources, such as the domain and a matrix."""
+    return {key: value for key, value in _values_by_key(keys).items() if entry_of(key).has_formulas}
+
+
 def every_source(keys: Mapping[str, Any], sweep: Mapping[str, Any]) -> list[tuple[str, Any]]:
-    """With each swept value in place of its key's own."""
+    """List each (key, source), with every value of a swept key in place of its own."""
     given = [(key, source) for key, source in given_sources(keys).items() if key not in sweep]
     return given + [(key, value) for key in sweep if home(key) for value in sweep[key]]
 
 
 def varying_keys(keys: Mapping[str, Any], sweep: Mapping[str, Any]) -> list[str]:
-    """Those whose formulas the kernel evaluates, and which may leave their domain there."""
+    """List the keys whose formulas use t or the solution, and so may become undefined in a run."""
     found = []
     for key, source in every_source(keys, sweep):
         names = set(variables_of(key, limits.COMPONENTS)) - set(keys["parameters"])
@@ -88,22 +93,25 @@ def varying_keys(keys: Mapping[str, Any], sweep: Mapping[str, Any]) -> list[str]
 
 
 def variables_of(key: str, components: int) -> tuple[str, ...]:
-    """The names whose values change during a run."""
+    """Return the names that a key's formula may use, and whose values change during a run."""
     numbers = range(1, components + 1)
-    densities, values = ("rho", *(f"rho{n}" for n in numbers)), tuple(f"u{n}" for n in numbers)
-    return {
-        "problem.potential": ("t",),
-        "noise.envelope": ("t",),
-        "problem.local": (*densities, *values * (components > 1), "t"),
-        "problem.forcing": ("u", *values, *densities, "t"),
-    }.get(plain_key(key), ())
+    values = [f"u{n}" for n in numbers]
+    names = {
+        "u": ["u", *values],
+        "components": values if components > 1 else [],
+        "rho": ["rho", *(f"rho{n}" for n in numbers)],
+        "t": ["t"],
+    }
+    return tuple(name for group in entry_of(key).varies_with for name in names[group])
 
 
 def names_of(key: str, axes: int, components: int) -> tuple[str, ...]:
-    """All that the formula of a key may use, but for constants and parameters."""
+    """Return all the names that a key's formula may use, beside constants and parameters."""
     names = variables_of(key, components)
     if "wave number" in home(key):
         names += ("k", *WAVE_NUMBERS[:axes], "kmax")
     elif home(key) in ("position", "displacement"):
         names += SPACE[:axes]
-    return names + RANDOM_FUNCTIONS * plain_key(key).startswith("problem.initial")
+    if entry_of(key).may_be_random:
+        names += RANDOM_FUNCTIONS
+    return names

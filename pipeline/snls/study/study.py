@@ -9,74 +9,114 @@ from typing import Annotated, Any, Self
 from pydantic import PlainValidator, model_validator
 
 from snls.errors import InputError
-from snls.study import limits, reader, sweeps
+from snls.study import reader, sweeps
 from snls.study.formula.parser import RESERVED
+from snls.study.key_properties import explaining_its_keys
 from snls.study.names import ALWAYS_SAVED, OBSERVABLE_NAMES
 from snls.study.observables import check_observables, shapes_of
+from snls.study.outline import as_html
+from snls.study.record import to_record
 from snls.study.reduction_options import Request, request
 from snls.study.saved_times import saved_steps
 from snls.study.sources import noises_of
 from snls.study.tables import (
-    Checks,
-    Ensemble,
+    KEYS,
     Noise,
-    Output,
-    Problem,
+    StudyKeys,
     name_of,
     saved_by_python,
     where_it_belongs,
 )
-from snls.study.text import shortened, unknown
+from snls.study.text import unknown
 from snls.study.user_code.declarations import Observable, Scheme, StepScheme
 from snls.study.validation import equation_keys, misplaced_keys
 from snls.study.validation.name_clashes import check_stored_names
 from snls.study.validation.reduction_inputs import check_requests
 from snls.study.values import (
-    Number,
     Validated,
     blame,
-    formula_text,
     listed,
     written_points,
 )
 
 
-class Study(Validated):
-    """Everything that decides the numbers, and what to reduce them to.
+@explaining_its_keys
+class Study(StudyKeys):
+    """Everything that decides the numbers of a run, and what to reduce them to.
 
-    Each table is an object or a dict with the keys of a study file.
+    It has the keys of a study file. Each table is an object, or a dict of that object's keys:
+    `help(snls.Problem)` and the like explain them. A study is checked when it is made, and never
+    changes. A store belongs to one study, of which only the title, the number of samples, the
+    checks and the reductions may differ from one run to the next.
+
+    Raises:
+        InputError: A key is unknown, missing or wrong, or two keys don't fit each other.
+
+    Example:
+        >>> swept = snls.Study(
+        ...     problem={"points": 32, "initial": "1/(2 - cos(x))", "local": "g*rho"},
+        ...     noise={"alpha": 0.5, "gamma": "exp(-k^2)"},
+        ...     ensemble={"t_end": 1, "taus": "2^-6", "samples": 100},
+        ...     sweep={"g": [-1, 1]},
+        ... )
+        >>> swept.sweep
+        {'parameters.g': (-1.0, 1.0)}
     """
 
-    title: str = ""
-    parameters: dict[str, Number] = {}  # noqa: RUF012 (pydantic copies defaults)
-    problem: Problem
-    noise: Annotated[Noise | tuple[Noise, ...], PlainValidator(lambda value: _noises(value))]
-    ensemble: Ensemble
-    observables: dict[str, Annotated[str, PlainValidator(formula_text)]] = {}  # noqa: RUF012
-    output: Output = Output()
-    checks: Checks = Checks()
-    sweep: Annotated[dict[str, tuple[Any, ...]], PlainValidator(sweeps.read)] = {}  # noqa: RUF012
+    sweep: Annotated[sweeps.Sweep, PlainValidator(sweeps.read), KEYS["sweep"]] = {}  # noqa: RUF012
     reductions: Annotated[
-        tuple[Request, ...], PlainValidator(lambda value: tuple(map(request, listed(value))))
+        tuple[Request, ...],
+        PlainValidator(lambda value: tuple(map(request, listed(value)))),
+        KEYS["reductions"],
     ] = ()
 
     @classmethod
     def load(
         cls, source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
     ) -> Self:
-        """Read a study file, or a built-in workflow by name. `overrides` is as in `replace`."""
+        """Read a study from a TOML file, or take a built-in workflow.
+
+        Args:
+            source: The file's path, or the workflow's name. The .npy files that a study file
+                names are found relative to it.
+            overrides: Other values for some keys, as in `replace`.
+
+        Returns:
+            The checked study.
+
+        Raises:
+            InputError: There is no such file or workflow, or the study in it is wrong.
+
+        Example:
+            >>> snls.Study.load("demo", {"ensemble.samples": 8}).ensemble.samples
+            8
+        """
         return cls(**reader.read_study(source, overrides or {}))
 
     def replace(self, overrides: Mapping[str, Any]) -> Self:
-        """A copy with other values for some keys, as in {"noise.alpha": 2}."""
+        """Make a copy with other values for some keys.
+
+        Args:
+            overrides: Values by the full path of a key or a table, such as 'noise.alpha' or
+                'output'. Noises and components count from 1, as in 'noise.2.alpha' and
+                'problem.local.2'. None removes a key, and setting a swept key ends its sweep.
+
+        Returns:
+            A new, checked study. This one stays as it is.
+
+        Raises:
+            InputError: A key is unknown, or the changed study is wrong.
+
+        Example:
+            >>> linear = study.replace({"noise.alpha": 2, "problem.local": None})
+            >>> linear.noise.alpha, linear.problem.local, study.noise.alpha
+            (2.0, None, 0.5)
+        """
         keys = _given(self)
         misplaced_keys.check_overrides(keys, overrides)
         return type(self)(**reader.override(keys, overrides))
 
     def _repr_html_(self) -> str:
-        from snls.study.outline import as_html  # both import this module
-        from snls.study.record import to_record
-
         return as_html(to_record(self))
 
     @classmethod
@@ -149,7 +189,7 @@ class Study(Validated):
 
 
 def cases(study: Study) -> list[Study]:
-    """One study without a sweep for each combination of swept values, the last key fastest."""
+    """Make one study for each combination of swept values. The last key varies fastest."""
     if not study.sweep:
         return [study]
     return [
@@ -161,7 +201,7 @@ def cases(study: Study) -> list[Study]:
 
 
 def own_code(study: Study) -> list[tuple[str, Scheme | StepScheme | Observable]]:
-    """The user's schemes and observables, each with its key."""
+    """List the user's own schemes and observables, each after the key that holds it."""
     items = [("ensemble.schemes", each) for each in study.ensemble.schemes]
     if (reference := study.ensemble.reference) and reference.scheme not in study.ensemble.schemes:
         items.append(("ensemble.reference.scheme", reference.scheme))
@@ -170,30 +210,13 @@ def own_code(study: Study) -> list[tuple[str, Scheme | StepScheme | Observable]]
 
 
 def reference_points(study: Study) -> tuple[int, ...]:
-    """The finest grid of a study without a sweep."""
+    """Return the reference's grid, or else the problem's. The study must have no sweep."""
     reference = study.ensemble.reference
     return (reference and reference.points) or study.problem.points
 
 
-def _noises(value: Any) -> Noise | tuple[Noise, ...]:
-    def table(given: Any) -> Noise:
-        if not isinstance(given, dict | Noise):
-            raise InputError(f"should be a table of keys, not {shortened(given)}")
-        if isinstance(given, dict) and "1" in given:
-            raise InputError("for several noises, write [[noise]] above each, with no number")
-        return given if isinstance(given, Noise) else Noise(**given)
-
-    tables, noises = value if isinstance(value, list | tuple) else [value], []
-    if not 1 <= len(tables) <= limits.NOISES:
-        raise InputError(f"needs between 1 and {limits.NOISES} tables; alpha = 0 is no noise")
-    for number, given in enumerate(tables, 1):
-        with blame(str(number) if len(tables) > 1 else ""):
-            noises.append(table(given))
-    return noises[0] if len(noises) == 1 else tuple(noises)
-
-
 def _given(value: Any) -> Any:
-    """The keys that were set, with tables as dicts."""
+    """Turn tables back into dicts, with only the keys that the user set."""
     if isinstance(value, tuple) and value and isinstance(value[0], Noise):
         return list(map(_given, value))
     if not isinstance(value, Validated):

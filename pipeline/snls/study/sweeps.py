@@ -9,6 +9,8 @@ from typing import Any
 from snls.errors import InputError
 from snls.study import limits
 from snls.study.formula.parser import parse
+from snls.study.sources import home
+from snls.study.tables import KEYS
 from snls.study.text import plain_name, shortened, unknown
 from snls.study.values import (
     blame,
@@ -21,14 +23,7 @@ from snls.study.values import (
 
 Sweep = dict[str, tuple[Any, ...]]
 
-_NUMERIC = ("noise.alpha", "problem.dispersion", "problem.damping")
-SWEEPABLE = (
-    *_NUMERIC,
-    *("noise.gamma", "noise.field", "noise.envelope", "noise.symbol", "noise.calculus"),
-    *("problem.points", "problem.linear", "problem.forcing", "problem.projector"),
-    *("problem.initial_k", "problem.kernel_k"),
-    *("problem.initial", "problem.potential", "problem.kernel", "problem.local"),
-)
+SWEEPABLE = tuple(path for path, key in KEYS.items() if key.can_be_swept)
 
 
 def dimensions(keys: Iterable[str]) -> list[str]:
@@ -76,10 +71,10 @@ def check_noise_numbers(sweep: Sweep, noise: Any) -> None:
 
 
 def _why_not_sweepable(key: str) -> str:
-    plain = _of_any_noise(key)
-    if re.sub(r"\.\d+$", "", plain) in (*SWEEPABLE, "noise.matrix"):
-        return "can't be swept; write a parameter into it, and sweep that"
-    if plain in ("noise.kind", "problem.components"):
+    entry = KEYS.get(re.sub(r"\.\d+$", "", _of_any_noise(key)))
+    if entry and key.startswith(("problem.", "noise.")):
+        if entry.home or entry.has_formulas:
+            return "can't be swept; write a parameter into it, and sweep that"
         return "can't be swept; run one study for each value"
     return unknown("or unsupported key to sweep,", key, SWEEPABLE)
 
@@ -126,7 +121,8 @@ def _meaning(key: str, value: Any) -> object:
 def _value(key: str, value: Any) -> float | str:
     if not isinstance(value, str | numbers.Real) or names_array_file(value):
         raise InputError(f"only numbers and formulas can be swept, not {shortened(value)}")
-    return real_value(value) if key in _NUMERIC or key.startswith("parameters.") else str(value)
+    is_number = home(key) == "number" or key.startswith("parameters.")
+    return real_value(value) if is_number else str(value)
 
 
 def _grids(values: list[Any]) -> list[Any]:

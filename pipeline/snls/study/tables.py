@@ -1,4 +1,8 @@
-"""The tables of a study. docs/study-file.md documents each key."""
+"""The catalogue of a study's keys, table by table.
+
+Each key is one field: the type that reads and checks it, a `Key` with its meaning and properties,
+and its default. `help`, sweeps, overrides and the store's identity all follow from that.
+"""
 
 import re
 from fractions import Fraction
@@ -8,25 +12,27 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from snls.errors import InputError
 from snls.study import limits
+from snls.study.key_properties import Key, PublicTable, explaining_its_keys, keys_of
 from snls.study.names import ALWAYS_SAVED, OBSERVABLE_NAMES, SCHEME_NAMES
+from snls.study.noise_kinds import NOISE_KINDS
 from snls.study.step_sizes import as_divisor, as_multiple, check_steps, is_short_decimal, step_sizes
-from snls.study.text import as_toml_list, split_at_commas
+from snls.study.text import as_toml_list, shortened, split_at_commas
 from snls.study.user_code.declarations import Observable, Scheme, StepScheme
 from snls.study.values import (
     Coefficients,
     Duration,
     Fields,
+    Formula,
     Formulas,
+    Matrix,
+    Number,
     Points,
-    Validated,
     blame,
     calculus_name,
     domain_pairs,
-    formula_text,
     listed,
     one_of,
     real_value,
-    square_matrix,
     whole_number,
 )
 
@@ -34,10 +40,9 @@ AnyScheme = str | Scheme | StepScheme
 
 BOUNDARIES = ("periodic", "dirichlet", "neumann")
 TOLERANCE = 0.01
-_LISTS = ("points", "domain", "schemes", "taus", "save", "average")
 # What people write under [problem] for a term that has another key. Alpha and gamma are keys of
 # the noise, but in optics they are the loss and the strength of the nonlinearity.
-_TERMS = {
+_MISNAMED_TERMS = {
     "nonlinear": 'a nonlinearity goes in local, as in local = "rho" for |u|²u',
     "nonlinearity": 'a nonlinearity goes in local, as in local = "rho" for |u|²u',
     "nonlocal": "a nonlocal term is a convolution of rho with kernel",
@@ -80,23 +85,25 @@ def _observables(value: Any) -> tuple[str | Observable, ...]:
     return _distinct([item for item in items if item not in (*ALWAYS_SAVED, "tail")])
 
 
-class StudyTable(Validated):
-    """A table of a study, which knows the keys of the others."""
+class StudyTable(PublicTable):
+    """A table of a study. It says where a misplaced key belongs."""
 
     @classmethod
     def _unknown_key(cls, key: str) -> str:
         if key in ("title", "reductions"):
             return "this key belongs at the top of the study, before any table"
-        if cls is Problem and key in _TERMS:
-            return f"unknown key {key!r}; {_TERMS[key]}"
+        if cls is Problem and key in _MISNAMED_TERMS:
+            return f"unknown key {key!r}; {_MISNAMED_TERMS[key]}"
         is_near_own = f"{key}s" in cls.model_fields or key[:-1] in cls.model_fields
         return (not is_near_own and where_it_belongs(key)) or super()._unknown_key(key)
 
     @model_validator(mode="before")
     @classmethod
     def _refuse_lists_in_quotes(cls, keys: Any) -> Any:
-        for key in _LISTS if isinstance(keys, dict) else ():
-            if not isinstance(text := keys.get(key), str) or len(text) > 200:
+        if not isinstance(keys, dict):
+            return keys
+        for key, text in keys.items():
+            if not isinstance(text, str) or len(text) > 200 or key not in _LISTS:
                 continue
             items = [item.strip("\"'") for item in split_at_commas(text.strip("[] "))]
             has_decimal_comma = key == "taus" and re.search(r"(?<![\d.])0,\d", text)
@@ -105,28 +112,158 @@ class StudyTable(Validated):
         return keys
 
 
-class Problem(StudyTable):
-    """i du = [L u + P(V u + F)] dt + noise, with V = potential + kernel ⋆ ρ + local."""
+# The properties of a real number for each component, which may be a formula in the parameters.
+_NUMBER: dict[str, Any] = {
+    "home": "number",
+    "is_stored": False,
+    "is_real": True,
+    "can_be_swept": True,
+}
 
-    points: Points
-    domain: Annotated[tuple[tuple[float | str, ...], ...], PlainValidator(domain_pairs)] = (
-        (0.0, "2*pi"),
-    )
-    boundary: Annotated[str, PlainValidator(one_of("boundary", *BOUNDARIES))] = "periodic"
+
+@explaining_its_keys
+class Problem(StudyTable):
+    """The grid, the initial value, and the equation without its noise.
+
+        i du = [L u + P(V u + F)] dt + noise
+
+        L = −dispersion |k|² − i damping + linear(k)
+        V = potential(x, t) + (kernel ⋆ ρ)(x) + local(ρ, x, t),   with ρ = |u|²
+        F = forcing(u, x, t),   P = projector(k)
+
+    A field is a formula, an array of the grid's shape, a .npy file or a function. Arrays over modes
+    or displacements are in `numpy.fft.fftfreq` order. With several components, each key from
+    `initial` on takes one value for all, or a list with one for each.
+
+    Raises:
+        InputError: A key is unknown, missing or wrong. The message names it.
+
+    Example:
+        >>> soliton = snls.Problem(
+        ...     points=128, domain=[-16, 16], dispersion=-0.5, initial="sech(x)", local="-rho"
+        ... )
+        >>> soliton.points, soliton.boundary
+        ((128,), 'periodic')
+    """
+
+    points: Annotated[
+        Points,
+        Key(
+            "The number of grid points, or a list with one for each axis in 2-D and 3-D.",
+            is_list=True,
+            can_be_swept=True,
+        ),
+    ]
+    domain: Annotated[
+        tuple[tuple[float | str, ...], ...],
+        PlainValidator(domain_pairs),
+        Key(
+            "The box, as [start, end] or one such pair for each axis.",
+            default="[0, '2*pi']",
+            has_formulas=True,
+            is_real=True,
+            is_list=True,
+        ),
+    ] = ((0.0, "2*pi"),)
+    boundary: Annotated[
+        str,
+        PlainValidator(one_of("boundary", *BOUNDARIES)),
+        Key("'periodic', 'dirichlet' or 'neumann'."),
+    ] = "periodic"
     components: Annotated[
-        int, PlainValidator(lambda value: whole_number(value, 1, limits.COMPONENTS))
+        int,
+        PlainValidator(lambda value: whole_number(value, 1, limits.COMPONENTS)),
+        Key(f"How many components u has, up to {limits.COMPONENTS}.", if_unwritten=1),
     ] = 1
-    initial: Fields | None = None
-    initial_k: Fields | None = None
-    potential: Fields | None = None
-    kernel: Fields | None = None
-    kernel_k: Fields | None = None
-    local: Formulas | None = None
-    forcing: Formulas | None = None
-    linear: Fields | None = None
-    projector: Fields | None = None
-    dispersion: Coefficients = Field(default_factory=lambda keys: float(keys.get("linear") is None))
-    damping: Coefficients = 0.0
+    initial: Annotated[
+        Fields | None,
+        Key(
+            "u₀, a field in x, y and z. `uniform(n)`, `normal(n)` and `white(n)` make it random. "
+            "Either this or `initial_k` is required.",
+            home="position",
+            may_be_random=True,
+            can_be_swept=True,
+        ),
+    ] = None
+    initial_k: Annotated[
+        Fields | None,
+        Key(
+            "In place of `initial`: its coefficients in the orthonormal basis, a field in k.",
+            home="wave number",
+            may_be_random=True,
+            is_zero_beyond_grid=True,
+            can_be_swept=True,
+        ),
+    ] = None
+    potential: Annotated[
+        Fields | None,
+        Key(
+            "A field in x, y, z and t that adds to V. A negative imaginary part absorbs.",
+            home="position",
+            varies_with=("t",),
+            can_be_swept=True,
+        ),
+    ] = None
+    kernel: Annotated[
+        Fields | None,
+        Key(
+            "A real field in the displacements x, y and z, whose convolution with ρ adds to V.",
+            home="displacement",
+            is_real=True,
+            can_be_swept=True,
+        ),
+    ] = None
+    kernel_k: Annotated[
+        Fields | None,
+        Key(
+            "In place of `kernel`: its Fourier transform, a field in k.",
+            home="wave number of the convolution",
+            can_be_swept=True,
+        ),
+    ] = None
+    local: Annotated[
+        Formulas | None,
+        Key(
+            "A formula in rho, x, y, z and t that adds to V: 'rho' gives the cubic equation. With "
+            "several components it also sees rho1, rho2, … and u1, u2, ….",
+            home="position",
+            varies_with=("rho", "components", "t"),
+            is_stored=False,
+            can_be_swept=True,
+        ),
+    ] = None
+    forcing: Annotated[
+        Formulas | None,
+        Key(
+            "F, a formula in u and in all that `local` sees.",
+            home="position",
+            varies_with=("u", "rho", "t"),
+            is_stored=False,
+            can_be_swept=True,
+        ),
+    ] = None
+    linear: Annotated[
+        Fields | None,
+        Key("A field in k that adds to L.", home="wave number", can_be_swept=True),
+    ] = None
+    projector: Annotated[
+        Fields | None,
+        Key(
+            "P, a field in k that is 1 on the modes to keep and 0 on the others.",
+            home="wave number",
+            is_zero_beyond_grid=True,
+            can_be_swept=True,
+        ),
+    ] = None
+    dispersion: Annotated[
+        Coefficients,
+        Key(
+            "The factor of Δu. The physicists' convention is −0.5.",
+            default="1, or 0 if `linear` is given",
+            **_NUMBER,
+        ),
+    ] = Field(default_factory=lambda keys: float(keys.get("linear") is None))
+    damping: Annotated[Coefficients, Key("The rate at which |u| decays.", **_NUMBER)] = 0.0
 
     @model_validator(mode="after")
     def _check_alternatives(self) -> Self:
@@ -148,28 +285,96 @@ class Problem(StudyTable):
         return self
 
 
-_DEFAULT_FIELDS = {"additive": "modes", "multiplicative": "real", "dispersion": "scalar"}
+def _default_field(keys: dict[str, Any]) -> str:
+    return NOISE_KINDS[keys.get("kind", "additive")].default_field
 
 
+def _default_symbol(keys: dict[str, Any]) -> str | None:
+    return "-k^2" if NOISE_KINDS[keys.get("kind", "additive")].acts_on_modes else None
+
+
+@explaining_its_keys
 class Noise(StudyTable):
-    """α b G dW, where G is 1, u or a Fourier multiplier of u, and W = Σ γ_k β_k e_k or β."""
+    """One noise: the term α b G dW of i du, with W = Σ γ(k) β(k) e(k) over the modes k.
 
-    alpha: Coefficients = 1.0
-    gamma: Fields | None = None
-    kind: Annotated[str, PlainValidator(one_of("kind", *_DEFAULT_FIELDS))] = "additive"
-    field: Annotated[str, PlainValidator(one_of("field", "modes", "real", "complex", "scalar"))] = (
-        Field(default_factory=lambda keys: _DEFAULT_FIELDS[keys.get("kind", "additive")])
-    )
-    envelope: Fields | None = None
-    calculus: Annotated[str, PlainValidator(calculus_name)] = "stratonovich"
-    symbol: Fields | None = Field(
-        default_factory=lambda keys: "-k^2" if keys.get("kind") == "dispersion" else None
-    )
-    matrix: Annotated[tuple[tuple[str, ...], ...], PlainValidator(square_matrix)] | None = None
+    The β are independent Brownian motions, and e is the orthonormal basis. Fields, and lists by
+    component, are as in `Problem`. A study takes one noise, or a list of independent ones.
+
+    Raises:
+        InputError: A key is unknown, missing or wrong. The message names it.
+
+    Example:
+        >>> noise = snls.Noise(kind="multiplicative", alpha=0.3, gamma="exp(-k^2)")
+        >>> noise.field, noise.calculus
+        ('real', 'stratonovich')
+    """
+
+    alpha: Annotated[Coefficients, Key("α, a real number. 0 is no noise.", **_NUMBER)] = 1.0
+    gamma: Annotated[
+        Fields | None,
+        Key(
+            "γ, a field in k. It is required, unless α is 0 or `field` is 'scalar'.",
+            home="wave number",
+            is_zero_beyond_grid=True,
+            can_be_swept=True,
+        ),
+    ] = None
+    kind: Annotated[
+        str,
+        PlainValidator(one_of("kind", *NOISE_KINDS)),
+        Key(
+            "G is 1 for 'additive', u for 'multiplicative', and the Fourier multiplier `symbol` "
+            "applied to u for 'dispersion'."
+        ),
+    ] = "additive"
+    field: Annotated[
+        str,
+        PlainValidator(one_of("field", "modes", "real", "complex", "scalar")),
+        Key(
+            "The law of W. 'modes' has one real β for each mode, and is not real in space. 'real' "
+            "is real in space, 'complex' is circular, and 'scalar' is one β for all points.",
+            default=", ".join(
+                f"{k.default_field!r} for {k.name} noise" for k in NOISE_KINDS.values()
+            ),
+            can_be_swept=True,
+        ),
+    ] = Field(default_factory=_default_field)
+    envelope: Annotated[
+        Fields | None,
+        Key(
+            "b, a field in x, y, z and t. For dispersion noise it is a formula in t alone.",
+            default="1",
+            home="position",
+            varies_with=("t",),
+            can_be_swept=True,
+        ),
+    ] = None
+    calculus: Annotated[
+        str,
+        PlainValidator(calculus_name),
+        Key("'stratonovich' or 'ito'.", if_unwritten="stratonovich", can_be_swept=True),
+    ] = "stratonovich"
+    symbol: Annotated[
+        Fields | None,
+        Key(
+            "Of dispersion noise: its multiplier, a field in k.",
+            default="'-k^2'",
+            home="wave number",
+            can_be_swept=True,
+        ),
+    ] = Field(default_factory=_default_symbol)
+    matrix: Annotated[
+        Matrix | None,
+        Key(
+            "Of dispersion noise: rows of numbers or formulas that mix the components.",
+            default="the identity",
+            has_formulas=True,
+        ),
+    ] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        is_dispersion = self.kind == "dispersion"
+        is_dispersion = NOISE_KINDS[self.kind].acts_on_modes
         for key in "symbol", "matrix":
             if getattr(self, key) is not None and not is_dispersion:
                 raise InputError('belongs to kind = "dispersion" only', key)
@@ -186,25 +391,97 @@ class Noise(StudyTable):
         return self
 
 
+@explaining_its_keys
 class Reference(StudyTable):
-    """The solution that errors are measured against. The scheme "same" is each scheme itself."""
+    """The solution that errors are measured against, on the same Brownian paths.
 
-    scheme: Annotated[AnyScheme, PlainValidator(lambda value: _scheme(value, "same"))] = "split"
-    tau: Duration
-    points: Points | None = None
-    norm: Annotated[str, PlainValidator(one_of("norm", "l2", "h1", "h2"))] = "l2"
+    Raises:
+        InputError: A key is unknown, missing or wrong. The message names it.
+
+    Example:
+        >>> reference = snls.Reference(scheme="same", tau="2^-12", norm="h1")
+        >>> study.replace({"ensemble.reference": reference}).ensemble.reference.tau
+        Fraction(1, 4096)
+    """
+
+    scheme: Annotated[
+        AnyScheme,
+        PlainValidator(lambda value: _scheme(value, "same")),
+        Key("A scheme, or 'same' to measure each scheme against itself."),
+    ] = "split"
+    tau: Annotated[
+        Duration, Key("Its step, which divides every other. The Brownian paths are drawn on it.")
+    ]
+    points: Annotated[
+        Points | None,
+        Key(
+            "A finer grid, at least as large along each axis, on which errors are then measured.",
+            default="the problem's",
+            is_list=True,
+        ),
+    ] = None
+    norm: Annotated[
+        str,
+        PlainValidator(one_of("norm", "l2", "h1", "h2")),
+        Key("The norm of the errors: 'l2', 'h1' or 'h2'.", if_unwritten="l2"),
+    ] = "l2"
 
 
+@explaining_its_keys
 class Ensemble(StudyTable):
-    """Which schemes and step sizes run, for how long, and on how many Brownian paths."""
+    """Which schemes and step sizes run, for how long, and on how many Brownian paths.
 
-    t_end: Duration
-    schemes: Annotated[tuple[AnyScheme, ...], PlainValidator(_schemes)] = ("split",)
-    taus: Annotated[tuple[Fraction, ...], PlainValidator(step_sizes)]
-    reference: Reference | None = None
-    samples: Annotated[int, BeforeValidator(lambda value: whole_number(value, 1, limits.SAMPLES))]
-    seed: Annotated[int, BeforeValidator(lambda value: whole_number(value, 0, 2**64 - 1))] = 0
-    blowup: Annotated[str, PlainValidator(formula_text)] | None = None
+    Times are exact fractions, from numbers or from text such as '1/30', '2^-6' or 'pi/200'.
+
+    Raises:
+        InputError: A key is unknown, missing or wrong. The message names it.
+
+    Example:
+        >>> ensemble = snls.Ensemble(t_end=1, taus="0.1..0.025", samples=100)
+        >>> [str(tau) for tau in ensemble.taus]
+        ['1/10', '1/20', '1/40']
+    """
+
+    t_end: Annotated[Duration, Key("The last time.")]
+    schemes: Annotated[
+        tuple[AnyScheme, ...],
+        PlainValidator(_schemes),
+        Key(
+            f"Schemes of your own, or any of {', '.join(map(repr, SCHEME_NAMES))}.",
+            default="['split']",
+            is_list=True,
+        ),
+    ] = ("split",)
+    taus: Annotated[
+        tuple[Fraction, ...],
+        PlainValidator(step_sizes),
+        Key(
+            "The step sizes: one, a list, or a range such as '2^-4..2^-12'. Each divides `t_end`, "
+            "and is a whole multiple of the finest.",
+            is_list=True,
+        ),
+    ]
+    reference: Annotated[
+        Reference | None,
+        Key("A `Reference`, or a dict of its keys. Without one, no error is measured."),
+    ] = None
+    samples: Annotated[
+        int,
+        BeforeValidator(lambda value: whole_number(value, 1, limits.SAMPLES)),
+        Key("The number of Brownian paths. Raise it to extend a store.", is_identity=False),
+    ]
+    seed: Annotated[
+        int,
+        BeforeValidator(lambda value: whole_number(value, 0, 2**64 - 1)),
+        Key("A whole number below 2⁶⁴, which decides the noise and any random initial value."),
+    ] = 0
+    blowup: Annotated[
+        Formula | None,
+        Key(
+            "A condition such as 'largest(rho) > 1000', tested after every step, that ends a path.",
+            has_formulas=True,
+        ),
+    ] = None
 
     @model_validator(mode="before")
     @classmethod
@@ -240,7 +517,7 @@ class Ensemble(StudyTable):
 
 
 def finest_step(ensemble: Ensemble) -> Fraction:
-    """The step on which the Brownian increments are drawn."""
+    """Return the step on which the Brownian increments are drawn."""
     return ensemble.reference.tau if ensemble.reference else ensemble.taus[-1]
 
 
@@ -251,34 +528,147 @@ def _averaged(value: Any) -> tuple[str, ...]:
     return _distinct(names)
 
 
+@explaining_its_keys
 class Output(StudyTable):
-    """When results are saved, and which beyond those that always are."""
+    """When results are saved, and what is saved beside the mass and the errors.
 
-    save_every: Duration | None = None
-    save: Annotated[tuple[str | Observable, ...], PlainValidator(_observables)] = ()
-    average: Annotated[tuple[str, ...], PlainValidator(_averaged)] = ()
+    Raises:
+        InputError: A key is unknown, missing or wrong. The message names it.
+
+    Example:
+        >>> output = snls.Output(save_every=0.25, save=["energy"], average=["peak"])
+        >>> study.replace({"output": output}).output.save
+        ('energy',)
+    """
+
+    save_every: Annotated[
+        Duration | None,
+        Key(
+            "The time between saved results, a multiple of every step. `t_end` is always saved.",
+            default="the times that all steps share, thinned to at most 100 intervals",
+        ),
+    ] = None
+    save: Annotated[
+        tuple[str | Observable, ...],
+        PlainValidator(_observables),
+        Key(
+            f"Any of {', '.join(map(repr, OBSERVABLE_NAMES))}, and any `Observable` of your own.",
+            is_unordered=True,
+            is_list=True,
+        ),
+    ] = ()
+    average: Annotated[
+        tuple[str, ...],
+        PlainValidator(_averaged),
+        Key(
+            "Names of observables for which only the mean, the variance and the kurtosis over the "
+            "samples are kept.",
+            if_unwritten=[],
+            is_unordered=True,
+            is_list=True,
+        ),
+    ] = ()
 
 
 def saved_by_python(output: Output) -> list[str | Observable]:
-    """What `save` names, and the built-in observables that only `average` does."""
+    """List what `output.save` names, then any built-in observable that is only in `average`."""
     built_in = [name for name in output.average if name in OBSERVABLE_NAMES]
     return [*output.save, *(name for name in built_in if name not in output.save)]
 
 
 def _tolerance(value: Any) -> float | bool:
     if isinstance(value, bool):
-        return value and TOLERANCE
+        return TOLERANCE if value else False
     if not 0 < (tolerance := real_value(value)) < 1:
         raise InputError(f"expected a relative change between 0 and 1, or false, not {value!r}")
     return tolerance
 
 
-class Checks(StudyTable):
-    """The largest relative change that each check lets pass, or False to switch it off."""
+_Tolerance = Annotated[float, PlainValidator(_tolerance)]
 
-    grid: Annotated[float, PlainValidator(_tolerance)] = TOLERANCE
-    step: Annotated[float, PlainValidator(_tolerance)] = TOLERANCE
-    box: Annotated[float, PlainValidator(_tolerance)] = TOLERANCE
+
+@explaining_its_keys
+class Checks(StudyTable):
+    """The largest relative change that each check lets pass, or False to switch it off.
+
+    Raises:
+        InputError: A key is unknown, missing or wrong. The message names it.
+
+    Example:
+        >>> snls.Checks(grid=1e-4, box=False)
+        Checks(grid=0.0001, step=0.01, box=False)
+    """
+
+    grid: Annotated[
+        _Tolerance, Key("How far the solution may move on a finer grid.", is_identity=False)
+    ] = TOLERANCE
+    step: Annotated[_Tolerance, Key("How far it may move at half the step.", is_identity=False)] = (
+        TOLERANCE
+    )
+    box: Annotated[_Tolerance, Key("How much the box may cut it.", is_identity=False)] = TOLERANCE
+
+
+def _noises(value: Any) -> Noise | tuple[Noise, ...]:
+    tables = value if isinstance(value, list | tuple) else [value]
+    if not 1 <= len(tables) <= limits.NOISES:
+        raise InputError(f"needs between 1 and {limits.NOISES} tables; alpha = 0 is no noise")
+    if len(tables) == 1:
+        return _noise(tables[0])
+    noises = []
+    for number, given in enumerate(tables, 1):
+        with blame(str(number)):
+            noises.append(_noise(given))
+    return tuple(noises)
+
+
+def _noise(given: Any) -> Noise:
+    if isinstance(given, Noise):
+        return given
+    if not isinstance(given, dict):
+        raise InputError(f"should be a table of keys, not {shortened(given)}")
+    if "1" in given:
+        raise InputError("for several noises, write [[noise]] above each, with no number")
+    return Noise(**given)
+
+
+class StudyKeys(PublicTable):
+    """The keys at the top of a study. `Study` adds the checks that span its tables."""
+
+    title: Annotated[str, Key("A heading for the report.", is_identity=False)] = ""
+    parameters: Annotated[dict[str, Number], Key("Numbers by name, for formulas to use.")] = {}  # noqa: RUF012 (pydantic copies defaults)
+    problem: Annotated[Problem, Key("A `Problem`: the grid, the initial value and the terms.")]
+    noise: Annotated[
+        Noise | tuple[Noise, ...],
+        PlainValidator(_noises),
+        Key("A `Noise`, or a list of independent ones."),
+    ]
+    ensemble: Annotated[Ensemble, Key("An `Ensemble`: the schemes, the steps and the samples.")]
+    observables: Annotated[
+        dict[str, Formula],
+        Key(
+            "Formulas in the solution by name, as in {'peak': 'largest(rho)'}, to save for each "
+            "path and time.",
+            has_formulas=True,
+        ),
+    ] = {}  # noqa: RUF012
+    output: Annotated[Output, Key("An `Output`: what is saved, and when.")] = Output()
+    checks: Annotated[Checks, Key("The tolerances of the `Checks`.", is_identity=False)] = Checks()
+    # `Study` reads the last two, since their readers need this catalogue.
+    sweep: Annotated[
+        dict[str, tuple[Any, ...]],
+        Key(
+            "Lists of values by key or parameter, as in {'noise.alpha': [0.5, 1]}. Each adds a "
+            "dimension to the results, and all values share their Brownian paths."
+        ),
+    ] = {}  # noqa: RUF012
+    reductions: Annotated[
+        tuple[Any, ...],
+        Key(
+            "What the report shows: names of reductions, or dicts with a `name` and options.",
+            default="the usual ones that apply",
+            is_identity=False,
+        ),
+    ] = ()
 
 
 TABLES: dict[str, type[StudyTable]] = {
@@ -288,10 +678,17 @@ TABLES: dict[str, type[StudyTable]] = {
     "output": Output,
     "checks": Checks,
 }
+# Every key by its full path, such as "title" or "ensemble.reference.tau".
+KEYS = keys_of(StudyKeys) | {
+    f"{path}.{name}": key
+    for path, table in (TABLES | {"ensemble.reference": Reference}).items()
+    for name, key in keys_of(table).items()
+}
+_LISTS = {path.rpartition(".")[2] for path, key in KEYS.items() if key.is_list}
 
 
 def where_it_belongs(key: str) -> str:
-    """A message that says which table has this key. Empty if none has."""
+    """Say which table has a key of this name. The message is empty if none has."""
     for table, section in TABLES.items():
         if key in section.model_fields:
             return f"this key belongs under [{table}], as {table}.{key}"

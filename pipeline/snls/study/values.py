@@ -209,6 +209,8 @@ def _open_array(path: Path) -> np.ndarray:
 Duration = Annotated[Fraction, PlainValidator(duration)]
 Points = Annotated[tuple[int, ...], PlainValidator(grid_points)]
 Number = Annotated[float, BeforeValidator(lambda value: real_value(value))]
+Formula = Annotated[str, PlainValidator(formula_text)]
+Matrix = Annotated[tuple[tuple[str, ...], ...], PlainValidator(square_matrix)]
 # Each of the next three is one value for all components, or a tuple with one for each.
 # A number, or a formula in the study's parameters.
 Coefficients = Annotated[Any, PlainValidator(_by_component(number_or_formula))]

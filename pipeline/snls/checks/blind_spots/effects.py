@@ -13,6 +13,7 @@ from snls.model.equation import Equation
 from snls.model.noise import NoiseTerm
 from snls.model.terms import density
 from snls.study.sources import plain_key
+from snls.study.term_kinds import terms_adding_to
 
 # Which part of some averages counts: `Averages.hidden` or `Averages.missed`.
 Part = Callable[[CellAverages], np.ndarray]
@@ -37,7 +38,7 @@ class Effects:
     def inputs(self, key: str) -> Hashable:
         """All that the estimates for this key depend on, beside its samples."""
         equation, noise = self._equation, self._noise_of(key)
-        of_noise = noise and (noise.kind, noise.alphas, self._variance_rate(noise))
+        of_noise = noise and (noise.entry, noise.alphas, self._variance_rate(noise))
         solution = self._density_hash, self._mean_density, equation.is_projected
         return equation.grid, self._duration, self._dispersion, solution, of_noise
 
@@ -53,7 +54,7 @@ class Effects:
                 effect = self._of_envelope(noise, samples, part)
             else:
                 estimates = {"initial": self._of_initial, "kernel": self._of_kernel}
-                estimates["forcing"] = self._of_forcing
+                estimates |= {kind.name: self._of_forcing for kind in terms_adding_to("F")}
                 effect = estimates.get(name, self._of_potential)(samples, part)
         return 0.0 if math.isnan(effect) else min(float(effect), 1.0)
 
@@ -84,7 +85,7 @@ class Effects:
         """The change in the noise's standard deviation."""
         squares = samples.squares
         rate = max(each**2 for each in noise.alphas) * self._variance_rate(noise) * self._duration
-        if noise.kind == "additive":
+        if not noise.entry.multiplies_u:
             missed, whole = (rate * each.mean() for each in (part(squares), squares.true))
             return missed / np.sqrt(max(whole, missed) * (self._mean_density + whole))
         felt = (self._felt(each, samples, squares.true) for each in (part(squares), squares.true))

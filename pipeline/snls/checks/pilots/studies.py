@@ -76,8 +76,8 @@ class Pilots:
         masses = {edge_name(side): f"integral(rho*({zone}))" for side, zone in zones.items()}
         every = tau * math.ceil(study.ensemble.t_end / tau / _LOOKS_AT_THE_EDGE)
         changes: dict[str, Any] = {"observables": masses, "output.save_every": every}
-        changes |= {f"{noise.key}.alpha": 0 for _, noise in self.equation.active("additive")}
-        is_noisy = self.equation.active("multiplicative") or self.equation.active("dispersion")
+        changes |= {f"{noise.key}.alpha": 0 for _, noise in self.equation.noises_in("F")}
+        is_noisy = self.equation.noises_in("V") or self.equation.noises_in("L")
         changes["ensemble.samples"] = _PATHS if is_noisy or self.equation.has_random_initial else 1
         return study.replace(changes)
 

@@ -138,11 +138,11 @@ def _lost_laws(case: Study, equation: Equation) -> Iterator[str]:
             f"output.save: this equation conserves no energy, even without noise, as {reason}; "
             "`energy` is that of the real parts of L and V"
         )
-    for _, noise in equation.active("dispersion"):
+    for _, noise in equation.noises_in("L"):
         if not noise.keeps_the_mass:
             yield f"{noise.key}.{_why_the_mass_changes(noise)}, so the mass will change"
     schemes = [resolve(each) for each in case.ensemble.schemes]
-    for _, noise in equation.active("multiplicative") if equation.is_projected else ():
+    for _, noise in equation.noises_in("V") if equation.is_projected else ():
         names = [s.name for s in schemes if isinstance(s, Scheme) and s.implicit == noise.is_ito]
         if names:
             exact = "the explicit schemes are" if noise.is_ito else "midpoint is"

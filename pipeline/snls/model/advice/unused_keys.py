@@ -9,7 +9,8 @@ from typing import Any
 from snls.errors import InputError
 from snls.model.fields.sampling import arguments_of
 from snls.study.formula.parser import parse
-from snls.study.sources import given_sources, home, names_of, noises_of
+from snls.study.noise_kinds import NOISE_KINDS
+from snls.study.sources import given_sources, home, names_of, noises_of, other_formulas
 from snls.study.step_sizes import written
 from snls.study.study import Study, own_code
 from snls.study.sweeps import SWEEPABLE
@@ -28,9 +29,8 @@ def without_effect(study: Study, cases: list[Study]) -> Iterator[str]:
         if key.startswith("noise.") and len(values) > 1:
             yield from _same_noises(key, cases)
     for table, noise in noises_of(study).items():
-        if noise.kind == "additive" and any(
-            _noise(case, table).calculus == "ito" for case in cases
-        ):
+        is_ito = any(_noise(case, table).calculus == "ito" for case in cases)
+        if is_ito and not NOISE_KINDS[noise.kind].multiplies_u:
             yield f"{table}.calculus: makes no difference to additive noise, the default kind"
     every, end = study.output.save_every, study.ensemble.t_end
     if every is not None and every > end * 1.000001:
@@ -125,13 +125,9 @@ def _is_silent(case: Study, table: str) -> bool:
 
 
 def _sources(case: Study) -> dict[str, Any]:
-    """Whatever may use a parameter."""
-    others = {
-        "problem.domain": case.problem.domain,
-        "problem.observables": (*case.observables.values(), case.ensemble.blowup),
-    }
-    matrices = {f"{table}.matrix": noise.matrix for table, noise in noises_of(case).items()}
-    return given_sources(dict(case)) | others | matrices
+    """Return all that may use a parameter, by key. Observables count as part of the problem."""
+    observed = {"problem.observables": (*case.observables.values(), case.ensemble.blowup)}
+    return given_sources(dict(case)) | other_formulas(dict(case)) | observed
 
 
 def _names(source: Any) -> set[str]:

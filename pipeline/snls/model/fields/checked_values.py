@@ -9,7 +9,7 @@ from snls.errors import InputError
 from snls.model.fields.not_finite import refusal
 from snls.model.fields.sampling import Sampling, arguments_of
 from snls.study.formula.parser import RANDOM_FUNCTIONS, parse
-from snls.study.sources import every_source
+from snls.study.sources import entry_of, every_source
 from snls.study.study import Study
 
 
@@ -56,7 +56,7 @@ def is_random(source: Any) -> bool:
 def has_random_initial(study: Study) -> bool:
     """In any case of its sweep."""
     sources = every_source(dict(study), study.sweep)
-    return any(is_random(source) for key, source in sources if key.startswith("problem.initial"))
+    return any(is_random(source) for key, source in sources if entry_of(key).may_be_random)
 
 
 def is_drawn_by_point(source: Any) -> bool:

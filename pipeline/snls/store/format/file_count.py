@@ -8,7 +8,7 @@ from snls.store.format import layout
 from snls.store.format.arrays import Array
 from snls.store.format.metadata import FORMAT_VERSION
 from snls.study.names import STATISTICS
-from snls.study.sources import given_sources, plain_key
+from snls.study.sources import entry_of, given_sources, plain_key
 from snls.study.study import Study
 from snls.study.values import listed
 
@@ -16,7 +16,6 @@ from snls.study.values import listed
 _BOOKKEEPING = 20
 # The constants of the equation, and `obeys_equation`.
 _CONSTANTS = 6
-_UNSTORED = ("local", "forcing", "dispersion", "damping", "alpha")
 
 
 class FileCount(NamedTuple):
@@ -63,7 +62,7 @@ def _fields(study: Study) -> int:
     axes = len(listed(study.sweep.get("problem.points", [study.problem.points])[0]))
     names = [plain_key(key).partition(".")[2] for key in given_sources(dict(study))]
     kinds = 4 if "kernel_k" in names else 3
-    fields = [name for name in names if name not in _UNSTORED]
+    fields = [key for key in given_sources(dict(study)) if entry_of(key).is_stored]
     each = _whole(0) + kinds * axes * _whole(1) + len(fields) * _whole(axes)
     return math.prod(map(len, study.sweep.values())) * each
 

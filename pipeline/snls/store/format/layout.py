@@ -11,7 +11,7 @@ from snls.solver.variables import averaged_variables, sample_variables, spectrum
 from snls.store.format.arrays import Array
 from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.saved_times import saved_steps, times
-from snls.study.sources import field_name, home
+from snls.study.sources import entry_of, field_name, home
 from snls.study.study import Study, cases
 from snls.study.sweeps import coordinate, dimensions
 from snls.study.tables import name_of
@@ -127,7 +127,7 @@ def _fields(equation: Equation, case: int | None) -> Fixed:
         for name, values in axes.items():
             yield _whole(field_path(name, case), (name,), values.ravel(), kind)
     for key, values in equation.fields.items():
-        if not key.startswith(("problem.local", "problem.forcing")):
+        if entry_of(key).is_stored:
             values = values + 0j if key.startswith("problem.initial") else values
             yield _whole(
                 field_path(field_name(key), case), tuple(coordinates[home(key)]), values, key

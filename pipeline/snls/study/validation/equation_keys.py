@@ -9,19 +9,23 @@ from snls.errors import InputError
 from snls.study import limits
 from snls.study.formula.parser import check_formula, is_readable, parse
 from snls.study.names import SPACE, WAVE_NUMBERS
-from snls.study.sources import given_sources, home, names_of, tables_of
+from snls.study.noise_kinds import NOISE_KINDS
+from snls.study.sources import entry_of, given_sources, home, names_of, other_formulas, tables_of
 from snls.study.tables import Noise
 from snls.study.validation import misplaced_keys
 from snls.study.values import blame, listed, names_array_file
 
 
 def check_formulas(keys: Mapping[str, Any], with_names: bool) -> None:
-    """It also runs before the tables read them, as they don't know what a hint may use."""
-    tables = {name: dict(table) for name, table in tables_of(keys).items()}
-    problem, given = tables.get("problem", {}), given_sources(keys)
-    if not isinstance(problem.get("domain"), str):  # a list in quotes, which its table reports
-        given["problem.domain"] = problem.get("domain")
-    given |= {f"{name}.matrix": table.get("matrix") for name, table in tables.items()}
+    """Refuse a formula that can't be read or, `with_names`, one that uses an unknown name.
+
+    This first runs before the tables read their keys: they don't know which names a hint may use.
+    """
+    problem, given = dict(tables_of(keys).get("problem", {})), given_sources(keys)
+    for key, value in other_formulas(keys).items():
+        is_list_in_quotes = entry_of(key).is_list and isinstance(value, str)  # its table says so
+        if not is_list_in_quotes:
+            given[key] = value
     points, components = problem.get("points"), problem.get("components", 1)
     is_unclear = points is None or isinstance(points, str | Iterator)
     axes = len(listed(points)) if not is_unclear else len(SPACE)
@@ -30,11 +34,10 @@ def check_formulas(keys: Mapping[str, Any], with_names: bool) -> None:
         if isinstance(source, str) and source.startswith("[") and "," in source:
             raise InputError("a list has quotes around each formula, not around its brackets", key)
         allowed = [*names_of(key, axes, int(components)), *misplaced_keys.parameter_names(keys)]
-        is_real = home(key) in ("number", "displacement") or key == "problem.domain"
         for formula in _formulas_in(source):
             if with_names or not is_readable(formula):
                 with blame(key):
-                    check_formula(formula, allowed, real=is_real)
+                    check_formula(formula, allowed, real=entry_of(key).is_real)
 
 
 def _formulas_in(value: Any) -> list[str]:
@@ -44,6 +47,7 @@ def _formulas_in(value: Any) -> list[str]:
 
 
 def check_lists(keys: Mapping[str, Any]) -> None:
+    """Refuse a list or a matrix whose size is not the number of components."""
     count = keys["problem"].components
     for table, section in tables_of(keys).items():
         for name, value in section:
@@ -60,7 +64,7 @@ def check_lists(keys: Mapping[str, Any]) -> None:
 
 def check_dispersion_envelopes(noises: Mapping[str, Noise]) -> None:
     for table, noise in noises.items():
-        if noise.kind != "dispersion" or noise.envelope is None:
+        if not NOISE_KINDS[noise.kind].acts_on_modes or noise.envelope is None:
             continue
         envelopes = noise.envelope if isinstance(noise.envelope, tuple) else [noise.envelope]
         for envelope in envelopes:
@@ -70,7 +74,7 @@ def check_dispersion_envelopes(noises: Mapping[str, Noise]) -> None:
 
 
 def check_functions(keys: Mapping[str, Any]) -> None:
-    """One that takes t alone gets a coordinate in its place, which `advice` warns of."""
+    """Refuse a function of both a coordinate and t. One of t alone only gets a warning."""
     for key, source in given_sources(keys).items():
         required = required_arguments(source) - set(keys["parameters"])
         if "t" in required and required & {*SPACE, *WAVE_NUMBERS, "k"}:
@@ -80,7 +84,7 @@ def check_functions(keys: Mapping[str, Any]) -> None:
 
 
 def required_arguments(source: Any) -> set[str]:
-    """Empty for what is no function, or doesn't tell."""
+    """Name a function's arguments that have no default. Any other source has none."""
     with suppress(TypeError, ValueError):
         arguments = inspect.signature(source).parameters.values()
         return {each.name for each in arguments if each.default is each.empty}

@@ -1,22 +1,18 @@
 """Every variable, dimension and group of a store needs a name of its own."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from snls.errors import InputError
 from snls.study.names import SPACE, STATISTICS, WAVE_NUMBERS, is_dataset_name
 from snls.study.observables import shapes_of
 from snls.study.sweeps import dimensions
-from snls.study.tables import name_of, saved_by_python
+from snls.study.tables import StudyKeys, name_of, saved_by_python
 from snls.study.user_code.declarations import Observable
-
-if TYPE_CHECKING:
-    from snls.study.study import Study
 
 _LONGEST_FILE_NAME = 255  # bytes
 
 
-def check_stored_names(study: "Study") -> None:
+def check_stored_names(study: StudyKeys) -> None:
     """Refuse a name of the user's that the store needs for something else."""
     owners = dict(_derived_names(study))
     for name, key, what in _chosen_names(study):
@@ -33,7 +29,7 @@ def check_stored_names(study: "Study") -> None:
             raise InputError(f"{reason}; give one of them another name", "output.average")
 
 
-def _chosen_names(study: "Study") -> Iterator[tuple[str, str, str]]:
+def _chosen_names(study: StudyKeys) -> Iterator[tuple[str, str, str]]:
     """Each with its key, and what it is."""
     for item in study.output.save:
         if isinstance(item, Observable):
@@ -44,7 +40,7 @@ def _chosen_names(study: "Study") -> Iterator[tuple[str, str, str]]:
         yield name, f"sweep.{key.removeprefix('parameters.')}", f"the sweep of {key}"
 
 
-def _derived_names(study: "Study") -> Iterator[tuple[str, str]]:
+def _derived_names(study: StudyKeys) -> Iterator[tuple[str, str]]:
     """Those that only some stores have, each with what it is."""
     for name in study.output.average:
         for statistic in STATISTICS:
@@ -60,7 +56,7 @@ def _derived_names(study: "Study") -> Iterator[tuple[str, str]]:
         )
 
 
-def _is_free_capital(name: str, study: "Study") -> bool:
+def _is_free_capital(name: str, study: StudyKeys) -> bool:
     """U and X may be swept, unless a file system could take them for a stored u or x."""
     if name not in ("U", "X", "Y", "Z") or name not in study.parameters:
         return False
