@@ -45,6 +45,7 @@ class _Formula(NamedTuple):
 
 
 def corrections(study: Study, version: int) -> list[Correction]:
+    """Find the study's formulas that had other values in a store of this format."""
     found: list[Correction] = []
     for case in cases(study):
         with suppress(InputError), np.errstate(all="ignore"):
@@ -61,6 +62,7 @@ def corrections(study: Study, version: int) -> list[Correction]:
 
 
 def _formulas(case: Study, points: tuple[int, ...], version: int) -> Iterator[_Formula]:
+    """Yield every formula of a case, on a grid of these `points`."""
     grid = grid_of(case.problem.model_copy(update={"points": points}), case.parameters)
     # The release of format 2 may have extended a store of format 1.
     former = (_FORMAT_2, _PLAIN) if version == 1 else (_FORMAT_2,)
@@ -93,6 +95,7 @@ def _has_decisions(formula: _Formula) -> bool:
 
 
 def _comparisons(formula: _Formula) -> Iterator[Correction]:
+    """Yield a correction if rounding used to decide a comparison in the formula."""
     tree, fixed = _without_reductions(formula.tree), formula.fixed_names()
     _, parts = split_off_fixed(tree, tree.names() - set(fixed))
     for part in parts.values():
@@ -107,6 +110,7 @@ def _comparisons(formula: _Formula) -> Iterator[Correction]:
 
 
 def _complex_functions(formula: _Formula, state: dict[str, Any]) -> Iterator[Correction]:
+    """Yield a correction for each complex function that may have been inaccurate."""
     fixed = formula.fixed_names()
     for part in _without_reductions(formula.tree).walk():
         if part.head not in _RIGHT_BETWEEN or not part.arguments:
@@ -126,7 +130,7 @@ def _complex_functions(formula: _Formula, state: dict[str, Any]) -> Iterator[Cor
 
 
 def _typical_state(case: Study, formulas: list[_Formula]) -> dict[str, Any]:
-    """Each name that changes during a run, with the size that the initial value has."""
+    """Give each name that changes during a run a value as large as the initial value."""
     initials = [each for each in formulas if each.key.startswith("problem.initial")]
     sizes = [np.nanmax(np.abs(evaluate(each.tree, each.fixed_names()))) for each in initials]
     u = np.complex128(0.6 + 0.8j) * (max(sizes, default=0) or 1)
@@ -135,7 +139,7 @@ def _typical_state(case: Study, formulas: list[_Formula]) -> dict[str, Any]:
 
 
 def _without_reductions(tree: Node) -> Node:
-    """Each integral or extreme gives way to what it is taken of."""
+    """Replace each integral or extreme by its argument."""
     if tree.head in OVER_THE_GRID and tree.arguments:
         return _without_reductions(tree.arguments[0])
     return Node(tree.head, tuple(map(_without_reductions, tree.arguments)))

@@ -58,7 +58,7 @@ class Grid:
 
     @cached_property
     def x(self) -> tuple[np.ndarray, ...]:
-        """The coordinates along each axis, shaped to broadcast. So are the next three."""
+        """The coordinates along each axis, shaped to broadcast, as are those of the modes."""
         sides = zip(self.starts, self.lengths, self.shape, strict=True)
         shift = 0.5 if self.neumann else 0
         return np.ix_(*(start + (np.arange(n) + shift) * length / n for start, length, n in sides))
@@ -86,7 +86,8 @@ class Grid:
     @property
     def ascending_modes(self) -> list[np.ndarray]:
         """Along each axis, the indices of the modes that exist, by rising wave number."""
-        return [np.argsort(k.ravel())[self.dirichlet :] for k in self.k]
+        first = 1 if self.dirichlet else 0
+        return [np.argsort(k.ravel())[first:] for k in self.k]
 
     @property
     def kmax(self) -> float:
@@ -111,7 +112,7 @@ class Grid:
 
     @cached_property
     def inside(self) -> np.ndarray:
-        """False at the wall's points, and so at the modes that vanish."""
+        """A mask that is False on a Dirichlet wall, and so also at the modes that vanish."""
         inside = np.full(self.shape, not self.dirichlet)
         inside[self._interior] = True
         return inside
@@ -124,7 +125,7 @@ class Grid:
         return self.sum(values) * self.dx
 
     def sum(self, values: np.ndarray) -> np.ndarray:
-        """Over the grid, in an order that doesn't depend on the leading axes."""
+        """Sum over the grid, in an order that doesn't depend on the leading axes."""
         leading = values.shape[: values.ndim - len(self.shape)]
         return np.ascontiguousarray(values).reshape(*leading, self.size).sum(axis=-1)
 
@@ -147,7 +148,7 @@ class Grid:
         return np.roll(np.flip(modes, self.axes), 1, self.axes)
 
     def derivative(self, values: np.ndarray, axis: int) -> np.ndarray:
-        """The spectral derivative along one of the grid's axes, on the grid.
+        """Take the spectral derivative along one of the grid's axes, on the grid.
 
         The Nyquist mode has no sign on the grid, so its derivative is dropped.
         """
@@ -163,7 +164,7 @@ class Grid:
         )
 
     def extended(self, values: np.ndarray, axis: int) -> np.ndarray:
-        """With their mirror image beyond a wall, so that they are periodic along that axis."""
+        """Append the mirror image beyond a wall, so that the values are periodic along `axis`."""
         along = self.axes[axis]
         mirrored = np.flip(values, along)
         if self.dirichlet:

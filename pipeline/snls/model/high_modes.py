@@ -25,7 +25,7 @@ _REACH = 32
 
 
 def step_without_resonance(equation: Equation, tau: Fraction, points: tuple[int, ...]) -> Fraction:
-    """`tau`, halved until no mode of a grid with these `points` can resonate with it.
+    """Halve `tau` until no mode of a grid with these `points` can resonate with it.
 
     Beyond the equation's own grid, L is taken to grow as |k|², unless a projector bounds it.
     """
@@ -39,11 +39,13 @@ def step_without_resonance(equation: Equation, tau: Fraction, points: tuple[int,
 
 
 def white_noises(study: Study, equation: Equation) -> list[NoiseTerm]:
-    """Those that have no finite trace: each finer grid adds at least as much as the last did."""
+    """Find the noises with no finite trace, to which each finer grid adds as much again."""
     found = []
     for noise in equation.noises:
+        if not noise.is_on:
+            continue
         keys = [key for key in given_sources(dict(study)) if key.startswith(f"{noise.key}.gamma")]
-        for key in keys if noise.is_on else ():
+        for key in keys:
             near, far = (_power_of_octave(study, equation, key, factor) for factor in (1, _FAR))
             if far >= near / 2 and far > 0:
                 found.append(noise)
@@ -65,7 +67,7 @@ class Peak(NamedTuple):
 
 
 def peak_beyond(study: Study, equation: Equation, key: str, axis: int, points: int) -> Peak | None:
-    """Of `initial_k` or a gamma, beyond the modes that so many points have along an axis."""
+    """Find a peak of `initial_k` or of a gamma beyond the modes of `points` along `axis`."""
     grid = equation.grid
     top = points if grid.has_walls else points / 2
     count = min(grid.shape[axis] * _REACH, 2**15)
@@ -87,7 +89,7 @@ def peak_beyond(study: Study, equation: Equation, key: str, axis: int, points: i
 def mass_from(
     noise: NoiseTerm, trace: float, study: Study, equation: Equation, mass: float
 ) -> float:
-    """Roughly what modes of this `trace` add to a solution by the end, or scatter from its mass."""
+    """Estimate the mass that a noise's modes with this `trace` add or scatter by the end."""
     per_trace = mass / math.prod(equation.grid.lengths) if noise.entry.multiplies_u else 1
     return max(each**2 for each in noise.alphas) * trace * per_trace * float(study.ensemble.t_end)
 
@@ -95,14 +97,15 @@ def mass_from(
 def _spectrum_along(
     study: Study, equation: Equation, key: str, axis: int, numbers: np.ndarray, kmax: float
 ) -> np.ndarray:
-    """|f|² of a field over modes, at the mode `numbers` along one axis, where it is kept.
+    """Evaluate |P f|² of a field over modes, at the mode `numbers` along one axis.
 
     It is zero where the field has no values, as an array has none beyond its grid.
     """
     grid, sources = equation.grid, given_sources(dict(study))
     turn = np.pi if grid.has_walls else 2 * np.pi
+    lowest = np.full(len(numbers), 1 if grid.dirichlet else 0)
     coordinates = {
-        name: (numbers if each == axis else np.full(len(numbers), grid.dirichlet)) * turn / length
+        name: (numbers if each == axis else lowest) * turn / length
         for each, (name, length) in enumerate(zip(WAVE_NUMBERS, grid.lengths, strict=False))
     }
     modulus = np.sqrt(sum(each**2 for each in coordinates.values()))
@@ -127,7 +130,7 @@ def _spectrum_along(
 
 
 def _power_of_octave(study: Study, equation: Equation, key: str, factor: int) -> float:
-    """Roughly, Σ|γ|² over the upper half of the modes of a grid `factor` times as fine."""
+    """Estimate Σ|γ|² over the upper half of the modes of a grid `factor` times as fine."""
     grid, total = equation.grid, 0.0
     for axis, size in enumerate(grid.shape):
         top = factor * (size if grid.has_walls else size // 2)

@@ -11,6 +11,8 @@ import numpy as np
 
 
 class Run(NamedTuple):
+    """A node of the tree: `length` consecutive samples."""
+
     start: int
     length: int
 
@@ -28,7 +30,7 @@ class Run(NamedTuple):
 
 
 def runs_of(start: int, stop: int) -> Iterator[Run]:
-    """The fewest nodes that make up these samples."""
+    """Cover the samples from `start` up to `stop` with the fewest nodes."""
     while start < stop:
         length = 1 << (stop - start).bit_length() - 1
         yield (run := Run(start, min(length, start & -start or length)))
@@ -36,7 +38,7 @@ def runs_of(start: int, stop: int) -> Iterator[Run]:
 
 
 def moments_of(values: np.ndarray) -> np.ndarray:
-    """Of a node, from real values by sample: the mean, then Σ(x − mean)^p for p = 2, 3, 4."""
+    """Compute a node's mean and Σ(x − mean)^p for p = 2, 3, 4, from real values by sample."""
     moments, count = np.stack([values, *[np.zeros_like(values)] * 3]), 1
     while moments.shape[1] > 1:
         moments, count = combined(moments[:, ::2], count, moments[:, 1::2], count), 2 * count
@@ -44,7 +46,7 @@ def moments_of(values: np.ndarray) -> np.ndarray:
 
 
 def combined(first: np.ndarray, count: float, second: np.ndarray, other: float) -> np.ndarray:
-    """By Pébay's formulas, in operations that every processor rounds alike."""
+    """Merge two sets' moments by Pébay's formulas, in steps that all processors round alike."""
     a, b = count / (count + other), other / (count + other)
     with np.errstate(all="ignore"):
         step = second[0] - first[0]
@@ -67,7 +69,7 @@ def combined(first: np.ndarray, count: float, second: np.ndarray, other: float) 
 
 
 def statistics_of(moments: np.ndarray, count: int) -> np.ndarray:
-    """Mean, unbiased variance and kurtosis. All are +inf where a sample was not finite."""
+    """Return the mean, unbiased variance and kurtosis: +inf where a sample was not finite."""
     mean, squares, _, fourth = moments
     with np.errstate(all="ignore"):
         found = np.stack(

@@ -94,7 +94,7 @@ class Wiener:
             return self._between_walls(weights.real) + 1j * self._between_walls(weights.imag)
         grid, rate = self.grid, weights / math.prod(self.grid.lengths)
         for axis, n in zip(grid.axes, grid.mode_numbers, strict=True):
-            factor = -1 if grid.dirichlet else (n > 0) * np.exp(-1j * np.pi * n / n.size)
+            factor = -1 if grid.dirichlet else np.where(n > 0, np.exp(-1j * np.pi * n / n.size), 0)
             rate = rate.sum(axis, keepdims=True) + np.fft.fft(rate * factor, axis=axis).real
         return rate
 

@@ -15,7 +15,7 @@ from snls.study.study import Study
 
 
 def finer_equation(study: Study, points: tuple[int, ...]) -> Equation:
-    """With the same initial value for each sample as on the study's own grid."""
+    """Build the equation on a finer grid, where each sample keeps its initial value."""
     finer = equation_of(on_grid(study, points))
     if not any(map(is_drawn_by_point, given_sources(dict(study)).values())):
         return finer
@@ -28,7 +28,7 @@ def finer_equation(study: Study, points: tuple[int, ...]) -> Equation:
 
 
 def on_grid(study: Study, points: tuple[int, ...]) -> Study:
-    """A study without a sweep, on a grid that is at least as fine as its own."""
+    """Move a study without a sweep to a grid that is at least as fine as its own."""
     changes: dict[str, Any] = {"problem.points": points, "reductions": None}
     if study.ensemble.reference:
         changes["ensemble.reference.points"] = None
@@ -43,6 +43,7 @@ def on_grid(study: Study, points: tuple[int, ...]) -> Study:
 
 
 def _carried(key: str, values: np.ndarray, coarse: Grid, finer: Grid) -> np.ndarray:
+    """Carry a key's array over to a finer grid, by padding or interpolation."""
     name = plain_key(key).partition(".")[2]
     if entry_of(key).is_zero_beyond_grid:
         return _padded(values, coarse, finer)
@@ -57,12 +58,12 @@ def _carried(key: str, values: np.ndarray, coarse: Grid, finer: Grid) -> np.ndar
 
 
 def shared_modes(coarse: Grid, finer: Grid) -> tuple[Any, ...]:
-    """The index of the coarse grid's modes among the finer grid's."""
+    """Index the coarse grid's modes among the finer grid's."""
     return (..., *(n % size for n, size in zip(coarse.mode_numbers, finer.shape, strict=True)))
 
 
 def top_third(grid: Grid) -> np.ndarray:
-    """The modes whose wave number along any axis is over two thirds of the grid's largest."""
+    """Mark the modes whose wave number along any axis is over two thirds of the largest."""
     found = np.zeros(grid.shape, bool)
     for numbers, size in zip(grid.mode_numbers, grid.shape, strict=True):
         found |= 3 * abs(numbers) > (2 * size if grid.has_walls else size)
@@ -83,7 +84,7 @@ def _splined(values: np.ndarray, coarse: Grid, finer: Grid) -> np.ndarray:
     from scipy.interpolate import make_interp_spline  # slow to import, and rarely needed
 
     for axis, (known, wanted) in enumerate(zip(coarse.x, finer.x, strict=True)):
-        off_wall = np.arange(coarse.dirichlet, known.size)
+        off_wall = np.arange(1 if coarse.dirichlet else 0, known.size)
         x, y = known.ravel()[off_wall], np.take(values, off_wall, axis)
         spline = make_interp_spline(x, y, min(5, len(x) - 1), axis=axis)
         values = spline(wanted.ravel())
@@ -91,5 +92,5 @@ def _splined(values: np.ndarray, coarse: Grid, finer: Grid) -> np.ndarray:
 
 
 def _torus(grid: Grid) -> Grid:
-    """The grid that a kernel is periodic on."""
+    """Return the grid that a kernel is periodic on."""
     return Grid(grid.convolution_shape, grid.starts, grid.lengths)

@@ -1,1 +1,29 @@
-"""The validated description of a study, its TOML reader and its formulas."""
+"""What the user asks for, read and checked, before anything is put on a grid.
+
+It holds:
+
+    study.py              `Study`: the checks that span tables, loading, and the cases of a sweep
+    tables.py             the catalogue of keys: `Problem`, `Noise`, `Ensemble` and the other tables
+    key_properties.py     what a key declares about itself, and the help made from that
+    term_kinds.py         the catalogue of the terms of L, V and F
+    noise_kinds.py        the catalogue of the kinds of noise
+    reduction_options.py  the reductions' options
+    names.py              the names that snls gives a meaning to
+    limits.py             the sizes beyond which input is refused
+    reader.py             finding and reading a study file, and overriding its keys
+    text.py               TOML and names as people save, paste and mistype them
+    values.py             the readers of numbers, formulas and arrays
+    step_sizes.py         times and steps as exact fractions
+    saved_times.py        when results are saved
+    sources.py            the formulas, arrays and functions of a study, by key
+    observables.py        observables as formulas, and their shapes
+    sweeps.py             keys that take several values
+    labels.py             printing and finding the labels along a dimension
+    record.py             a study as JSON for its store, and how two differ
+    stand_ins.py          a study rebuilt from its record alone
+    outline.py            a study's equation and keys in a few lines
+    suggested_lines.py    a step or a grid as a line of a study file
+    formula/              the language of formulas
+    validation/           whether keys fit each other
+    user_code/            the user's own schemes and observables, and their digests
+"""

@@ -19,7 +19,7 @@ _NEAREST = 4
 
 
 def digits_of(dimension: str, labels: Iterable[float] = ()) -> int:
-    """The significant digits that a table prints: more than usual if these labels need them."""
+    """Count the significant digits that a table needs to tell these labels apart."""
     distinct = set(labels)
     digits = 6 if dimension in ("time", "tau") else DIGITS
     while digits < 17 and len({f"{each:.{digits}g}" for each in distinct}) < len(distinct):
@@ -28,7 +28,7 @@ def digits_of(dimension: str, labels: Iterable[float] = ()) -> int:
 
 
 def find_label(dimension: str, labels: np.ndarray, text: str) -> int:
-    """The index of the label that `text` is, or else of the one that is printed like it."""
+    """Find the index of the label that equals `text`, or else of the one printed like it."""
     if labels.dtype.kind not in "if":
         return _find_text(labels.tolist(), text)
     found = _matches(dimension, labels, text)
@@ -53,6 +53,7 @@ def find_range(dimension: str, labels: np.ndarray, ends: list[str]) -> np.ndarra
 
 
 def _matches(dimension: str, labels: np.ndarray, text: str) -> np.ndarray:
+    """Find the indices of the labels that equal `text` to rounding, or to its digits."""
     value = real_value(text)
     # The point x = 0 is the sum of larger numbers, and has their rounding.
     size = abs(labels).max() if dimension in SPACE else abs(value)
@@ -72,7 +73,7 @@ def _matches(dimension: str, labels: np.ndarray, text: str) -> np.ndarray:
 
 
 def _nearest(dimension: str, labels: np.ndarray, value: float) -> str:
-    """In words, with the digits that select each of them."""
+    """Name the labels nearest to `value`, each with enough digits to select it."""
     ordered = np.sort(labels)
     start = max(
         0, min(int(np.searchsorted(ordered, value)) - _NEAREST // 2, len(labels) - _NEAREST)

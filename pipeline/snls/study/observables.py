@@ -30,13 +30,15 @@ _USUAL_FRAMES = 1000  # Python's own limit
 
 
 class Shape(NamedTuple):
+    """What an observable's values are, at one time on one path."""
+
     space: str  # "x" for a field, "k" for a spectrum, and "" for a number
     is_complex: bool
     by_component: bool
 
 
 class StateVariable(NamedTuple):
-    """A name for the solution."""
+    """What a name such as rho, u1 or ux stands for in an observable."""
 
     kind: str  # "rho", "u", "_k", or the axis of a derivative
     component: int | None  # None: the total for rho, and each in turn otherwise
@@ -51,7 +53,7 @@ class _WrittenOut(NamedTuple):
 
 
 def state_variables(study: StudyKeys) -> dict[str, StateVariable]:
-    """A parameter hides any of them."""
+    """Return an observable's names for the solution, but for any that a parameter hides."""
     found: dict[str, StateVariable] = {}
     for component in None, *range(study.problem.components):
         number = "" if component is None else component + 1
@@ -64,23 +66,24 @@ def state_variables(study: StudyKeys) -> dict[str, StateVariable]:
 
 
 def formulas_of(study: StudyKeys) -> dict[str, Node]:
-    """By name, with the others that each uses written out. The blow-up rule's name is `RULE`."""
+    """Return each observable's whole formula by name, and the blow-up rule's under `RULE`."""
     rule = {RULE: study.ensemble.blowup} if study.ensemble.blowup else {}
     return written_out(study.observables | rule)
 
 
 def written_out(texts: dict[str, str]) -> dict[str, Node]:
+    """Parse the observables, and replace each use of one in another by its formula."""
     own = {name: parse(text) for name, text in texts.items()}
     done: dict[str, _WrittenOut] = {}
     for name in _in_order_of_use(own):
         done[name] = _written_out(own[name], done)
         with blame(_key(name)):
-            _admit(done[name])
+            _check_size(done[name])
     return {name: done[name].formula for name in texts}
 
 
 def with_their_parts(names: Iterable[str], observables: Mapping[str, str]) -> dict[str, str]:
-    """The observables among `names`, and those that they use, directly or through others."""
+    """Pick the observables among `names`, and those that they use, directly or through others."""
     needed: set[str] = set()
     waiting = set(names)
     while waiting := waiting.intersection(observables) - needed:
@@ -90,7 +93,7 @@ def with_their_parts(names: Iterable[str], observables: Mapping[str, str]) -> di
 
 
 def _in_order_of_use(formulas: dict[str, Node]) -> list[str]:
-    """The names, each after those that its formula uses."""
+    """Sort the names so that each comes after those that its formula uses."""
     uses = {
         name: [str(part.head) for part in formula.walk() if _is_one_of(part, formulas)]
         for name, formula in formulas.items()
@@ -120,7 +123,7 @@ def _written_out(part: Node, done: dict[str, _WrittenOut]) -> _WrittenOut:
     )
 
 
-def _admit(whole: _WrittenOut) -> None:
+def _check_size(whole: _WrittenOut) -> None:
     """Refuse a formula that is too large, and make room on Python's stack for a deep one."""
     once = "once the observables in it are written out"
     if whole.parts > limits.WRITTEN_OUT_PARTS:
@@ -133,6 +136,7 @@ def _admit(whole: _WrittenOut) -> None:
 
 
 def shapes_of(study: StudyKeys) -> dict[str, Shape]:
+    """Work out whether each observable is a number, a field or a spectrum."""
     shapes = {}
     for name, formula in formulas_of(study).items():
         with blame(_key(name)):
@@ -143,7 +147,7 @@ def shapes_of(study: StudyKeys) -> dict[str, Shape]:
 
 
 def space_of(formula: Node, variables: dict[str, StateVariable]) -> str:
-    """Where it varies, once its integrals and extremes are taken."""
+    """Say whether a formula varies over "x", over "k", or is a number, which gives ""."""
     spaces = set(_spaces(formula, variables))
     if len(spaces) > 1:
         raise InputError("mixes values at points (x, u, rho) with values at modes (k, u_k)")
@@ -151,6 +155,7 @@ def space_of(formula: Node, variables: dict[str, StateVariable]) -> str:
 
 
 def check_observables(study: StudyKeys) -> None:
+    """Refuse an observable whose name is taken, or whose formula uses an unknown name."""
     axes, variables = _axes(study), state_variables(study)
     built_in = [*variables, *SPACE[:axes], "t", "k", *WAVE_NUMBERS[:axes], "kmax"]
     taken = {name.lower() for name in (*built_in, *RESERVED, *FUNCTIONS, *OVER_THE_GRID, *YIELDING)}
@@ -182,7 +187,7 @@ def _shape(formula: Node, study: StudyKeys) -> Shape:
         return value
 
     def tried(part: Node) -> Node:
-        """With numbers in place of the integrals and extremes, which parameters can't hide."""
+        """Replace each integral and extreme by a trial number, under a name of its own."""
         part = Node(part.head, tuple(map(tried, part.arguments)))
         if part.head not in OVER_THE_GRID or not part.arguments:
             return part
@@ -191,17 +196,20 @@ def _shape(formula: Node, study: StudyKeys) -> Shape:
         return Node(name)
 
     for part in formula.walk():
-        for inner in part.arguments if part.head in OVER_THE_GRID else ():
-            space_of(inner, variables)
-    is_open = any(each.component is None and each.kind != "rho" for each in used)
+        if part.head in OVER_THE_GRID and part.arguments:
+            space_of(part.arguments[0], variables)  # refuses a mix of points and modes
+    is_each_in_turn = any(each.component is None and each.kind != "rho" for each in used)
     is_complex = np.iscomplexobj(evaluate(tried(formula), trial))
-    return Shape(space_of(formula, variables), is_complex, is_open and study.problem.components > 1)
+    return Shape(
+        space_of(formula, variables), is_complex, is_each_in_turn and study.problem.components > 1
+    )
 
 
 def _spaces(part: Node, variables: dict[str, StateVariable]) -> Iterator[str]:
     if part.arguments:
-        for inner in () if part.head in OVER_THE_GRID else part.arguments:
-            yield from _spaces(inner, variables)
+        if part.head not in OVER_THE_GRID:
+            for inner in part.arguments:
+                yield from _spaces(inner, variables)
     elif part.head in variables:
         yield "k" if variables[str(part.head)].kind == "_k" else "x"
     elif part.head in (*SPACE, "k", *WAVE_NUMBERS):

@@ -19,12 +19,13 @@ from snls.study.values import blame, names_array_file, whole_number
 
 
 def workflows() -> dict[str, Path]:
-    """The built-in studies by name."""
+    """Return the files of the built-in studies, by name."""
     folder = Path(snls.workflows.__file__).parent
     return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
 
 
 def locate(source: str | os.PathLike[str]) -> Path:
+    """Find a study's file from its path or a workflow's name, or say what may be meant."""
     path, built_in = Path(source), workflows()
     if os.path.exists(path) and not path.is_dir():
         return path
@@ -51,6 +52,7 @@ def _study_files(folder: Path) -> list[Path]:
 
 
 def read_study(source: str | os.PathLike[str], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Read a study's keys from its file, and apply the overrides. `Study` checks them."""
     path = locate(source)
     if os.path.isfile(beside := f"{source}.toml") and path != Path(source):
         with suppress(OSError):
@@ -64,20 +66,21 @@ def read_study(source: str | os.PathLike[str], overrides: Mapping[str, Any]) -> 
 
 
 def _beside(study: Path, value: Any) -> Any:
+    """Take the name of an array's file as relative to the study file."""
     if isinstance(value, list):
         return [study.parent / each if names_array_file(each) else each for each in value]
     return study.parent / value if names_array_file(value) else value
 
 
 def override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """`keys` with values set at dotted paths. The value None removes a key."""
+    """Copy `keys`, with values set at dotted paths. The value None removes a key."""
     keys = dict(keys)
     for path, value in overrides.items():
         head, _, rest = path.partition(".")
         if head == "sweep" and rest:
-            keys[head] = _without(keys.get(head, {}), rest) | (
-                {} if value is None else {rest: value}
-            )
+            keys[head] = _without(keys.get(head, {}), rest)
+            if value is not None:
+                keys[head][rest] = value
         elif rest:
             _refuse_to_renumber(keys, path, value)
             whole, _, last = path.rpartition(".")
@@ -96,6 +99,7 @@ def override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, An
 
 
 def _refuse_to_renumber(keys: dict[str, Any], path: str, value: Any) -> None:
+    """Refuse to remove a noise if a swept key would then mean another noise."""
     if value is not None or not (removed := re.fullmatch(r"noise\.([0-9]{1,6})", path)):
         return
     for key in _without(keys.get("sweep", {}), path):
@@ -106,7 +110,7 @@ def _refuse_to_renumber(keys: dict[str, Any], path: str, value: Any) -> None:
 
 
 def _with_entry(keys: dict[str, Any], key: str, number: int, value: Any) -> list[Any]:
-    """The list by component with one entry changed. The others keep a value that they shared."""
+    """Make a key's list by component with one entry changed. One value stands for all entries."""
     tables, (table, _, name) = tables_of(keys), key.rpartition(".")
     with blame("problem.components"):
         count = dict(tables.get("problem", {})).get("components", 1)
@@ -129,7 +133,7 @@ def _with_entry(keys: dict[str, Any], key: str, number: int, value: Any) -> list
 
 
 def _inside(inner: Any, path: str, value: Any, is_noise: bool) -> Any:
-    """A number picks a noise or a component. One more than there are adds a noise."""
+    """Set a value inside a table or a list. A number past the last noise adds a noise."""
     number = path.partition(".")[0]
     is_list = isinstance(inner, list | tuple)
     if is_noise and is_list and len(inner) == 1:
@@ -143,13 +147,15 @@ def _inside(inner: Any, path: str, value: Any, is_noise: bool) -> Any:
             raise InputError("what comes before its last dot is not a table", path)
         return override(inner or {}, {path: value})
     entries = list(inner) if is_list else [inner]
-    if not 1 <= int(number) <= len(entries) + (is_noise and value is not None):
+    last = len(entries) + 1 if is_noise and value is not None else len(entries)
+    if not 1 <= int(number) <= last:
         raise InputError(f"the numbers go from 1 to {len(entries)}", number)
     numbered = override({str(n): each for n, each in enumerate(entries, 1)}, {path: value})
     return list(numbered.values())
 
 
 def _without(sweep: Any, key: str) -> dict[str, Any]:
+    """Read a sweep, and drop `key` from it, however that is spelled."""
     with blame("sweep"):
         swept = sweeps.read(sweep)
     names = {*sweeps.spellings(key), f"parameters.{key}"}

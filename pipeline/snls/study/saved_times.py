@@ -12,7 +12,7 @@ from snls.study.tables import Ensemble, Output, finest_step
 
 
 def save_interval(ensemble: Ensemble, output: Output) -> Fraction:
-    """By default the times that all step sizes share, thinned to at most 100 intervals."""
+    """Return the time between saves. By default it gives at most 100 intervals."""
     shared = common_multiple(ensemble.taus)
     if (every := output.save_every) is None:
         count = int(ensemble.t_end / shared)
@@ -33,14 +33,14 @@ def save_interval(ensemble: Ensemble, output: Output) -> Fraction:
 
 
 def saved_steps(ensemble: Ensemble, output: Output) -> np.ndarray:
-    """The saved times, counted in finest steps. The last is always t_end."""
+    """Return the saved times, counted in finest steps. The last is always t_end."""
     finest = finest_step(ensemble)
     total = int(ensemble.t_end / finest)
     return np.append(np.arange(0, total, int(save_interval(ensemble, output) / finest)), total)
 
 
 def times(ensemble: Ensemble, steps: np.ndarray) -> np.ndarray:
-    """Counts of finest steps as times, rounded once, so that 0.3 is selectable as 0.3."""
+    """Turn counts of finest steps into times, rounded once, so that 0.3 is selectable as 0.3."""
     if np.isposinf(steps).all():  # as when no path has ended early
         return steps.astype(float)
     finest = finest_step(ensemble)

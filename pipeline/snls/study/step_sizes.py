@@ -18,7 +18,7 @@ _ROUNDING = Fraction(1, 10**12)
 
 
 def duration(value: object) -> Fraction:
-    """A positive time from a number, or from text such as "1/30", "2^-6" or "pi/200"."""
+    """Read a positive time from a number, or from text such as "1/30", "2^-6" or "pi/200"."""
     if isinstance(value, str):
         if not is_readable(value):
             check_formula(value, (), takes_parameters=False)
@@ -38,7 +38,7 @@ def duration(value: object) -> Fraction:
 
 
 def step_sizes(value: object) -> tuple[Fraction, ...]:
-    """Step sizes, largest first, from one, a range or a list of either."""
+    """Read one step size, a range, or a list of either. The largest comes first."""
     items = value if isinstance(value, Iterable) and not isinstance(value, str | dict) else [value]
     sizes: list[Fraction] = []
     for item in items:
@@ -57,7 +57,7 @@ def step_sizes(value: object) -> tuple[Fraction, ...]:
 
 
 def written(time: Fraction) -> str:
-    """The shortest familiar spelling that `duration` reads back exactly."""
+    """Spell a time in the shortest familiar way that `duration` reads back exactly."""
     if time.numerator == 1 and time.denominator >= 8 and time.denominator.bit_count() == 1:
         return f"2^-{time.denominator.bit_length() - 1}"
     if _intended(float(decimal := f"{float(time):.12g}")) == time:
@@ -70,13 +70,13 @@ def written(time: Fraction) -> str:
 
 
 def label(tau: float) -> str:
-    """A stored step size as a user would write it."""
+    """Spell a stored step size as a user would write it."""
     spelling = written(_intended(tau))
     return spelling if len(spelling) <= 12 else f"{tau:.6g}"
 
 
 def step_labels(taus: Iterable[float]) -> list[str]:
-    """In one style for all: powers of two, else decimals, else fractions."""
+    """Spell step sizes in one style for all: powers of two, else decimals, else fractions."""
     taus = list(map(float, taus))
     spellings = list(map(label, taus))
     if not any(sign in each for each in spellings for sign in "^/*"):
@@ -92,19 +92,19 @@ def step_labels(taus: Iterable[float]) -> list[str]:
 
 
 def whole_ratio(long: Fraction, short: Fraction) -> int | None:
-    """How many times `short` goes into `long`, if that is a whole number to rounding."""
+    """Divide `long` by `short`. Return None unless that is a whole number to rounding."""
     count = round(long / short)
     return count if abs(count * short - long) <= _ROUNDING * long else None
 
 
 def as_divisor(step: Fraction, end: Fraction) -> Fraction:
-    """The exact divisor of `end` that `step` is to rounding, as 0.7/10 is; or else `step`."""
+    """Make `step` an exact divisor of `end`, if it is one to rounding, as 0.7/10 is of 0.7."""
     count = whole_ratio(end, step)
     return _bounded(end / count) if count else step
 
 
 def as_multiple(time: Fraction, step: Fraction) -> Fraction:
-    """The exact multiple of `step` that `time` is to rounding, as 3*0.1 is; or else `time`."""
+    """Make `time` an exact multiple of `step`, if it is one to rounding, as 3*0.1 is of 0.1."""
     count = whole_ratio(time, step)
     return step * count if count else time
 
@@ -125,13 +125,13 @@ def divisors(number: int) -> list[int]:
 
 
 def _digits(whole: int) -> str:
-    """A large integer in pieces small enough for a formula's floating-point literals."""
+    """Spell a large integer in pieces small enough for a formula's floating-point literals."""
     high, low = divmod(whole, 10**12)
     return f"({_digits(high)})*10^12+{low}" if high else str(low)
 
 
 def _range(text: str) -> list[Fraction]:
-    """Both ends and what lies between: halving, or by the base when the ends share one."""
+    """List the steps of a range. They halve, unless both ends are powers of one base."""
     ends = text.replace("...", "..").split("..")
     if len(ends) != 2:
         raise InputError(f'a range has two ends, as in "2^-4..2^-12", not {shortened(text)}')
@@ -153,6 +153,7 @@ def _range(text: str) -> list[Fraction]:
 
 
 def _exact(formula: Node) -> Fraction:
+    """Evaluate a formula for a time in exact fractions."""
     head, arguments = formula.head, [_exact(argument) for argument in formula.arguments]
     if not isinstance(head, str):
         return _intended(head)
@@ -177,7 +178,7 @@ def _bounded(time: Fraction) -> Fraction:
 
 
 def _intended(value: float) -> Fraction:
-    """The fraction that a float most likely stands for: 2^-30, 1/10 or 1/30."""
+    """Find the fraction that a float most likely stands for: 2^-30, 1/10 or 1/30."""
     if not math.isfinite(value):
         raise InputError(f"must be finite, not {value}")
     binary, decimal = Fraction(value), Fraction(repr(float(value)))
@@ -190,7 +191,7 @@ def _intended(value: float) -> Fraction:
 def check_steps(
     end: Fraction, taus: tuple[Fraction, ...], finest: Fraction, finest_key: str
 ) -> None:
-    """Every step must divide the end, and be made of finest steps."""
+    """Refuse a step that doesn't divide the end, or is no multiple of the finest step."""
     if end / finest > limits.STEPS:
         raise InputError(
             f"{float(end / finest):.3g} steps are beyond the limit of {limits.STEPS:,}", finest_key

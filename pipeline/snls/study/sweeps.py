@@ -27,7 +27,7 @@ SWEEPABLE = tuple(path for path, key in KEYS.items() if key.can_be_swept)
 
 
 def dimensions(keys: Iterable[str]) -> list[str]:
-    """Each key's last part. Where noises share it, it takes their number, as in alpha_2."""
+    """Name each swept key's dimension: its last part, or alpha_2 if two noises share that."""
     parts = [key.split(".") for key in keys]
     names = [each[-1] for each in parts]
     return [
@@ -37,7 +37,7 @@ def dimensions(keys: Iterable[str]) -> list[str]:
 
 
 def read(table: Any) -> Sweep:
-    """Full keys with their values. A bare name is a parameter."""
+    """Read [sweep] into full keys and their values. A bare name is a parameter."""
     if not isinstance(table, dict):
         raise InputError('expected a table such as "noise.alpha" = [0.5, 1, 2]')
     sweep: Sweep = {}
@@ -55,7 +55,7 @@ def read(table: Any) -> Sweep:
 
 
 def spellings(key: str) -> set[str]:
-    """The first noise may go without its number."""
+    """Return the ways to write a key: the first noise may go without its number."""
     short = re.sub(r"^noise\.1\.", "noise.", key)
     return {short, re.sub(r"^noise\.(?!\d)", "noise.1.", short)}
 
@@ -80,7 +80,7 @@ def _why_not_sweepable(key: str) -> str:
 
 
 def _dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Without quotes, TOML reads noise.alpha as a table in a table."""
+    """Flatten nested tables, which TOML makes of a key such as noise.alpha without quotes."""
     for name, given in table.items():
         if isinstance(given, dict):
             yield from _dotted(given, f"{prefix}{name}.")
@@ -107,7 +107,7 @@ def _values(key: str, values: list[Any]) -> tuple[Any, ...]:
 
 
 def _meaning(key: str, value: Any) -> object:
-    """The same for every spelling of one value."""
+    """Reduce a swept value to a form that all its spellings share."""
     if not isinstance(value, str):
         return value
     if key == "noise.field":
@@ -133,12 +133,12 @@ def _grids(values: list[Any]) -> list[Any]:
 
 
 def coordinate(values: Iterable[Any]) -> list[Any]:
-    """The labels of a swept dimension. A grid of several axes is text, as in 16x32."""
+    """Label a swept dimension. A grid of several axes becomes text, as in 16x32."""
     return ["x".join(map(str, each)) if isinstance(each, tuple | list) else each for each in values]
 
 
 def with_first_values(keys: dict[str, Any], sweep: Sweep) -> dict[str, Any]:
-    """A swept key needs no value of its own in its table."""
+    """Give each swept key its first value, unless its table has one."""
     keys = dict(keys)
     for key, values in sweep.items():
         table, *number, name = key.split(".")

@@ -32,7 +32,7 @@ _BYTE_ORDER_MARKS = {
 
 
 def plain_maths(text: str) -> str:
-    """The ASCII spelling of pasted mathematics: 2π is 2*pi, and k² is k^2."""
+    """Spell pasted mathematics in ASCII: 2π is 2*pi, and k² is k^2."""
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda run: "^" + run[0].translate(_SUPERSCRIPTS), text)
     text = re.sub(r"(?<=[\d)])\s*(?=[πρ√])|(?<=π)\s*(?=[\w(])", "*", text)
     text = re.sub(r"√(\d+\.?\d*|[^\W\d]\w*)", r"√(\1)", text)
@@ -46,7 +46,7 @@ def plain_name(name: str) -> str:
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
-    """A message for a name that isn't among the known ones, with the likeliest intent."""
+    """Write the message for a name that isn't among the known ones, with the likeliest intent."""
     known = list(known)
     by_spelling = {option.lower(): option for option in known}
     typed = str(name).lower()[:100]
@@ -58,7 +58,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
 
 
 def _is_slip(typed: str, known: str) -> bool:
-    """Like words may mean other things: nonlinear and linear, pumping and damping, h3 and h2."""
+    """Whether `typed` is a misspelling of `known`, and not another word, as nonlinear is."""
     typed, known = typed.rpartition(".")[2], known.rpartition(".")[2]
     if typed.removesuffix(known) in ("a", "anti", "non", "non_", "non-", "quasi", "un"):
         return False
@@ -73,12 +73,13 @@ def _is_slip(typed: str, known: str) -> bool:
 
 
 def shortened(value: object) -> str:
+    """Return a value's repr, cut to at most 60 characters for a message."""
     text = repr(value)
     return text if len(text) <= 60 else f"{text[:50]}…{text[-1]}"
 
 
 def split_at_commas(text: str) -> list[str]:
-    """Only at those outside brackets."""
+    """Split a text at the commas that lie outside round brackets."""
     parts, depth = [""], 0
     for character in text:
         depth += (character == "(") - (character == ")")
@@ -90,14 +91,14 @@ def split_at_commas(text: str) -> list[str]:
 
 
 def as_toml_list(items: Iterable[str]) -> str:
-    """Numbers as they are, and anything else in quotes."""
+    """Write a TOML list, with quotes around each item that is no number."""
     number = r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?"
     quoted = (item if re.fullmatch(number, item) else f'"{item}"' for item in items if item)
     return f"[{', '.join(quoted)}]"
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML file in any encoding that an editor is likely to choose."""
+    """Read a TOML file in any encoding that an editor is likely to choose."""
     try:
         with path.open("rb") as file:
             raw = file.read(limits.FILE_BYTES + 1)
@@ -150,6 +151,7 @@ def _decode(raw: bytes, path: Path) -> str:
 
 
 def _syntax_error(path: Path, lines: list[str], row: int, error: Exception) -> InputError:
+    """Explain a line that TOML rejects, with its correction where that is clear."""
     where = f"({path}, line {row + 1})"
     reason = re.sub(r" \(at .*\)", "", str(error))
     assignment = re.match(r"""\s*([\w."'-]+)\s*=\s*([^#]*)""", lines[row])

@@ -41,6 +41,7 @@ class Validated(BaseModel):
 
 
 def _first_fault(error: ValidationError) -> InputError:
+    """Reword the first of pydantic's complaints as an `InputError` with its key."""
     fault = error.errors()[0]
     path = [part for part in fault["loc"] if isinstance(part, str)]
     cause = fault.get("ctx", {}).get("error")
@@ -63,7 +64,7 @@ def blame(key: str) -> Iterator[None]:
 
 
 def listed(value: Any) -> list[Any]:
-    """A list as it is, or a single value as a list of one."""
+    """Return a list as it is, and a single value as a list of one."""
     is_list = isinstance(value, Iterable) and not isinstance(value, str | dict | BaseModel)
     return list(value) if is_list else [value]
 
@@ -81,7 +82,7 @@ def number_or_formula(value: object) -> float | str:
 
 
 def real_value(value: object, parameters: dict[str, float] | None = None) -> float:
-    """A number, or the value of a formula in the parameters."""
+    """Read a finite real number, or evaluate a formula in the parameters to one."""
     if isinstance(value, str):
         check_formula(value, list(parameters or ()), takes_parameters=parameters is not None)
     given = number_or_formula(value)
@@ -117,12 +118,14 @@ def grid_points(value: Any) -> tuple[int, ...]:
 
 
 def written_points(points: Iterable[int]) -> str:
-    """As in a study file."""
+    """Spell a grid's sizes as a study file does: 64, or [16, 32]."""
     sizes = list(points)
     return str(sizes[0] if len(sizes) == 1 else sizes)
 
 
 def one_of(kind: str, *names: str) -> Callable[[object], str]:
+    """Make a reader that takes one of `names`, in any case. `kind` says what they are."""
+
     def check(value: object) -> str:
         if isinstance(value, str) and plain_name(value) in names:
             return plain_name(value)
@@ -165,6 +168,8 @@ def formula_text(value: Any) -> str:
 
 
 def _by_component(read: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Extend a reader of one value to a list with one value for each component."""
+
     def check(value: Any) -> Any:
         if not isinstance(value, list | tuple):
             return read(value)
@@ -180,6 +185,7 @@ def _by_component(read: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 
 def _field(value: Any) -> Any:
+    """Read a field: a formula, a function, or an array, of which it keeps a frozen copy."""
     if names_array_file(value):
         value = _open_array(Path(value))
     if callable(value):

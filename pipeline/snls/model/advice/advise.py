@@ -29,7 +29,7 @@ from snls.study.values import written_points
 
 
 def advise(study: Study) -> list[str]:
-    """Distinct messages, each starting with its key."""
+    """List the warnings about a study, once each. Each starts with its key."""
     every_case = cases(study)
     messages = [*without_effect(study, every_case), *_sizes_meant_as_a_sweep(study)]
     messages += [*_misread_functions(study), *_undigested(study)]
@@ -45,9 +45,8 @@ def advise(study: Study) -> list[str]:
             groups = twin_schemes(case, equation)
             twins.append({names: twins_warning(names, equation) for names in groups})
     # A sweep may well pass through a value, such as alpha = 0, at which two schemes meet.
-    for names, message in twins[0].items() if twins else ():
-        if all(names in each for each in twins):
-            messages.append(message)
+    if twins:
+        messages += [text for names, text in twins[0].items() if all(names in t for t in twins)]
     if study.problem.projector is not None and keeps_all and all(keeps_all):
         messages.append("problem.projector: keeps every mode of the grid, so it has no effect")
     return list(dict.fromkeys(messages))
@@ -71,7 +70,7 @@ def _jumps_on_points(case: Study) -> Iterator[str]:
 
 
 def _misread_functions(study: Study) -> Iterator[str]:
-    """One that names no coordinate of its field gets them in order."""
+    """Warn of a function whose argument, given by position, isn't what its name says."""
     for key, source in given_sources(dict(study)).items():
         names = required_arguments(source) - set(study.parameters)
         is_over_modes = "wave number" in home(key)
@@ -82,6 +81,7 @@ def _misread_functions(study: Study) -> Iterator[str]:
 
 
 def _undigested(study: Study) -> Iterator[str]:
+    """Warn of the user's code if it uses objects that no digest covers."""
     for key, item in own_code(study):
         if unseen := dict.fromkeys(Contents(item).unseen):
             yield (
@@ -94,7 +94,7 @@ def _doubtful_projector(equation: Equation) -> Iterator[str]:
     if not equation.is_projected:
         return
     grid, kept = equation.grid, equation.kept
-    mirrored = np.roll(np.flip(kept, grid.axes), 1, grid.axes)
+    mirrored = grid.mirrored(kept)
     if not grid.has_walls and (kept != mirrored).any():
         yield "problem.projector: keeps some k without −k; k is signed: did you mean abs(k)?"
     given = equation.mass(equation.initial_before_projection(0))
@@ -103,7 +103,10 @@ def _doubtful_projector(equation: Equation) -> Iterator[str]:
 
 
 def _odd_between_walls(case: Study, grid: Grid) -> Iterator[str]:
-    for key, source in given_sources(dict(case)).items() if grid.has_walls else ():
+    """Warn of a multiplier that differs between k and −k, on a grid that has no −k."""
+    if not grid.has_walls:
+        return
+    for key, source in given_sources(dict(case)).items():
         if plain_key(key) not in ("problem.linear", "noise.symbol") or not isinstance(source, str):
             continue
         own = coordinates_of(key, grid)
@@ -120,7 +123,7 @@ def _odd_between_walls(case: Study, grid: Grid) -> Iterator[str]:
 
 
 def _why_the_mass_changes(noise: NoiseTerm) -> str:
-    """Of dispersion noise, starting with the key at fault."""
+    """Say why a dispersion noise changes the mass, starting with the key at fault."""
     if noise.is_hermitian and noise.is_ito:
         return "calculus: is Itô's"
     if noise.is_hermitian:
@@ -133,6 +136,7 @@ def _why_the_mass_changes(noise: NoiseTerm) -> str:
 
 
 def _lost_laws(case: Study, equation: Equation) -> Iterator[str]:
+    """Warn where the energy or the mass won't behave as the study seems to expect."""
     if "energy" in case.output.save and (reason := why_not_hamiltonian(equation)):
         yield (
             f"output.save: this equation conserves no energy, even without noise, as {reason}; "
@@ -141,8 +145,10 @@ def _lost_laws(case: Study, equation: Equation) -> Iterator[str]:
     for _, noise in equation.noises_in("L"):
         if not noise.keeps_the_mass:
             yield f"{noise.key}.{_why_the_mass_changes(noise)}, so the mass will change"
+    if not equation.is_projected:
+        return
     schemes = [resolve(each) for each in case.ensemble.schemes]
-    for _, noise in equation.noises_in("V") if equation.is_projected else ():
+    for _, noise in equation.noises_in("V"):
         names = [s.name for s in schemes if isinstance(s, Scheme) and s.implicit == noise.is_ito]
         if names:
             exact = "the explicit schemes are" if noise.is_ito else "midpoint is"
@@ -189,7 +195,7 @@ def _growing_gamma(key: str, gamma: np.ndarray, grid: Grid) -> Iterator[str]:
 
 
 def _rises(outwards: np.ndarray, by: float, largest: float) -> bool:
-    """All through the outer half of the modes, which a ring or a band does not."""
+    """Whether a spectrum rises all through its outer half, which a ring or a band does not."""
     outer = outwards[(len(outwards) - 1) // 2 :]
     if len(outer) < 2 or not (np.diff(outer) > 0).all():
         return False

@@ -26,7 +26,7 @@ _WALLS = (
 
 
 def misordered_arrays(case: Study, equation: Equation) -> Iterator[str]:
-    """Messages, each starting with its key."""
+    """Yield a warning for each array that seems out of order, starting with its key."""
     grid = equation.grid
     for key, source in given_sources(dict(case)).items():
         if not isinstance(source, np.ndarray) or not source.ndim:
@@ -53,7 +53,7 @@ def misordered_arrays(case: Study, equation: Equation) -> Iterator[str]:
 
 
 def is_misordered(key: str, source: Any, grid: Grid) -> bool:
-    """Whether it is an array over modes that seems to be in the wrong order along some axis."""
+    """Whether a source is an array over modes that seems out of order along some axis."""
     if not isinstance(source, np.ndarray) or "wave number" not in home(key):
         return False
     values = source.astype(complex)
@@ -75,12 +75,12 @@ def is_misordered(key: str, source: Any, grid: Grid) -> bool:
 
 
 def _has_signed_modes(key: str, grid: Grid) -> bool:
-    """A convolution has them between walls too."""
+    """Whether a key's modes have both signs, as those of a convolution do between walls too."""
     return not grid.has_walls or plain_key(key) == "problem.kernel_k"
 
 
 def _is_mirrored(sizes: np.ndarray) -> bool:
-    """As a function of |k| is in either order of signed modes, if it isn't constant."""
+    """Whether an array is symmetric and not constant, as f(|k|) is over signed modes."""
     tolerance = 1e-9 * sizes.max()
     return any(
         np.ptp(part, axis=0).max() > tolerance and np.abs(part - part[::-1]).max() <= tolerance
@@ -89,18 +89,21 @@ def _is_mirrored(sizes: np.ndarray) -> bool:
 
 
 def _weighs_most_in_the_middle(power: np.ndarray) -> bool:
-    """A spectrum falls towards the highest modes, which should lie in the middle."""
+    """Whether a spectrum is largest in its middle, where the highest modes belong."""
     is_high = np.abs(np.fft.fftfreq(len(power))) > 0.25
     return bool(power[is_high].mean() > 4 * power[~is_high].mean())
 
 
 def _drops_the_longest_waves(kept: np.ndarray) -> bool:
-    """And keeps the shortest. Dropping k = 0 alone is a usual way to remove the mean."""
+    """Whether a projector keeps the shortest waves, and drops more long ones than k = 0."""
     return bool(kept[len(kept) // 2] and not kept[0] and not (kept[1] and kept[-1]))
 
 
 def _is_rising_symbol(line: np.ndarray, may_be_gain: bool) -> bool:
-    """A symbol is smooth at k = 0, and has a corner where the largest k and −k meet."""
+    """Whether a multiplier seems to be ordered by rising k.
+
+    In the right order it is smooth at its start, and has a corner where the largest k and −k meet.
+    """
     middle = len(line) // 2
     corner_first, corner_in_middle = _has_corner(line, 0), _has_corner(line, middle)
     if corner_first and not _is_narrow_cusp(line):
@@ -123,7 +126,7 @@ def _has_corner(line: np.ndarray, place: int) -> bool:
 
 
 def _is_narrow_cusp(line: np.ndarray) -> bool:
-    """As exp(−|k|), 1/|k| and sign(k) have at k = 0, with little change further out."""
+    """Whether nearly all of a line's change is near k = 0, as for exp(−|k|) or sign(k)."""
     side = line[1 : len(line) // 2]
     changes = np.abs(np.diff(side))
     return len(side) > 12 and bool(changes[len(changes) // 4 :].sum() <= 0.09 * changes.sum())

@@ -21,6 +21,7 @@ from snls.study.values import listed, real_value
 
 
 def without_effect(study: Study, cases: list[Study]) -> Iterator[str]:
+    """Yield a warning for each parameter, sweep or key that changes nothing."""
     yield from _unused_parameters(study, cases)
     yield from _hidden_names(study, cases)
     for key, values in study.sweep.items():
@@ -53,6 +54,7 @@ def _same_noises(key: str, cases: list[Study]) -> Iterator[str]:
 
 
 def _hidden_names(study: Study, cases: list[Study]) -> Iterator[str]:
+    """Warn of a parameter that hides a name such as t in a formula that uses it."""
     axes, components = len(study.problem.points), study.problem.components
     for case in cases:
         for key, source in given_sources(dict(case)).items():
@@ -75,7 +77,7 @@ def _unused_parameters(study: Study, cases: list[Study]) -> Iterator[str]:
     if any(may_read(code, "parameters") for code in _users_code(study)):
         return
     readers: dict[str, set[str]] = {}  # by name: the keys that use it
-    heard = set()
+    heard = set()  # the names in keys that have an effect
     for case in cases:
         for key, source in _sources(case).items():
             for name in _names(source):
@@ -96,6 +98,7 @@ def _unused_parameters(study: Study, cases: list[Study]) -> Iterator[str]:
 
 
 def _probably_meant(name: str, used: set[str], case: Study, is_swept: bool) -> str:
+    """Suggest the key or parameter that an unused parameter may be a slip for."""
     keys = {key: f"{table}.{key}" for table, kind in TABLES.items() for key in kind.model_fields}
     keys |= {"α": "noise.alpha", "dt": "ensemble.taus", "t": "ensemble.t_end"}
     if is_swept:

@@ -20,7 +20,7 @@ def sample_field(
     *,
     inside: np.ndarray | bool = True,
 ) -> np.ndarray:
-    """Finite values at `coordinates`, and zero where `inside` is false.
+    """Evaluate a source at `coordinates`, as zero outside `inside`. Refuse it unless finite.
 
     `extras` holds the other names that a formula or function may use.
     """
@@ -41,7 +41,7 @@ def without_poles(field: Sampling, other_grid: Callable[[], str] = str) -> np.nd
 
 
 def real_part(values: np.ndarray, reason: str = "must be real, but takes complex values") -> Any:
-    """The values as reals, if they are real to rounding."""
+    """Return the values as reals, and refuse them unless they are real to rounding."""
     if np.abs(np.imag(values)).max() > 1e-14 * np.abs(values).max():
         raise InputError(reason)
     return np.array(np.real(values), float)
@@ -54,18 +54,18 @@ def is_random(source: Any) -> bool:
 
 
 def has_random_initial(study: Study) -> bool:
-    """In any case of its sweep."""
+    """Whether the initial value is random in any case of the study's sweep."""
     sources = every_source(dict(study), study.sweep)
     return any(is_random(source) for key, source in sources if entry_of(key).may_be_random)
 
 
 def is_drawn_by_point(source: Any) -> bool:
-    """Whether it is random in a way that may depend on the grid."""
+    """Whether a source is random in a way that may depend on the grid."""
     return "white" in parse(source).names() if isinstance(source, str) else is_random(source)
 
 
 def random_names(seed: int, sample: int, shape: tuple[int, ...]) -> dict[str, Any]:
-    """What a random initial value draws from. storage/README.md specifies these numbers."""
+    """Make the functions that a random initial value draws from, as storage/README.md specifies."""
     from scipy.special import ndtri  # slow to import, and rarely needed
 
     def generator(kind: int, label: float = 0) -> np.random.Philox:

@@ -27,6 +27,7 @@ def bad_points(field: Sampling) -> np.ndarray:
 
 
 def refusal(field: Sampling, bad: np.ndarray, other_grid: str = "") -> InputError:
+    """Make the error for a field that is not finite at the `bad` points."""
     message = f"is not finite at {_place(field, bad)}"
     remedies = [f"step around the point with {other_grid}"] if other_grid else []
     if isinstance(field.source, str):
@@ -44,7 +45,7 @@ def refusal(field: Sampling, bad: np.ndarray, other_grid: str = "") -> InputErro
 
 
 def grid_without_poles(problem: Problem, grid: Grid, on: Callable[[Grid], Sampling]) -> str:
-    """A key and value that move the points off the poles. Empty if none was found."""
+    """Find a line for the study file that moves the points off the poles, or return ""."""
     # An array's values would move with the points.
     sources = [on(grid).source, *given_sources({"problem": problem}).values()]
     if any(isinstance(source, np.ndarray) for source in sources):
@@ -59,8 +60,16 @@ def grid_without_poles(problem: Problem, grid: Grid, on: Callable[[Grid], Sampli
 
 
 def _nearby_grids(problem: Problem, grid: Grid) -> Iterator[tuple[str, Grid]]:
+    if not grid.has_walls:  # walls must stay where they are
+        yield from _shifted_grids(problem, grid)
+    for more in range(1, 4):
+        shape = tuple(n + more for n in grid.shape)
+        yield f"points = {written_points(shape)}", replace(grid, shape=shape)
+
+
+def _shifted_grids(problem: Problem, grid: Grid) -> Iterator[tuple[str, Grid]]:
     pairs = problem.domain * (len(grid.shape) // len(problem.domain))
-    for shares in () if grid.has_walls else ((1 / 2, 1 / 2, 1 / 2), (1 / 2, 1 / 4, 1 / 8)):
+    for shares in (1 / 2, 1 / 2, 1 / 2), (1 / 2, 1 / 4, 1 / 8):
         cells = zip(shares, grid.lengths, grid.shape, strict=False)
         shifts = [float(f"{share * length / n:.6g}") for share, length, n in cells]
         ends = [
@@ -70,9 +79,6 @@ def _nearby_grids(problem: Problem, grid: Grid) -> Iterator[tuple[str, Grid]]:
         written = json.dumps(ends[0] if ends.count(ends[0]) == len(ends) else ends)
         starts = tuple(start + shift for start, shift in zip(grid.starts, shifts, strict=True))
         yield f"domain = {written}", replace(grid, starts=starts)
-    for more in range(1, 4):  # walls must stay where they are
-        shape = tuple(n + more for n in grid.shape)
-        yield f"points = {written_points(shape)}", replace(grid, shape=shape)
 
 
 def _first(bad: np.ndarray) -> tuple[np.intp, ...]:
@@ -96,7 +102,7 @@ def _first_fault(field: Sampling, bad: np.ndarray) -> DomainError:
 
 
 def _patched(field: Sampling, bad: np.ndarray) -> tuple[str, bool]:
-    """The formula with a value at each singular point, and whether each value is its limit.
+    """Give the formula a value at each singular point, and say whether each is its limit.
 
     A pole gets the value 0. The formula is empty if no values would do.
     """
@@ -118,7 +124,7 @@ def _patched(field: Sampling, bad: np.ndarray) -> tuple[str, bool]:
 
 
 def _limits(field: Sampling, points: np.ndarray) -> np.ndarray:
-    """The field's limit at each of these points; NaN where it has none."""
+    """Estimate the field's limit at each of these points, as NaN where it has none."""
     with np.errstate(all="ignore"):
         left, right = (
             np.array([field.moved(side * distance)[points] for distance in _DISTANCES])

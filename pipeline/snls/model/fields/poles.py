@@ -28,7 +28,7 @@ def may_have_poles(formula: Node, coordinates: set[str]) -> bool:
 
 
 def poles_of_formula(values: np.ndarray, ideal: np.ndarray, moved: Moved) -> np.ndarray:
-    """`ideal` is finite where the formula softens its pole, however slightly."""
+    """Mark a formula's poles. `ideal` is its value without rounding, finite at a softened pole."""
     undefined = ~np.isfinite(ideal)
     suspect = undefined | (np.abs(values) > 2 * np.abs(ideal))
     poles = _diverges(values, suspect, moved, _NEAR)
@@ -36,6 +36,7 @@ def poles_of_formula(values: np.ndarray, ideal: np.ndarray, moved: Moved) -> np.
 
 
 def poles_of_function(values: np.ndarray, moved: Moved) -> np.ndarray:
+    """Mark the poles of a Python function."""
     suspect = np.abs(moved(_NEAR[0]) - values) > 1e-9 * np.abs(values).max()
     if suspect.any():  # a function that draws its own random numbers changes without moving
         suspect &= moved(0) == values
@@ -45,8 +46,11 @@ def poles_of_function(values: np.ndarray, moved: Moved) -> np.ndarray:
 def _diverges(
     values: np.ndarray, suspect: np.ndarray, moved: Moved, distances: tuple[float, ...]
 ) -> np.ndarray:
+    """Mark the `suspect` points towards which the field grows without bound, from either side."""
     found = np.zeros(values.shape, bool)
-    for side in (1, -1) if suspect.any() else ():
+    if not suspect.any():
+        return found
+    for side in 1, -1:
         near, middle, far, away = (moved(side * each)[suspect] for each in (*distances, 1e-2))
         last, second, first = abs(values[suspect] - near), abs(near - middle), abs(middle - far)
         steady = abs(near - far) >= 0.9 * (first + second)

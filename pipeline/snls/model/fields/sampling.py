@@ -19,7 +19,7 @@ _DIRECTION = (1.0, 0.618, 0.271, 0.785)
 
 @dataclass(frozen=True)
 class Sampling:
-    """`extras` holds the other names that a formula or function may use."""
+    """A source at some coordinates. `extras` holds the other names that it may use."""
 
     source: Any
     coordinates: Mapping[str, np.ndarray]
@@ -31,7 +31,7 @@ class Sampling:
         return np.broadcast_shapes(*(each.shape for each in self.coordinates.values()))
 
     def values(self) -> np.ndarray:
-        """Zero where `inside` is false."""
+        """Evaluate the source, as zero where `inside` is false."""
         if isinstance(self.source, str):
             formula = parse(self.source)
             values = self._spread(evaluate_fixed(formula, scope(self.coordinates, self.extras)))
@@ -48,7 +48,7 @@ class Sampling:
         return self._spread(evaluate_ideally(formula, scope(self.coordinates, self.extras)))
 
     def moved(self, share: float) -> np.ndarray:
-        """The values with every point moved by `share` of the largest coordinate."""
+        """Evaluate the source with every point moved by `share` of the largest coordinate."""
         coordinates = {
             name: each + share * weight * np.abs(each).max()
             for (name, each), weight in zip(self.coordinates.items(), _DIRECTION, strict=False)
@@ -73,7 +73,7 @@ class Sampling:
         return bool(jumps.any())
 
     def hidden_poles(self, values: np.ndarray) -> np.ndarray:
-        """Where `values` are finite only through rounding."""
+        """Mark the points at which `values` are finite only through rounding."""
         with np.errstate(all="ignore"):
             if callable(self.source):
                 return poles_of_function(values, self.moved)
@@ -111,7 +111,7 @@ class Sampling:
 
 
 def _as_decimals(points: np.ndarray) -> np.ndarray:
-    """Each point as a short decimal number, where it is one to rounding."""
+    """Replace each point by the short decimal number that it is to rounding, if any."""
     largest = np.abs(points).max()
     if largest == 0:
         return points

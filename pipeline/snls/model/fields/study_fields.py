@@ -42,7 +42,7 @@ def grid_of(problem: Problem, parameters: Mapping[str, float]) -> Grid:
 
 
 def coordinates_of(key: str, grid: Grid) -> dict[str, np.ndarray]:
-    """Of the field of a study key."""
+    """Return the coordinates that a key's field varies over, by their names in formulas."""
     place = home(key)
     if place in ("position", "displacement"):
         return dict(zip(SPACE, grid.x if place == "position" else grid.displacements, strict=False))
@@ -52,6 +52,8 @@ def coordinates_of(key: str, grid: Grid) -> dict[str, np.ndarray]:
 
 
 class Fields:
+    """Evaluates a study's sources on its grid, once each. `sampled` keeps the fixed fields."""
+
     def __init__(self, study: Study) -> None:
         self.study, self.sources = study, given_sources(dict(study))
         self.grid = grid_of(study.problem, study.parameters)
@@ -59,7 +61,7 @@ class Fields:
         self._terms: dict[str, Term] = {}
 
     def key(self, key: str, component: int) -> str:
-        """With the component's number, if the study gives a list."""
+        """Return the key of one component's source: it has a number if the study gives a list."""
         return own if (own := f"{key}.{component + 1}") in self.sources else key
 
     def number(self, key: str, component: int) -> float:
@@ -78,13 +80,13 @@ class Fields:
         return matrix
 
     def values(self, key: str) -> np.ndarray | None:
-        """Of a field that doesn't change. None if the study has none there."""
+        """Evaluate a field that never changes. Return None if the study doesn't give it."""
         if key in self.sources and key not in self.sampled:
             self.sampled[key] = self._checked(key, {})
         return self.sampled.get(key)
 
     def drawn(self, key: str, sample: int) -> np.ndarray:
-        """Of a field that may be random."""
+        """Evaluate a field that may be random, for one sample."""
         first = self.values(key)
         if first is not None and (sample == 0 or not is_random(self.sources[key])):
             return first
@@ -93,18 +95,19 @@ class Fields:
             return sample_field(field.source, field.coordinates, field.extras, inside=field.inside)
 
     def term(self, key: str, component: int) -> Term | None:
+        """Make one component's term from a key. Return None if the study doesn't give it."""
         key = self.key(key, component)
         if key in self.sources and key not in self._terms:
             self._terms[key] = self._term(key)
         return self._terms.get(key)
 
     def is_decided_by_rounding(self, key: str) -> bool:
-        """Only a function can be, as a formula's comparisons see past rounding."""
+        """Whether a key is a function that jumps on a grid point. A formula never suffers so."""
         field = self._sampling(key, self.grid, {})
         return callable(field.source) and field.is_decided_by_rounding()
 
     def check_for_poles(self, key: str, names: dict[str, Any], where: np.ndarray) -> None:
-        """Of a formula in x and in the solution."""
+        """Refuse a formula in x and the solution that has a pole among the points `where`."""
         field = self._sampling(key, self.grid, names)
         if parse(field.source).names() & set(field.coordinates):
             without_poles(Sampling(field.source, field.coordinates, field.extras, where))
@@ -117,15 +120,19 @@ class Fields:
             with suppress(InputError):  # a real one is cheaper
                 self.sampled[key] = values = real_part(values)
             return Term.fixed(values)
-        for share in _TRIED_TIMES if used == {"t"} else ():
+        if used == {"t"}:
+            self._try_some_times(key)
+        known = scope(coordinates_of(key, self.grid), parameters)
+        with blame(key):
+            return Term.folded(parse(source), variables, lambda part: evaluate_fixed(part, known))
+
+    def _try_some_times(self, key: str) -> None:
+        for share in _TRIED_TIMES:
             time = share * float(self.study.ensemble.t_end)
             try:
                 self._checked(key, {"t": np.float64(time)})
             except InputError as error:
                 raise InputError(f"at t = {time:.6g}, it {error.reason}", key) from None
-        known = scope(coordinates_of(key, self.grid), parameters)
-        with blame(key):
-            return Term.folded(parse(source), variables, lambda part: evaluate_fixed(part, known))
 
     def _checked(self, key: str, names: dict[str, Any]) -> np.ndarray:
         def on(grid: Grid) -> Sampling:

@@ -14,7 +14,7 @@ class DomainError(NamedTuple):
 
 
 def find_fault(formula: Node, value_of: Callable[[Node], Any]) -> DomainError:
-    """The innermost operation that fails. `value_of` gives any part's value at that point."""
+    """Find the innermost operation that fails. `value_of` gives any part's value there."""
     head, parts = formula
     if head == "where" and parts:
         condition = value_of(parts[0])
@@ -41,5 +41,5 @@ def find_fault(formula: Node, value_of: Callable[[Node], Any]) -> DomainError:
 
 
 def fault_at(formula: Node, values: Mapping[str, Any]) -> DomainError:
-    """For one number for each name."""
+    """Say why a formula is not finite where its names have these values."""
     return find_fault(formula, lambda part: evaluate(part, values))

@@ -1,4 +1,4 @@
-"""What the form of a number's formula says of its values, whichever way its comparisons fall."""
+"""The values that a formula with comparisons can take, as an event's indicator takes 0 and 1."""
 
 import itertools
 from collections.abc import Iterator, Mapping
@@ -14,7 +14,10 @@ _MOST_COMBINED = 8
 
 
 class Switches:
-    """The comparisons and signs in a formula that a path decides. `fixed` has the other names."""
+    """The comparisons and signs in a formula that depend on the path.
+
+    `fixed` has the values of the names that don't.
+    """
 
     def __init__(self, formula: Node, fixed: Mapping[str, float]) -> None:
         self._fixed = dict(fixed)
@@ -26,19 +29,19 @@ class Switches:
         return bool(self._found)
 
     def outcomes(self) -> set[float]:
-        """All the values that it can take. Empty unless the switches alone decide them."""
+        """Return all the formula's possible values, if the switches alone decide them, or none."""
         if not self or self._others or len(self._found) > _MOST_COMBINED:
             return set()
         values = np.array(list(self._values({})))
         return set() if np.iscomplexobj(values) else set(values[np.isfinite(values)].tolist())
 
     def is_event(self) -> bool:
-        """Whether it can only be 0 or 1."""
+        """Whether the formula can only be 0 or 1."""
         outcomes = self.outcomes()
         return bool(outcomes) and outcomes <= {0, 1}
 
     def jump(self, samples: Mapping[str, np.ndarray]) -> float:
-        """How far the switches can move it on a typical path. A name not in `samples` is 1."""
+        """Measure how far the switches move the value on a typical path. Unsampled names are 1."""
         values = np.array(np.broadcast_arrays(*self._values(samples)), float)
         values = values.reshape(len(values), -1)
         finite = np.isfinite(values)
@@ -49,6 +52,7 @@ class Switches:
         return float(np.median(gaps)) if len(gaps) else 0.0
 
     def _values(self, samples: Mapping[str, np.ndarray]) -> Iterator[Any]:
+        """Evaluate the formula for each way that the switches can fall."""
         names = self._fixed | {name: samples.get(name, 1.0) for name in self._others}
         sides = [(-1.0, 0.0, 1.0) if each.head == "sign" else (0.0, 1.0) for each in self._found]
         combinations: Any = itertools.product(*sides)

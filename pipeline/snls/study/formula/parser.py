@@ -24,14 +24,14 @@ class Node(NamedTuple):
     arguments: tuple["Node", ...] = ()
 
     def walk(self) -> Iterator["Node"]:
-        """Every part, each before its arguments."""
+        """Yield every part of the formula, each before its arguments."""
         pending = [self]
         while pending:
             yield (part := pending.pop())
             pending += reversed(part.arguments)
 
     def names(self) -> set[str]:
-        """The variables that it uses, and the random functions that it calls."""
+        """Collect the variables that the formula uses, and the random functions that it calls."""
         return {
             node.head
             for node in self.walk()
@@ -45,7 +45,7 @@ def _sinc(x: Any) -> Any:
 
 
 def _where(condition: Any, chosen: Any, otherwise: Any) -> Any:
-    """A condition that is undefined chooses neither."""
+    """Choose as `np.where` does, but give NaN where the condition is NaN."""
     return np.where(np.isnan(condition), np.nan, np.where(condition != 0, chosen, otherwise))[()]
 
 
@@ -125,6 +125,7 @@ _LONGEST_SUGGESTION = 300
 
 
 def parse(text: str) -> Node:
+    """Read a formula into a tree. Its names are not checked: `check_formula` does that."""
     try:
         return _read(text)
     except InputError as error:
@@ -142,7 +143,7 @@ def is_readable(text: str) -> bool:
 def check_formula(
     text: str, allowed: Collection[str], *, real: bool = True, takes_parameters: bool = True
 ) -> None:
-    """Refuse what can't be read or uses other names. Any formula that it suggests passes."""
+    """Refuse a formula that can't be read or uses a name beyond `allowed`, with a correction."""
     try:
         check_names(_read(text), allowed, takes_parameters)
     except InputError as error:
@@ -171,12 +172,12 @@ def check_names(formula: Node, allowed: Iterable[str], takes_parameters: bool = 
 
 
 def scope(built_in: Mapping[str, Any], parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """The values of a formula's names. A parameter hides a name of snls's own."""
+    """Merge the values of a formula's names. A parameter hides a name of snls's own."""
     return {**built_in, **parameters}
 
 
 def evaluate(formula: Node, values: Mapping[str, Any]) -> Any:
-    """Its value in floating point. Overflow gives inf, for the caller to refuse."""
+    """Evaluate a formula in floating point. Overflow gives inf, for the caller to refuse."""
     head = formula.head
     if not isinstance(head, str):
         return np.float64(head)
@@ -186,7 +187,7 @@ def evaluate(formula: Node, values: Mapping[str, Any]) -> Any:
 
 
 def apply(head: str, arguments: list[Any], values: Mapping[str, Any] | None = None) -> Any:
-    """One operation. `values` holds the random functions."""
+    """Apply one operation to its arguments. `values` holds the random functions."""
     operation = OPERATIONS[head] if head in OPERATIONS else (values or {})[head]
     if head in _ONLY_REAL and any(map(np.iscomplexobj, arguments)):
         raise InputError(f"{head} needs real values")
@@ -195,7 +196,7 @@ def apply(head: str, arguments: list[Any], values: Mapping[str, Any] | None = No
 
 
 def spelled(formula: Node) -> str:
-    """Text that `parse` reads as this formula."""
+    """Write a formula as text that `parse` reads back."""
     head, parts = formula
     if not parts:
         return str(head).removesuffix(".0")
@@ -298,7 +299,10 @@ def _with_suggestion(
     real: bool = False,
     takes_parameters: bool = True,
 ) -> InputError:
-    """`allowed` is None while the names that the formula may use are not known."""
+    """Add a corrected formula to an error, if there is one that would be accepted.
+
+    `allowed` is None while the names that the formula may use are not known.
+    """
 
     def is_accepted(mended: str) -> bool:
         if not is_readable(mended) or (real and Node("i") in _read(mended).walk()):

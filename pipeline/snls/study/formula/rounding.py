@@ -34,7 +34,7 @@ TOLERANCE = Tolerance()
 def evaluate_fixed(
     formula: Node, values: Mapping[str, Any], tolerance: Tolerance = TOLERANCE
 ) -> Any:
-    """In plain floating point, but comparisons, `sign` and `where` see past rounding."""
+    """Evaluate in plain floating point, but let no rounding decide a comparison or a sign."""
     head, parts = formula
     if not parts:
         return evaluate(formula, values)
@@ -48,14 +48,14 @@ def evaluate_fixed(
 
 
 def evaluate_mixed(formula: Node, fixed: Mapping[str, Any], varying: Mapping[str, Any]) -> Any:
-    """The parts that use no `varying` name see past rounding, and the others don't."""
+    """Evaluate the parts that use no `varying` name by `evaluate_fixed`, and the rest plainly."""
     rest, parts = split_off_fixed(formula, set(varying))
     constants = {name: evaluate_fixed(part, fixed) for name, part in parts.items()}
     return evaluate(rest, {**varying, **constants})
 
 
 def split_off_fixed(formula: Node, variables: set[str]) -> tuple[Node, dict[str, Node]]:
-    """The formula with a name for each largest part that uses no variable, and those parts."""
+    """Replace each largest part that uses no variable by a name. Return those parts too."""
     fixed: dict[str, Node] = {}
 
     def split(part: Node) -> Node:
@@ -75,13 +75,13 @@ def split_off_fixed(formula: Node, variables: set[str]) -> tuple[Node, dict[str,
 def evaluate_ideally(
     formula: Node, values: Mapping[str, Any], tolerance: Tolerance = TOLERANCE
 ) -> Any:
-    """With every part that is zero to rounding taken as zero, so that tan(pi/2) is infinite."""
+    """Evaluate with each part that is zero to rounding taken as zero: tan(pi/2) is infinite."""
     with np.errstate(all="ignore"):
         return _with_error(formula, values, tolerance)[0]
 
 
 def _with_error(formula: Node, values: Mapping[str, Any], tolerance: Tolerance) -> tuple[Any, Any]:
-    """The value, and a bound on its rounding error."""
+    """Return a formula's value, and a bound on its rounding error."""
     head, parts = formula
     if not parts or (head in values and callable(values[str(head)])):
         value = evaluate(formula, values)
@@ -115,7 +115,7 @@ def _with_error(formula: Node, values: Mapping[str, Any], tolerance: Tolerance) 
 
 
 def _defined(ideal: Any, formula: Node, values: Mapping[str, Any]) -> Any:
-    """At x = 4e-16, sin(x)/x is ideally 0/0. Its plain value is then the better one."""
+    """Take the plain value where the ideal one is NaN, as that of sin(x)/x is at x = 4e-16."""
     is_undefined = np.isnan(ideal)
     return np.where(is_undefined, evaluate(formula, values), ideal) if is_undefined.any() else ideal
 

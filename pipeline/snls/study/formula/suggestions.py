@@ -1,4 +1,4 @@
-"""What a formula that can't be read may have meant. `formula.py` offers only what it accepts.
+"""What a formula that can't be read may have meant. `parser.py` offers only what it accepts.
 
 No reading is better than one with another meaning: a user who follows it gets wrong numbers.
 """
@@ -54,7 +54,7 @@ _EQUIVALENTS = {
 
 
 def readings(text: str, names: Collection[str], functions: Collection[str]) -> Iterator[list[str]]:
-    """Groups of mended formulas, the likeliest first. A group of two is an ambiguity."""
+    """Yield groups of corrected formulas, the likeliest first. A group of two is ambiguous."""
     respelled = _without_typos(text, names, functions)
     for mended in dict.fromkeys([text, _with_decimal_points(text), respelled]):
         mended = _from_other_languages(mended, names, functions)
@@ -68,19 +68,19 @@ def readings(text: str, names: Collection[str], functions: Collection[str]) -> I
 
 
 def bare_names(text: str) -> set[str]:
-    """The names that are neither called nor those of a module, as np is."""
+    """Find the names in a text that are neither called nor followed by a dot, as np is."""
     return set(re.findall(rf"({NAME})\b(?!\s*[(\[.])", text))
 
 
 def _with_decimal_points(text: str) -> str:
-    """Not where a comma may part thousands, as in 1,000, or the arguments of a function."""
+    """Turn decimal commas into points, unless they may separate thousands or arguments."""
     if re.search(r"(?<![\d.])[1-9]\d{0,2},\d{3}(?!\d)|max|min|log|tan2|where|pow|hypot", text):
         return text
     return re.sub(r"(?<=\d),(?=\d)", ".", text)
 
 
 def _has_unclear_bars(text: str) -> bool:
-    """Bars may also be a norm, an "or", or one modulus inside another."""
+    """Whether the bars may be no plain |…|, but a norm, an "or", or one modulus in another."""
     pieces = text.split("|")
     inside, after = pieces[1::2], pieces[2:-1:2]
     if any(not piece.strip() or re.search("[<>=]", piece) for piece in inside):
@@ -105,7 +105,7 @@ def _without_typos(text: str, names: Collection[str], functions: Collection[str]
 
 
 def _is_typo(typed: str, name: str, is_function: bool) -> bool:
-    """Strict, since x for x0, rho for rho2 or sin for sinq would be another equation."""
+    """Whether `typed` is surely a slip for `name`. x for x0 would be another equation."""
     typed, name = typed.lower(), name.lower()
     if len(name) < 3 or typed in _GREEK:  # T is not t, nor Omega omega
         return False
@@ -120,6 +120,7 @@ def _is_typo(typed: str, name: str, is_function: bool) -> bool:
 
 
 def _from_other_languages(text: str, names: Collection[str], functions: Collection[str]) -> str:
+    """Translate the spellings of NumPy, MATLAB, Fortran and Mathematica."""
     text = re.sub(r"\b(?:np|numpy|jnp|torch)\.(sinc|square)\b", r"numpy_\1", text)
     text = re.sub(rf"{_MODULE}(?!sinc)", "", text)  # which has a factor pi in only some of them
     text = re.sub(r"(?<=[^\W\d]|[)\s])\.(?=[*/^])", "", text)
@@ -142,12 +143,13 @@ def _from_other_languages(text: str, names: Collection[str], functions: Collecti
 
 
 def _as_comparison(sign: re.Match[str]) -> str:
-    """Outside brackets it is more likely a definition, as in V = x^2."""
+    """Turn = into == inside brackets. Outside it is more likely a definition, as in V = x^2."""
     before = sign.string[: sign.start()]
     return "==" if before.count("(") > before.count(")") else "="
 
 
 def _equivalents(text: str) -> str:
+    """Replace calls of functions that formulas lack by what they equal."""
     calls = list(re.finditer(rf"\b({'|'.join(_EQUIVALENTS)})\(", text))
     for call in reversed(calls[:8]):
         end, depth = call.end(), 1
@@ -155,12 +157,15 @@ def _equivalents(text: str) -> str:
             depth += (text[end] == "(") - (text[end] == ")")
             end += 1
         template, arguments = _EQUIVALENTS[call[1]], split_at_commas(text[call.end() : end - 1])
-        if not depth and len(arguments) == 1 + ("{1}" in template):
+        count = 2 if "{1}" in template else 1
+        if not depth and len(arguments) == count:
             text = text[: call.start()] + template.format(*arguments) + text[end:]
     return text
 
 
 def _with_density(text: str, names: Collection[str]) -> str:
+    """Rewrite |u|^p and u*conj(u) in terms of rho."""
+
     def power(match: re.Match[str]) -> str:
         half = float(match["power"] or 1) / 2
         density = {0.5: "sqrt(rho)", 1: "rho"}.get(half, f"rho^{half:.15g}")
@@ -176,7 +181,7 @@ def _with_density(text: str, names: Collection[str]) -> str:
 
 
 def _without_factor_u(text: str, names: Collection[str]) -> str:
-    """`local` is V, which the equation multiplies by u itself."""
+    """Drop a factor u from each term, since the equation multiplies V by u itself."""
     if "u" in names:  # as in `forcing`, which is not multiplied
         return text
     outline = text
@@ -191,7 +196,7 @@ def _without_factor_u(text: str, names: Collection[str]) -> str:
 
 
 def _with_products(text: str, names: Collection[str], functions: Collection[str]) -> str:
-    """With `_IMPLIED` between the factors that follow one another without a sign."""
+    """Put `_IMPLIED` between the factors that follow one another without a sign."""
 
     def spelled_out(match: re.Match[str]) -> str:
         name, rest = match["name"], match.string[match.end() :].lstrip()
@@ -213,7 +218,7 @@ def _with_products(text: str, names: Collection[str], functions: Collection[str]
 
 
 def _is_factor(name: str, rest: str) -> bool:
-    """Whether the brackets after it multiply it. In x(1), g(t) and u(x - 1) they don't."""
+    """Whether the brackets after a name multiply it. In x(1), g(t) and u(x - 1) they don't."""
     inside = rest[1:].partition(")")[0].strip()
     if _is_solution(name):
         return any(map(_is_solution, re.findall(NAME, inside)))
@@ -227,7 +232,7 @@ def _is_solution(name: str) -> bool:
 def _run_together(
     name: str, text: str, names: Collection[str], functions: Collection[str]
 ) -> list[str]:
-    """The known names that make up this one, as in ix or sinx. Empty if it is likelier one name."""
+    """Split a name such as ix or sinx into known names. Return [] if it is likelier one name."""
     if name.lower() in _GREEK or len(name) > 8:
         return []
     *before, last = factors = _factors(name, names, functions) or [name]
@@ -251,7 +256,7 @@ def _factors(name: str, names: Collection[str], functions: Collection[str]) -> l
 
 
 def _grouped(text: str) -> str:
-    """With brackets around each product without signs that follows a / or a ^."""
+    """Put brackets around each product without signs that follows a / or a ^."""
     for sign in reversed(list(re.finditer(r"[/^]\s*-?", text))):
         end, depth, is_product = sign.end(), 0, False
         for token in re.findall(rf"{_NUMBER}|\^\s*-|.", text[end:]):

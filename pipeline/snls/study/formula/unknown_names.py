@@ -25,12 +25,12 @@ _OF_THE_DISCRETISATION = ("tau", "dt", "dx", "dy", "dz", "dk")
 
 
 def is_variable(name: str) -> bool:
-    """Whether it is the usual name of something that varies in space, in time or at random."""
+    """Whether this is the usual name of something that varies in space, in time or at random."""
     return any(re.fullmatch(pattern, name) for pattern in _NOT_CONSTANT)
 
 
 def unknown_name(name: str, known: Collection[str], takes_parameters: bool) -> str:
-    """The refusal of `name`, in a formula that may use the `known` names."""
+    """Write the refusal of `name`, in a formula that may use the `known` names."""
     fault = f"unknown name {shortened(name)}"
     if not takes_parameters:
         return f"{fault}; this takes numbers, pi and e, and no parameter, even one that is defined"
