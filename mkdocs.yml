@@ -35,6 +35,7 @@ nav:
   - Look up:
       - commands.md
       - study-file.md
+      - python-reference.md # made from the docstrings
       - conventions.md
       - schemes.md
       - reductions.md

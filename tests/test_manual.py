@@ -16,7 +16,6 @@ import snls
 from commands import ROOT, ending_of, python, started, succeed
 from snls.study import names
 from snls.study.formula import parser
-from snls.study.tables import TABLES
 
 PAGES = [ROOT / "README.md", ROOT / "storage/README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -100,14 +99,11 @@ def test_what_new_writes_cites_no_file_of_the_checkout():
         assert not re.search(r"\b(docs|tests|workflows|benchmarks)/|\.md\b", text), path.name
 
 
-def test_every_key_and_name_is_documented():
+def test_every_name_and_option_is_documented():
     reference = (ROOT / "docs/study-file.md").read_text("utf-8")
-    keys = [key for table in TABLES.values() for key in table.model_fields]
-    for name in *keys, *parser.FUNCTIONS, *names.OBSERVABLE_NAMES:
+    for name in *parser.FUNCTIONS, *names.OBSERVABLE_NAMES:
         assert f"`{name}`" in reference
     manual = "".join(page.read_text("utf-8") for page in PAGES)
-    for name in snls.__all__:
-        assert f"snls.{name}" in (ROOT / "docs/python.md").read_text("utf-8")
     commands = "run reduce report verify new paper check replay export estimate"
     for command in commands.split():
         for option in set(re.findall(r"--[\w-]+", succeed(command, "--help"))) - {"--help"}:

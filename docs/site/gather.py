@@ -1,8 +1,8 @@
 """Gather the manual into build/manual, from which `make site` builds the site.
 
 The pages are written to be read in the repository. Here those outside docs/ join the others, and
-so does each source file that a page links to. Mathematics becomes MathML, so the site loads no
-script or font from elsewhere.
+so do each source file that a page links to and the Python reference. Mathematics becomes MathML, so
+the site loads no script or font from elsewhere.
 """
 
 import html
@@ -12,6 +12,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import reference
 from latex2mathml.converter import convert
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -45,7 +46,7 @@ def listing_of(path):
     return f"{front}\n# {title}\n\n````{path.suffix[1:]}\n{code}\n````\n".encode()
 
 
-def gather(page):
+def gather(page, text):
     def relinked(match):
         path = Path(os.path.normpath(page.parent / match[2]))
         if not path.is_file():
@@ -65,7 +66,7 @@ def gather(page):
     def lowered(match):
         return f"<sub>{html.escape(match[match.lastindex])}</sub>" if match.lastindex else match[0]
 
-    text = SUBSCRIPT.sub(lowered, TARGET.sub(relinked, page.read_text("utf-8")))
+    text = SUBSCRIPT.sub(lowered, TARGET.sub(relinked, text))
     write(page, MATH.sub(rendered, text).encode())
 
 
@@ -73,4 +74,5 @@ if __name__ == "__main__":
     shutil.rmtree(MANUAL, ignore_errors=True)
     write(style := DOCS / "site/style.css", style.read_bytes())
     for page in *OUTSIDE, *DOCS.glob("*.md"):
-        gather(page)
+        gather(page, page.read_text("utf-8"))
+    gather(DOCS / "python-reference.md", reference.page())
