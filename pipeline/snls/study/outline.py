@@ -5,7 +5,7 @@ from typing import Any
 
 from snls.study.noise_kinds import NOISE_KINDS
 from snls.study.record import UNWRITTEN, Record, shown
-from snls.study.sources import home, plain_key, tables_of
+from snls.study.sources import plain_key, tables_of
 from snls.study.step_sizes import duration, step_labels
 from snls.study.sweeps import coordinate
 from snls.study.tables import KEYS, TOLERANCE
@@ -37,7 +37,9 @@ def equation(record: Record) -> list[str]:
     terms = []
     if varies_from("dispersion", 0):
         terms.append("a Δu dt" if varies_from("dispersion", 1) else "Δu dt")
-    terms += [f"{k.name}(k) u dt" for k in given if k.adds_to == "L" and home(k.key) != "number"]
+    for kind in given:
+        if kind.adds_to == "L" and kind.name not in ("dispersion", "damping"):
+            terms.append(f"{kind.name}(k) u dt")
     forces = [kind.name for kind in given if kind.adds_to == "F"]
     pointwise = f"(V[u] u + {' + '.join(forces)})" if forces else "V[u] u"
     projector = "P " if "projector" in problem else ""

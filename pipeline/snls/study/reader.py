@@ -6,10 +6,10 @@ import os
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import snls.workflows
 from snls.errors import InputError, warn
 from snls.study import limits, sweeps
 from snls.study.sources import home, tables_of
@@ -20,7 +20,7 @@ from snls.study.values import blame, names_array_file, whole_number
 
 def workflows() -> dict[str, Path]:
     """Return the files of the built-in studies, by name."""
-    folder = Path(snls.workflows.__file__).parent
+    folder = Path(str(import_module("snls.workflows").__file__)).parent
     return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
 
 
