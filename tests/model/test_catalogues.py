@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import snls
+from snls.checks.box_edges import box_finding
 from snls.model.building import equation_of
 from snls.model.invariants import (
     lipschitz_constant,
@@ -78,6 +79,12 @@ def test_a_term_keeps_the_laws_that_it_declares(kind):
         assert not why_not_symplectic(equation)
         assert snls.symplectic_defect(described, "strang", "2^-4").symplectic
     assert np.isfinite(lipschitz_constant(equation)) == kind.is_lipschitz
+
+
+@pytest.mark.parametrize("key", [kind.key for kind in TERMS.values() if kind.is_pointwise])
+def test_the_box_check_sees_each_pointwise_term_jump(key):
+    described = QUIET.replace({key: "x"})
+    assert f"{key} jumps by 6.28" in str(box_finding(described, equation_of(described)))
 
 
 @each_noise
