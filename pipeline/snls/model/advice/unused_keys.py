@@ -9,7 +9,8 @@ from typing import Any
 from snls.errors import InputError
 from snls.model.fields.sampling import arguments_of
 from snls.study.formula.parser import parse
-from snls.study.sources import given_sources, home, names_of, noises_of
+from snls.study.noise_kinds import NOISE_KINDS
+from snls.study.sources import given_sources, home, names_of, noises_of, other_formulas
 from snls.study.step_sizes import written
 from snls.study.study import Study, own_code
 from snls.study.sweeps import SWEEPABLE
@@ -20,6 +21,7 @@ from snls.study.values import listed, real_value
 
 
 def without_effect(study: Study, cases: list[Study]) -> Iterator[str]:
+    """Yield a warning for each parameter, sweep or key that changes nothing."""
     yield from _unused_parameters(study, cases)
     yield from _hidden_names(study, cases)
     for key, values in study.sweep.items():
@@ -28,9 +30,8 @@ def without_effect(study: Study, cases: list[Study]) -> Iterator[str]:
         if key.startswith("noise.") and len(values) > 1:
             yield from _same_noises(key, cases)
     for table, noise in noises_of(study).items():
-        if noise.kind == "additive" and any(
-            _noise(case, table).calculus == "ito" for case in cases
-        ):
+        is_ito = any(_noise(case, table).calculus == "ito" for case in cases)
+        if is_ito and not NOISE_KINDS[noise.kind].multiplies_u:
             yield f"{table}.calculus: makes no difference to additive noise, the default kind"
     every, end = study.output.save_every, study.ensemble.t_end
     if every is not None and every > end * 1.000001:
@@ -53,6 +54,7 @@ def _same_noises(key: str, cases: list[Study]) -> Iterator[str]:
 
 
 def _hidden_names(study: Study, cases: list[Study]) -> Iterator[str]:
+    """Warn of a parameter that hides a name such as t in a formula that uses it."""
     axes, components = len(study.problem.points), study.problem.components
     for case in cases:
         for key, source in given_sources(dict(case)).items():
@@ -75,7 +77,7 @@ def _unused_parameters(study: Study, cases: list[Study]) -> Iterator[str]:
     if any(may_read(code, "parameters") for code in _users_code(study)):
         return
     readers: dict[str, set[str]] = {}  # by name: the keys that use it
-    heard = set()
+    heard = set()  # the names in keys that have an effect
     for case in cases:
         for key, source in _sources(case).items():
             for name in _names(source):
@@ -96,6 +98,7 @@ def _unused_parameters(study: Study, cases: list[Study]) -> Iterator[str]:
 
 
 def _probably_meant(name: str, used: set[str], case: Study, is_swept: bool) -> str:
+    """Suggest the key or parameter that an unused parameter may be a slip for."""
     keys = {key: f"{table}.{key}" for table, kind in TABLES.items() for key in kind.model_fields}
     keys |= {"α": "noise.alpha", "dt": "ensemble.taus", "t": "ensemble.t_end"}
     if is_swept:
@@ -125,13 +128,9 @@ def _is_silent(case: Study, table: str) -> bool:
 
 
 def _sources(case: Study) -> dict[str, Any]:
-    """Whatever may use a parameter."""
-    others = {
-        "problem.domain": case.problem.domain,
-        "problem.observables": (*case.observables.values(), case.ensemble.blowup),
-    }
-    matrices = {f"{table}.matrix": noise.matrix for table, noise in noises_of(case).items()}
-    return given_sources(dict(case)) | others | matrices
+    """Return all that may use a parameter, by key. Observables count as part of the problem."""
+    observed = {"problem.observables": (*case.observables.values(), case.ensemble.blowup)}
+    return given_sources(dict(case)) | other_formulas(dict(case)) | observed
 
 
 def _names(source: Any) -> set[str]:
