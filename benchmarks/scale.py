@@ -25,8 +25,8 @@ SMALL = {
 
 class Run(NamedTuple):
     seconds: float
-    driver_cpu_seconds: float  # the scheduler's included, as they share a process
-    driver_megabytes: float
+    client_cpu_seconds: float  # the scheduler's included, as they share a process
+    client_megabytes: float
     worker_megabytes: float
 
 
@@ -57,9 +57,9 @@ def more_samples() -> Iterator[Row]:
             names = "mass", "strong-error", "order", "exceedance"
             peaks = [measure.snls("reduce", store, name).megabytes for name in names]
             reductions.append(max(peaks))
-    seconds, _, driver, _ = zip(*runs, strict=True)
+    seconds, _, client, _ = zip(*runs, strict=True)
     yield growth("Time, from 100,000 to 1,000,000 samples", *seconds, "s", 11)
-    yield growth("The driver's memory, likewise", *driver, "MB", 1.5)
+    yield growth("The submitting process's memory, likewise", *client, "MB", 1.5)
     yield growth("The most memory of four reductions, likewise", *reductions, "MB", 1.5)
 
 
@@ -92,9 +92,14 @@ def cost_of_a_task() -> Iterator[Row]:
     seconds = []
     for tasks in 500, 4500:
         with new_store() as store:
-            seconds.append(run(store, SMALL | {"ensemble.samples": tasks}, 1).driver_cpu_seconds)
+            seconds.append(run(store, SMALL | {"ensemble.samples": tasks}, 1).client_cpu_seconds)
     each = (seconds[1] - seconds[0]) / 4000
-    yield "Processor time of scheduler and driver, per task", f"{1000 * each:.1f} ms", "", None
+    yield (
+        "Processor time of the submitting process and its scheduler, per task",
+        f"{1000 * each:.1f} ms",
+        "",
+        None,
+    )
 
 
 if __name__ == "__main__":

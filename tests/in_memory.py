@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from snls.multilevel.estimate import pursue
+from snls.multilevel.estimate import run_rounds
 from snls.multilevel.levels import measure, needed_names, study_of
 from snls.multilevel.quantity import Quantity
 from snls.multilevel.result import as_dataset
@@ -27,14 +27,18 @@ def estimate(study, observable="mass", *, tolerance, single_level=False, most_se
                 for name in needed_names(quantity, results)
             }
             # Costs from a rule rather than a clock, so that a seed fixes the result.
-            steps = [node.steps for node in reversed(level.nodes)][: len(slab["seconds"])]
-            costs = 1e-8 * np.prod(level.nodes[-1].points) * np.array(steps)
+            steps = [resolution.steps for resolution in reversed(level.resolutions)][
+                : len(slab["seconds"])
+            ]
+            costs = 1e-8 * np.prod(level.resolutions[-1].points) * np.array(steps)
             slab["seconds"][:] = costs[:, None]
             slabs[level].append(slab)
             found[level] = measure(level, quantity, slabs[level])
         return ""
 
-    return as_dataset(study, quantity, *pursue(study, tolerance, single_level, found, carry_out))
+    return as_dataset(
+        study, quantity, *run_rounds(study, tolerance, single_level, found, carry_out)
+    )
 
 
 def _last(name, values):

@@ -9,7 +9,7 @@ from commands import wait_until
 
 
 def ready(pool):
-    wait_until(lambda: pool.tend() or pool.is_ready())
+    wait_until(lambda: pool.poll() or pool.is_ready())
     return pool
 
 

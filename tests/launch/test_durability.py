@@ -108,7 +108,7 @@ def test_killing_everything_at_random_moments(long):
     assert_whole(long)
 
 
-def test_workers_end_with_a_killed_driver(long):
+def test_workers_end_with_a_killed_run(long):
     with running(long) as process:
         wait_until(lambda: done_count("a.zarr"))
         workers = workers_of(process)

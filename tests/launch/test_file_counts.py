@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import snls
 from commands import command, succeed
-from snls.launch import disk, plan
+from snls.launch import disk_space, plan
 from snls.launch.memory import worker_bytes
 from snls.launch.plan import plan_run
 from snls.store.format.file_count import count_files
@@ -76,7 +76,7 @@ def test_blocks_grow_no_further_than_memory_allows():
     planned = plan_run(large, "a.zarr", None, memory)
     assert planned.block(2) == 150 < plan_run(large, "a.zarr", None).block(2)
     with pytest.warns(snls.SnlsWarning, match="more than 150 samples would take too much memory"):
-        disk.warn_of_files(planned, 150, 2)
+        disk_space.warn_of_files(planned, 150, 2)
 
 
 @pytest.mark.parametrize(
@@ -84,11 +84,11 @@ def test_blocks_grow_no_further_than_memory_allows():
     [(1000, 60, "work comes in 4. tasks, so some of the 60 cores"), (100, 2, "sweep fewer values")],
 )
 def test_what_the_limit_costs_is_said(monkeypatch, limit, threads, said):
-    for module in plan, disk:
+    for module in plan, disk_space:
         monkeypatch.setattr(module, "MOST_FILES", limit)
     planned = plan_run(snls.Study.load("strong-nonlocal", {"ensemble.samples": 5000}), "a", None)
     with pytest.warns(snls.SnlsWarning, match=said):
-        disk.warn_of_files(planned, planned.block(threads), threads)
+        disk_space.warn_of_files(planned, planned.block(threads), threads)
 
 
 def test_extending_a_trial_beyond_the_limit_names_a_block_that_would_do(store, tiny):

@@ -199,7 +199,7 @@ def test_two_runs_share_the_work(tmp_path):
 def test_a_run_takes_over_from_one_that_died_or_fell_silent(monkeypatch):
     files = files_at("a")
     files.begin()
-    mine, alive = concurrent_runs.Runs(files), concurrent_runs.Runs(files)
+    mine, alive = concurrent_runs.ConcurrentRuns(files), concurrent_runs.ConcurrentRuns(files)
     alive.exchange([1])
     note = json.loads(
         files.read(f"{concurrent_runs.FOLDER}/{files.names(concurrent_runs.FOLDER)[0]}")

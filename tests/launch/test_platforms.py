@@ -30,7 +30,7 @@ def test_a_worker_leaves_its_standard_input_alone_and_any_return_code_is_replace
         assert list(pool.client.run(read_input).values()) == [b"unread"]
         for _ in range(4):  # more than the false starts that would end the run
             (worker,) = pool.client.run(exit_soon)
-            wait_until(lambda old=worker: pool.tend() or set(pool.client.nthreads()) - {old})
+            wait_until(lambda old=worker: pool.poll() or set(pool.client.nthreads()) - {old})
 
 
 @pytest.mark.parametrize("ending", ["exit 1", "kill -9 $$"])

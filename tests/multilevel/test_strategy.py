@@ -203,10 +203,10 @@ def test_levels_have_noise_of_their_own():
 
 
 def _ladder(means):
-    nodes = (Resolution(4 * 2**index, (8,)) for index in range(len(means)))
+    resolutions = (Resolution(4 * 2**index, (8,)) for index in range(len(means)))
     return [
-        (Level.above(node, "step"), Statistics(10**6, 0, mean, 1e-12, 3.0, 1e-6))
-        for node, mean in zip(nodes, means, strict=True)
+        (Level.above(resolution, "step"), Statistics(10**6, 0, mean, 1e-12, 3.0, 1e-6))
+        for resolution, mean in zip(resolutions, means, strict=True)
     ]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from snls.checks.box_edges import Side, doubled_domain, quiet_zones, try_domain
 from snls.checks.pilots.budget import Budget, NotMade, Pilot
 from snls.checks.pilots.changes import Change, relative
-from snls.checks.pilots.remedies import FAR_OFF, RUNGS
+from snls.checks.pilots.remedies import FAR_OFF, MOST_REFINEMENTS
 from snls.checks.pilots.studies import Pilots, Points, edge_name
 from snls.checks.wording import percent
 from snls.errors import InputError
@@ -19,7 +19,7 @@ from snls.study.names import SPACE
 from snls.study.tables import name_of
 
 
-class EdgeWatch:
+class BoxCheck:
     def __init__(self, pilots: Pilots, budget: Budget, zones: dict[Side, str]) -> None:
         self._pilots, self._budget, self._zones = pilots, budget, zones
         self._tolerance = pilots.study.checks.box
@@ -76,7 +76,7 @@ class EdgeWatch:
     def _enough_room(self, first: Pilot, reached: list[Side]) -> str:
         grid = replace(self._pilots.equation.grid, shape=first.study.problem.points)
         keys, tau = doubled_domain(grid, reached), first.study.ensemble.taus[0]
-        for _ in range(RUNGS):
+        for _ in range(MOST_REFINEMENTS):
             try:
                 pilots = Pilots(self._pilots.plain.replace(keys))
             except InputError:  # an array holds for its own box only

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from snls.checks.blind_spots.examination import Found
+from snls.checks.blind_spots.examination import SpotCache
 from snls.checks.inspection import Inspection
 from snls.checks.pilots.budget import Budget, pilot_seconds
-from snls.checks.refinement import Refining
+from snls.checks.refinement import RefinementChecks
 from snls.errors import InputError, warn
 from snls.launch.compile_notices import announced
 from snls.launch.compute import Computer
@@ -89,7 +89,7 @@ class StudyChecks:
 
     def __init__(self, study: Study) -> None:
         self._tolerances = dict(study.checks)
-        found: Found = {}
+        found: SpotCache = {}
         self._cases = {
             _case_name(study, index): Inspection(case, found)
             for index, case in enumerate(cases(study))
@@ -122,7 +122,9 @@ class StudyChecks:
     ) -> Findings:
         """`spare_seconds` are for advice, and `limit` is for everything."""
         budget, share = Budget(computer, limit, visible), spare_seconds / len(self._cases)
-        return self._findings(lambda case: Refining(case, budget).findings(share), simulated=True)
+        return self._findings(
+            lambda case: RefinementChecks(case, budget).findings(share), simulated=True
+        )
 
     def _findings(
         self, rows_of: Callable[[Inspection], list[Finding]], simulated: bool

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from functools import cached_property
 
-from snls.checks.blind_spots.examination import BlindSpot, Examination, Found
+from snls.checks.blind_spots.examination import BlindSpot, Examination, SpotCache
 from snls.checks.box_edges import Side, box_finding, quiet_zones
 from snls.checks.field_resolution import initial_resolution
 from snls.checks.pilots.studies import Pilots, Points, doubled
@@ -20,7 +20,7 @@ from snls.study.values import written_points
 
 
 class Inspection:
-    def __init__(self, study: Study, found: Found) -> None:
+    def __init__(self, study: Study, found: SpotCache) -> None:
         self.pilots = pilots = Pilots(study)
         self._study, self._checks = study, study.checks
         is_own_grid = pilots.points == study.problem.points

@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from snls.checks.blind_spots.examination import BlindSpot
-from snls.checks.box_pilots import EdgeWatch
+from snls.checks.box_pilots import BoxCheck
 from snls.checks.inspection import Inspection
 from snls.checks.pilots.budget import Budget, NotMade, Pilot
 from snls.checks.pilots.changes import Change, changes, steady_observables
 from snls.checks.pilots.chaos import CHAOTIC, amplification
-from snls.checks.pilots.remedies import Ladders, Remedy
+from snls.checks.pilots.remedies import Remedy, RemedySearch
 from snls.checks.pilots.studies import Pilots, Points, doubled
 from snls.checks.wording import percent
 from snls.errors import InputError, RunError
@@ -30,13 +30,13 @@ from snls.study.values import written_points
 _PATHS_FOR_A_SPREAD = 24
 
 
-class Refining:
+class RefinementChecks:
     """The three checks of one case. Each goes on from the step and the grid that the last found."""
 
     def __init__(self, inspection: Inspection, budget: Budget) -> None:
-        self._seen, self._budget = inspection, budget
+        self._inspection, self._budget = inspection, budget
         self._pilots = pilots = inspection.pilots
-        self._checks, self._ladders = pilots.study.checks, Ladders(pilots, budget)
+        self._checks, self._remedies = pilots.study.checks, RemedySearch(pilots, budget)
         self._own_tau = pilots.taus[-1]
         # How far the paths move when each is refined: the study's own first, then those tried.
         self._steps: dict[Fraction, Change] = {}
@@ -44,8 +44,8 @@ class Refining:
 
     def findings(self, spare_seconds: float) -> list[Finding]:
         """The pilots that the checks need run first, so that advice can't take their time."""
-        rows, first = dict(self._seen.findings), {}
-        for name, derive in self._seen.needed_pilots().items():
+        rows, first = dict(self._inspection.findings), {}
+        for name, derive in self._inspection.needed_pilots().items():
             with self._noting_failure(name, rows):
                 first[name] = [self._budget.run(study) for study in derive()]
         self._budget.grant(spare_seconds)
@@ -53,7 +53,7 @@ class Refining:
             with self._noting_failure(name, rows):
                 if name in first:
                     rows[name] = judge(first[name])
-        if self._seen.zones and "box" not in self._seen.needed_pilots():
+        if self._inspection.zones and "box" not in self._inspection.needed_pilots():
             rows["box"] = [self._not_made("box", "the grid fails from the start")]
         return [row for name in ("grid", "step", "box") for row in rows.get(name, [])]
 
@@ -91,16 +91,16 @@ class Refining:
 
     def _blind_step(self, scheme: AnyScheme, tau: Fraction) -> Finding | None:
         """The formulas' verdict, unless a pilot at a step that sees them can give a better."""
-        if not (spot := self._seen.step_spots.get((name_of(scheme), tau))):
+        if not (spot := self._inspection.step_spots.get((name_of(scheme), tau))):
             return None
-        finer, measured = self._seen.step_that_sees(scheme, tau), None
+        finer, measured = self._inspection.step_that_sees(scheme, tau), None
         if finer and (
             pilot := self._budget.attempt(self._pilots.finer_step, [scheme], tau, (), finer)
         ):
             measured = changes(pilot)[0].largest
             if measured <= self._checks.step:
                 return None
-        return self._seen.step_finding(spot, scheme, tau, measured)
+        return self._inspection.step_finding(spot, scheme, tau, measured)
 
     def _step_message(
         self,
@@ -113,7 +113,7 @@ class Refining:
         if smaller := [each for each in passing if each < tau]:
             remedy = Remedy(f"It passes at tau = {written(smaller[0])}", passes=True)
         else:
-            remedy, tried = self._ladders.enough_steps(scheme, tau, by_step[tau])
+            remedy, tried = self._remedies.enough_steps(scheme, tau, by_step[tau])
             if len(self._pilots.schemes) == 1 or scheme == self._pilots.steady_scheme:
                 self._steps |= tried
         cause = f"when tau = {label(float(tau))} is halved"
@@ -127,14 +127,14 @@ class Refining:
 
     def _grid(self, first: list[Pilot]) -> list[Finding]:
         pilots, tolerance = self._pilots, self._checks.grid
-        if (spot := self._seen.grid_spot) and (row := self._blind_grid(spot)):
+        if (spot := self._inspection.grid_spot) and (row := self._blind_grid(spot)):
             return [row]
         finer_steps = sorted(set(self._steps) - {self._own_tau})
         attempts = (
             self._budget.attempt(pilots.finer_grid, pilots.points, tau) for tau in finer_steps
         )
         pilot = next(filter(None, attempts), first[0])
-        change, tau = self._ladders.grid_change(pilot)
+        change, tau = self._remedies.grid_change(pilot)
         self._grids[pilots.points] = change
         message = ""
         if change.largest > tolerance:
@@ -146,18 +146,18 @@ class Refining:
         return [Finding("grid", change.largest, tolerance, message, scheme, float(tau))]
 
     def _blind_grid(self, spot: BlindSpot) -> Finding | None:
-        pilots, finer, measured = self._pilots, self._seen.points_that_see, None
+        pilots, finer, measured = self._pilots, self._inspection.points_that_see, None
         if finer and (
             pilot := self._budget.attempt(pilots.finer_grid, pilots.points, self._own_tau, finer)
         ):
             measured = changes(pilot)[0].largest
             if measured <= self._checks.grid:
                 return None
-        return self._seen.grid_finding(spot, measured)
+        return self._inspection.grid_finding(spot, measured)
 
     def _grid_remedy(self, change: Change, tau: Fraction) -> Remedy:
         pilots, tolerance, step = self._pilots, self._checks.grid, self._steps.get(tau)
-        if self._seen.has_failed("box"):
+        if self._inspection.has_failed("box"):
             return Remedy("Mend the box first")
         if white := self._white_noise(tau):
             return white
@@ -169,7 +169,7 @@ class Refining:
             return Remedy(
                 "The projector moves with kmax: if its cut-off is physical, give a number"
             )
-        remedy, tried = self._ladders.enough_points(change, tau)
+        remedy, tried = self._remedies.enough_points(change, tau)
         self._grids |= tried
         return remedy
 
@@ -181,14 +181,14 @@ class Refining:
         quiet = Pilots(pilots.study.replace({f"{noise.key}.alpha": 0 for noise in white}))
         pilot = self._budget.attempt(quiet.finer_grid, pilots.points, tau)
         if pilot and changes(pilot)[0].largest > self._checks.grid:
-            self._ladders = Ladders(quiet, self._budget)  # on which some grid can pass
+            self._remedies = RemedySearch(quiet, self._budget)  # on which some grid can pass
             return None
         if all(noise.kind == "additive" for noise in white):  # which the box's pilot leaves out
             self._grids.clear()
         return Remedy(white_noise_advice([noise.key for noise in white]), is_whole=True)
 
     def _box(self, first: list[Pilot]) -> list[Finding]:
-        watch = EdgeWatch(self._pilots, self._budget, self._seen.zones)
+        watch = BoxCheck(self._pilots, self._budget, self._inspection.zones)
         return [watch.finding(first[0], self._steps, self._grids)]
 
     def _message(
@@ -230,4 +230,4 @@ class Refining:
 
     @cached_property
     def _amplification(self) -> float:
-        return amplification(self._pilots, self._budget, self._ladders.finest_tried)
+        return amplification(self._pilots, self._budget, self._remedies.finest_tried)

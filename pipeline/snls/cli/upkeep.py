@@ -24,13 +24,13 @@ def status(store: Store) -> None:
     from snls.store.damage import damaged
     from snls.store.findings import read_findings
     from snls.store.format.caveats import warn_of_caveats
-    from snls.store.integrity.verify import survey
+    from snls.store.integrity.verify import quick_scan
     from snls.store.store import Store
 
     found = Store.at(store)
     size, ensemble = found.size(), found.record["ensemble"]
     size = size or ensemble["samples"]
-    blocks, fault = survey(found, size)
+    blocks, fault = quick_scan(found, size)
     if fault and fault.block is None:
         raise damaged(found.files.url, fault)
     done = found.count_samples(blocks, size)

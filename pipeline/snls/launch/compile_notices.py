@@ -23,7 +23,7 @@ def _announce() -> None:
 
 
 @contextmanager
-def told_to_clients() -> Iterator[None]:
+def sending_compile_notices() -> Iterator[None]:
     """Around a task."""
     from distributed import get_worker
 
@@ -40,7 +40,7 @@ def told_to_clients() -> Iterator[None]:
 
 
 @contextmanager
-def heard_from_workers(client: Any) -> Iterator[None]:
+def receiving_compile_notices(client: Any) -> Iterator[None]:
     client.subscribe_topic(_TOPIC, lambda event: tell(event[1]))
     client.subscribe_topic(_CACHE_TOPIC, lambda event: warn_of_cache(event[1]))
     _clients.append(client)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from snls.errors import InputError, RunError
-from snls.launch.compile_notices import told_to_clients
+from snls.launch.compile_notices import sending_compile_notices
 from snls.launch.memory import process_memory
 from snls.launch.pickling import pack
 from snls.launch.workers.pool import Pool
@@ -77,9 +77,9 @@ class Computer:
         # Not `result(timeout=…)`: running out of time cancels a fetch that is under way.
         finished = threading.Event()
         future.add_done_callback(lambda _: finished.set())
-        self._pool.tend()
+        self._pool.poll()
         while not finished.wait(0.25):
-            self._pool.tend()
+            self._pool.poll()
             waiting()
         try:
             return future.result()
@@ -91,7 +91,7 @@ class Computer:
 
 def _on_worker(study: bytes, samples: range, seconds: float) -> "Arrays | None":
     """None if the time ran out, which is no failure for Dask to log."""
-    with told_to_clients(), suppress(TooSlowError):
+    with sending_compile_notices(), suppress(TooSlowError):
         return _simulate(pickle.loads(study), samples, seconds, lambda: None)
     return None
 

@@ -5,7 +5,7 @@ import time
 from dataclasses import replace
 
 from snls.errors import InputError, warn
-from snls.launch.disk import check_files, warn_of_files
+from snls.launch.disk_space import check_files, warn_of_files
 from snls.launch.execute import plan_runs
 from snls.launch.memory import process_memory, readable_bytes, worker_bytes
 from snls.launch.progress import readable_time

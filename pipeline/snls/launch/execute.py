@@ -9,11 +9,11 @@ import numpy as np
 
 from snls.errors import RunError
 from snls.launch.compile_notices import announced
-from snls.launch.disk import check_disk, check_files, warn_of_files
+from snls.launch.disk_space import check_disk, check_files, warn_of_files
 from snls.launch.pickling import pack
 from snls.launch.plan import RunPlan, check_study, plan_run
 from snls.launch.progress import reassuring, say, shown_progress
-from snls.launch.submit import Pace, Submission, gather_workers
+from snls.launch.submit import Pace, Submission, wait_for_usable_workers
 from snls.launch.task import Target
 from snls.launch.worker_choice import Where
 from snls.launch.workers.pool import Pool
@@ -82,11 +82,17 @@ def execute(
                 if progress and len(plans) > 1:
                     say(plan.location)
                 _fill(
-                    pool, _settled(plan, pool, where), payload, where, progress, meanwhile, preface
+                    pool,
+                    _fitted_to_workers(plan, pool, where),
+                    payload,
+                    where,
+                    progress,
+                    meanwhile,
+                    preface,
                 )
 
 
-def _settled(plan: RunPlan, pool: Pool, where: Where) -> RunPlan:
+def _fitted_to_workers(plan: RunPlan, pool: Pool, where: Where) -> RunPlan:
     """For these workers, which decide a new store's blocks and so the number of its files."""
     if where.client is not None and not plan.fixed_block:
         plan = replace(plan, memory=pool.memory_per_thread())
@@ -123,7 +129,7 @@ def repair_store(location: str, study: Study, blocks: set[int], where: Where) ->
         wanted = np.isin(np.arange(-(-size // plan.store.block)), list(blocks))
         count = plan.store.count_samples(wanted, size)
         with where.start([plan]) as pool:
-            gather_workers(pool, Target.of(plan.store), visible=True)
+            wait_for_usable_workers(pool, Target.of(plan.store), visible=True)
             with shown_progress(size - count, size, True) as progress:
                 Submission(pool, Target.of(plan.store), pack(study), progress, Pace()).complete(
                     wanted
@@ -146,7 +152,7 @@ def _fill(
     with reassuring("Writing the store's description and fields", visible):
         store = plan.store or claim(plan.location, study, plan.block(pool.threads()))
         publish(store, study)
-    gather_workers(pool, Target.of(store), visible)
+    wait_for_usable_workers(pool, Target.of(store), visible)
     preface(plan.location, store, pool)
     # What the plan couldn't see, or another run has done since, a task finds out at once.
     missing = plan.missing if plan.store else np.ones(-(-samples // store.block), bool)

@@ -14,7 +14,7 @@ from snls.study.study import Study, cases, reference_points
 
 _INTERPRETER_BYTES = 300 * 2**20
 # For each point, while the driver evaluates and stores the fields.
-_DRIVER_BYTES = 150
+_FIELD_BYTES = 150
 
 
 def machine_memory() -> int:
@@ -54,7 +54,7 @@ def largest_case(study: Study) -> Study:
 
 def check_fields_fit(study: Study) -> None:
     points = math.prod(reference_points(largest_case(study)))
-    if _INTERPRETER_BYTES + _DRIVER_BYTES * points > (memory := process_memory()):
+    if _INTERPRETER_BYTES + _FIELD_BYTES * points > (memory := process_memory()):
         raise InputError(
             f"the fields of {points:,} points don't fit in {readable_bytes(memory)} of memory",
             _grid_key(study),

@@ -19,7 +19,7 @@ from snls.launch.stall import CheckpointWatch
 from snls.launch.task import Outcome, Reporting, Target, TaskProgress, inspect_worker, run_blocks
 from snls.launch.workers.pool import Pool
 from snls.store.backends.files import files_at
-from snls.store.concurrent_runs import Runs
+from snls.store.concurrent_runs import ConcurrentRuns
 
 CHECKPOINT_SECONDS = 120.0
 # Each attempt already outlasts as many dead workers as Dask's allowed-failures says.
@@ -42,7 +42,7 @@ class OutOfTime(Exception):
     """The deadline has come. Whatever is done is kept."""
 
 
-def gather_workers(pool: Pool, target: Target, visible: bool) -> None:
+def wait_for_usable_workers(pool: Pool, target: Target, visible: bool) -> None:
     """Wait for the first workers, and see that they can take part."""
     wait_for_workers(pool, visible)
     _check_workers(pool.client, target)
@@ -51,7 +51,7 @@ def gather_workers(pool: Pool, target: Target, visible: bool) -> None:
 def wait_for_workers(pool: Pool, visible: bool) -> None:
     started, told_after = time.monotonic(), 5
     while not pool.is_ready():
-        pool.tend()
+        pool.poll()
         if (waited := time.monotonic() - started) > told_after and visible:
             say(f"Waiting for workers, {readable_time(waited)} so far")
             told_after *= 4
@@ -87,7 +87,7 @@ class Submission:
             report_seconds=max(1, pool.threads() / _REPORTS_PER_SECOND),
             checkpoint_seconds=min(CHECKPOINT_SECONDS, (pool.lifetime or np.inf) / 4),
         )
-        self._runs = Runs(files_at(target.url))
+        self._runs = ConcurrentRuns(files_at(target.url))
         self._waiting: deque[int] = deque()
         self._held: set[int] = set()  # by other runs
         self._with_others: set[int] = set()  # those of them that this run waits for
@@ -107,7 +107,7 @@ class Submission:
             while self._waiting or self._in_flight or self._with_others:
                 if time.monotonic() > self._pace.deadline:
                     raise OutOfTime
-                self._pool.tend()
+                self._pool.poll()
                 self._take_back(self._pool.take_stranded())
                 if is_due := time.monotonic() > last_round + 1:
                     threads, last_round = sum(self._ask_scheduler().values()), time.monotonic()

@@ -16,7 +16,7 @@ import numpy as np
 
 import snls
 from snls.errors import InputError, RunError
-from snls.launch.compile_notices import told_to_clients
+from snls.launch.compile_notices import sending_compile_notices
 from snls.launch.hidden_state import keeps_state
 from snls.solver.averaging import nodes_in
 from snls.store.average_nodes import Averages
@@ -104,7 +104,7 @@ def run_blocks(
             if reason := inspect_worker(target.release, target.url, target.store_id):
                 raise RunError(reason)
             _set_up(target, pickle.loads(study))
-        with told_to_clients():
+        with sending_compile_notices():
             for index in blocks:
                 if not (block := _Block(target, index, reporting)).is_done():
                     block.compute()

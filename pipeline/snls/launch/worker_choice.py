@@ -9,7 +9,7 @@ from typing import Any
 
 from snls.errors import InputError
 from snls.launch import cgroups
-from snls.launch.compile_notices import heard_from_workers
+from snls.launch.compile_notices import receiving_compile_notices
 from snls.launch.memory import (
     check_worker_fits,
     largest_case,
@@ -99,7 +99,7 @@ class Where:
 
     @contextmanager
     def start(self, plans: list[RunPlan]) -> Iterator[Pool]:
-        with self._workers(plans) as pool, heard_from_workers(pool.client):
+        with self._workers(plans) as pool, receiving_compile_notices(pool.client):
             yield pool
 
     def _workers(self, plans: list[RunPlan]) -> AbstractContextManager[Pool]:

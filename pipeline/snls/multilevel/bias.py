@@ -8,7 +8,7 @@ import numpy as np
 
 from snls.multilevel.levels import Level, Statistics
 
-Ladder = Sequence[tuple[Level, Statistics]]  # differences of one kind, coarsest first
+Differences = Sequence[tuple[Level, Statistics]]  # differences of one kind, coarsest first
 
 _FITTED = 5
 # Early differences often fall faster than the later ones will, so no rate above 1 is trusted.
@@ -31,37 +31,38 @@ class Bias(NamedTuple):
 UNKNOWN = Bias(math.inf, 0.0)
 
 
-def in_the_step(ladder: Ladder) -> Bias:
+def in_the_step(differences: Differences) -> Bias:
     """The last difference may be small by chance, so the one before it has a say too."""
-    if not ladder or not ladder[-1][1].samples:
+    if not differences or not differences[-1][1].samples:
         return UNKNOWN
-    ratio = 2 ** -_trusted_rate(ladder, unknown=_STRONG_RATE)
+    ratio = 2 ** -_trusted_rate(differences, unknown=_STRONG_RATE)
     candidates = [
         _scaled(level, found, ratio**distance / (1 - ratio))
-        for distance, (level, found) in enumerate(reversed(ladder[-2:]), 1)
+        for distance, (level, found) in enumerate(reversed(differences[-2:]), 1)
         if found.samples
     ]
     return max(candidates, key=lambda bias: bias.bound)
 
 
-def in_the_grid(ladder: Ladder) -> Bias:
+def in_the_grid(differences: Differences) -> Bias:
     """The last difference lies beyond the grid in use, so it is itself part of the bias."""
-    if not ladder or not ladder[-1][1].samples:
+    if not differences or not differences[-1][1].samples:
         return UNKNOWN
     # A spectral grid's differences fall at least as fast as white noise's, unless seen not to.
-    rate = _trusted_rate(ladder, unknown=_FASTEST)
-    return _scaled(*ladder[-1], 1 / (1 - 2**-rate))
+    rate = _trusted_rate(differences, unknown=_FASTEST)
+    return _scaled(*differences[-1], 1 / (1 - 2**-rate))
 
 
 def is_resolved(found: Statistics) -> bool:
     return abs(found.mean) > 2 * found.stderr
 
 
-def rate_of_means(ladder: Ladder) -> float:
+def rate_of_means(differences: Differences) -> float:
     """The r of 2^(-r·level), from the differences that stand out of their noise."""
-    sizes = [abs(found.mean) if is_resolved(found) else math.nan for _, found in ladder]
+    sizes = [abs(found.mean) if is_resolved(found) else math.nan for _, found in differences]
     weights = [
-        1 / max(found.stderr / size, 0.1) for size, (_, found) in zip(sizes, ladder, strict=True)
+        1 / max(found.stderr / size, 0.1)
+        for size, (_, found) in zip(sizes, differences, strict=True)
     ]
     return fitted_rate(sizes, weights)
 
@@ -75,8 +76,8 @@ def fitted_rate(sizes: Sequence[float], weights: Sequence[float] | None = None) 
     return -float(np.polyfit(kept, np.log2(np.take(sizes, kept)), 1, w=chosen)[0])
 
 
-def _trusted_rate(ladder: Ladder, unknown: float) -> float:
-    recent = ladder[-_FITTED:]
+def _trusted_rate(differences: Differences, unknown: float) -> float:
+    recent = differences[-_FITTED:]
     if math.isnan(rate := rate_of_means(recent)):
         return unknown
     is_firm = sum(is_resolved(found) for _, found in recent) > 2

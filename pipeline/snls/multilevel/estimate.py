@@ -88,7 +88,7 @@ def estimate_on(
     # A study that has no finer grid is refused now.
     check_study(study_of(Level.above(first, "grid"), study, quantity))
     tolerance = _checked_tolerance(tolerance, study, quantity)
-    folder = LevelStores(store, study, quantity)
+    stores = LevelStores(store, study, quantity)
     # The levels refine the step and the grid, but the box stays as it is.
     only_box = study.replace({"checks.grid": False, "checks.step": False})
     box = StudyChecks(only_box).without_simulating()
@@ -98,14 +98,14 @@ def estimate_on(
         scheme = name_of(study.ensemble.schemes[0])
         say(f"Choosing levels for {scheme}, from {first.steps:,} steps and {first.grid} points")
     with announced(progress), ExitStack() as stack:
-        work = Work(folder, where, seconds, progress, stack)
-        outcome = pursue(study, tolerance, single_level, folder.found, work.carry_out)
+        work = Work(stores, where, seconds, progress, stack)
+        outcome = run_rounds(study, tolerance, single_level, stores.found, work.carry_out)
     from snls.multilevel.result import as_dataset  # slow to import, so workers first
 
-    return as_dataset(study, quantity, *outcome).assign_attrs(store=folder.url)
+    return as_dataset(study, quantity, *outcome).assign_attrs(store=stores.url)
 
 
-def pursue(
+def run_rounds(
     study: Study,
     tolerance: float,
     single_level: bool,

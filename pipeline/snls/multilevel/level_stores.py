@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cache
 
 from snls.errors import InputError
-from snls.launch.disk import check_disk
+from snls.launch.disk_space import check_disk
 from snls.launch.plan import RunPlan, check_study, plan_run
 from snls.multilevel.levels import (
     Level,
@@ -101,8 +101,12 @@ class LevelStores:
     def _every_level(self) -> Iterator[Level]:
         column: Resolution = self._first
         while math.prod(column.points) <= limits.GRID_POINTS:
-            node = column
-            while node.steps <= limits.STEPS:
-                yield from (Level(node), Level.above(node, "step"), Level.above(node, "grid"))
-                node = node.finer("step")
+            resolution = column
+            while resolution.steps <= limits.STEPS:
+                yield from (
+                    Level(resolution),
+                    Level.above(resolution, "step"),
+                    Level.above(resolution, "grid"),
+                )
+                resolution = resolution.finer("step")
             column = column.finer("grid")

@@ -41,8 +41,8 @@ class Level(NamedTuple):
     coarse: Resolution | None = None
 
     @classmethod
-    def above(cls, node: Resolution, along: str) -> Self:
-        return cls(node.finer(along), node)
+    def above(cls, resolution: Resolution, along: str) -> Self:
+        return cls(resolution.finer(along), resolution)
 
     @property
     def kind(self) -> str:
@@ -51,13 +51,17 @@ class Level(NamedTuple):
         return "step" if self.coarse.points == self.fine.points else "grid"
 
     @property
-    def nodes(self) -> list[Resolution]:
+    def resolutions(self) -> list[Resolution]:
         return [self.fine, self.coarse] if self.coarse else [self.fine]
 
     @property
     def name(self) -> str:
-        steps = "-to-".join(dict.fromkeys(str(node.steps) for node in reversed(self.nodes)))
-        grids = "-to-".join(dict.fromkeys(node.grid for node in reversed(self.nodes)))
+        steps = "-to-".join(
+            dict.fromkeys(str(resolution.steps) for resolution in reversed(self.resolutions))
+        )
+        grids = "-to-".join(
+            dict.fromkeys(resolution.grid for resolution in reversed(self.resolutions))
+        )
         return f"{steps}-steps-{grids}-points"
 
 
@@ -105,12 +109,16 @@ def first_resolution(study: Study) -> Resolution:
 
 def study_of(level: Level, study: Study, quantity: Quantity) -> Study:
     """Of one sample. Each level has a seed of its own, so that levels are independent."""
-    given, coarsest = study.ensemble, level.nodes[-1]
+    given, coarsest = study.ensemble, level.resolutions[-1]
     digest = hashlib.sha256(f"{given.seed}/{level.name}".encode()).digest()
     ensemble: dict[str, Any] = {
         "t_end": given.t_end,
         "schemes": given.schemes[:1],
-        "taus": list(dict.fromkeys(given.t_end / node.steps for node in reversed(level.nodes))),
+        "taus": list(
+            dict.fromkeys(
+                given.t_end / resolution.steps for resolution in reversed(level.resolutions)
+            )
+        ),
         "samples": 1,
         "seed": int.from_bytes(digest[:6]),
     }
@@ -132,11 +140,14 @@ def needed_names(quantity: Quantity, available: Iterable[Any]) -> list[str]:
 
 def measure(level: Level, quantity: Quantity, slabs: Iterable[Saved]) -> Measured:
     """Each slab's arrays are by (tau, sample), with one tau for a reference."""
-    totals = {key: _Total() for key in (*level.nodes, None)}
+    totals = {key: _Accumulator() for key in (*level.resolutions, None)}
     seconds: dict[Any, float] = {}
     jump, is_discrete = 0.0, bool(quantity.outcomes)
     for slab in slabs:
-        values = {node: quantity.values(_at(node, level, slab)) for node in level.nodes}
+        values = {
+            resolution: quantity.values(_at(resolution, level, slab))
+            for resolution in level.resolutions
+        }
         if not seconds:
             seconds = _seconds(level, slab["seconds"])
             first = {
@@ -152,7 +163,7 @@ def measure(level: Level, quantity: Quantity, slabs: Iterable[Saved]) -> Measure
         key: total.statistics(seconds[key])._replace(jump=jump, is_discrete=is_discrete)
         for key, total in totals.items()
     }
-    ends = {node: found[node] for node in level.nodes}
+    ends = {resolution: found[resolution] for resolution in level.resolutions}
     is_flat = quantity.is_random and all(_is_flat(each, quantity) for each in ends.values())
     return Measured(found[None], ends, is_flat)
 
@@ -165,7 +176,7 @@ def _is_flat(found: Statistics, quantity: Quantity) -> bool:
     return math.sqrt(found.variance) <= rounding
 
 
-class _Total:
+class _Accumulator:
     def __init__(self) -> None:
         self._moments: RunningMoments | None = None
         self._lost = 0
@@ -186,10 +197,10 @@ class _Total:
         return Statistics(self._moments.size, self._lost, mean, variance, kurtosis, seconds)
 
 
-def _at(node: Resolution, level: Level, slab: Saved) -> Saved:
-    is_reference = level.kind == "grid" and node == level.fine
+def _at(resolution: Resolution, level: Level, slab: Saved) -> Saved:
+    is_reference = level.kind == "grid" and resolution == level.fine
     return {
-        name.removeprefix("reference_"): values[-1 if node == level.fine else 0]
+        name.removeprefix("reference_"): values[-1 if resolution == level.fine else 0]
         for name, values in slab.items()
         if name.startswith("reference_") == is_reference
     }
@@ -198,11 +209,15 @@ def _at(node: Resolution, level: Level, slab: Saved) -> Saved:
 def _seconds(level: Level, timed: np.ndarray) -> dict[Resolution, float]:
     """From the median of the first samples, which a busy moment or a larger store won't move."""
     medians = np.median(timed[:, :_SAMPLES_TIMED], -1)
-    coarsest, seconds = level.nodes[-1], {}
-    for node in level.nodes:
-        stepping = medians[-1 if node == level.fine else 0]
-        stepping *= math.prod(node.points) / math.prod(coarsest.points)  # a reference isn't timed
-        seconds[node] = _WITH_NOISE * stepping * (1 + _STEPS_AROUND / node.steps) + _SECONDS_AROUND
+    coarsest, seconds = level.resolutions[-1], {}
+    for resolution in level.resolutions:
+        stepping = medians[-1 if resolution == level.fine else 0]
+        stepping *= math.prod(resolution.points) / math.prod(
+            coarsest.points
+        )  # a reference isn't timed
+        seconds[resolution] = (
+            _WITH_NOISE * stepping * (1 + _STEPS_AROUND / resolution.steps) + _SECONDS_AROUND
+        )
     return seconds
 
 

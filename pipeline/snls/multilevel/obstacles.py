@@ -1,6 +1,6 @@
 """The reasons why no amount of further work would reach the tolerance."""
 
-from snls.multilevel.bias import Ladder, is_resolved, rate_of_means
+from snls.multilevel.bias import Differences, is_resolved, rate_of_means
 from snls.multilevel.levels import Level, Resolution, Statistics
 from snls.multilevel.survey import Survey
 
@@ -11,8 +11,8 @@ _FLAT_RATE = 0.15
 _MOST_EQUAL_SAMPLES, _MOST_EQUAL_SECONDS = 40_000, 60
 
 
-def described(node: Resolution) -> str:
-    return f"{node.steps:,} steps and {node.grid} points"
+def described(resolution: Resolution) -> str:
+    return f"{resolution.steps:,} steps and {resolution.grid} points"
 
 
 def is_coupled(survey: Survey, level: Level) -> bool:
@@ -24,16 +24,22 @@ def is_coupled(survey: Survey, level: Level) -> bool:
 
 def blow_ups(survey: Survey) -> str:
     """An unstable step loses fewer paths when it is halved; the equation's own blow-ups stay."""
-    nodes = dict.fromkeys(node for level in survey.found for node in level.nodes)
-    losses = {node: found for node in nodes if (found := survey.at(node)) and found.lost}
+    resolutions = dict.fromkeys(
+        resolution for level in survey.found for resolution in level.resolutions
+    )
+    losses = {
+        resolution: found
+        for resolution in resolutions
+        if (found := survey.at(resolution)) and found.lost
+    }
     if not losses:
         return ""
     finest = max(losses)
     last = losses[finest]
     patience = _PATIENCE_WITH_SURVIVORS if last.samples else _PATIENCE
-    for node, earlier in losses.items():
-        is_far = node.steps * 2**patience <= finest.steps
-        is_comparable = earlier.samples or finest.steps >= node.steps * 2**_PATIENCE
+    for resolution, earlier in losses.items():
+        is_far = resolution.steps * 2**patience <= finest.steps
+        is_comparable = earlier.samples or finest.steps >= resolution.steps * 2**_PATIENCE
         if is_far and is_comparable and _lost_share(last) > _lost_share(earlier) / 2:
             caveat = " The interval is of the other paths only." if last.samples else ""
             return (
@@ -57,7 +63,7 @@ def chaos(survey: Survey) -> str:
 
 
 def heavy_tail(survey: Survey, level: Level) -> str:
-    if not survey.is_wild(level):
+    if not survey.is_heavy_tailed(level):
         return ""
     found = survey.of(level)
     return (
@@ -79,10 +85,10 @@ def equal_samples(survey: Survey, level: Level) -> str:
     )
 
 
-def flat_bias(ladder: Ladder, along: str) -> str:
+def flat_bias(differences: Differences, along: str) -> str:
     least, judged = (6, 4) if along == "step" else (4, 3)
-    recent = ladder[-judged:]
-    if len(ladder) < least or not all(is_resolved(found) for _, found in recent):
+    recent = differences[-judged:]
+    if len(differences) < least or not all(is_resolved(found) for _, found in recent):
         return ""
     if rate_of_means(recent) > _FLAT_RATE:
         return ""

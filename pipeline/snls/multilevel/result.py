@@ -50,8 +50,8 @@ def as_dataset(
         "t_end": float(study.ensemble.t_end),
         "tolerance": survey.tolerance,
     }
-    for along, ladder in ("step", survey.steps), ("grid", survey.grids):
-        sound = [(level, each) for level, each in ladder if not each.lost]
+    for along, differences in ("step", survey.steps), ("grid", survey.grids):
+        sound = [(level, each) for level, each in differences if not each.lost]
         attributes |= {
             f"{along}_bias": survey.biases[along].size,
             f"{along}_mean_rate": rate_of_means(sound),

@@ -60,14 +60,14 @@ class Strategy:
 
     def _bound_the_bias(self) -> Decision | None:
         survey = self._survey
-        probe = Level.above(survey.top, "grid")
+        grid_test = Level.above(survey.top, "grid")
         if not survey.grids or not survey.is_usable(survey.grids[-1][0]):
-            return self._refine("step") if probe in survey.found else self._start(probe)
+            return self._refine("step") if grid_test in survey.found else self._start(grid_test)
         if not self._finished() and (decision := self._cut_the_larger_bias()):
             return decision
         # Each bias may have been measured before the other was refined.
         last_step = Level(survey.top, Resolution(survey.top.steps // 2, survey.top.points))
-        missing = [level for level in (probe, last_step) if level not in survey.found]
+        missing = [level for level in (grid_test, last_step) if level not in survey.found]
         return self._start(*missing) if missing else None
 
     def _cut_the_larger_bias(self) -> Decision | None:
@@ -163,8 +163,10 @@ class Strategy:
         if along == "step":
             return self._start(Level.above(top, along))
         # The difference that tested this grid becomes part of the sum, and the next one tests.
-        probe = Level.above(top, along)
-        return self._start(Level.above(probe.fine, along) if probe in self._survey.found else probe)
+        grid_test = Level.above(top, along)
+        return self._start(
+            Level.above(grid_test.fine, along) if grid_test in self._survey.found else grid_test
+        )
 
     def _grow(self, level: Level, factor: int) -> Decision:
         wanted = {level: factor * self._tried(level)}

@@ -1,4 +1,4 @@
-"""What the levels so far say: the finest node, its biases, and the sums that reach it."""
+"""What the levels so far say: the finest resolution, its biases, and the sums that reach it."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -12,7 +12,9 @@ QUANTILE = 2.0
 # A variance is known to about a third from ten times as many samples as the kurtosis.
 _SAMPLES_PER_KURTOSIS, _HUGE_KURTOSIS = 10, 5000
 
-Chain = tuple[Level, ...]  # a base, then differences, whose means add up to that at the last node
+Chain = tuple[
+    Level, ...
+]  # a base, then differences, whose means add up to that at the last resolution
 
 
 class Answer(NamedTuple):
@@ -40,16 +42,16 @@ class Survey:
         by_grid = {
             level.fine.points: level
             for level in self.found
-            if level.kind == "grid" and level.nodes[-1].points <= self.top.points
+            if level.kind == "grid" and level.resolutions[-1].points <= self.top.points
         }
         self.grids = [(by_grid[points], found[by_grid[points]].own) for points in sorted(by_grid)]
         self.biases = {"step": bias.in_the_step(self.steps), "grid": bias.in_the_grid(self.grids)}
         self.bias = sum(each.size for each in self.biases.values())
         self.unmeasured = [along for along, each in self.biases.items() if each == bias.UNKNOWN]
 
-    def at(self, node: Resolution) -> Statistics | None:
+    def at(self, resolution: Resolution) -> Statistics | None:
         """The quantity itself, from the level that knows it best, or one that lost a path."""
-        known = [each.ends[node] for each in self.found.values() if node in each.ends]
+        known = [each.ends[resolution] for each in self.found.values() if resolution in each.ends]
         return max(known, key=lambda each: (each.lost > 0, each.samples), default=None)
 
     def of(self, level: Level) -> Statistics:
@@ -88,18 +90,18 @@ class Survey:
         """
         return self.tolerance / (15 if level.coarse else 1e6)
 
-    def is_wild(self, level: Level) -> bool:
+    def is_heavy_tailed(self, level: Level) -> bool:
         return self.lacks_samples(level) and self.of(level).kurtosis > _HUGE_KURTOSIS
 
     def is_usable(self, level: Level) -> bool:
         found = self.of(level)
-        return not (found.lost or self.is_wild(level)) and found.variance < math.inf
+        return not (found.lost or self.is_heavy_tailed(level)) and found.variance < math.inf
 
-    def chains(self, node: Resolution) -> Iterator[Chain]:
-        if self.at(node) and self.is_usable(Level(node)):
-            yield (Level(node),)
+    def chains(self, resolution: Resolution) -> Iterator[Chain]:
+        if self.at(resolution) and self.is_usable(Level(resolution)):
+            yield (Level(resolution),)
         for level in self.found:
-            if level.coarse and level.fine == node and self.is_usable(level):
+            if level.coarse and level.fine == resolution and self.is_usable(level):
                 yield from ((*below, level) for below in self.chains(level.coarse))
 
     def sums(self, single_level: bool) -> list[Chain]:
@@ -126,7 +128,7 @@ class Survey:
         return sorted(answers, key=lambda answer: (answer.reach, answer.stderr))
 
     def best(self, single_level: bool) -> Answer:
-        """When the work stops short. The samples at the finest node always say something."""
+        """When the work stops short. The samples at the finest resolution always say something."""
         answers = self.answers(single_level)
         if (found := self.at(self.top)) and found.samples:
             of_biases = math.hypot(*(each.stderr for each in self.biases.values()))
@@ -143,4 +145,4 @@ class Survey:
 
 
 def _coarsest_first(item: tuple[Level, Measured]) -> tuple[Resolution, list[Resolution]]:
-    return item[0].fine, item[0].nodes
+    return item[0].fine, item[0].resolutions

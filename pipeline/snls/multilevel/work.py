@@ -30,9 +30,9 @@ class Work:
     """The workers start when they are first needed, and stay until `stack` closes."""
 
     def __init__(
-        self, folder: LevelStores, where: Where, budget: float, visible: bool, stack: ExitStack
+        self, stores: LevelStores, where: Where, budget: float, visible: bool, stack: ExitStack
     ) -> None:
-        self._folder, self._where, self._visible, self._stack = folder, where, visible, stack
+        self._stores, self._where, self._visible, self._stack = stores, where, visible, stack
         self._budget, self._deadline = budget, time.monotonic() + budget
         self._pool: Pool | None = None
         # Seconds on the clock and as foreseen, of the longer runs. The ratio corrects forecasts.
@@ -61,16 +61,16 @@ class Work:
             try:
                 self._run(level, done + math.ceil(share * (samples - done)), survey)
             except OutOfTime:
-                self._folder.read(level)
+                self._stores.read(level)
                 return spent
             except InputError as error:
-                if not self._folder.found:
+                if not self._stores.found:
                     raise
                 return f"the level {level.name} is needed, and can't be run: {error}"
         return ""
 
     def _run(self, level: Level, samples: int, survey: Survey) -> None:
-        plan = self._folder.plan(level, samples, self._block_seconds(survey, level, samples))
+        plan = self._stores.plan(level, samples, self._block_seconds(survey, level, samples))
         self._where.check(plan)
         pool = self._pool or self._start(plan)
         check_worker_fits(plan.study, plan.block(1), 2 * pool.memory_per_thread(), "a worker has")
@@ -82,7 +82,7 @@ class Work:
         if (taken := time.monotonic() - started) > 1 and survey.found:
             self._foreseen += expected * self._foreseen / self._taken
             self._taken += taken
-        self._folder.read(level)
+        self._stores.read(level)
 
     def _start(self, plan: RunPlan) -> Pool:
         """With as many workers as a long run would get."""
@@ -106,12 +106,12 @@ class Work:
         if level.coarse and (below := survey.at(level.coarse)):
             return 3 * below.seconds
         try:
-            return rough_seconds(self._folder.study_of(level))
+            return rough_seconds(self._stores.study_of(level))
         except InputError:  # which running it will report
             return 0.0
 
     def _block_seconds(self, survey: Survey, level: Level, samples: int) -> float:
-        """By the least that the whole estimate can take: its cheapest node as the only level."""
+        """By the least that the whole estimate can take: the cheapest resolution alone."""
         ends = [end for each in survey.found.values() for end in each.ends.values() if not end.lost]
         effort = min((end.variance * end.seconds for end in ends), default=0.0)
         stderr = survey.tolerance / QUANTILE

@@ -105,7 +105,7 @@ def _blow_ups(samples: Samples) -> Table | None:
 
 def _study_files(store: Store) -> dict[str, bytes]:
     if (study := stored_study(store)) is None:
-        needs_fields = not (holds_code(store.record) or store.heads.is_copy)
+        needs_fields = not (holds_code(store.record) or store.metadata.is_copy)
         if needs_fields and (fault := next(faulty_fields(store), None)):
             raise damaged(store.files.url, fault)
         return {}

@@ -41,11 +41,11 @@ class Averages:
     def add(self, run: Run, moments: Moments) -> None:
         """Merge it with its siblings as far as they exist. The parent comes before they go."""
         merged = [run]
-        while (other := self._bundle(run.sibling).load()) is not None:
+        while (other := self._file_of(run.sibling).load()) is not None:
             first, second = (other, moments) if run.sibling < run else (moments, other)
             moments = {n: combined(first[n], run.length, second[n], run.length) for n in moments}
             merged += [run.sibling, run := run.parent]
-        self._bundle(run).save(moments)
+        self._file_of(run).save(moments)
         for each in merged[:-1]:
             self._files.delete(_key(each))
 
@@ -55,7 +55,7 @@ class Averages:
         for run in set(self._listed()) - set(runs):
             self._files.delete(_key(run))
         for run in reversed(runs):
-            if run.sibling in runs and (moments := self._bundle(run).load()) is not None:
+            if run.sibling in runs and (moments := self._file_of(run).load()) is not None:
                 self.add(run, moments)
 
     def statistics(self) -> tuple[int, Moments]:
@@ -64,7 +64,7 @@ class Averages:
             count = 0
             total: Moments = {}
             for run in self.runs():
-                if (moments := self._bundle(run).load()) is None:
+                if (moments := self._file_of(run).load()) is None:
                     break
                 total = {
                     n: combined(total[n], count, moments[n], run.length) for n in total
@@ -84,7 +84,7 @@ class Averages:
 
     def corrupt(self, block: int) -> Iterator[Damage]:
         for run in self._listed():
-            if self._bundle(run).load() is None and self._files.has(_key(run)):
+            if self._file_of(run).load() is None and self._files.has(_key(run)):
                 yield from _by_block(run, "corrupt", block)
 
     def drop_corrupt(self) -> None:
@@ -97,7 +97,7 @@ class Averages:
         runs = [Run(int(name[1]), int(name[2])) for name in names if name]
         return sorted(runs, key=lambda run: (run.start, -run.length))
 
-    def _bundle(self, run: Run) -> ArrayFile:
+    def _file_of(self, run: Run) -> ArrayFile:
         return ArrayFile(self._files, _key(run), self._store_id)
 
 

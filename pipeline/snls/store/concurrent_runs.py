@@ -21,16 +21,16 @@ FOLDER = "sample/runs"
 _SILENT_SECONDS = 20
 
 
-class Runs:
+class ConcurrentRuns:
     def __init__(self, files: Files) -> None:
-        self._files, self._name, self._beat = files, uuid.uuid4().hex, 0
+        self._files, self._name, self._heartbeat = files, uuid.uuid4().hex, 0
         self._last_change: dict[str, tuple[bytes, float]] = {}
         self.others = 0
 
     def exchange(self, blocks: Iterable[int]) -> set[int]:
         """Note these blocks, and then read which ones the other live runs hold."""
-        self._beat += 1
-        note = {"machine": _machine(), "process": os.getpid(), "beat": self._beat}
+        self._heartbeat += 1
+        note = {"machine": _machine(), "process": os.getpid(), "beat": self._heartbeat}
         held, self.others = set(), 0
         with suppress(OSError):  # a full disk is for the tasks to report
             self._files.write(

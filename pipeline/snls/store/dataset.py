@@ -74,6 +74,6 @@ def _checked(store: Store) -> Iterator[None]:
         except (ValueError, KeyError, TypeError) as error:
             cause = "a checksum fails" if "checksum" in str(error) else error
             remedy = (
-                "Copy it again" if store.heads.is_copy else f"To mend it: {repair_command(url)}"
+                "Copy it again" if store.metadata.is_copy else f"To mend it: {repair_command(url)}"
             )
             raise RunError(f"{url} is damaged ({cause}). {remedy}") from None

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from snls.errors import warn
 from snls.store.damage import Damage, damaged
-from snls.store.format.checksums import is_sealed, parsed, sealed
+from snls.store.format.checksums import encode_with_checksum, has_valid_checksum, parsed
 from snls.store.store import Store
 
 FINDINGS = "sample/checks.json"
@@ -70,7 +70,7 @@ def read_findings(store: Store) -> Findings:
 def keep_findings(store: Store, findings: Findings) -> None:
     document = findings._asdict() | {"rows": [row._asdict() for row in findings.rows]}
     document |= {"store_id": store.attributes["store_id"], "method": _METHOD}
-    _write(store, _contents(store), sealed(document, FINDINGS))
+    _write(store, _contents(store), encode_with_checksum(document, FINDINGS))
 
 
 def faulty_findings(store: Store) -> Iterator[Damage]:
@@ -108,7 +108,7 @@ def _faults(store: Store, contents: dict[str, bytes | None]) -> Iterator[Damage]
 def _fault(store: Store, content: bytes | None) -> str | None:
     if content is None:
         return "missing"
-    if not is_sealed(document := parsed(content), FINDINGS):
+    if not has_valid_checksum(document := parsed(content), FINDINGS):
         return "corrupt"
     return None if document["store_id"] == store.attributes["store_id"] else "foreign"
 

@@ -39,12 +39,12 @@ def join(datasets: Sequence[xr.Dataset]) -> xr.Dataset:
             done = [each["done"].values[: labels["sample"].size] for each in datasets]
             values: Any = np.all(done, axis=0)
         else:
-            values = indexing.LazilyIndexedArray(_Patchwork(name, holders, labels))
+            values = indexing.LazilyIndexedArray(_JoinedArray(name, holders, labels))
         variables[name] = xr.Variable(model.dims, values, model.attrs)
     return xr.Dataset(variables, coordinates, _attributes(datasets, labels))
 
 
-class _Patchwork(BackendArray):
+class _JoinedArray(BackendArray):
     """One variable, each part of which is read from the first store that holds it."""
 
     def __init__(

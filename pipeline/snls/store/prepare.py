@@ -20,7 +20,7 @@ from snls.store.findings import mend_findings
 from snls.store.format import layout
 from snls.store.format.arrays import ROOT, Array, documents
 from snls.store.format.caveats import caveats, warn_of_caveats
-from snls.store.format.checksums import sealed
+from snls.store.format.checksums import encode_with_checksum
 from snls.store.format.metadata import CLAIM, FINISHED, FORMAT_VERSION, NOISE_STREAM, SIZES
 from snls.store.identity import check_same_study, field_digests, random_sums
 from snls.store.store import Store
@@ -54,7 +54,7 @@ def claim(location: Location, study: Study, block: int) -> Store:
     files = files_at(location)
     try:
         files.begin()
-        files.create(CLAIM, sealed(attributes, CLAIM))
+        files.create(CLAIM, encode_with_checksum(attributes, CLAIM))
     except OSError as error:
         raise InputError(f"can't create {files.url}: {error.strerror or error}") from None
     store = Store.at(location)
@@ -103,11 +103,13 @@ def publish(store: Store, study: Study, adds_samples: bool = True) -> None:
 
 def mend_claim(store: Store) -> None:
     """From the root, if the claim is lost or is not this store's."""
-    if store.heads.claim:
+    if store.metadata.claim:
         return
     plain = json.dumps(store.attributes).encode()
     store.files.begin()
-    store.files.write({CLAIM: sealed(store.attributes, CLAIM) if store.version > 1 else plain})
+    store.files.write(
+        {CLAIM: encode_with_checksum(store.attributes, CLAIM) if store.version > 1 else plain}
+    )
 
 
 def mark_finished(store: Store, samples: int) -> None:

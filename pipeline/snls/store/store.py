@@ -31,19 +31,21 @@ from snls.study.record import Record
 class Store:
     """`attributes` are the root group's, or the claim's while there is no sound root."""
 
-    def __init__(self, files: Files, heads: Metadata) -> None:
+    def __init__(self, files: Files, metadata: Metadata) -> None:
         self.files = files
-        self.heads = heads
-        self.attributes = without_checksum(heads.claim | attributes_of(heads.root))
+        self.metadata = metadata
+        self.attributes = without_checksum(metadata.claim | attributes_of(metadata.root))
         self.block: int = self.attributes["paths_per_task"]
         self.version: int = self.attributes["format_version"]
-        self.owner = "" if heads.is_copy else owner_name(self.attributes["store_id"], self.version)
+        self.owner = (
+            "" if metadata.is_copy else owner_name(self.attributes["store_id"], self.version)
+        )
 
     @classmethod
     def find(cls, location: Location) -> Self | None:
         """None if the place is vacant. Anything but a store of this snls is refused."""
         store = cls._find(location)
-        if store and store.heads.is_copy:
+        if store and store.metadata.is_copy:
             raise InputError(f"{store.files.url} is a copy without {CLAIM}: it can only be read")
         return store
 
@@ -63,8 +65,8 @@ class Store:
                 f"{store.files.url} has no readable {ROOT}; if no run is creating it now, "
                 f"run the study again, or: {repair_command(store.files.url)}"
             )
-        if not store.heads.root:
-            raise damaged(store.files.url, store.heads.faults[0])
+        if not store.metadata.root:
+            raise damaged(store.files.url, store.metadata.faults[0])
         return store
 
     @classmethod
@@ -72,10 +74,10 @@ class Store:
         files = files_at(location)
         with reading(files):
             # In this order: another run may be making the store, and it writes the claim first.
-            vacant, heads = _is_vacant(files), read_metadata(files)
-        if heads is None and not vacant:
+            vacant, metadata = _is_vacant(files), read_metadata(files)
+        if metadata is None and not vacant:
             raise InputError(f"{files.url} holds something that is not an snls store")
-        return None if heads is None else cls(files, heads)
+        return None if metadata is None else cls(files, metadata)
 
     @property
     def record(self) -> Record:
@@ -83,7 +85,7 @@ class Store:
 
     @cached_property
     def arrays(self) -> dict[str, Array]:
-        return arrays_in(self.heads.root, self.owner)
+        return arrays_in(self.metadata.root, self.owner)
 
     @cached_property
     def averaged(self) -> dict[str, tuple[dict[str, int], str, str]]:
@@ -92,12 +94,12 @@ class Store:
 
     @property
     def averages(self) -> Averages | None:
-        is_kept = self.averaged and not self.heads.is_copy  # a copy has them as plain arrays
+        is_kept = self.averaged and not self.metadata.is_copy  # a copy has them as plain arrays
         return Averages(self.files, self.attributes["store_id"]) if is_kept else None
 
     def is_being_created(self) -> bool:
         """Or was, when its run was killed."""
-        if self.heads.root or self.heads.faults[0].kind != "missing":
+        if self.metadata.root or self.metadata.faults[0].kind != "missing":
             return False
         # Listed first: blocks come after the root.
         return not self.files.names("done/c") or self.files.has(ROOT)

@@ -59,14 +59,14 @@ class Effects:
 
     def _of_potential(self, samples: FormulaSamples, part: Part) -> float:
         rate = part(samples.means) + self._rate_of_ripples(samples, part)
-        return self._duration * self._felt(rate, samples, samples.sizes)
+        return self._duration * self._weighted_mean(rate, samples, samples.sizes)
 
     def _of_forcing(self, samples: FormulaSamples, part: Part) -> float:
         push = part(samples.means) + self._rate_of_ripples(samples, part)
         sizes = samples.sizes
         driven = self._duration * sizes.mean()
         amplitude = np.sqrt((self.typical_density if self._mean_density else 0) + driven**2)
-        return self._duration * self._felt(push, samples, sizes) / amplitude
+        return self._duration * self._weighted_mean(push, samples, sizes) / amplitude
 
     def _of_kernel(self, samples: FormulaSamples, part: Part) -> float:
         grid = self._equation.grid
@@ -87,7 +87,10 @@ class Effects:
         if noise.kind == "additive":
             missed, whole = (rate * each.mean() for each in (part(squares), squares.true))
             return missed / np.sqrt(max(whole, missed) * (self._mean_density + whole))
-        felt = (self._felt(each, samples, squares.true) for each in (part(squares), squares.true))
+        felt = (
+            self._weighted_mean(each, samples, squares.true)
+            for each in (part(squares), squares.true)
+        )
         missed, whole = (rate * each for each in felt)
         return missed / np.sqrt(max(whole, missed))
 
@@ -114,7 +117,9 @@ class Effects:
         # In space it gives Kapitza's effective potential, unless there is no dispersion.
         return np.fmin(integral**2 / self._dispersion, height)
 
-    def _felt(self, values: np.ndarray, samples: FormulaSamples, sizes: np.ndarray) -> float:
+    def _weighted_mean(
+        self, values: np.ndarray, samples: FormulaSamples, sizes: np.ndarray
+    ) -> float:
         """Their mean over time, and over the solution's density."""
         mass, room = self.density, np.ones(self.density.shape)
         for index, axis in enumerate(samples.axes[1:]):

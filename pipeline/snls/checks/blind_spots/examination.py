@@ -52,7 +52,7 @@ class BlindSpot(NamedTuple):
         return home(self.key) == "wave number"
 
 
-Found = dict[Hashable, list[BlindSpot]]
+SpotCache = dict[Hashable, list[BlindSpot]]
 
 
 class _Lattice(NamedTuple):
@@ -65,7 +65,7 @@ class _Lattice(NamedTuple):
 
 
 class Examination:
-    def __init__(self, study: Study, equation: Equation, found: Found | None = None) -> None:
+    def __init__(self, study: Study, equation: Equation, found: SpotCache | None = None) -> None:
         """`study` has no sweep. The cases of one can share `found`, as most formulas repeat."""
         self._found = {} if found is None else found
         self._study, self._equation, self._grid = study, equation, equation.grid

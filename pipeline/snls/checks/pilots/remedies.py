@@ -12,7 +12,7 @@ from snls.study.suggested_lines import points_setting, step_setting
 from snls.study.tables import AnyScheme
 from snls.study.values import written_points
 
-RUNGS = 4
+MOST_REFINEMENTS = 4
 # A change this large says nothing of how fast the next will fall.
 FAR_OFF = 0.3
 
@@ -23,7 +23,7 @@ class Remedy(NamedTuple):
     is_whole: bool = False  # whether it names the cause, so that no other is looked for
 
 
-class Ladders:
+class RemedySearch:
     def __init__(self, pilots: Pilots, budget: Budget) -> None:
         self._pilots, self._budget, self._checks = pilots, budget, pilots.study.checks
         self.finest_tried = pilots.taus[-1]
@@ -34,7 +34,7 @@ class Ladders:
         """With the change at each step that was tried."""
         tolerance, order = self._checks.step, 2.0
         tried: dict[Fraction, Change] = {}
-        while len(tried) < RUNGS and not change.undefined:
+        while len(tried) < MOST_REFINEMENTS and not change.undefined:
             halvings = _doublings(change.largest / tolerance, order)
             finer = tau / 2**halvings
             if not (pilot := self._budget.attempt(self._pilots.finer_step, [scheme], finer)):
@@ -63,7 +63,7 @@ class Ladders:
         """With the change on each grid that was tried."""
         tolerance, points, order = self._checks.grid, self._pilots.points, 0.0
         tried: dict[Points, Change] = {}
-        while len(tried) < RUNGS and not change.undefined:
+        while len(tried) < MOST_REFINEMENTS and not change.undefined:
             if not (pilot := self._budget.attempt(self._pilots.finer_grid, doubled(points), tau)):
                 break
             before, (change, passed_at) = change, self.grid_change(pilot)

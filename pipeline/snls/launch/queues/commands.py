@@ -108,7 +108,7 @@ class BatchJob:
     def _submit(self) -> None:
         program = shlex.split(self._script.submit_command)[0]
         try:
-            answer = self._hand_in()
+            answer = self._run_submit_command()
         except subprocess.TimeoutExpired:
             answer = subprocess.CompletedProcess(program, 1, "", f"{program} did not answer")
         said = f"{answer.stderr}\n{answer.stdout}"
@@ -128,7 +128,7 @@ class BatchJob:
                 f"named {self._name()}, cancel it yourself"
             )
 
-    def _hand_in(self) -> subprocess.CompletedProcess[str]:
+    def _run_submit_command(self) -> subprocess.CompletedProcess[str]:
         command = shlex.split(self._script.submit_command)
         if getattr(self._script, "use_stdin", False):
             return _run(command, _SUBMIT_SECONDS, self._script.job_script())

@@ -18,7 +18,7 @@ from snls.launch.stall import StallWatch
 from snls.launch.workers.pool import Pool, own_scheduler
 from snls.launch.workers.tls import Keys, run_keys
 
-_TEND_SECONDS = 0.5
+_POLL_SECONDS = 0.5
 _ASK_QUEUE_SECONDS = 10
 # Long enough for a job to restart its own worker.
 _GRACE_SECONDS = 10
@@ -40,7 +40,7 @@ class JobPool(Pool):
         self._address = cluster.contact_address(client.scheduler.address)
         self._jobs: dict[str, _Submitted] = {}
         self._uncancelled: list[BatchJob] = []  # the queue refused, or was down
-        self._tended = self._asked = time.monotonic()
+        self._polled = self._asked = time.monotonic()
         self._false_starts = 0
         self._stall = StallWatch(self.lifetime, cluster.log_directory)
 
@@ -65,11 +65,11 @@ class JobPool(Pool):
                 del self._jobs[name]
                 raise
 
-    def tend(self) -> None:
-        if (now := time.monotonic()) < self._tended + _TEND_SECONDS:
+    def poll(self) -> None:
+        if (now := time.monotonic()) < self._polled + _POLL_SECONDS:
             return
-        self._tended, gone = now, set()
-        super().tend()
+        self._polled, gone = now, set()
+        super().poll()
         if asking := now > self._asked + _ASK_QUEUE_SECONDS:
             self._asked = now
             if self._cluster.kind == "slurm":

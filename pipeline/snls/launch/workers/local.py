@@ -51,7 +51,7 @@ class LocalPool(Pool):
     def is_ready(self) -> bool:
         return len(self.client.nthreads()) >= len(self._workers)
 
-    def tend(self) -> None:
+    def poll(self) -> None:
         for index, (process, connected) in enumerate(self._workers):
             if process.poll() is None:
                 continue

@@ -47,7 +47,7 @@ class Pool:
         """Whether to start. An adaptive cluster has no workers until it has tasks."""
         return True
 
-    def tend(self) -> None:
+    def poll(self) -> None:
         """Replace lost workers, and notice paused ones. Called a few times a second."""
         self._pauses.check()
 

@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from snls.store.backends.stray_files import without_litter
+from snls.store.backends.stray_files import without_stray_files
 
 # Inside an array's folder, where Zarr doesn't look.
 SCRATCH = "sample/partial"
@@ -41,7 +41,7 @@ class Folder:
 
     def names(self, key: str = "") -> list[str]:
         try:
-            return without_litter(os.listdir(self._root / key))
+            return without_stray_files(os.listdir(self._root / key))
         except FileNotFoundError:
             return []
 
@@ -67,7 +67,7 @@ class Folder:
 
     def read(self, key: str) -> bytes | None:
         try:
-            return _patiently((self._root / key).read_bytes)
+            return _with_retries((self._root / key).read_bytes)
         except (FileNotFoundError, NotADirectoryError):
             return None
 
@@ -80,7 +80,7 @@ class Folder:
         for key, content in contents.items():
             with self._staged(content) as staged:
                 changed |= self._make_parent(self._root / key)
-                _patiently(os.replace, staged, self._root / key)
+                _with_retries(os.replace, staged, self._root / key)
         for folder in changed:
             _sync_folder(folder)
 
@@ -93,7 +93,7 @@ class Folder:
         _sync_folder(target.parent)
 
     def delete(self, key: str) -> None:
-        _patiently((self._root / key).unlink, missing_ok=True)
+        _with_retries((self._root / key).unlink, missing_ok=True)
 
     def free_bytes(self) -> float:
         return shutil.disk_usage(self._nearest_folder()).free
@@ -154,7 +154,7 @@ def _create_from_beside(staged: Path, target: Path) -> None:
         beside.unlink(missing_ok=True)
 
 
-def _patiently(action: Callable[..., Result], *arguments: Any, **options: Any) -> Result:
+def _with_retries(action: Callable[..., Result], *arguments: Any, **options: Any) -> Result:
     """Wait some seconds for whoever holds the file open."""
     for pause in _PAUSES if _OPEN_FILES_BLOCK else ():
         try:

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any
 
 from snls.errors import InputError
-from snls.store.backends.stray_files import without_litter
+from snls.store.backends.stray_files import without_stray_files
 
 # What a conditional put gets if another is under way (409), or came first (412).
 _RACE_STATUSES = 409, 412
@@ -42,7 +42,7 @@ class Bucket:
         # A console's "Create folder" makes an object whose key is the prefix itself.
         itself = url.removeprefix("s3://") + "/"
         names = (path.rstrip("/").rpartition("/")[2] for path in paths if path != itself)
-        return without_litter(names)
+        return without_stray_files(names)
 
     def keys_under(self, key: str) -> Iterator[str]:
         """Of all the files there, at any depth. One request lists a thousand."""

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-_LITTER = re.compile(
+_STRAY_NAMES = re.compile(
     "|".join(
         [
             r"\.DS_Store|\._.*|Icon\r|\.(Spotlight-V100|fseventsd|TemporaryItems)",  # macOS
@@ -17,5 +17,5 @@ _LITTER = re.compile(
 )
 
 
-def without_litter(names: Iterable[str]) -> list[str]:
-    return [name for name in names if not _LITTER.fullmatch(name)]
+def without_stray_files(names: Iterable[str]) -> list[str]:
+    return [name for name in names if not _STRAY_NAMES.fullmatch(name)]

@@ -86,10 +86,10 @@ class Array(NamedTuple):
     def complete_blocks(self, present: Iterable[str], count: int) -> np.ndarray:
         """For each of the first `count` blocks, whether all its keys are among `present`."""
         at = self.path.count("/") + 2 + self.dimensions.index("sample")
-        wanted = {_apart(key, at)[1] for key in self.keys(0)}
+        wanted = {_split_key(key, at)[1] for key in self.keys(0)}
         blocks = {str(block): 0 for block in range(count)}
         for key in present:
-            block, rest = _apart(key, at)
+            block, rest = _split_key(key, at)
             if block in blocks and rest in wanted:
                 blocks[block] += 1
         return np.array(list(blocks.values())) == len(wanted)
@@ -142,7 +142,7 @@ class Array(NamedTuple):
         )
 
 
-def _apart(key: str, at: int) -> tuple[str, tuple[str, ...]]:
+def _split_key(key: str, at: int) -> tuple[str, tuple[str, ...]]:
     """One part of a key, and the others."""
     parts = key.split("/")
     return "".join(parts[at : at + 1]), (*parts[:at], *parts[at + 1 :])

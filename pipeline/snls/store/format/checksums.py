@@ -13,11 +13,11 @@ def checksum(document: Document, key: str) -> str:
     return hashlib.sha256(json.dumps([key, document], sort_keys=True).encode()).hexdigest()
 
 
-def sealed(document: Document, key: str) -> bytes:
+def encode_with_checksum(document: Document, key: str) -> bytes:
     return json.dumps(document | {CHECKSUM: checksum(document, key)}, sort_keys=True).encode()
 
 
-def is_sealed(document: Document, key: str) -> bool:
+def has_valid_checksum(document: Document, key: str) -> bool:
     return document.get(CHECKSUM) == checksum(without_checksum(document), key)
 
 

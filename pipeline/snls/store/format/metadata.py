@@ -13,7 +13,7 @@ from snls.store.format.checksums import (
     CHECKSUM,
     Document,
     checksum,
-    is_sealed,
+    has_valid_checksum,
     parsed,
     without_checksum,
 )
@@ -48,13 +48,13 @@ def read_metadata(files: Files) -> Metadata | None:
     found = {key: each for key, each in [(ROOT, attributes_of(root)), (CLAIM, claim)] if each}
     if not found:
         return None
-    has_seal = {ROOT: _is_sealed_root(root), CLAIM: is_sealed(claim, CLAIM)}
-    sound = {key: each for key, each in found.items() if has_seal[key] or _is_format_1(each)}
+    checksum_holds = {ROOT: _root_has_valid_checksum(root), CLAIM: has_valid_checksum(claim, CLAIM)}
+    sound = {key: each for key, each in found.items() if checksum_holds[key] or _is_format_1(each)}
     if not _lists_arrays(root):
         sound.pop(ROOT, None)
     for attributes in (sound or found).values():
         _check_format(attributes, files.url)
-    if contents[CLAIM] is None and not has_seal[ROOT] and not files.names(SIZES):
+    if contents[CLAIM] is None and not checksum_holds[ROOT] and not files.names(SIZES):
         return Metadata(root, {}, [], is_copy=True)
     if not sound:
         raise InputError(
@@ -63,8 +63,8 @@ def read_metadata(files: Files) -> Metadata | None:
         )
     kinds = {key: "missing" if contents[key] is None else "corrupt" for key in contents}
     kinds = {key: kind for key, kind in kinds.items() if key not in sound}
-    if len(sound) == 2 and _essence(sound[ROOT]) != _essence(sound[CLAIM]):
-        kinds[_stranger(files, sound)] = "foreign"
+    if len(sound) == 2 and _constant_part(sound[ROOT]) != _constant_part(sound[CLAIM]):
+        kinds[_foreign_file(files, sound)] = "foreign"
     faults = [Damage(key, kind) for key, kind in kinds.items()]
     return Metadata({} if ROOT in kinds else root, {} if CLAIM in kinds else claim, faults)
 
@@ -88,22 +88,22 @@ def owner_of_chunks(files: Files) -> str | None:
     return next((owner for owner, count in votes.items() if count > 1), None)
 
 
-def _stranger(files: Files, heads: dict[str, Document]) -> str:
+def _foreign_file(files: Files, metadata: dict[str, Document]) -> str:
     owner = owner_of_chunks(files)
-    strangers = [
+    foreign = [
         key
-        for key, attributes in heads.items()
+        for key, attributes in metadata.items()
         if owner_name(attributes["store_id"], attributes["format_version"]) != owner
     ]
-    if len(strangers) != 1:
+    if len(foreign) != 1:
         raise InputError(
             f"{ROOT} and {CLAIM} describe different stores, and the chunks of {files.url} can't "
             f"tell which is right. Delete the wrong one, then: {repair_command(files.url)}"
         )
-    return strangers[0]
+    return foreign[0]
 
 
-def _essence(attributes: Document) -> list[object]:
+def _constant_part(attributes: Document) -> list[object]:
     """What no later run changes."""
     record = json.loads(attributes["study"])
     record = {key: value for key, value in record.items() if key not in FREE_TO_CHANGE}
@@ -111,7 +111,7 @@ def _essence(attributes: Document) -> list[object]:
     return [record, *(attributes[name] for name in _CONSTANT_ATTRIBUTES)]
 
 
-def _is_sealed_root(root: Document) -> bool:
+def _root_has_valid_checksum(root: Document) -> bool:
     attributes = attributes_of(root)
     bare = root | {"attributes": without_checksum(attributes)}
     return attributes.get(CHECKSUM) == checksum(bare, ROOT)
@@ -120,7 +120,7 @@ def _is_sealed_root(root: Document) -> bool:
 def _is_format_1(attributes: Document) -> bool:
     """It has no checksum, so all that can be asked is that it makes sense."""
     try:
-        _essence(attributes)
+        _constant_part(attributes)
     except (AttributeError, KeyError, TypeError, ValueError):
         return False
     return attributes.get("format_version") == 1 and CHECKSUM not in attributes

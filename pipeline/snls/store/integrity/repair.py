@@ -24,7 +24,7 @@ def mend_bookkeeping(store: Store) -> None:
     mend_claim(store)
     mend_findings(store)
     for fault in list(faulty_markers(store)):
-        if _is_true(store, fault):
+        if _is_confirmed(store, fault):
             store.files.begin()
             store.files.write({fault.key: store.marker(fault.key)})
         else:
@@ -37,7 +37,7 @@ def forget(store: Store, blocks: set[int]) -> None:
         store.files.delete(f"done/c/{block}")
 
 
-def _is_true(store: Store, marker: Damage) -> bool:
+def _is_confirmed(store: Store, marker: Damage) -> bool:
     """Whether the rest of the store bears out a damaged marker's name."""
     markers, _, name = marker.key.rpartition("/")
     if int(name) > store.size():

@@ -28,10 +28,10 @@ class VerifiedStore(MemoryStore):
         self._finished = store.largest(FINISHED)
         self._ours: set[str] = set()
         self._never_empty: set[str] = set()
-        root = copy.deepcopy(store.heads.root)
+        root = copy.deepcopy(store.metadata.root)
         for path, array in store.arrays.items():
             node = nodes_in(root)[path]
-            if not store.heads.is_copy and node.get("codecs") == array.codecs():
+            if not store.metadata.is_copy and node.get("codecs") == array.codecs():
                 self._ours.add(path)
                 node["codecs"] = node["codecs"][:1]
             # xarray leaves out a chunk that holds nothing but the fill value.

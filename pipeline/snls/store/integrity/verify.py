@@ -22,7 +22,7 @@ UNSEEN_IN_FORMAT_1 = (
 
 def find_faults(store: Store) -> Iterator[Damage]:
     """Reads every file. A block that no run has finished yet is no fault."""
-    yield from store.heads.faults
+    yield from store.metadata.faults
     yield from faulty_markers(store)
     yield from faulty_findings(store)
     if not store.arrays:
@@ -39,7 +39,7 @@ def find_faults(store: Store) -> Iterator[Damage]:
     yield from faulty_averages(store)
 
 
-def survey(store: Store, samples: int) -> tuple[np.ndarray, Damage | None]:
+def quick_scan(store: Store, samples: int) -> tuple[np.ndarray, Damage | None]:
     """The done blocks, and the first fault that shows without reading any values."""
     finished = store.largest(FINISHED)  # first, as a run may be about to finish
     flagged = store.flagged_blocks(samples)
@@ -51,7 +51,7 @@ def survey(store: Store, samples: int) -> tuple[np.ndarray, Damage | None]:
 def _evident_faults(store: Store, lost_blocks: list[int]) -> Iterator[Damage]:
     if store.is_being_created():
         return
-    yield from store.heads.faults
+    yield from store.metadata.faults
     for array in store.arrays.values():
         if not array.is_in_blocks:
             yield from _missing_chunks(store, array)
@@ -76,7 +76,7 @@ def faulty_markers(store: Store) -> Iterator[Damage]:
 
 def _faulty_documents(store: Store) -> Iterator[Damage]:
     expected = documents(list(store.arrays.values()), store.attributes)
-    if parsed(expected.pop(ROOT)) != store.heads.root:
+    if parsed(expected.pop(ROOT)) != store.metadata.root:
         yield Damage(ROOT, "corrupt")
     elif store.arrays["sample"].shape[0] < store.largest(FINISHED):
         yield Damage(ROOT, "outdated")
