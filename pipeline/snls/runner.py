@@ -37,11 +37,38 @@ def run(
     progress: bool = True,
     check: bool = True,
 ) -> "xr.Dataset":
-    """Compute the samples of `study` that `store` lacks, and return the store's lazy Dataset.
+    """Compute the samples of a study that its store lacks, and return the results.
 
-    The work goes to `client` (a `distributed.Client`, or a scheduler's address or file), to the
-    batch jobs of a `cluster` file, or else to local `workers`, by default one for each core.
-    With `check`, pilot paths test the grid, the step and the box first, where that is cheap.
+    A run may be stopped at any time, and the same call resumes it. With more `samples` it extends
+    the store. The numbers don't depend on the workers. Give at most one of `client`, `workers`
+    and `cluster`.
+
+    Args:
+        study: A `Study`, the path of a study file, or the name of a built-in workflow.
+        store: A folder or an `s3://` URL. It is created if need be.
+        client: A `distributed.Client`, or a scheduler's address or file, whose workers to use.
+        workers: How many processes to start on this machine; by default one for each core.
+        cluster: The path of a cluster file, whose batch jobs to submit.
+        paths_per_task: The samples in each block of a new store; by default two seconds' work.
+        progress: Whether to show progress on standard error.
+        check: Whether pilot paths first test the grid, the step and the box, where that is cheap.
+            Each failure is a `SnlsWarning`, and the run goes on.
+
+    Returns:
+        The store as `snls.open` gives it: a lazy Dataset by (scheme, tau, sample, time), with the
+        dimensions of a sweep in front.
+
+    Raises:
+        InputError: The study is invalid or too large, or the store holds another study.
+        RunError: The workers or the disk failed. The finished samples are kept.
+
+    Example:
+        >>> fewer = study.replace({"ensemble.samples": 8})
+        >>> found = snls.run(fewer, "few.zarr", workers=1, progress=False, check=False)
+        >>> found["mass"].dims
+        ('scheme', 'tau', 'sample', 'time')
+        >>> found["mass"].isel(scheme=0, tau=0, sample=0, time=[0, -1]).values.round(3)
+        array([2.418, 2.501])
     """
     study = study if isinstance(study, Study) else Study.load(study)
     where = Where(client, workers, None if cluster is None else ClusterFile.load(cluster))
@@ -63,14 +90,14 @@ def run_studies(
     command: str = "snls.check(study)",
     meanwhile: Callable[[], object] | None = None,
 ) -> None:
-    """`command` is what the user can run if the checks are too costly to run unasked."""
+    """Run each study into its store. `command` is suggested if the checks cost too much."""
     plans = plan_runs(studies, where, paths_per_task)
     reviews = {plan.location: Review(plan.study, check, command, progress) for plan in plans}
     execute(plans, where, progress, meanwhile, lambda place, *rest: reviews[place].finish(*rest))
 
 
 class Review:
-    """A run's warnings. Those that need no simulation come at once."""
+    """Gives a run's warnings, each once. Those that need no simulation come at once."""
 
     def __init__(
         self, study: Study, simulate: bool = False, command: str = "", visible: bool = True
@@ -84,7 +111,7 @@ class Review:
         self._warn([*advice, *known.warnings()])
 
     def finish(self, store: Store, pool: Pool | None) -> None:
-        """With the store in place, before its samples are computed."""
+        """Run the checks, unless the store has their findings already; keep those, and warn."""
         findings = kept = read_findings(store)
         is_current = kept.tolerances == dict(self._study.checks)
         if not (kept.simulated and is_current):

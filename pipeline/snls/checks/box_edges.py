@@ -27,7 +27,7 @@ _DECAYED, _NEGLIGIBLE = 1e-2, 1e-4
 
 
 class Extent(NamedTuple):
-    """Of a localised initial value, along one axis."""
+    """Where a localised initial value starts and ends, along one axis."""
 
     start: float
     end: float
@@ -40,7 +40,7 @@ class Side(NamedTuple):
 
 
 def box_finding(study: Study, equation: Equation) -> Finding:
-    """The worst of the faults that the fields show."""
+    """Report the worst fault that the study's fields have at the edges of the box."""
     faults = [fault for each in _initial_edges(study, equation) for fault in each.faults()]
     value, message = max([(0.0, ""), *faults, *_jumps(study, equation)])
     return Finding(
@@ -74,18 +74,22 @@ def _initial_edges(study: Study, equation: Equation) -> list["_Edges"]:
 
 
 def _jumps(study: Study, equation: Equation) -> Iterator[tuple[float, str]]:
-    """Of the other fields, on a torus. Each counts as far as the solution is there to feel it."""
+    """Yield the size and message of each jump of a potential, forcing or envelope on a torus.
+
+    A jump counts only as far as the solution is there to feel it.
+    """
     grid, duration = equation.grid, float(study.ensemble.t_end)
+    if grid.has_walls:
+        return
     amplitude = np.sqrt(density(equation.initial()).sum(0))
     names = {"problem.potential": True, "problem.forcing": False}  # whether u multiplies it
     names |= {f"{n.key}.envelope": n.kind != "additive" for n in equation.noises if n.is_on}
-    for name, time in itertools.product([] if grid.has_walls else names, (0, 0.618 * duration)):
+    for name, time in itertools.product(names, (0, 0.618 * duration)):
         for field, axis in itertools.product(
             fields_of(name, study, equation, time), range(len(grid.shape))
         ):
-            if grid.shape[axis] == 1 or not (
-                spread := np.abs(field.values - field.values.mean()).max()
-            ):
+            spread = np.abs(field.values - field.values.mean()).max()
+            if grid.shape[axis] == 1 or not spread:
                 continue
             first, last = field.at_the_ends(axis)
             jump = np.abs(last - first)
@@ -102,7 +106,7 @@ def _jumps(study: Study, equation: Equation) -> Iterator[tuple[float, str]]:
 
 
 class _Edges:
-    """Of one component's initial value."""
+    """What one component's initial value does at the edges of the box."""
 
     def __init__(self, initial: Field, grid: Grid) -> None:
         self._initial, self._grid = initial, grid
@@ -113,16 +117,15 @@ class _Edges:
         return self._initial.is_array or self.decays(axis)
 
     def decays(self, axis: int) -> bool:
-        """Whether its formula does, beyond both ends of the box."""
+        """Whether the formula falls to nothing beyond both ends of the box."""
         return self._extents[axis] is not None
 
     def faults(self) -> Iterator[tuple[float, str]]:
         for axis in self._extents:
-            yield (
-                self._slope_at_a_wall(axis)
-                if self._grid.neumann
-                else self._initial_at_the_edge(axis)
-            )
+            if self._grid.neumann:
+                yield self._slope_at_a_wall(axis)
+            else:
+                yield self._initial_at_the_edge(axis)
             if not self._grid.has_walls:
                 yield self._cut_off(axis)
 
@@ -162,7 +165,7 @@ class _Edges:
         return extent.cut_off, f"{fault} along {SPACE[axis]}. {self._wider()}."
 
     def _extent(self, axis: int) -> Extent | None:
-        """From the line through the peak. None unless the formula decays on both sides."""
+        """Measure the extent on a line through the peak. None unless it decays on both sides."""
         grid, amplitude = self._grid, np.abs(self._initial.values)
         peak = np.unravel_index(np.argmax(amplitude), grid.shape)
         count = min(max(grid.shape[axis], 64), 4096)
@@ -179,7 +182,7 @@ class _Edges:
         return Extent(start, end, math.sqrt(outside))
 
     def _wider(self) -> str:
-        """A domain that holds a localised initial value; empty if the present one does."""
+        """Advise a domain that holds a localised initial value. Empty if the present one does."""
         present = [_ends(self._grid, axis) for axis in range(len(self._grid.shape))]
         wanted = list(present)
         for axis, extent in self._extents.items():
@@ -192,17 +195,21 @@ class _Edges:
 
 
 def doubled_domain(grid: Grid, reached: list[Side]) -> dict[str, Any]:
-    """Further along each axis whose edge is reached: on a torus, to both sides."""
+    """The keys that double each axis whose edge is reached. A torus grows to both sides."""
     pairs = [_ends(grid, axis) for axis in range(len(grid.shape))]
     for axis in {side.axis for side in reached}:
-        grows = [not grid.has_walls or Side(axis, end) in reached for end in (0, 1)]
-        (start, end), gain = pairs[axis], grid.lengths[axis] / sum(grows)
-        pairs[axis] = start - gain * grows[0], end + gain * grows[1]
+        (start, end), length = pairs[axis], grid.lengths[axis]
+        if not grid.has_walls or {Side(axis, 0), Side(axis, 1)} <= set(reached):
+            pairs[axis] = start - length / 2, end + length / 2
+        elif Side(axis, 0) in reached:
+            pairs[axis] = start - length, end
+        else:
+            pairs[axis] = start, end + length
     return rounded_domain(grid, pairs)
 
 
 def rounded_domain(grid: Grid, wanted: list[tuple[float, float]]) -> dict[str, Any]:
-    """The study's keys in round numbers, with points that keep the cells about as small."""
+    """The keys for a domain in round numbers, with points that keep the cells about as small."""
     pairs, points = [], list(grid.shape)
     for axis, (start, end) in enumerate(wanted):
         # An end that stays may be a wall, or a period away from the other.

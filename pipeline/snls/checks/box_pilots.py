@@ -27,7 +27,7 @@ class BoxCheck:
     def finding(
         self, first: Pilot, steps: dict[Fraction, Change], grids: dict[Points, Change]
     ) -> Finding:
-        """`steps` and `grids` say how far the paths move at each that the other checks tried."""
+        """Judge the box. `steps` and `grids` hold the changes that the other checks measured."""
         pilot = self._finest_pilot(list(steps), list(grids)) or first
         tau, points = pilot.study.ensemble.taus[0], pilot.study.problem.points
         known = {"step": steps.get(tau), "grid": grids.get(points)}
@@ -45,7 +45,7 @@ class BoxCheck:
         return Finding("box", float(value), self._tolerance, message, scheme, float(tau))
 
     def _finest_pilot(self, steps: list[Fraction], grids: list[Points]) -> Pilot | None:
-        """None if there is time for nothing finer than the study's own settings."""
+        """Run the finest pilot that there is time for. None if none is finer than the study."""
         pilots = self._pilots
         own_points, own_tau = pilots.points, pilots.taus[-1]
         finest_first = sorted({*grids, own_points}, reverse=True), sorted({*steps, own_tau})

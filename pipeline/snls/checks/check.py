@@ -40,9 +40,32 @@ def check(
     workers: int | None = None,
     cluster: str | os.PathLike[str] | None = None,
 ) -> "xr.Dataset":
-    """By `row`: `check`, `scheme`, `tau`, `value`, `tolerance`, `passed` and `message`.
+    """Test whether a study's grid, step and box are good enough, without running all of it.
 
-    Each failure is a warning too. Pilot paths run where `snls.run` would run them.
+    A few pilot paths run again with twice the points, and at half the step. The `value` of those
+    checks is how far the paths move, √(Σ‖u − u_finer‖² / Σ‖u_finer‖²) with sums over the paths, at
+    the worst saved time. That of the box is the share of the norm that reaches an edge. The
+    formulas are examined between the points and the steps too. Each failure is a `SnlsWarning`.
+
+    Args:
+        study: A `Study`, the path of a study file, or the name of a built-in workflow. Its `checks`
+            table sets the tolerances.
+        client: A `distributed.Client`, or a scheduler's address or file, as in `run`.
+        workers: How many processes to start on this machine, as in `run`.
+        cluster: The path of a cluster file, as in `run`.
+
+    Returns:
+        A Dataset by `row`, with `check` ("grid", "step" or "box"), `scheme`, `tau`, `value`,
+        `tolerance`, `passed` and `message`, which gives the remedy for a failure. A sweep adds
+        `case`. A check that couldn't be made has the value NaN, and has not passed.
+
+    Raises:
+        InputError: The study is invalid or too large.
+
+    Example:
+        >>> rows = snls.check(study)
+        >>> rows["check"].values.tolist(), rows["passed"].values.tolist()
+        (['grid', 'step', 'box'], [True, True, True])
     """
     study = study if isinstance(study, Study) else Study.load(study)
     where = Where(client, workers, None if cluster is None else ClusterFile.load(cluster))
@@ -85,7 +108,7 @@ def as_dataset(findings: Findings) -> "xr.Dataset":
 
 
 class StudyChecks:
-    """Of every case of a sweep. Making this does all that needs no simulation."""
+    """The checks of every case of a sweep. The constructor does all that needs no simulation."""
 
     def __init__(self, study: Study) -> None:
         self._tolerances = dict(study.checks)
@@ -100,11 +123,11 @@ class StudyChecks:
         return self._findings(lambda case: [*chain(*case.findings.values())], simulated=False)
 
     def settled(self) -> Findings:
-        """Those of them that no pilot will change."""
+        """The findings that no pilot will change."""
         return self._findings(Inspection.settled, simulated=False)
 
     def seconds(self, threads: int) -> float:
-        """What `simulated` takes if all is well. Of a long sweep, some cases stand for all."""
+        """Estimate the time of `simulated` if all passes. Of a long sweep, some cases are timed."""
         every_case, total = list(self._cases.values()), 0.0
         chosen = every_case[:: math.ceil(len(every_case) / _CASES_TIMED)]
         for case in chosen:
@@ -120,7 +143,7 @@ class StudyChecks:
         limit: float = math.inf,
         visible: bool = False,
     ) -> Findings:
-        """`spare_seconds` are for advice, and `limit` is for everything."""
+        """Run the pilots, within `limit` seconds. Up to `spare_seconds` go on finding remedies."""
         budget, share = Budget(computer, limit, visible), spare_seconds / len(self._cases)
         return self._findings(
             lambda case: RefinementChecks(case, budget).findings(share), simulated=True

@@ -23,13 +23,13 @@ from snls.study.sources import given_sources, home
 from snls.study.study import Study
 from snls.study.values import written_points
 
-# Of a cell. It is irrational, so that no wave looks the same on the points and between them.
+# A share of a cell. It is irrational, so no wave looks the same on the points and between them.
 _OFFSET = (math.sqrt(5) - 1) / 2
 _MOST_POINTS_TRIED = 2**21
 
 
 class Field:
-    """One in space, at one time. A forcing is taken where u is 0."""
+    """One of a study's fields in space, at one time. A forcing is evaluated at u = 0."""
 
     def __init__(self, key: str, study: Study, equation: Equation, time: float = 0) -> None:
         self.key, self._equation, self._time = key, equation, time
@@ -44,7 +44,7 @@ class Field:
         self.is_drawn_by_point = is_drawn_by_point(self._source)
 
     def at(self, coordinates: tuple[np.ndarray, ...]) -> np.ndarray | None:
-        """None if it has no values there. A random field is that of sample 0."""
+        """Evaluate the field there, for sample 0 if it is random. None if that can't be done."""
         if self.is_array:
             return None
         nothing = [np.zeros((), complex)] * len(self._equation.components)
@@ -59,7 +59,7 @@ class Field:
             return None
 
     def wall_slopes(self, axis: int) -> tuple[float, float]:
-        """Its steepest slope on each wall across an axis, relative to the steepest anywhere."""
+        """The steepest slope on each of an axis's two walls, relative to the steepest anywhere."""
         grid = self._equation.grid
         length, count = grid.lengths[axis], grid.shape[axis]
         inside = np.abs(np.diff(self.values, axis=axis)).max() * count / length
@@ -72,7 +72,7 @@ class Field:
                 step, values = length / count, np.flip(self.values, axis) if end else self.values
             if values.shape[axis] < 4:
                 return 0.0, 0.0
-            # Of the cubic through four points, half a step before the first.
+            # The slope of the cubic through four points, half a step before the first.
             slope = np.moveaxis(values, axis, -1)[..., :4] @ np.array([-71, 141, -93, 23]) / 24
             doubt = np.abs(np.diff(values, 4, axis)).max(initial=0) * 2
             slopes.append(max(np.abs(slope).max() - doubt, 0) / step)
@@ -80,7 +80,7 @@ class Field:
         return slopes[0] / scale, slopes[1] / scale
 
     def at_the_ends(self, axis: int) -> tuple[np.ndarray, np.ndarray]:
-        """Its limits from inside the box, on the two faces across an axis."""
+        """The field's limits from inside the box, on the two faces that end an axis."""
         grid, faces = self._equation.grid, []
         for place in grid.starts[axis], grid.starts[axis] + grid.lengths[axis]:
             face = np.full([1] * len(grid.shape), place)
@@ -97,7 +97,7 @@ class Field:
 
 
 def _continued(values: np.ndarray, expected: np.ndarray, axis: int) -> np.ndarray:
-    """The next value by a cubic; `expected` if that is within the cubic's error elsewhere."""
+    """Extrapolate one cell by a cubic. Returns `expected` if that is within the cubic's error."""
     if values.shape[axis] < 7:
         return expected
     misses = np.diff(np.concatenate([values, expected], axis), 4, axis)
@@ -106,7 +106,7 @@ def _continued(values: np.ndarray, expected: np.ndarray, axis: int) -> np.ndarra
 
 
 def fields_of(name: str, study: Study, equation: Equation, time: float = 0) -> list[Field]:
-    """One for all components, or one for each."""
+    """The field of a key, or its fields if the key has one for each component."""
     keys = [key for key in given_sources(dict(study)) if key == name or key.startswith(f"{name}.")]
     return [Field(key, study, equation, time) for key in keys]
 

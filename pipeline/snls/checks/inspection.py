@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from fractions import Fraction
 from functools import cached_property
+from itertools import product
 
 from snls.checks.blind_spots.examination import BlindSpot, Examination, SpotCache
 from snls.checks.box_edges import Side, box_finding, quiet_zones
@@ -29,7 +30,7 @@ class Inspection:
         self._examination = Examination(finest, equation, found)
         self.findings: dict[str, list[Finding]] = {}
         self.zones: dict[Side, str] = {}
-        # A pilot that sees these may still clear them.
+        # Blind spots, which a pilot that resolves them may still find harmless.
         self.grid_spot: BlindSpot | None = None
         self.step_spots: dict[tuple[str, Fraction], BlindSpot] = {}
 
@@ -43,8 +44,8 @@ class Inspection:
             self.grid_spot = self._examination.between_points(self._checks.grid)
         if self.grid_spot:
             self.findings["grid"] = [self.grid_finding(self.grid_spot)]
-        for scheme in pilots.schemes if self._checks.step else ():
-            for tau in pilots.taus:
+        if self._checks.step:
+            for scheme, tau in product(pilots.schemes, pilots.taus):
                 if spot := self._examination.between_steps(scheme, tau, self._checks.step):
                     self.step_spots[name_of(scheme), tau] = spot
                     self.findings.setdefault("step", []).append(
@@ -60,7 +61,7 @@ class Inspection:
         return [row for check in checks for row in self.findings.get(check, [])]
 
     def needed_pilots(self) -> dict[str, Callable[[], list[Study]]]:
-        """By check, a function that makes them, which may refuse."""
+        """For each check, a function that derives its pilots, and may raise InputError."""
         pilots, needed = self.pilots, {}
         schemes, tau = list(pilots.schemes), pilots.taus[-1]
         if self._checks.step:

@@ -31,7 +31,7 @@ _PATHS_FOR_A_SPREAD = 24
 
 
 class RefinementChecks:
-    """The three checks of one case. Each goes on from the step and the grid that the last found."""
+    """The three checks of one case. Each starts from the step and grid that the last found."""
 
     def __init__(self, inspection: Inspection, budget: Budget) -> None:
         self._inspection, self._budget = inspection, budget
@@ -43,7 +43,7 @@ class RefinementChecks:
         self._grids: dict[Points, Change] = {}
 
     def findings(self, spare_seconds: float) -> list[Finding]:
-        """The pilots that the checks need run first, so that advice can't take their time."""
+        """Run the pilots that the checks need, and only then those that look for remedies."""
         rows, first = dict(self._inspection.findings), {}
         for name, derive in self._inspection.needed_pilots().items():
             with self._noting_failure(name, rows):
@@ -59,7 +59,7 @@ class RefinementChecks:
 
     @contextmanager
     def _noting_failure(self, name: str, rows: dict[str, list[Finding]]) -> Iterator[None]:
-        """A check without its pilot has not passed, though it may have failed already."""
+        """If a pilot can't run, record its check as not made, unless it has failed already."""
         try:
             yield
         except (NotMade, InputError, RunError) as error:
@@ -90,13 +90,12 @@ class RefinementChecks:
         return rows
 
     def _blind_step(self, scheme: AnyScheme, tau: Fraction) -> Finding | None:
-        """The formulas' verdict, unless a pilot at a step that sees them can give a better."""
+        """Report a blind spot in time, unless a pilot at a step that sees it finds it harmless."""
         if not (spot := self._inspection.step_spots.get((name_of(scheme), tau))):
             return None
         finer, measured = self._inspection.step_that_sees(scheme, tau), None
-        if finer and (
-            pilot := self._budget.attempt(self._pilots.finer_step, [scheme], tau, (), finer)
-        ):
+        pilot = finer and self._budget.attempt(self._pilots.finer_step, [scheme], tau, (), finer)
+        if pilot:
             measured = changes(pilot)[0].largest
             if measured <= self._checks.step:
                 return None
@@ -174,7 +173,7 @@ class RefinementChecks:
         return remedy
 
     def _white_noise(self, tau: Fraction) -> Remedy | None:
-        """None if there is none, or if the grid fails without it too."""
+        """Blame a white noise for the grid's failure, unless the grid fails without it too."""
         pilots = self._pilots
         if not (white := white_noises(pilots.study, pilots.equation)):
             return None

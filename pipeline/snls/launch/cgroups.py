@@ -12,7 +12,7 @@ _ROOT = Path("/")
 
 
 def memory_limits() -> Iterator[int]:
-    """In bytes. Beyond `memory.high` a process lives on, but hardly runs."""
+    """Yield each limit in bytes. Beyond `memory.high` a process lives on, but hardly runs."""
     for folder in _groups("memory"):
         for name in "memory.max", "memory.high", "memory.limit_in_bytes":
             with suppress(OSError, ValueError):  # absent, or "max"
@@ -20,7 +20,7 @@ def memory_limits() -> Iterator[int]:
 
 
 def cpu_quotas() -> Iterator[float]:
-    """In cores."""
+    """Yield each quota, as a number of cores."""
     for folder in _groups("cpu"):
         for names in ["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]:
             with suppress(OSError, ValueError):  # absent, or "max"

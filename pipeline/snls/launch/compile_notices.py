@@ -14,6 +14,7 @@ _clients: list[Any] = []  # of this process, while they listen
 
 
 def announced(visible: bool = True) -> AbstractContextManager[None]:
+    """Within this context, tell the user when the kernel starts to be compiled."""
     return listening(lambda _: _announce()) if visible else nullcontext()
 
 
@@ -24,7 +25,7 @@ def _announce() -> None:
 
 @contextmanager
 def sending_compile_notices() -> Iterator[None]:
-    """Around a task."""
+    """On a worker, pass on to the clients that a task is compiling the kernel."""
     from distributed import get_worker
 
     # A worker that is a thread of the client's process would hear its own message again.

@@ -29,7 +29,7 @@ class TooSlowError(Exception):
 
 
 class Computer:
-    """On the workers of a pool, one task for each sample; without one, in this process."""
+    """Computes a study on a pool's workers, a task for each sample, or else in this process."""
 
     def __init__(self, pool: Pool | None = None) -> None:
         self._pool = pool
@@ -40,9 +40,10 @@ class Computer:
     def __call__(
         self, study: Study, seconds: float = math.inf, waiting: Callable[[], None] = lambda: None
     ) -> "Arrays":
-        """Gives up after about `seconds`. `waiting` is called a few times a second until then.
+        """Return the study's arrays, or raise TooSlowError after about `seconds`.
 
-        The cases of a sweep often ask for the same, which is then computed once.
+        `waiting` is called a few times a second. The cases of a sweep often ask for the same
+        study, so the last few results are kept.
         """
         payload = pack(study)
         if payload not in self._recent:
@@ -90,7 +91,7 @@ class Computer:
 
 
 def _on_worker(study: bytes, samples: range, seconds: float) -> "Arrays | None":
-    """None if the time ran out, which is no failure for Dask to log."""
+    """Simulate the samples. Returns None if time runs out, as Dask would log an exception."""
     with sending_compile_notices(), suppress(TooSlowError):
         return _simulate(pickle.loads(study), samples, seconds, lambda: None)
     return None

@@ -5,15 +5,16 @@ import math
 from snls.errors import InputError, warn
 from snls.launch.memory import readable_bytes
 from snls.launch.plan import MOST_FILES, RunPlan, cases_and_points
+from snls.launch.progress import counted
 from snls.solver.variables import bytes_per_sample
 from snls.store.backends.files import files_at
 
-# For each point of each case.
+# What a store's fields take, for each point of each case.
 _FIELD_BYTES = 40
 
 
 def check_disk(plan: RunPlan) -> None:
-    """A warning only: room may be made meanwhile, and a full disk loses nothing."""
+    """Warn if the disk is too small. Room may be made meanwhile, and a full disk loses nothing."""
     block = plan.fixed_block or 1
     needed = plan.tasks(block) * block * bytes_per_sample(plan.study)
     if plan.store is None:
@@ -41,7 +42,7 @@ def check_files(plan: RunPlan, block: int) -> None:
 
 
 def warn_of_files(plan: RunPlan, block: int, threads: int) -> None:
-    """If a store is to exceed its usual number of files, or idles cores to stay under it."""
+    """Warn if a store will have very many files, or will leave cores idle to avoid that."""
     blocks = math.ceil(plan.study.ensemble.samples / block)
     if plan.is_task_fixed or (plan.store and plan.store.size() >= plan.study.ensemble.samples):
         return
@@ -53,21 +54,21 @@ def warn_of_files(plan: RunPlan, block: int, threads: int) -> None:
     elif plan.store is None and blocks < threads <= plan.blocks_by_time(threads):
         warn(
             f"to keep {plan.location} under {MOST_FILES:,} files and folders, its work comes in "
-            f"{blocks:,} task{'s' * (blocks > 1)}, so some of the {threads:,} cores will idle; "
+            f"{counted(blocks, 'task')}, so some of the {threads:,} cores will idle; "
             "paths-per-task makes more"
         )
 
 
 def _why_so_many(plan: RunPlan, block: int) -> str:
     if plan.store:
-        cause = f"its first run fixed its blocks at {block:,} sample{'s' * (block > 1)}"
+        cause = f"its first run fixed its blocks at {counted(block, 'sample')}"
         size = plan.block_for(MOST_FILES)
         return f"{cause}; {_new_store(size)} would stay under {MOST_FILES:,}" if size else cause
     if plan.block_for(MOST_FILES) is None:
         return "that many don't depend on the size of its blocks; sweep fewer values in each store"
     return (
-        f"each block makes {plan.files.per_block:,}, and blocks of more than {block:,} "
-        f"sample{'s' * (block > 1)} would take too much memory or leave most cores idle; "
+        f"each block makes {plan.files.per_block:,}, and blocks of more than "
+        f"{counted(block, 'sample')} would take too much memory or leave most cores idle; "
         "save less for each path, or set paths-per-task"
     )
 

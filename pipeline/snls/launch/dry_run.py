@@ -8,7 +8,7 @@ from snls.errors import InputError, warn
 from snls.launch.disk_space import check_files, warn_of_files
 from snls.launch.execute import plan_runs
 from snls.launch.memory import process_memory, readable_bytes, worker_bytes
-from snls.launch.progress import readable_time
+from snls.launch.progress import counted, readable_time
 from snls.launch.worker_choice import Where
 from snls.solver.tracks import rough_seconds
 from snls.solver.variables import bytes_per_sample
@@ -44,13 +44,13 @@ def describe_run(study: Study, location: str, where: Where, paths_per_task: int 
     stored = blocks * block * bytes_per_sample(study)
     lines = [
         f"Store:             {location}",
-        f"Tasks:             {tasks:,} to run, of {size:,} sample{'s' * (size > 1)} each",
+        f"Tasks:             {tasks:,} to run, of {counted(size, 'sample')} each",
         f"Store size:        {readable_bytes(stored)} for {samples:,} samples",
         f"Files and folders: about {plan.files.total(blocks):,}",
         f"Memory per worker: about {readable_bytes(memory)}",
         f"Time per task:     about {readable_time(task_seconds)}",
         f"Estimated time:    about {readable_time(math.ceil(tasks / threads) * task_seconds)} "
-        f"on {threads:,} core{'s' * (threads > 1)} like this machine's; less if paths blow up",
+        f"on {counted(threads, 'core')} like this machine's; less if paths blow up",
     ]
     if where.cluster:
         lines += [
@@ -63,7 +63,7 @@ def describe_run(study: Study, location: str, where: Where, paths_per_task: int 
 
 
 def _trial(case: Study) -> float:
-    """Seconds per sample, from timing whole samples or the start of one."""
+    """Measure the seconds for one sample, by timing whole samples or the start of one."""
     from snls.solver.simulator import CaseSimulator
 
     simulator = CaseSimulator(case)

@@ -1,4 +1,4 @@
-"""Filling stores."""
+"""Running plans: start the workers, prepare each store, and have its missing blocks computed."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -32,7 +32,7 @@ Preface = Callable[[str, Store, Pool | None], None]
 def plan_runs(
     studies: Mapping[str, Study], where: Where, paths_per_task: int | None
 ) -> list[RunPlan]:
-    """Refuse whatever can be refused, and first what takes no time to see."""
+    """Plan a run for each store, and refuse what can't work. The quick tests come first."""
     with _storage_errors():
         memory = where.expected_memory()
         plans = [plan_run(study, place, paths_per_task, memory) for place, study in studies.items()]
@@ -52,10 +52,10 @@ def execute(
     meanwhile: Callable[[], object] | None,
     preface: Preface,
 ) -> None:
-    """Each study into its store, in turn on the same workers.
+    """Fill each plan's store in turn, on the same workers.
 
-    `preface` comes before each one's samples. `meanwhile` is for what the caller can prepare
-    while the workers are busy.
+    `preface` is called before a store's samples are computed. `meanwhile` is called once the
+    workers are busy, for whatever the caller can prepare.
     """
     with _storage_errors(), announced(progress):
         unfinished = []
@@ -81,19 +81,12 @@ def execute(
             for plan, payload in unfinished:
                 if progress and len(plans) > 1:
                     say(plan.location)
-                _fill(
-                    pool,
-                    _fitted_to_workers(plan, pool, where),
-                    payload,
-                    where,
-                    progress,
-                    meanwhile,
-                    preface,
-                )
+                fitted = _fitted_to_workers(plan, pool, where)
+                _fill(pool, fitted, payload, where, progress, meanwhile, preface)
 
 
 def _fitted_to_workers(plan: RunPlan, pool: Pool, where: Where) -> RunPlan:
-    """For these workers, which decide a new store's blocks and so the number of its files."""
+    """Fit the plan to the workers that came, which decide a new store's blocks and files."""
     if where.client is not None and not plan.fixed_block:
         plan = replace(plan, memory=pool.memory_per_thread())
     block = plan.block(threads := pool.threads())
@@ -110,7 +103,7 @@ def fill(
     meanwhile: Callable[[], object] | None,
     deadline: float,
 ) -> None:
-    """One store, on workers that the caller keeps for more."""
+    """Fill one store, on workers that the caller keeps for further stores."""
     with _storage_errors():
         payload = pack(plan.study)
         _fill(pool, plan, payload, where, visible, meanwhile, lambda *_: None, deadline)
@@ -129,11 +122,10 @@ def repair_store(location: str, study: Study, blocks: set[int], where: Where) ->
         wanted = np.isin(np.arange(-(-size // plan.store.block)), list(blocks))
         count = plan.store.count_samples(wanted, size)
         with where.start([plan]) as pool:
-            wait_for_usable_workers(pool, Target.of(plan.store), visible=True)
+            target = Target.of(plan.store)
+            wait_for_usable_workers(pool, target, visible=True)
             with shown_progress(size - count, size, True) as progress:
-                Submission(pool, Target.of(plan.store), pack(study), progress, Pace()).complete(
-                    wanted
-                )
+                Submission(pool, target, pack(study), progress, Pace()).complete(wanted)
         publish_averages(plan.store)
         return count
 

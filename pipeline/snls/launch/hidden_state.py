@@ -60,6 +60,7 @@ def check_hidden_state(study: Study) -> None:
 
 
 def keeps_state(study: Study) -> bool:
+    """Whether any of the user's functions remembers its earlier calls."""
     for _, name in _functions(study):
         with suppress(_Failure):
             if _Trial(study, name).without_its_past() > _ROUNDING:
@@ -78,7 +79,7 @@ def mixes_its_calls(study: Study) -> str:
 
 
 def _functions(study: Study) -> list[tuple[str, str]]:
-    """The keys and names of those that are called during a run."""
+    """The key and name of each of the user's functions that a run calls at its steps."""
     return [(key, code.name) for key, code in own_code(study) if not isinstance(code, Scheme)]
 
 
@@ -91,7 +92,7 @@ class _Result(NamedTuple):
     scale: float
 
     def distance(self, other: "_Result") -> float:
-        """Zero if a value is not finite, since that shows nothing."""
+        """The relative difference of two results. Zero if either is not finite."""
         with np.errstate(all="ignore"):
             share = np.abs(self.values - other.values).max() / max(self.scale, other.scale)
         return float(share) if np.isfinite(share) else 0.0
@@ -106,7 +107,7 @@ class _Track(NamedTuple):
     number: int
 
     def call(self, step: int, batch: int = 0, companion: int = 0) -> dict[str, _Result]:
-        """On two paths near the initial value. `companion` changes the second alone."""
+        """Call the code on two paths near the initial value. `companion` changes the second."""
         equation, initial = self.equation, self.equation.initial()
         size, labels = np.abs(initial).max() or 1.0, (self.number, step, batch)
         ripples = [_ripple(equation, *labels, row) for row in (0, 1 + companion)]
@@ -170,7 +171,7 @@ class _Trial:
 
 
 def _tracks(study: Study) -> tuple[list[_Track], list[_Track]]:
-    """Those of a sweep's first case and of its last, which share one fresh copy of the code."""
+    """The tracks of a sweep's first and last cases, which share one fresh copy of the code."""
     study = fresh_copy(study)
     if not study.sweep:
         return (tracks := _tracks_of_case(study)), tracks
@@ -200,7 +201,7 @@ def _tracks_of_case(case: Study) -> list[_Track]:
 
 
 def _ripple(equation: Equation, *labels: int) -> np.ndarray:
-    """A smooth field of about the size 0.1, which its labels fix."""
+    """A smooth random field of about the size 0.1, with the labels as its seed."""
     grid = equation.grid
     numbers = np.random.default_rng(labels).uniform(-0.1, 0.1, (3, 2)) @ np.array([1, 1j])
     turn = sum(2 * np.pi * x / length for x, length in zip(grid.x, grid.lengths, strict=True))

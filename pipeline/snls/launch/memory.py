@@ -13,17 +13,17 @@ from snls.solver.variables import averaged_variables, bytes_per_sample
 from snls.study.study import Study, cases, reference_points
 
 _INTERPRETER_BYTES = 300 * 2**20
-# For each point, while the driver evaluates and stores the fields.
+# For each point, while the submitting process evaluates and stores the fields.
 _FIELD_BYTES = 150
 
 
 def machine_memory() -> int:
-    """For all processes together: the machine's, or less in a container or a batch job."""
+    """The bytes that all processes share: the machine's, or less in a container or batch job."""
     return min([psutil.virtual_memory().total, *cgroups.memory_limits()])
 
 
 def process_memory() -> int:
-    """For one process, which `ulimit` may hold to less."""
+    """The bytes that one process may use, which `ulimit` may hold below the machine's."""
     limits = [machine_memory()]
     with suppress(ImportError):  # Windows has no such limits
         import resource
@@ -45,7 +45,7 @@ def worker_bytes(study: Study, block: int) -> int:
 
 
 def largest_case(study: Study) -> Study:
-    """Only a sweep of the grid changes the size."""
+    """The case of a sweep that has the most points, and so needs the most memory."""
     first: dict[str, Any] = {key: values[:1] for key, values in study.sweep.items()}
     if grids := study.sweep.get("problem.points"):
         first["problem.points"] = [max(grids, key=lambda grid: math.prod(_axes(grid)))]
@@ -64,17 +64,17 @@ def check_fields_fit(study: Study) -> None:
 def check_worker_fits(study: Study, block: int, memory: int, whose: str) -> None:
     if (needed := worker_bytes(study, block)) <= memory:
         return
-    results = needed - worker_bytes(
-        study.replace(
-            {"output": None, "observables": None, "reductions": None, "ensemble.blowup": None}
-        ),
-        0,
-    )
-    key = _grid_key(study) if results < needed / 2 else "sweep" if study.sweep else "output"
+    unsaved = dict.fromkeys(("output", "observables", "reductions", "ensemble.blowup"))
+    if worker_bytes(study, 1) <= memory:
+        key = "paths-per-task"
+    elif worker_bytes(study.replace(unsaved), 0) > needed / 2:
+        key = _grid_key(study)
+    else:
+        key = "sweep" if study.sweep else "output"
     raise InputError(
         f"each worker needs about {readable_bytes(needed)} of memory, "
         f"and {whose} {readable_bytes(memory)}",
-        "paths-per-task" if worker_bytes(study, 1) <= memory else key,
+        key,
     )
 
 

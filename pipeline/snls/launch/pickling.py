@@ -10,7 +10,7 @@ from snls.study.user_code.deep_digest import Contents
 
 
 def pack(study: Study) -> bytes:
-    """The user's own modules travel with the study, since workers may not have them."""
+    """Pickle a study, together with the user's own modules, since workers may not have them."""
     registered = cloudpickle.list_registry_pickle_by_value()
     modules = [each for each in Contents(study).user_modules if each.__name__ not in registered]
     try:
@@ -25,5 +25,5 @@ def pack(study: Study) -> bytes:
 
 
 def fresh_copy(study: Study) -> Study:
-    """As a worker gets it, so that a trial of the user's code leaves no trace in theirs."""
+    """Copy a study as a worker gets it, so that trying the user's code leaves no trace in it."""
     return pickle.loads(pack(study)) if own_code(study) else study

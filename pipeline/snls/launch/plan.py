@@ -11,7 +11,7 @@ from snls.errors import InputError, warn
 from snls.launch.hidden_state import check_hidden_state
 from snls.launch.memory import check_fields_fit, largest_case, readable_bytes, worker_bytes
 from snls.launch.pickling import fresh_copy
-from snls.launch.progress import readable_time, reassuring, say
+from snls.launch.progress import counted, readable_time, reassuring, say
 from snls.model.building import equation_of
 from snls.model.fields.checked_values import is_random
 from snls.model.refinement import finer_equation
@@ -58,7 +58,7 @@ class RunPlan:
 
     @cached_property
     def block_setup_seconds(self) -> float:
-        """Each block of a sweep builds every case's tables again."""
+        """The time to build every case's tables, which each block of a sweep does again."""
         if not self.study.sweep:
             return 0.0
         return cases_and_points(self.study)[0] * setup_seconds(largest_case(self.study))
@@ -90,20 +90,20 @@ class RunPlan:
         return max(by_time, self._rounded_for_averages(min(needed, self._largest_block(threads))))
 
     def block_for(self, files: int) -> int | None:
-        """The smallest with which a new store has fewer files and folders than that, if any."""
+        """The smallest block that keeps a new store under so many files and folders, if any."""
         blocks = (files - 1 - self.files.fixed) // self.files.per_block
         return math.ceil(self.study.ensemble.samples / blocks) if blocks > 0 else None
 
     def blocks_by_time(self, threads: int) -> int:
-        """How many a new store would have, if their files didn't matter."""
+        """How many blocks a new store would have, if the number of files didn't matter."""
         return math.ceil(self.study.ensemble.samples / self._block_by_time(threads))
 
     def blocks_per_task(self, threads: int) -> int:
-        """More than one where a smaller run has fixed the size of the blocks."""
+        """How many blocks a task takes: several if a smaller run has fixed a small block."""
         return 1 if self.is_task_fixed else max(1, int(self._task(threads) / self.block(threads)))
 
     def tasks(self, block: int) -> int:
-        """The blocks that are left."""
+        """The number of blocks that are left to compute."""
         if self.store is None:
             return math.ceil(self.study.ensemble.samples / block)
         return int(self.missing.sum())
@@ -120,7 +120,7 @@ class RunPlan:
         return block if block > samples else math.ceil(samples / math.ceil(samples / block))
 
     def _largest_block(self, threads: int) -> int:
-        """That fits a worker's memory, and keeps at least half of the threads busy."""
+        """The largest block that fits a worker's memory and keeps half of the threads busy."""
         most = min(
             math.ceil(self.study.ensemble.samples / math.ceil(threads / 2)),
             _LARGEST_BLOCK_BYTES // bytes_per_sample(self.study),
@@ -131,11 +131,11 @@ class RunPlan:
         return max(1, most)
 
     def _rounded_for_averages(self, block: int) -> int:
-        """Down to a power of two, so that each block is one node of the averages."""
+        """With averages, round down to a power of two, so that a block is one node of the tree."""
         return 1 << block.bit_length() - 1 if self.study.output.average else block
 
     def _task(self, threads: int) -> float:
-        """The samples that suit one task."""
+        """The number of samples that suits one task."""
         left = self.study.ensemble.samples
         if self.store:
             left = self.tasks(self.store.block) * self.store.block
@@ -146,7 +146,7 @@ class RunPlan:
 def plan_run(
     study: Study, location: str, paths_per_task: int | None, memory: float = math.inf
 ) -> RunPlan:
-    """Refuse whatever can be refused without evaluating a field."""
+    """Plan a run, and refuse whatever can be refused without evaluating a field."""
     block = None
     if paths_per_task is not None:
         with blame("paths-per-task"):
@@ -159,11 +159,11 @@ def plan_run(
         )
     check_fields_fit(study)
     if (store := Store.find(location)) is None:
-        return RunPlan(study, location, None, block, bool(block), memory)
+        return RunPlan(study, location, None, block, is_task_fixed=bool(block), memory=memory)
     check_same_study(store, study)
     if block and store.block not in (block, paths_per_task):
         warn(f"paths-per-task stays {store.block}, the size of this store's chunks")
-    plan = RunPlan(study, location, store, store.block, bool(block))
+    plan = RunPlan(study, location, store, store.block, is_task_fixed=bool(block))
     if plan.missing.any() or study.ensemble.samples > store.size():
         check_can_grow(store.attributes, store.files.url)
     return plan
@@ -173,7 +173,7 @@ def check_study(study: Study) -> None:
     """Evaluate every field and try every extension."""
     check_fields_fit(study)
     count, points = cases_and_points(study)
-    fields = f"the fields of {count:,} case{'s' * (count > 1)} on {points:,} points"
+    fields = f"the fields of {counted(count, 'case')} on {points:,} points"
     if (seconds := count * (_CASE_SECONDS + _POINT_SECONDS * points)) > 3:
         say(f"Preparing {fields}, which takes about {readable_time(seconds)}")
     with reassuring(f"Evaluating {fields}"):

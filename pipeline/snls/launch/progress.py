@@ -26,12 +26,12 @@ class Progress:
         return self.done + sum(self._under_way.values())
 
     def start(self) -> None:
-        """The workers are there: the rate counts from now."""
+        """Start to measure the rate, now that the workers are there."""
         self._started = time.monotonic()
         self.show()
 
     def note_compiling(self, is_compiling: bool) -> None:
-        """Time before the first results says nothing of the rate."""
+        """Keep the time spent compiling, before the first results, out of the rate."""
         self._is_compiling = is_compiling
         if self.reached == self._done_before:
             self._started = time.monotonic()
@@ -43,7 +43,7 @@ class Progress:
         self.show()
 
     def note(self, block: int, samples: float, resumed: float) -> None:
-        """Part of a block. What an earlier run did of it doesn't count towards the rate."""
+        """Record how far a block has got. The `resumed` samples don't count towards the rate."""
         if block not in self._under_way:
             self._done_before += resumed
         self._under_way[block] = samples
@@ -60,7 +60,7 @@ class Progress:
             return f"{count}, waiting for workers"
         elapsed = time.monotonic() - self._started
         if (rate := (self.reached - self._done_before) / max(elapsed, 1e-9)) <= 0:
-            return count + ", compiling" * self._is_compiling
+            return f"{count}, compiling" if self._is_compiling else count
         speed = f"{rate:,.0f}" if rate >= 100 else f"{rate:.3g}"
         if self.done == self.total:
             return f"{count}, {speed} samples/s, in {readable_time(elapsed)}"
@@ -113,7 +113,7 @@ def _displayed(done: int, total: int, visible: bool) -> Iterator[Progress]:
 
 @contextmanager
 def reassuring(work: str, visible: bool = True) -> Iterator[None]:
-    """Around work that is usually quick. If it isn't, a line now and then says that it goes on."""
+    """Wrap work that is usually quick. If it isn't, a line now and then says that it goes on."""
     finished, started = threading.Event(), time.monotonic()
 
     def watch() -> None:
@@ -134,6 +134,11 @@ def reassuring(work: str, visible: bool = True) -> Iterator[None]:
 def say(text: str) -> None:
     with suppress(OSError):  # a closed pipe is no reason to stop a run
         print(text, file=sys.stderr, flush=True)
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, as in "1 task" or "2,000 tasks"."""
+    return f"{count:,} {noun}s" if count > 1 else f"{count:,} {noun}"
 
 
 def readable_time(seconds: float) -> str:

@@ -26,7 +26,7 @@ class StallWatch:
         self._rounds = self._full_rounds = 0
 
     def note_job(self, connected: float, left: float) -> None:
-        """Raises if this job is one too many."""
+        """Count a job that has ended, and raise RunError if too many have without progress."""
         if connected >= self._round_ended:
             self._round_ended = left
             self._rounds += 1
@@ -68,7 +68,7 @@ class CheckpointWatch:
             )
 
     def is_progress(self, report: TaskProgress) -> bool:
-        """Of a report that a checkpoint has been written."""
+        """Whether the checkpoint that a task reports brings the run forward."""
         furthest = self._furthest.get(report.block, 0.0)
         self._furthest[report.block] = max(furthest, report.share)
         # After a single loss, catching up may take several jobs, each going on from the last.

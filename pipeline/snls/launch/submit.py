@@ -25,7 +25,7 @@ CHECKPOINT_SECONDS = 120.0
 # Each attempt already outlasts as many dead workers as Dask's allowed-failures says.
 _ATTEMPTS = 4
 _INLINE_BYTES = 2**16
-# From all long tasks together.
+# The most progress reports that all long tasks together send.
 _REPORTS_PER_SECOND = 20
 
 Blocks = tuple[int, ...]
@@ -33,7 +33,7 @@ Blocks = tuple[int, ...]
 
 class Pace(NamedTuple):
     blocks_per_task: int = 1
-    # In flight. The scheduler's memory and time must not grow with the run.
+    # How many are in flight, so that the scheduler's memory doesn't grow with the run.
     tasks_per_thread: int = 3
     deadline: float = math.inf  # by time.monotonic
 
@@ -59,7 +59,7 @@ def wait_for_workers(pool: Pool, visible: bool) -> None:
 
 
 def _check_workers(client: Any, target: Target) -> None:
-    """Those that join later check themselves, before their first task."""
+    """Raise if a worker has another snls or can't see the store. Later ones check themselves."""
     arguments = target.release, target.url, target.store_id
     faults = []
     for worker, answer in client.run(inspect_worker, *arguments, on_error="return").items():
@@ -128,14 +128,17 @@ class Submission:
                 client.unsubscribe_topic(topic)
 
     def _ask_scheduler(self) -> dict[str, int]:
-        """For each worker's threads. It ends the run if the scheduler is lost."""
+        """Return each worker's number of threads, or raise RunError if the scheduler is lost."""
         with suppress(OSError):
             if self._pool.client.status == "running":
                 return dict(self._pool.client.nthreads())
         raise RunError("lost the connection to the scheduler")
 
     def _top_up(self, threads: int, is_due: bool) -> None:
-        """Beside another run, a block is noted before it is taken, and taken if still free."""
+        """Submit blocks until enough are in flight.
+
+        If other runs share the store, each block is first noted there, and taken only if free.
+        """
         depth = self._pace.tasks_per_thread
         room = (depth * max(threads, min(depth, 2))) - len(self._in_flight)
         size = self._pace.blocks_per_task
@@ -169,7 +172,7 @@ class Submission:
         future.add_done_callback(self._events.put)
 
     def _take_back(self, keys: set[Any]) -> None:
-        """From paused workers. The scheduler gives those no new task, but leaves them the old."""
+        """Queue the tasks of paused workers again, since the scheduler would leave them there."""
         for future in [each for each in self._in_flight if each.key in keys]:
             self._waiting.extendleft(reversed(self._in_flight.pop(future)))
             future.cancel()

@@ -46,12 +46,19 @@ class Target(NamedTuple):
 
     @classmethod
     def of(cls, store: Store) -> Self:
-        identity = release(), store.files.url, store.attributes["store_id"]
-        return cls(*identity, store.block, store.version, store.size(), bool(store.averages))
+        return cls(
+            release=release(),
+            url=store.files.url,
+            store_id=store.attributes["store_id"],
+            block=store.block,
+            version=store.version,
+            size=store.size(),
+            has_averages=bool(store.averages),
+        )
 
 
 class Reporting(NamedTuple):
-    """How a long task keeps in touch."""
+    """Where and how often a long task reports its progress, and how often it saves its state."""
 
     topic: str
     report_seconds: float
@@ -73,7 +80,7 @@ class Outcome(NamedTuple):
 
 @cache
 def release() -> str:
-    """The version, with a digest of the source: two checkouts can share a version."""
+    """The version of snls, with a digest of the source, since two checkouts can share a version."""
     digest = hashlib.sha256()
     for stage in "study", "model", "kernels", "solver", "store", "launch":
         for source in sorted((Path(snls.__file__).parent / stage).rglob("*.py")):
@@ -124,10 +131,12 @@ def run_blocks(
 class _Block:
     def __init__(self, target: Target, index: int, reporting: Reporting) -> None:
         self._target, self._index, self._reporting = target, index, reporting
-        # The state is laid out as this source lays it out, so no other release can use it.
         self._samples = _thread.writer.samples(index)
-        self._averages = Averages(_thread.files, target.store_id) if target.has_averages else None
-        self._averaged_until = min(self._samples.stop, target.size) * target.has_averages
+        self._averages, self._averaged_until = None, 0
+        if target.has_averages:
+            self._averages = Averages(_thread.files, target.store_id)
+            self._averaged_until = min(self._samples.stop, target.size)
+        # The state is laid out as this source lays it out, so no other release can use it.
         owner = f"{target.store_id}/{target.release}/{self._averaged_until}"
         self._checkpoint = Checkpoint(_thread.files, index, owner)
         self._resumed, self._has_checkpoint, self._has_dropped = 0.0, False, False
@@ -135,10 +144,11 @@ class _Block:
         self._next_checkpoint = time.monotonic() + reporting.checkpoint_seconds
 
     def is_done(self) -> bool:
-        gaps = (
-            self._averages.gaps(self._samples.start, self._averaged_until) if self._averages else []
-        )
-        return _thread.writer.is_done(self._index) and not any(gaps)
+        if not _thread.writer.is_done(self._index):
+            return False
+        if self._averages is None:
+            return True
+        return not any(self._averages.gaps(self._samples.start, self._averaged_until))
 
     def compute(self) -> None:
         if state := self._checkpoint.load():

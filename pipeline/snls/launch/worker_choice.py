@@ -34,6 +34,8 @@ _STEPS_OF_SETTING_UP = 100
 
 @dataclass(frozen=True)
 class Where:
+    """The workers that the user chose: a client's, local ones, or a cluster file's jobs."""
+
     client: Any = None
     workers: int | None = None
     cluster: ClusterFile | None = None
@@ -72,7 +74,7 @@ class Where:
             )
 
     def local_workers(self, plans: list[RunPlan]) -> int:
-        """No more than there are tasks, or than fit in memory."""
+        """How many local workers to start: no more than there are tasks, or than fit in memory."""
         wanted, memory = self._wanted(), machine_memory()
         needed = max(worker_bytes(plan.study, plan.block(wanted)) for plan in plans)
         count = max(1, min(wanted, max(plan.tasks(plan.block(wanted)) for plan in plans)))
@@ -85,11 +87,11 @@ class Where:
         return max(1, min(count, memory // needed))
 
     def expected_threads(self) -> int:
-        """Before the workers have started. Nothing is known of someone else's."""
+        """The number of threads, before workers start. For a client it is only a guess."""
         return self.cluster.threads if self.cluster else self._wanted()
 
     def expected_memory(self) -> int:
-        """Of each thread, likewise."""
+        """The bytes for each thread, before workers start. For a client it is only a guess."""
         if self.cluster:
             return self.cluster.memory_per_thread
         return min(process_memory(), machine_memory() // self._wanted())
@@ -111,12 +113,12 @@ class Where:
         return local_cluster(workers, self.dashboard, self._cores_for_each(workers))
 
     def _cores_for_each(self, workers: int) -> int:
-        """With few tasks or little memory, the cores that are left help within each path."""
+        """The cores for each worker. Those that few workers leave over help within each path."""
         return max(1, min(self._wanted(), usable_cores()) // workers)
 
 
 def usable_cores() -> int:
-    """Dask's count heeds the affinity and this process's own group, but no group above it."""
+    """Count the cores that may be used. Dask's own count misses a quota on a parent cgroup."""
     from dask.system import CPU_COUNT
 
     return min([int(CPU_COUNT), *map(math.ceil, cgroups.cpu_quotas())])

@@ -16,7 +16,7 @@ _SLOWEST, _STRONG_RATE, _FASTEST = 0.25, 0.5, 1.0
 
 
 class Bias(NamedTuple):
-    """`factor` times the size of the mean of `source`."""
+    """An estimate of a bias: `factor` times the size of the mean of the level `source`."""
 
     size: float
     stderr: float
@@ -32,7 +32,7 @@ UNKNOWN = Bias(math.inf, 0.0)
 
 
 def in_the_step(differences: Differences) -> Bias:
-    """The last difference may be small by chance, so the one before it has a say too."""
+    """Estimate the step's bias from the last two differences, as one may be small by chance."""
     if not differences or not differences[-1][1].samples:
         return UNKNOWN
     ratio = 2 ** -_trusted_rate(differences, unknown=_STRONG_RATE)
@@ -45,7 +45,7 @@ def in_the_step(differences: Differences) -> Bias:
 
 
 def in_the_grid(differences: Differences) -> Bias:
-    """The last difference lies beyond the grid in use, so it is itself part of the bias."""
+    """Estimate the grid's bias. The last difference lies beyond the grid in use, so it counts."""
     if not differences or not differences[-1][1].samples:
         return UNKNOWN
     # A spectral grid's differences fall at least as fast as white noise's, unless seen not to.
@@ -54,11 +54,12 @@ def in_the_grid(differences: Differences) -> Bias:
 
 
 def is_resolved(found: Statistics) -> bool:
+    """Whether a mean stands out of its sampling error."""
     return abs(found.mean) > 2 * found.stderr
 
 
 def rate_of_means(differences: Differences) -> float:
-    """The r of 2^(-r·level), from the differences that stand out of their noise."""
+    """Fit the r of 2^(-r·level) to the differences that stand out of their sampling error."""
     sizes = [abs(found.mean) if is_resolved(found) else math.nan for _, found in differences]
     weights = [
         1 / max(found.stderr / size, 0.1)
@@ -68,7 +69,7 @@ def rate_of_means(differences: Differences) -> float:
 
 
 def fitted_rate(sizes: Sequence[float], weights: Sequence[float] | None = None) -> float:
-    """NaN with fewer than two positive sizes."""
+    """Fit the r of 2^(-r·index) to the sizes. NaN if fewer than two are positive."""
     kept = [index for index, size in enumerate(sizes) if 0 < size < math.inf]
     if len(kept) < 2:
         return math.nan

@@ -55,13 +55,42 @@ def estimate(
     budget: float | str | None = None,
     progress: bool = True,
 ) -> "xr.Dataset":
-    """The mean of `observable` at t_end, for the equation itself and to a tolerance.
+    """Estimate the mean of an observable at `t_end`, for the equation itself and to a tolerance.
 
+    Multilevel Monte Carlo writes the mean at the finest resolution as
+    E P_L = E P_0 + Σ E(P_l − P_{l−1}), where each difference shares its Brownian paths. It starts
+    from the study's grid, first scheme and largest step, and chooses the levels and their samples.
     Bias and sampling error together are within `tolerance` 95 times in 100.
 
-    The result has `estimate`, `low`, `high`, `stderr`, `bias`, `converged` and `cause`, and the
-    levels along `level`. Their stores go into the folder `store`, where a later call finds them.
-    `budget` is in seconds, or as in "10m". The workers are chosen as for `run`.
+    Args:
+        study: A `Study`, the path of a study file, or the name of a workflow. It has no sweep.
+        observable: The name of a real number that each path has, or a formula in such names. A
+            comparison, as in "peak > 2", gives a probability.
+        tolerance: The absolute error that is allowed.
+        store: A folder or an `s3://` URL for the levels' stores. A later call goes on from them.
+        client: A `distributed.Client`, or a scheduler's address or file, as in `run`.
+        workers: How many processes to start on this machine, as in `run`.
+        cluster: The path of a cluster file, as in `run`.
+        single_level: Whether to take the mean from the finest level alone, as plain Monte Carlo.
+        budget: The most time to spend, in seconds or as in "10m".
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        A Dataset with the scalars `estimate`, `low`, `high`, `stderr`, `bias`, `converged` and
+        `cause`. If it has not converged, `cause` says why, and so does a `SnlsWarning`. By `level`
+        it has `kind`, `tau`, `points`, `samples`, `mean`, `variance`, `kurtosis`, `seconds`,
+        `blown_up` and `used`.
+
+    Raises:
+        InputError: An argument is invalid, or `store` holds another estimate.
+        RunError: The workers or the disk failed. The finished samples are kept.
+
+    Example:
+        The trace formula gives the mean mass 2.736.
+
+        >>> mass = snls.estimate(study, tolerance=0.2, store="levels", workers=1, progress=False)
+        >>> bool(mass["converged"]), abs(mass["estimate"].item() - 2.736) < 0.2
+        (True, True)
     """
     study = study if isinstance(study, Study) else Study.load(study)
     where = Where(client, workers, None if cluster is None else ClusterFile.load(cluster))
@@ -112,7 +141,10 @@ def run_rounds(
     found: Mapping[Level, Measured],
     carry_out: Callable[[Decision, Survey], str],
 ) -> tuple[Survey, Answer, str]:
-    """Until the tolerance is met, or there is a cause. `carry_out` adds to `found`."""
+    """Decide and run in turns, until the tolerance is met or there is a cause to stop.
+
+    `carry_out` runs a decision and adds its results to `found`. The cause is empty on success.
+    """
     pilot, cause = _PILOT if equation_of(study).is_random else 2, ""
     while True:
         survey = Survey(found, first_resolution(study), tolerance)
@@ -129,7 +161,7 @@ def run_rounds(
 
 
 def _seeing_its_formulas(study: Study) -> Study:
-    """Levels that all miss a feature agree with each other, so the first must see every one."""
+    """Refine the study until it misses no feature: levels that all miss one would agree."""
     checks, scheme, tau = study.checks, study.ensemble.schemes[0], study.ensemble.taus[0]
     examination = Examination(study, equation_of(study))
     if checks.grid and (spot := examination.between_points(checks.grid)):

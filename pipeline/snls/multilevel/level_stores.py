@@ -33,11 +33,8 @@ _LARGEST_BLOCK = 2**18
 
 class LevelStores:
     def __init__(self, location: Location, study: Study, quantity: Quantity) -> None:
-        self._files, self._quantity, self._first = (
-            files_at(location),
-            quantity,
-            first_resolution(study),
-        )
+        self._files, self._quantity = files_at(location), quantity
+        self._first = first_resolution(study)
         self.url = self._files.url
         self.study_of = cache(lambda level: study_of(level, study, quantity))
         self.found: dict[Level, Measured] = {}
@@ -52,7 +49,7 @@ class LevelStores:
                 self.read(level)
 
     def _check(self, store: Store, level: Level) -> None:
-        """In the user's own terms: a level's seed and steps are derived from theirs."""
+        """Refuse a store of another estimate, in terms of the user's study and not the level's."""
         if found := other_study(store, self.study_of(level)):
             key, reason = found
             if key == "ensemble.seed":
@@ -69,7 +66,7 @@ class LevelStores:
         return f"{self.url}/{level.name}.zarr"
 
     def plan(self, level: Level, samples: int, block_seconds: float) -> RunPlan:
-        """For whole blocks, since the last is computed whole anyway."""
+        """Plan a run of at least so many samples, rounded up to whole blocks."""
         study, place = self.study_of(level), self.place(level)
         store = Store.find(place)
         fitting = min(max(1, int(block_seconds / rough_seconds(study))), _LARGEST_BLOCK)

@@ -12,10 +12,10 @@ from snls.multilevel.quantity import Quantity
 from snls.reductions.statistics.running_moments import RunningMoments
 from snls.study.study import Study
 
-# Around the steps that a store times: the noise, and starting, measuring and writing a path.
+# Costs that a store's `seconds` leave out: the noise, and starting, measuring and writing a path.
 _WITH_NOISE, _STEPS_AROUND, _SECONDS_AROUND = 1.3, 4, 1e-6
 _SAMPLES_TIMED = 256
-ROUNDING = 1e-13  # of a value after many steps
+ROUNDING = 1e-13  # the relative rounding error of a value after many steps
 
 
 class Resolution(NamedTuple):
@@ -66,7 +66,7 @@ class Level(NamedTuple):
 
 
 class Statistics(NamedTuple):
-    """Of the samples that have a value."""
+    """The moments and the cost of those samples that have a value."""
 
     samples: int
     lost: int  # those that have none
@@ -82,11 +82,11 @@ class Statistics(NamedTuple):
         return self.cautious_variance_at(self.samples)
 
     def cautious_variance_at(self, samples: int) -> float:
-        """A jump that was never seen may still have a chance of 3 in the count of samples."""
+        """The variance, plus that of an unseen jump, whose chance may still be 3/samples."""
         return self.variance + 3 * self.jump**2 / max(samples, 1)
 
     def samples_to_rule_out(self, stderr: float) -> int:
-        """After which a jump that was never seen takes only a small part of that error."""
+        """How many samples make an unseen jump a small part of this standard error."""
         return math.ceil(min(4 * self.jump / stderr, 1e300))
 
     @property
@@ -95,8 +95,8 @@ class Statistics(NamedTuple):
 
 
 class Measured(NamedTuple):
-    own: Statistics
-    ends: dict[Resolution, Statistics]  # of the quantity itself
+    own: Statistics  # of the level's values, which are differences unless it is a base
+    ends: dict[Resolution, Statistics]  # of the quantity itself, at each resolution
     is_flat: bool = False  # whether its samples are all equal, so that they prove nothing
 
 
@@ -108,27 +108,23 @@ def first_resolution(study: Study) -> Resolution:
 
 
 def study_of(level: Level, study: Study, quantity: Quantity) -> Study:
-    """Of one sample. Each level has a seed of its own, so that levels are independent."""
+    """A level as a study of one sample. Its seed is its own, so that levels are independent."""
     given, coarsest = study.ensemble, level.resolutions[-1]
     digest = hashlib.sha256(f"{given.seed}/{level.name}".encode()).digest()
-    ensemble: dict[str, Any] = {
-        "t_end": given.t_end,
-        "schemes": given.schemes[:1],
-        "taus": list(
-            dict.fromkeys(
-                given.t_end / resolution.steps for resolution in reversed(level.resolutions)
-            )
-        ),
-        "samples": 1,
-        "seed": int.from_bytes(digest[:6]),
+    taus = list(dict.fromkeys(given.t_end / each.steps for each in reversed(level.resolutions)))
+    overrides = {
+        "ensemble.schemes": given.schemes[:1],
+        "ensemble.taus": taus,
+        "ensemble.reference": None,
+        "ensemble.samples": 1,
+        "ensemble.seed": int.from_bytes(digest[:6]),
     }
-    ensemble |= {"blowup": given.blowup} if given.blowup else {}
-    plain = study.replace(quantity.saving() | {"ensemble": ensemble})
+    plain = study.replace(quantity.saving() | overrides)
     if coarsest.points != study.problem.points:
         plain = on_grid(plain, coarsest.points)
     if level.kind != "grid":
         return plain
-    reference = {"scheme": "same", "tau": ensemble["taus"][0], "points": level.fine.points}
+    reference = {"scheme": "same", "tau": taus[0], "points": level.fine.points}
     return plain.replace({"ensemble.reference": reference})
 
 
@@ -139,7 +135,7 @@ def needed_names(quantity: Quantity, available: Iterable[Any]) -> list[str]:
 
 
 def measure(level: Level, quantity: Quantity, slabs: Iterable[Saved]) -> Measured:
-    """Each slab's arrays are by (tau, sample), with one tau for a reference."""
+    """Reduce a level's samples to statistics. A slab's arrays are by (tau, sample)."""
     totals = {key: _Accumulator() for key in (*level.resolutions, None)}
     seconds: dict[Any, float] = {}
     jump, is_discrete = 0.0, bool(quantity.outcomes)
@@ -169,7 +165,10 @@ def measure(level: Level, quantity: Quantity, slabs: Iterable[Saved]) -> Measure
 
 
 def _is_flat(found: Statistics, quantity: Quantity) -> bool:
-    """A smooth formula that varies by rounding alone is conserved, and a jump has its own bound."""
+    """Whether the samples are all equal in a way that may hide rarer values.
+
+    A smooth formula that varies by rounding alone is conserved, and a jump has its own bound.
+    """
     if found.jump or not found.samples:
         return False
     rounding = 100 * ROUNDING * abs(found.mean) if quantity.has_kinks else 0
@@ -190,8 +189,10 @@ class _Accumulator:
 
     def statistics(self, seconds: float) -> Statistics:
         if self._moments is None or self._moments.size < 2:
-            lost = self._lost + bool(self._moments)
-            return Statistics(0, lost, math.nan, math.inf, math.nan, seconds)
+            lost = self._lost + 1 if self._moments else self._lost  # one sample has no variance
+            return Statistics(
+                0, lost, mean=math.nan, variance=math.inf, kurtosis=math.nan, seconds=seconds
+            )
         mean, deviation, kurtosis = (each.item() for each in self._moments.summary())
         variance = deviation * deviation  # which may overflow to inf, where ** would raise
         return Statistics(self._moments.size, self._lost, mean, variance, kurtosis, seconds)
@@ -207,7 +208,7 @@ def _at(resolution: Resolution, level: Level, slab: Saved) -> Saved:
 
 
 def _seconds(level: Level, timed: np.ndarray) -> dict[Resolution, float]:
-    """From the median of the first samples, which a busy moment or a larger store won't move."""
+    """The cost of a sample at each resolution, from a median that a busy moment won't move."""
     medians = np.median(timed[:, :_SAMPLES_TIMED], -1)
     coarsest, seconds = level.resolutions[-1], {}
     for resolution in level.resolutions:
@@ -222,7 +223,7 @@ def _seconds(level: Level, timed: np.ndarray) -> dict[Resolution, float]:
 
 
 def _jump(values: np.ndarray) -> float:
-    """The gap, if there are only a few values, as those of a user's function may be."""
+    """The range of the values if only a few distinct ones occur, as for an event; else 0."""
     sound = values[np.isfinite(values)][:_SAMPLES_TIMED]
     distinct = np.unique(sound)
     return float(np.ptp(distinct)) if 0 < 8 * len(distinct) <= min(len(sound), 32) else 0.0

@@ -16,14 +16,14 @@ def described(resolution: Resolution) -> str:
 
 
 def is_coupled(survey: Survey, level: Level) -> bool:
-    """Whether a path stays itself when the step is halved."""
+    """Whether a path changes much less when the step is halved than paths differ among them."""
     own, ends, _ = survey.found[level]
     spread = min(each.cautious_variance for each in ends.values())
     return own.variance <= spread / 2 or survey.is_negligible(own)
 
 
 def blow_ups(survey: Survey) -> str:
-    """An unstable step loses fewer paths when it is halved; the equation's own blow-ups stay."""
+    """The cause if paths keep blowing up as the step is halved; empty if that may yet help."""
     resolutions = dict.fromkeys(
         resolution for level in survey.found for resolution in level.resolutions
     )
@@ -74,7 +74,7 @@ def heavy_tail(survey: Survey, level: Level) -> str:
 
 
 def equal_samples(survey: Survey, level: Level) -> str:
-    """Empty while more samples are worth a try."""
+    """The cause if all samples have one value; empty while more samples are worth a try."""
     found = survey.of(level)
     if found.samples < _MOST_EQUAL_SAMPLES and found.samples * found.seconds < _MOST_EQUAL_SECONDS:
         return ""

@@ -37,8 +37,8 @@ class Quantity:
             self._formula = parse("value" if text in known else text)
             self._aliases = {"value": text} if text in known else {}
             used = {self._aliases.get(name, name) for name in self._formula.names()}
-            for name in sorted(used - {*known, *study.parameters}):
-                raise InputError(unknown("observable", name, known))
+            if strange := used - {*known, *study.parameters}:
+                raise InputError(unknown("observable", min(strange), known))
             if text not in known:
                 check_formula(text, used, real=True)
             self.names = sorted(used.intersection(known))
@@ -66,7 +66,7 @@ class Quantity:
         return equation_of(self._study).is_random
 
     def _written_out(self, part: Node, formulas: Mapping[str, Node]) -> Node:
-        """With the formula in place of each observable that holds a comparison or a kink."""
+        """Put its formula in place of each observable that holds a comparison or a kink."""
         if part.arguments:
             arguments = (self._written_out(each, formulas) for each in part.arguments)
             return Node(part.head, tuple(arguments))
@@ -77,23 +77,30 @@ class Quantity:
         return Node(name)
 
     def jump(self, saved: Mapping[str, np.ndarray]) -> float:
-        """How far an event in its formula would move it, whether or not a sample has met that."""
+        """How far an event in the formula would move the value, even if no sample has met it."""
         return self._switches.jump(saved) if self._switches and self.is_random else 0.0
 
     def saving(self) -> dict[str, Any]:
-        """The changes after which a study saves this, and as little else as it can."""
+        """The overrides that make a study save this quantity, and as little else as it can."""
         rule = parse(self._study.ensemble.blowup or "0").names()
         observables = with_their_parts([*self.names, *rule], self._study.observables)
-        output = {"save": self._save, "save_every": self._study.ensemble.t_end}
-        return {"observables": observables, "output": output, "reductions": None, "checks": None}
+        return {
+            "observables": observables,
+            "output.save": self._save,
+            "output.save_every": self._study.ensemble.t_end,
+            "output.average": None,
+            "reductions": None,
+            "checks": None,
+        }
 
     def values(self, saved: Mapping[str, np.ndarray]) -> np.ndarray:
-        """By sample; NaN where the path has no value that can be believed."""
+        """The value for each sample; NaN where the path has none that can be believed."""
         names = dict(saved) | {alias: saved[name] for alias, name in self._aliases.items()}
         with np.errstate(all="ignore"):
             values = np.asarray(evaluate_mixed(self._formula, self._study.parameters, names), float)
         endings = ["unconverged_time", "undefined_time"]
-        endings += [] if self._counts_blow_ups else ["blowup_time"]
+        if not self._counts_blow_ups:
+            endings.append("blowup_time")
         is_sound = np.isfinite(values)
         for name in saved.keys() & endings:
             is_sound &= np.isinf(saved[name])
@@ -101,7 +108,8 @@ class Quantity:
 
 
 def _check_study(study: Study) -> None:
-    for key, values in study.sweep.items():
+    if study.sweep:
+        key, values = next(iter(study.sweep.items()))
         raise InputError(
             f"an estimate is of one equation, and {key} has {len(values)} values; "
             f"choose one, as in --set {key}={values[0]}",

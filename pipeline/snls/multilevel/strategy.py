@@ -8,19 +8,22 @@ from snls.multilevel.levels import Level, Resolution
 from snls.multilevel.survey import QUANTILE, Answer, Chain, Survey
 from snls.study import limits
 
-# Of the tolerance, for either bias: best for one level of order 1, and about as good for many.
+# The share of the tolerance for either bias. It is best for one level, and good for many.
 _BIAS_SHARE = 1 / 3
-# For both together: what the work aims at, and what an answer that is already there may have.
+# The share for both biases: what the work aims at, and the most that an answer may have.
 _JOINT_SHARE, _LARGEST_JOINT_SHARE = 0.5, 0.6
 # A bias is measured again, rather than acted on, while its doubt is more than this share of it.
 _DOUBT_SHARE = 0.3
-# So that the variances, which move a little with each round, rarely call for another.
+# Draw this many times the samples needed, so that a small rise in a variance costs no round.
 _SPARE = 1.04
 _STORE_SECONDS = 0.05
 
 
 class Decision(NamedTuple):
-    """More samples, or else the answer or the cause of there being none."""
+    """What comes next: samples to draw, or the answer, or the cause of there being none.
+
+    `wanted` counts each level's samples after this round, and `eventually` after the last.
+    """
 
     wanted: dict[Level, int] = {}  # noqa: RUF012 (never changed)
     answer: Answer | None = None
@@ -41,7 +44,7 @@ class Strategy:
         return self._find_sound_steps() or self._bound_the_bias() or self._sample()
 
     def _find_sound_steps(self) -> Decision | None:
-        """Two differences in the step, on which paths neither blow up nor part."""
+        """Refine until two differences in the step have paths that neither blow up nor part."""
         survey, last_two = self._survey, self._survey.steps[-2:]
         if len(last_two) < 2:
             return self._refine("step")
@@ -112,7 +115,7 @@ class Strategy:
         return answers[0] if answers and answers[0].reach <= self._tolerance else None
 
     def _allocation(self, chain: Chain) -> dict[Level, int]:
-        """In proportion to √(variance/cost), beside the levels that already have more than that."""
+        """Allot samples in proportion to √(variance/cost). A level that has more keeps them."""
         survey, weights = self._survey, self._survey.weights(chain)
         bias = min(survey.bias, _JOINT_SHARE * self._tolerance)
         allowed = ((self._tolerance - bias) / QUANTILE) ** 2 / _SPARE
@@ -150,7 +153,7 @@ class Strategy:
         )
 
     def _steady(self, *levels: Level) -> Decision | None:
-        """More samples for those whose variance can't be believed yet."""
+        """Ask for more samples on the levels whose variance can't be believed yet."""
         for level in filter(self._survey.is_flat, levels):
             cause = obstacles.equal_samples(self._survey, level)
             return Decision(cause=cause) if cause else self._grow(level, 4)

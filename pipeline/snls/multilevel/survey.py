@@ -50,12 +50,12 @@ class Survey:
         self.unmeasured = [along for along, each in self.biases.items() if each == bias.UNKNOWN]
 
     def at(self, resolution: Resolution) -> Statistics | None:
-        """The quantity itself, from the level that knows it best, or one that lost a path."""
+        """The quantity at a resolution, from a level that lost a path, or else the largest."""
         known = [each.ends[resolution] for each in self.found.values() if resolution in each.ends]
         return max(known, key=lambda each: (each.lost > 0, each.samples), default=None)
 
     def of(self, level: Level) -> Statistics:
-        """A base that has not run is foreseen from the differences that touch it."""
+        """A level's statistics. Those of a base that has not run come from a difference's."""
         if level in self.found:
             return self.found[level].own
         foreseen = self.at(level.fine)
@@ -63,12 +63,12 @@ class Survey:
         return foreseen._replace(samples=0)
 
     def is_negligible(self, found: Statistics) -> bool:
-        """Whether even its largest value is far below the tolerance."""
+        """Whether even the largest of these samples is far below the tolerance."""
         spread = math.sqrt(found.cautious_variance * found.samples)
         return bool(found.samples) and abs(found.mean) + spread < self.tolerance / 10
 
     def lacks_samples(self, level: Level) -> bool:
-        """For its variance to be believed."""
+        """Whether a level has too few samples for its variance to be believed."""
         found = self.of(level)
         is_exempt = found.is_discrete or found.stderr < self._harmless_stderr(level)
         return not is_exempt and 0 < found.samples < _SAMPLES_PER_KURTOSIS * found.kurtosis
@@ -77,16 +77,16 @@ class Survey:
         return level in self.found and self.found[level].is_flat
 
     def steadying_samples(self, level: Level) -> int:
-        """With which it would lack none, if its moments stayed."""
+        """How many samples would make its variance believable, if its moments stayed."""
         found = self.of(level)
         harmless = 1.2 * found.variance / self._harmless_stderr(level) ** 2
         enough = min(_SAMPLES_PER_KURTOSIS * found.kurtosis, harmless)
         return math.ceil(max(1.5 * found.samples, enough))
 
     def _harmless_stderr(self, level: Level) -> float:
-        """A difference this far below the tolerance may have its variance wrong tenfold.
+        """A standard error so far below the tolerance that its variance may be wrong tenfold.
 
-        A base gets next to no such pardon: a heavy tail there may hide nearly all of the mean.
+        For a base it is tiny, since a heavy tail there may hide nearly all of the mean.
         """
         return self.tolerance / (15 if level.coarse else 1e6)
 
@@ -105,7 +105,7 @@ class Survey:
                 yield from ((*below, level) for below in self.chains(level.coarse))
 
     def sums(self, single_level: bool) -> list[Chain]:
-        return [chain for chain in self.chains(self.top) if not (single_level and chain[1:])]
+        return [chain for chain in self.chains(self.top) if len(chain) == 1 or not single_level]
 
     def weights(self, chain: Chain) -> dict[Level, float]:
         """How much each level's sampling error counts: in the sum, in a bias, or in both."""
@@ -116,7 +116,7 @@ class Survey:
         return weights
 
     def answers(self, single_level: bool) -> list[Answer]:
-        """The narrowest first."""
+        """The answer from each sum of levels that has samples, the narrowest first."""
         answers = []
         for chain in self.sums(single_level):
             parts = list(map(self.of, chain))
@@ -128,7 +128,7 @@ class Survey:
         return sorted(answers, key=lambda answer: (answer.reach, answer.stderr))
 
     def best(self, single_level: bool) -> Answer:
-        """When the work stops short. The samples at the finest resolution always say something."""
+        """The best answer when the work stops short, if only from the finest samples alone."""
         answers = self.answers(single_level)
         if (found := self.at(self.top)) and found.samples:
             of_biases = math.hypot(*(each.stderr for each in self.biases.values()))

@@ -10,7 +10,7 @@ from snls.errors import InputError
 from snls.launch.execute import fill
 from snls.launch.memory import check_worker_fits
 from snls.launch.plan import RunPlan
-from snls.launch.progress import readable_time, say
+from snls.launch.progress import counted, readable_time, say
 from snls.launch.submit import OutOfTime, wait_for_workers
 from snls.launch.worker_choice import Where
 from snls.launch.workers.pool import Pool
@@ -27,7 +27,7 @@ _SHORTEST_BLOCK, _LONGEST_BLOCK, _BLOCKS = 0.02, 2.0, 100
 
 
 class Work:
-    """The workers start when they are first needed, and stay until `stack` closes."""
+    """Runs the strategy's decisions. Workers start when needed, and stay until `stack` closes."""
 
     def __init__(
         self, stores: LevelStores, where: Where, budget: float, visible: bool, stack: ExitStack
@@ -40,7 +40,7 @@ class Work:
         self._announced_end = -math.inf
 
     def carry_out(self, decision: Decision, survey: Survey) -> str:
-        """Returns the reason to stop, if there is one."""
+        """Draw the samples that are wanted. Returns the reason to stop, if there is one."""
         wanted = decision.wanted
         expected = self._seconds(survey, wanted | decision.eventually)
         end = time.monotonic() + expected
@@ -85,7 +85,7 @@ class Work:
         self._stores.read(level)
 
     def _start(self, plan: RunPlan) -> Pool:
-        """With as many workers as a long run would get."""
+        """Start as many workers as a long run would get."""
         endless = plan.study.replace({"ensemble.samples": limits.SAMPLES})
         plans = [replace(plan, study=endless, store=None)]
         self._pool = self._stack.enter_context(self._where.start(plans))
@@ -111,13 +111,15 @@ class Work:
             return 0.0
 
     def _block_seconds(self, survey: Survey, level: Level, samples: int) -> float:
-        """By the least that the whole estimate can take: the cheapest resolution alone."""
+        """How long a block should take: a small share of the least that the estimate can take."""
         ends = [end for each in survey.found.values() for end in each.ends.values() if not end.lost]
         effort = min((end.variance * end.seconds for end in ends), default=0.0)
         stderr = survey.tolerance / QUANTILE
         unseen = min((end.samples_to_rule_out(stderr) * end.seconds for end in ends), default=0.0)
         least = max(effort / stderr**2, 4 * unseen)  # every level must rule out a jump
-        seconds = max(least / _BLOCKS, samples * self._each(survey, level) / 4 * (not level.coarse))
+        seconds = least / _BLOCKS
+        if level.kind == "base":
+            seconds = max(seconds, samples * self._each(survey, level) / 4)
         return min(max(seconds, _SHORTEST_BLOCK), _LONGEST_BLOCK)
 
 
@@ -132,7 +134,7 @@ def _announcement(decision: Decision, seconds: float) -> str:
         names = ", ".join(level.name for level in decision.wanted)
         return f"Measuring {names}, which takes about {readable_time(seconds)}"
     count, samples = len(decision.eventually), sum(decision.eventually.values())
-    levels = f"{count} level{'s' * (count > 1)}"
+    levels = counted(count, "level")
     return f"About {readable_time(seconds)} more, for {samples:,} samples in all on {levels}"
 
 

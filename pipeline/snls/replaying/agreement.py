@@ -25,7 +25,7 @@ class _Difference(NamedTuple):
 
 
 def compare(path: xr.Dataset, stored: xr.Dataset, version: int) -> Agreement:
-    """At the times that both have, which include the first and the last."""
+    """Compare a replay with the store at the times that both have, the first and last included."""
     times = np.intersect1d(path["time"].values, stored["time"].values)
     # Format 1 may count the Nyquist mode in its momentum.
     skipped = ("seconds", "momentum", "reference_momentum") if version == 1 else ("seconds",)

@@ -19,7 +19,7 @@ _NUMBERS_AT_ONCE = 2**22
 def choose_path(
     dataset: xr.Dataset, swept: list[str], sample: int | str, wanted: Mapping[str, Any]
 ) -> dict[str, int]:
-    """Its index along each swept dimension, `scheme`, `tau` and `sample`."""
+    """Return the path's index along each swept dimension, `scheme`, `tau` and `sample`."""
     allowed = {name: list(range(dataset.sizes[name])) for name in (*swept, "scheme", "tau")}
     for name, values in wanted.items():
         if name not in allowed:
@@ -57,7 +57,7 @@ def _done_sample(done: np.ndarray, sample: int | str) -> int:
 
 
 def _worst(dataset: xr.Dataset, allowed: dict[str, list[int]]) -> dict[str, int]:
-    """By the largest error over all steps, which is infinite for a path that blew up."""
+    """Find the path with the largest error over all steps. One that blew up has +inf."""
     if "max_error" not in dataset:
         reason = "the worst has the largest error, and this study has no reference; give a number"
         raise InputError(reason, "sample")

@@ -44,21 +44,47 @@ def replay(
     study: Study | str | os.PathLike[str] | None = None,
     check: bool = True,
 ) -> xr.Dataset:
-    """One path with its `u`, computed in this process and checked against `store`.
+    """Compute one path of a store again, with its solution `u`, and check it against the store.
 
-    `sel` picks a case of a sweep, as in {"alpha": 2}. What is left open is the first scheme and
-    case and the finest step, or with `sample="worst"` whichever has the largest error.
-    `save_every` is any multiple of `tau`, by default the store's. A store that holds Python code
-    needs its `study`. Without `check`, a path that differs from the store's is only a warning.
+    It runs in this process, and leaves the store as it is.
+
+    Args:
+        store: A folder or an `s3://` URL.
+        sample: The sample's number, from 0. Or "worst", for the path with the largest error among
+            all that `scheme`, `tau` and `sel` leave open.
+        scheme: The name of one of the store's schemes; by default the first.
+        tau: One of the store's step sizes, as in "2^-6"; by default the finest.
+        save_every: The time between snapshots, any multiple of `tau`; by default the store's.
+        sel: The case of a sweep, as in {"alpha": 2}; by default the first.
+        study: The store's study, which is needed only if it holds Python code.
+        check: Whether a path that differs from the store's is an error, or only a `SnlsWarning`.
+
+    Returns:
+        A Dataset by `time`, with the store's variables for this path, and `u` by (time, x). In `u`,
+        `component` comes before x, and y and z after it, if the study has them. The attribute
+        `replay` says how well it agrees with the store.
+
+    Raises:
+        InputError: The store has no such path, or needs its `study`.
+        RunError: The store is damaged, or the path differs from the stored one.
+
+    Example:
+        >>> path = snls.replay("example.zarr", 3, scheme="strang", save_every=0.25)
+        >>> dict(path["u"].sizes)
+        {'time': 5, 'x': 16}
+        >>> path.attrs["replay"]
+        'agrees with the store bit for bit at 5 times, in mass, ...'
     """
     wanted = dict(sel or {})
-    wanted |= {} if scheme is None else {"scheme": scheme}
-    wanted |= {} if tau is None else {"tau": tau}
+    if scheme is not None:
+        wanted["scheme"] = scheme
+    if tau is not None:
+        wanted["tau"] = tau
     return Replay(store, sample, wanted, save_every, study).compute(check)
 
 
 class Replay:
-    """Making this refuses all that can be refused, and simulates nothing."""
+    """A replay that is ready to compute. The constructor refuses bad input, and runs nothing."""
 
     def __init__(
         self,
@@ -153,7 +179,7 @@ def _one_path(
     with blame("save_every"):
         every = _interval(study, tau, frames) if save_every is None else duration(save_every)
     saved = [item for item in study.output.save if item != "u"]
-    changes["output"] = {"save_every": every, "save": [*saved, "u"]}
+    changes |= {"output.save_every": every, "output.save": [*saved, "u"], "output.average": None}
     try:
         return study.replace(changes)
     except InputError as error:
@@ -161,7 +187,7 @@ def _one_path(
 
 
 def _interval(study: Study, tau: Fraction, frames: int) -> Fraction:
-    """A divisor of the store's, so that each of its times is checked."""
+    """Choose an interval that divides the store's, so that each stored time is checked."""
     stored = save_interval(study.ensemble, study.output)
     most = max(1, frames // math.ceil(study.ensemble.t_end / stored))
     return stored / max(parts for parts in divisors(int(stored / tau)) if parts <= most)

@@ -1,4 +1,4 @@
-"""The averages of a store, as nodes of the tree in `model.moments`.
+"""The averages of a store, as nodes of the tree in model/moment_tree.py.
 
 A node is written whole, and siblings give way to their parent. So a finished store holds a few
 nodes, however many samples it has, and any run can go on from whatever a killed one left.
@@ -24,7 +24,7 @@ class Averages:
         self._files, self._store_id = files, store_id
 
     def runs(self) -> list[Run]:
-        """The largest nodes, in order. They are listed, not read."""
+        """The runs of samples that the largest nodes cover, in order. No node is read."""
         largest: list[Run] = []
         for run in self._listed():
             if not largest or run.start >= largest[-1].stop:
@@ -32,19 +32,20 @@ class Averages:
         return largest
 
     def gaps(self, start: int, stop: int) -> Iterator[range]:
-        """The samples among these that no node holds."""
+        """Yield the ranges of samples between `start` and `stop` that no node holds."""
         for run in (*self.runs(), Run(stop, 0)):
             if start < min(run.start, stop):
                 yield range(start, min(run.start, stop))
             start = max(start, run.stop)
 
     def add(self, run: Run, moments: Moments) -> None:
-        """Merge it with its siblings as far as they exist. The parent comes before they go."""
+        """Store a node, merged with any siblings. The parent is written before they are deleted."""
         merged = [run]
         while (other := self._file_of(run.sibling).load()) is not None:
             first, second = (other, moments) if run.sibling < run else (moments, other)
             moments = {n: combined(first[n], run.length, second[n], run.length) for n in moments}
-            merged += [run.sibling, run := run.parent]
+            merged += [run.sibling, run.parent]
+            run = run.parent
         self._file_of(run).save(moments)
         for each in merged[:-1]:
             self._files.delete(_key(each))
@@ -66,9 +67,9 @@ class Averages:
             for run in self.runs():
                 if (moments := self._file_of(run).load()) is None:
                     break
-                total = {
-                    n: combined(total[n], count, moments[n], run.length) for n in total
-                } or moments
+                if total:
+                    moments = {n: combined(total[n], count, moments[n], run.length) for n in total}
+                total = moments
                 count += run.length
             else:
                 return count, {name: statistics_of(each, count) for name, each in total.items()}
@@ -77,7 +78,7 @@ class Averages:
         raise damaged(self._files.url, Damage(_key(run), "corrupt"))
 
     def lost(self, finished: int, block: int) -> Iterator[Damage]:
-        """Those that a finished store must have, by block."""
+        """Yield, by block, the nodes that the first `finished` samples should have and lack."""
         for gap in self.gaps(0, finished):
             for run in runs_of(gap.start, gap.stop):
                 yield from _by_block(run, "missing", block)

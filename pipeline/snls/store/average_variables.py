@@ -14,7 +14,7 @@ GROUP = "averages"
 
 
 def averaged_arrays(store: Store) -> list[tuple[Array, np.ndarray]]:
-    """As they are now. Their values are NaN until the first block is done."""
+    """The averages over the samples done so far. They are NaN until the first block is done."""
     if not store.averages:
         return []
     if fault := next(store.averages.lost(store.largest(FINISHED), store.block), None):
@@ -39,7 +39,7 @@ def averaged_arrays(store: Store) -> list[tuple[Array, np.ndarray]]:
 
 
 def publish_averages(store: Store) -> None:
-    """Once a run's samples are done. A larger run may finish meanwhile, so look again."""
+    """Write the copy for plain Zarr readers, and again if a larger run finishes meanwhile."""
     if store.averages:
         store = Store.at(store.files.url)  # with the root, which it may have gained since
     while store.averages:
@@ -54,19 +54,15 @@ def faulty_averages(store: Store) -> Iterator[Damage]:
     if not store.averages:
         return
     finished = store.largest(FINISHED)
-    yield from (
-        faults := [
-            *store.averages.corrupt(store.block),
-            *store.averages.lost(finished, store.block),
-        ]
-    )
+    faults = [*store.averages.corrupt(store.block), *store.averages.lost(finished, store.block)]
+    yield from faults
     if not faults and finished == store.size():
         for key in _stale_copies(store):
             yield Damage(key, "corrupt" if store.files.has(key) else "missing")
 
 
 def _stale_copies(store: Store) -> dict[str, bytes]:
-    """The copy is a Zarr group of its own, with the coordinates that it needs."""
+    """The files of the copy that are out of date. It is a Zarr group with its own coordinates."""
     arrays: list[Array] = []
     wanted: dict[str, bytes] = {}
     for array, values in averaged_arrays(store):

@@ -4,14 +4,15 @@ import numpy as np
 
 from snls.errors import RunError
 from snls.store.backends.files import files_at
+from snls.store.format.checksums import parsed
 from snls.store.format.layout import done_array, result_arrays
 from snls.store.format.metadata import CLAIM, owner_name
-from snls.store.store import is_done, read_json
+from snls.store.store import is_done
 from snls.study.study import Study
 
 
 class BlockWriter:
-    """Blocks are always whole, even past the store's present size.
+    """Writes blocks, and always whole ones, even past the store's present size.
 
     So a chunk has one right content for all time. A worker left over from a smaller run can only
     write that again, and growing a store never touches a chunk.
@@ -44,10 +45,11 @@ class BlockWriter:
         self._files.write(self._done.encode(np.ones(self._block, bool), index))
 
     def _check_store(self) -> None:
-        """A worker may outlive its store, and must not write into the next one at that place."""
+        """Raise if the store is gone: a leftover worker must not write into its successor."""
         if not is_visible(self._files.url, self._store_id):
             raise RunError(f"can't see the store at {self._files.url} any more")
 
 
 def is_visible(url: str, store_id: str) -> bool:
-    return read_json(files_at(url), CLAIM).get("store_id") == store_id
+    """Whether this process finds the store with that id at `url`."""
+    return parsed(files_at(url).read(CLAIM)).get("store_id") == store_id

@@ -9,7 +9,7 @@ FOLDER = "sample/checkpoints"
 
 
 class Checkpoint(ArrayFile):
-    """Of one block. One that is damaged, or that another `owner` wrote, doesn't load."""
+    """The saved state of one block. It doesn't load if damaged, or if of another `owner`."""
 
     def __init__(self, files: Files, block: int, owner: str) -> None:
         super().__init__(files, f"{FOLDER}/{block}", owner)
@@ -23,7 +23,7 @@ class Checkpoint(ArrayFile):
 
 
 def discard_finished(files: Files, blocks: int) -> None:
-    """Of the first `blocks`, which are done. A killed worker may have left its own behind."""
+    """Delete the checkpoints of the first `blocks`, which a killed worker may have left."""
     for name in files.names(FOLDER):
         if name.isdigit() and int(name) < blocks:
             with suppress(OSError):

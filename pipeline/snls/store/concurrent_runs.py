@@ -47,7 +47,7 @@ class ConcurrentRuns:
             self._files.delete(self._key(self._name))
 
     def _blocks_of(self, name: str) -> list[int] | None:
-        """None if that run is over, and then its note is removed."""
+        """The blocks that another run holds. If it is over, remove its note and return None."""
         if (content := self._files.read(self._key(name))) is None:
             return None
         if self._last_change.get(name, (None,))[0] != content:

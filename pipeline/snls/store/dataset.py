@@ -19,9 +19,30 @@ from snls.store.store import Store, reading
 
 
 def open(store: Location | list[Location] | tuple[Location, ...]) -> xr.Dataset:
-    """The results in `store`, as lazy Dask arrays. A run may still be writing them.
+    """Open the results in a store, lazily. A run may still be writing them.
 
-    A list of stores that share their Brownian paths is joined along scheme and tau.
+    Each chunk is checked as it is read. NaN means not computed yet, and a path's values are +inf
+    from a blow-up on.
+
+    Args:
+        store: A folder or an `s3://` URL. Or a list of stores that share their Brownian paths,
+            which are joined along scheme and tau.
+
+    Returns:
+        A Dataset of Dask arrays. `mass`, the observables and, with a reference, `error` are by
+        (scheme, tau, sample, time), with the dimensions of a sweep in front. Fields and spectra
+        add their own at the end. `done`, by sample, says which samples are complete.
+
+    Raises:
+        InputError: There is no store there, or the stores can't be joined.
+        RunError: The store is damaged. The message names the repair.
+
+    Example:
+        >>> stored = snls.open("example.zarr")
+        >>> dict(stored["peak"].sizes)
+        {'scheme': 2, 'tau': 3, 'sample': 40, 'time': 17}
+        >>> stored["mass"].sel(time=1, tau=2**-6).mean("sample").values.round(2)
+        array([2.6, 2.6])
     """
     if isinstance(store, list | tuple):
         if len(store) == 1:
@@ -33,7 +54,7 @@ def open(store: Location | list[Location] | tuple[Location, ...]) -> xr.Dataset:
 
 
 def snapshot(store: Location | list[Location] | tuple[Location, ...]) -> xr.Dataset:
-    """For reductions: lazy without Dask, and with `done` as it is now, so that they all agree."""
+    """Open stores for reductions: lazily without Dask, and with `done` fixed as it is now."""
     if isinstance(store, list | tuple):
         if not store:
             raise InputError("the list of stores is empty")
@@ -66,7 +87,7 @@ def _open(store: Store, chunks: Any) -> xr.Dataset:
 
 @contextmanager
 def _checked(store: Store) -> Iterator[None]:
-    """For what only Zarr can find: in a copy, or in a root of format 1."""
+    """Name the damage that only Zarr can find, in a copy or in a root of format 1."""
     url = store.files.url
     with reading(store.files):
         try:

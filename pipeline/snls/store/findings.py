@@ -1,5 +1,6 @@
 """What the checks found, kept with the store so that whoever reads it is told."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ from snls.store.format.checksums import encode_with_checksum, has_valid_checksum
 from snls.store.store import Store
 
 FINDINGS = "sample/checks.json"
-# The same bytes, written second. It shows that the first was there, and restores it.
+# A copy, written second. It shows that the first file was there, and can restore it.
 SPARE = "sample/checks-spare.json"
 # It goes up whenever the checks learn to see a fault that they used to pass.
 _METHOD = 2
@@ -30,7 +31,8 @@ class Finding(NamedTuple):
 
     @property
     def warning(self) -> str:
-        return f"{self.check}{f' ({self.case})' if self.case else ''}: {self.message}"
+        subject = f"{self.check} ({self.case})" if self.case else self.check
+        return f"{subject}: {self.message}"
 
 
 class Findings(NamedTuple):
@@ -39,12 +41,12 @@ class Findings(NamedTuple):
     simulated: bool  # False if they come from the study's fields alone
 
     def verdict(self) -> str:
-        """In a few words."""
+        """Sum up, as in "grid FAILED, step passed, box not checked"."""
         failed = {row.check for row in self.rows if row.value > row.tolerance}
         made = {row.check for row in self.rows if row.passed} if self.simulated else set()
         words = []
         for name in "grid", "step", "box":
-            unmade = any(row.check == name and row.value != row.value for row in self.rows)
+            unmade = any(row.check == name and math.isnan(row.value) for row in self.rows)
             state = "passed" if name in made and not unmade else "not checked"
             state = "switched off" if self.tolerances.get(name) is False else state
             words.append(f"{name} {'FAILED' if name in failed else state}")
@@ -55,7 +57,7 @@ class Findings(NamedTuple):
 
 
 def read_findings(store: Store) -> Findings:
-    """Empty if none were kept."""
+    """Read the findings that a store keeps. They have no rows if it keeps none."""
     contents = _contents(store)
     sound = _sound_content(store, contents)
     if sound is None and (fault := next(_faults(store, contents), None)):
@@ -98,7 +100,7 @@ def _sound_content(store: Store, contents: dict[str, bytes | None]) -> bytes | N
 
 
 def _faults(store: Store, contents: dict[str, bytes | None]) -> Iterator[Damage]:
-    """An absent spare is none: a run may have been killed between the two."""
+    """Yield the damage to either file. A run killed between the two leaves no spare: no fault."""
     for key, content in contents.items():
         is_due = content is not None or contents[SPARE] is not None
         if is_due and (kind := _fault(store, content)):

@@ -30,7 +30,7 @@ class OtherStudy(InputError):
 
 
 def field_digests(study: Study) -> dict[str, str]:
-    """Of the fields that the study's record can't spell out, by their paths in the store."""
+    """Digests of the fields that are given as arrays or functions, by their paths in the store."""
     return {path: _digest(values) for _, path, _, values in _given_fields(study)}
 
 
@@ -63,7 +63,9 @@ def check_same_study(store: Store, study: Study) -> None:
 
 
 def warn_of_unrecorded_objects(store: Store, study: Study) -> None:
-    for key, item in own_code(study) if store.version < 3 else ():
+    if store.version >= 3:
+        return
+    for key, item in own_code(study):
         if Contents(item).goes_beyond_fingerprint:
             warn(
                 f"{key}: {item.name} uses objects whose values {store.files.url} did not record, "
@@ -88,7 +90,7 @@ def obstacle_to_joining(
     first_name: str = "the first",
     second_name: str = "the second",
 ) -> tuple[str, str] | None:
-    """From two stores' attributes: the first key that gives other paths, and how it differs."""
+    """The first key in which two stores' attributes give other paths, and how it differs."""
     records = [json.loads(each["study"]) for each in (first, second)]
     if found := difference(*_without_joinable_keys(records)):
         key, reason = found
@@ -128,7 +130,10 @@ def _name(entry: str | dict[str, str]) -> str:
 
 
 def _without_joinable_keys(records: list[Record]) -> list[Record]:
-    """Schemes and observables that both name stay, since one name must mean one thing."""
+    """Blank the keys in which stores may differ and still be joined.
+
+    Schemes and observables that both name stay, since one name must mean one thing.
+    """
 
     def shared(table: str, key: str, record: Record) -> list[Any]:
         names = set.intersection(*(set(map(_name, each[table][key])) for each in records))
@@ -144,7 +149,7 @@ def _without_joinable_keys(records: list[Record]) -> list[Record]:
 
 
 def stored_study(store: Store) -> Study | None:
-    """None if the study needs the user's Python, or an array that is damaged."""
+    """Rebuild a store's study. None if it needs the user's Python, or an array that is damaged."""
     record = store.record
     if holds_code(record):
         return None
@@ -175,7 +180,7 @@ def _other_field(store: Store, study: Study) -> tuple[str, str] | None:
 
 
 def _differ(first: list[float], second: list[float]) -> bool:
-    """Beyond another processor's rounding. A store of an earlier format has no such sums."""
+    """Whether two lists of `random_sums` differ beyond rounding. Earlier formats have none."""
     if not (first and second):
         return False
     return not np.allclose(first, second, rtol=0, atol=1e-11 * np.abs(first).max())

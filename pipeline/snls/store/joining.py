@@ -21,7 +21,7 @@ _AVERAGES = ("_mean", "_variance", "_kurtosis")
 
 
 def join(datasets: Sequence[xr.Dataset]) -> xr.Dataset:
-    """Lazily, on the samples, times and variables that all have. Overlaps come from the first."""
+    """Join lazily, on the samples, times and variables that all have. The first wins overlaps."""
     _check_pairs(datasets)
     labels = _labels(datasets)
     _check_no_holes(datasets, labels)
@@ -73,8 +73,10 @@ class _JoinedArray(BackendArray):
         shape = [len(each) for each in wanted.values()]
         # Only `unconverged_time` has parts that no store holds, and there it means never.
         values = np.full(shape, np.inf if self.dtype.kind == "f" else 0, self.dtype)
-        sources = list(zip(self.sources, self.places, strict=True)) if values.size else []
-        for source, places in reversed(sources):
+        kept = [n for n, part in zip(shape, key, strict=True) if not isinstance(part, int)]
+        if not values.size:
+            return values.reshape(kept)
+        for source, places in reversed(list(zip(self.sources, self.places, strict=True))):
             inside = {each: _as_slice(positions) for each, positions in wanted.items()}
             target = {each: np.arange(len(positions)) for each, positions in wanted.items()}
             for dimension, place in places.items():
@@ -82,7 +84,6 @@ class _JoinedArray(BackendArray):
                 inside[dimension], target[dimension] = found[found >= 0], np.flatnonzero(found >= 0)
             if all(map(len, target.values())):
                 values[np.ix_(*target.values())] = source.isel(inside).values
-        kept = [n for n, part in zip(shape, key, strict=True) if not isinstance(part, int)]
         return values.reshape(kept)
 
 
@@ -91,7 +92,7 @@ def _positions(part: Any, size: int) -> np.ndarray:
 
 
 def _as_slice(positions: np.ndarray) -> slice | np.ndarray:
-    """Zarr reads a slice much faster than a list."""
+    """Turn consecutive positions into a slice, which Zarr reads much faster than a list."""
     is_run = (np.diff(positions) == 1).all()
     return slice(int(positions[0]), int(positions[-1]) + 1) if is_run else positions
 
@@ -160,7 +161,7 @@ def _shared_variables(datasets: Sequence[xr.Dataset]) -> list[str]:
 
 
 def _caveats(datasets: Sequence[xr.Dataset]) -> list[str]:
-    """Each store's own have been warned of already."""
+    """Gather the stores' caveats, and warn of the one that only a join has."""
     found = [line for each in datasets for line in each.attrs.get("caveats", "").splitlines()]
     if len({has_wall_clock(each.attrs["format_version"]) for each in datasets}) > 1:
         found.append(
@@ -172,7 +173,7 @@ def _caveats(datasets: Sequence[xr.Dataset]) -> list[str]:
 
 
 def _attributes(datasets: Sequence[xr.Dataset], labels: dict[str, np.ndarray]) -> dict[str, Any]:
-    """Those of the first store, with the study that would have given the whole."""
+    """The first store's attributes, with the study that would have given the whole join."""
     records = [json.loads(each.attrs["study"]) for each in datasets]
     schemes: dict[str, Any] = {}
     for each in records:

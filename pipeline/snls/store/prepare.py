@@ -29,7 +29,7 @@ from snls.study.study import Study
 
 
 def claim(location: Location, study: Study, block: int) -> Store:
-    """A new store, or that of another run of the same study which came first."""
+    """Create a store, or return that of another run of the same study which came first."""
     packages = {name: version(name) for name in ("numpy", "numba", "dask", "zarr", "xarray")}
     attributes = {
         "format_version": FORMAT_VERSION,
@@ -86,7 +86,8 @@ def publish(store: Store, study: Study, adds_samples: bool = True) -> None:
         mend(owned, owned.encode(values))
 
     # A larger run may have published meanwhile, and been overwritten here: so look again.
-    while size < (size := store.size()):
+    while (latest := store.size()) > size:
+        size = latest
         numbers = layout.sample_array(size).owned_by(store.owner)
         for chunks in layout.sample_numbers(numbers):
             mend(numbers, chunks)
@@ -96,13 +97,14 @@ def publish(store: Store, study: Study, adds_samples: bool = True) -> None:
         wanted = documents(arrays, _attributes(store, study, size, adds_samples))
         present = zip(wanted.items(), files.read_each(wanted), strict=True)
         stale = {key: document for (key, document), found in present if found != document}
-        root = {key: stale.pop(key) for key in stale.keys() & {ROOT}}
+        root = stale.pop(ROOT, None)
         write(stale)
-        write(root)
+        if root:  # last, so that it never lists an array that isn't there
+            write({ROOT: root})
 
 
 def mend_claim(store: Store) -> None:
-    """From the root, if the claim is lost or is not this store's."""
+    """Write the claim again from the root, if it is lost or is another store's."""
     if store.metadata.claim:
         return
     plain = json.dumps(store.attributes).encode()
@@ -113,7 +115,7 @@ def mend_claim(store: Store) -> None:
 
 
 def mark_finished(store: Store, samples: int) -> None:
-    """From now on, a block that isn't done has been lost."""
+    """Record that so many samples are complete. From now on, a missing block is damage."""
     publish_averages(store)
     if store.largest(FINISHED) < samples:
         store.files.begin()

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from snls.store.backends.disk import SCRATCH
 from snls.store.backends.files import Files, Location, files_at
 from snls.store.damage import damaged, repair_command
 from snls.store.format.arrays import ROOT, Array, arrays_in
-from snls.store.format.checksums import parsed, without_checksum
+from snls.store.format.checksums import without_checksum
 from snls.store.format.layout import done_array
 from snls.store.format.metadata import (
     CLAIM,
@@ -43,7 +43,7 @@ class Store:
 
     @classmethod
     def find(cls, location: Location) -> Self | None:
-        """None if the place is vacant. Anything but a store of this snls is refused."""
+        """Open a store to write to; None if the place is vacant. Refuses what is no snls store."""
         store = cls._find(location)
         if store and store.metadata.is_copy:
             raise InputError(f"{store.files.url} is a copy without {CLAIM}: it can only be read")
@@ -57,7 +57,7 @@ class Store:
 
     @classmethod
     def to_read(cls, location: Location) -> Self:
-        """Reading needs the root and no claim, so it works on a copy that xarray wrote too."""
+        """Open a store to read. That needs no claim, so a copy that xarray wrote works too."""
         if (store := cls._find(location)) is None:
             raise no_store(location)
         if store.is_being_created():
@@ -98,7 +98,7 @@ class Store:
         return Averages(self.files, self.attributes["store_id"]) if is_kept else None
 
     def is_being_created(self) -> bool:
-        """Or was, when its run was killed."""
+        """Whether a run has yet to write the root, or was killed before it did."""
         if self.metadata.root or self.metadata.faults[0].kind != "missing":
             return False
         # Listed first: blocks come after the root.
@@ -132,12 +132,13 @@ class Store:
         read. While the store has no sound root, which names them, no flag is set.
         """
         done = self.complete_among(self.flagged_blocks(samples))
-        for gap in self.averages.gaps(0, samples) if self.averages else ():
-            done[gap.start // self.block : -(-gap.stop // self.block)] = False
+        if self.averages:
+            for gap in self.averages.gaps(0, samples):
+                done[gap.start // self.block : -(-gap.stop // self.block)] = False
         return done
 
     def flagged_blocks(self, samples: int) -> np.ndarray:
-        """Those that a task has marked as done, whatever became of their chunks."""
+        """Flag each block that a task has marked as done, whatever became of its chunks."""
         done = done_array(self.block, samples).owned_by(self.owner)
         flags = np.zeros(-(-samples // self.block), bool)
         listed = [index for index in self.marked("done/c") if index < len(flags)]
@@ -146,11 +147,13 @@ class Store:
         return flags
 
     def complete_among(self, blocks: np.ndarray) -> np.ndarray:
-        """Those of the flagged blocks that lack no chunk."""
+        """Keep the flags of those blocks that lack no chunk."""
         if not blocks.any():
             return blocks
         arrays = self.arrays or self.at(self.files.url).arrays  # it may be published by now
-        complete = blocks & bool(arrays)
+        if not arrays:
+            return np.zeros_like(blocks)
+        complete = blocks.copy()
         for array in arrays.values():
             if array.is_in_blocks and array.path != "done":
                 complete &= array.complete_blocks(
@@ -159,8 +162,11 @@ class Store:
         return complete
 
     def count_samples(self, blocks: np.ndarray, samples: int) -> int:
-        """Those below `samples` in the flagged blocks."""
-        return int(blocks.sum() * self.block - blocks[-1:].sum() * (-samples % self.block))
+        """Count the samples in the flagged blocks, up to the first `samples`."""
+        count = int(blocks.sum()) * self.block
+        if count and blocks[-1]:  # the last block may reach past the end
+            count -= -samples % self.block
+        return count
 
     def values(self, path: str) -> np.ndarray | None:
         """An array of one chunk, or None if it is absent or damaged."""
@@ -177,11 +183,6 @@ def is_done(done: Array, block: int, chunk: bytes | None) -> bool:
     return bool(done.decode(chunk).all())
 
 
-def read_json(files: Files, key: str) -> dict[str, Any]:
-    """Empty if the file is absent or holds no JSON object."""
-    return parsed(files.read(key))
-
-
 @contextmanager
 def reading(files: Files) -> Iterator[None]:
     try:
@@ -193,7 +194,7 @@ def reading(files: Files) -> Iterator[None]:
 
 
 def _is_vacant(files: Files) -> bool:
-    """A run that was killed before its claim leaves only its scratch files."""
+    """Whether a place is empty, but for the scratch files of a run killed before its claim."""
     outer, inner = SCRATCH.split("/")
     if set(files.names()) - {outer}:
         return False

@@ -14,7 +14,7 @@ from snls.model.noise import NoiseTerm
 from snls.model.terms import density
 from snls.study.sources import plain_key
 
-# Which part of some averages counts: `Averages.hidden` or `Averages.missed`.
+# Which part of the averages counts: `CellAverages.hidden` or `CellAverages.missed`.
 Part = Callable[[CellAverages], np.ndarray]
 
 # Where a run misses this much of a formula, the solution is taken to get there.
@@ -35,7 +35,7 @@ class Effects:
         self.typical_density = float((self.density**2).sum() / self.density.sum())
 
     def inputs(self, key: str) -> Hashable:
-        """All that the estimates for this key depend on, beside its samples."""
+        """Everything but its samples that a key's estimate depends on, to cache it by."""
         equation, noise = self._equation, self._noise_of(key)
         of_noise = noise and (noise.kind, noise.alphas, self._variance_rate(noise))
         solution = self._density_hash, self._mean_density, equation.is_projected
@@ -81,7 +81,7 @@ class Effects:
         return np.sqrt(squares / max(densities.true.mean(), self._mean_density))
 
     def _of_envelope(self, noise: NoiseTerm, samples: FormulaSamples, part: Part) -> float:
-        """The change in the noise's standard deviation."""
+        """Estimate how much of the noise's standard deviation is missed."""
         squares = samples.squares
         rate = max(each**2 for each in noise.alphas) * self._variance_rate(noise) * self._duration
         if noise.kind == "additive":
@@ -102,7 +102,7 @@ class Effects:
         return (density(noise.symbols) * spectrum).sum() / (spectrum.sum() or 1)
 
     def _rate_of_ripples(self, samples: FormulaSamples, part: Part) -> np.ndarray | float:
-        """A fast oscillation with no mean still acts, through its integral over half a period."""
+        """The effect of a fast oscillation with no mean, from its integral over half a period."""
         examined = [index for index, axis in enumerate(samples.axes) if axis.dense]
         if len(examined) > 1:
             return 0.0
@@ -120,7 +120,7 @@ class Effects:
     def _weighted_mean(
         self, values: np.ndarray, samples: FormulaSamples, sizes: np.ndarray
     ) -> float:
-        """Their mean over time, and over the solution's density."""
+        """Average the values over time, and over space with the solution's density as weight."""
         mass, room = self.density, np.ones(self.density.shape)
         for index, axis in enumerate(samples.axes[1:]):
             # Each sampled cell stands for the stretch up to halfway to the next.
@@ -137,7 +137,7 @@ class Effects:
 
 
 def _regrouped(values: np.ndarray, edges: np.ndarray, axis: int) -> np.ndarray:
-    """Their sums between `edges`, which are shares of the axis and may cut through cells."""
+    """Sum the values between `edges`, which are shares of the axis and may cut through cells."""
     lines = np.moveaxis(values, axis, -1)
     totals = np.concatenate([0 * lines[..., :1], np.cumsum(lines, -1)], -1)
     places = edges * lines.shape[-1]

@@ -56,7 +56,7 @@ SpotCache = dict[Hashable, list[BlindSpot]]
 
 
 class _Lattice(NamedTuple):
-    """Where a run samples its formulas, and which way they are examined."""
+    """Where a run samples its formulas, and whether to examine them in time or in space."""
 
     points: Points
     tau: float
@@ -66,7 +66,7 @@ class _Lattice(NamedTuple):
 
 class Examination:
     def __init__(self, study: Study, equation: Equation, found: SpotCache | None = None) -> None:
-        """`study` has no sweep. The cases of one can share `found`, as most formulas repeat."""
+        """`study` has no sweep. A sweep's cases can share `found`, as most formulas repeat."""
         self._found = {} if found is None else found
         self._study, self._equation, self._grid = study, equation, equation.grid
         self._duration = float(study.ensemble.t_end)
@@ -79,11 +79,11 @@ class Examination:
         }
 
     def between_points(self, tolerance: float) -> BlindSpot | None:
-        """The worst that the grid and its double both miss, if it is beyond the tolerance."""
+        """The worst feature that this grid and its double both miss, if beyond the tolerance."""
         return _worst(self._in_space(self._grid.shape, CellAverages.hidden), tolerance)
 
     def between_steps(self, scheme: AnyScheme, tau: Fraction, tolerance: float) -> BlindSpot | None:
-        """Likewise, for this step and its half."""
+        """The worst feature that this step and its half both miss, if beyond the tolerance."""
         return _worst(self._over_time(tau, _offset(scheme), CellAverages.hidden), tolerance)
 
     def points_that_see(self, spot: BlindSpot, tolerance: float) -> Points | None:
@@ -93,9 +93,8 @@ class Examination:
             points = tuple(2 * n if axis in found.axes else n for axis, n in enumerate(points))
             if math.prod(points) > _MOST_POINTS_TRIED:
                 break
-            if not (
-                left := _worst(self._in_space(points, CellAverages.missed, spot.key), tolerance)
-            ):
+            left = _worst(self._in_space(points, CellAverages.missed, spot.key), tolerance)
+            if not left:
                 return points
             found = left
         return None
@@ -115,7 +114,8 @@ class Examination:
     def _in_space(self, points: Points, part: Part, only: str = "") -> Iterator[BlindSpot]:
         # Any steps serve, since only a few times are looked at.
         lattice = _Lattice(points, self._duration / 1009, 0.5, along_time=False)
-        for key in [only] if only else self._sources:
+        keys = [only] if only else list(self._sources)
+        for key in keys:
             if home(key) in ("position", "displacement"):
                 yield from self._spots(key, lattice, part)
             elif plain_key(key) in ("problem.initial_k", "noise.gamma"):
@@ -150,7 +150,8 @@ class Examination:
         self, key: str, used: set[str], lattice: _Lattice, part: Part
     ) -> Iterator[BlindSpot]:
         points, tau, offset, along_time = lattice
-        spans = [Span(0, tau, round(self._duration / tau), offset, None, "t" in used)]
+        steps = round(self._duration / tau)
+        spans = [Span(0, tau, steps, offset, weights=None, is_used="t" in used)]
         for axis, size in enumerate(points):
             spans.append(self._span(key, axis, size, SPACE[axis] in used))
         examined = [0] if along_time else list(range(1, len(spans)))
@@ -166,14 +167,16 @@ class Examination:
         width = grid.lengths[axis] / size
         if home(key) == "displacement":
             count = 2 * size if grid.has_walls else size
-            weights = 1.0 * (np.arange(count) == count // 2)
+            weights = np.zeros(count)
+            weights[count // 2] = 1
             return Span(-(count // 2) * width, width, count, 0, weights, is_used)
         others = tuple(each for each in range(len(grid.shape)) if each != axis)
         weights = np.repeat(self._effects.density.sum(others), size // grid.shape[axis])
-        return Span(grid.starts[axis], width, size, 0.5 * grid.neumann, weights, is_used)
+        offset = 0.5 if grid.neumann else 0.0
+        return Span(grid.starts[axis], width, size, offset, weights, is_used)
 
     def _values(self, key: str, *places: np.ndarray) -> np.ndarray:
-        """By (t, x, y, z), where the solution has its typical size."""
+        """Evaluate a key's formula by (t, x, y, z), for a solution of typical size."""
         source, grid = self._sources[key], self._grid
         time, *space = np.ix_(*places)
         coordinates = dict(zip(SPACE, space, strict=False))
@@ -194,7 +197,8 @@ class Examination:
             for axis, x in enumerate(space):
                 share = (x - grid.starts[axis]) / grid.lengths[axis]
                 cells = np.minimum(share, 1 - share) * grid.shape[axis]
-                values = values * np.tanh(cells / _CELLS_AT_A_WALL) ** 2 if x.size > 1 else values
+                if x.size > 1:
+                    values = values * np.tanh(cells / _CELLS_AT_A_WALL) ** 2
         return values
 
 
@@ -209,7 +213,7 @@ def _worst(spots: Iterable[BlindSpot], tolerance: float) -> BlindSpot | None:
 
 
 def _place(samples: FormulaSamples, part: Part) -> str:
-    """Of what is missed, along the axes on which it is confined."""
+    """Say where the missed feature lies, as in "near x = 0.5". Empty if it is all over."""
     missed, words = part(samples.squares) + part(samples.means), []
     for index, (name, axis) in enumerate(zip(("t", *SPACE), samples.axes, strict=False)):
         profile = np.moveaxis(missed, index, 0).reshape(len(axis.cells), -1).max(1)

@@ -15,33 +15,37 @@ _STRETCHES = 16
 
 
 class Span(NamedTuple):
-    """An axis of a run."""
+    """One axis of a run, t, x, y or z, as a row of cells."""
 
     start: float
     width: float
     size: int  # in cells
-    offset: float
+    offset: float  # where a cell is sampled: 0 at its start, 0.5 in its middle
     weights: np.ndarray | None  # where along it the solution is
-    is_used: bool  # by the formula
+    is_used: bool  # whether the formula depends on this axis
 
 
 def scans(spans: list[Span], examined: list[int], is_slow: bool) -> Iterator[list[SampledAxis]]:
-    """Along each examined axis in turn, and then along all of them, which finds a small spot.
+    """Yield lattices that are dense along each examined axis in turn, and then along all.
 
-    Few lines leave more samples for a narrow feature, and many find one that only some cross.
+    The last finds a small spot. Across the other axes, few lines leave more samples for a narrow
+    feature, and many lines find a feature that only some of them cross.
     """
     examined = [index for index in examined if spans[index].is_used and spans[index].size > 1]
-    groups = [[index] for index in examined] + ([examined] if len(examined) > 1 else [])
+    groups = [[index] for index in examined]
+    if len(examined) > 1:
+        groups.append(examined)
     for group in groups:
         others = sum(each.is_used for index, each in enumerate(spans) if index not in group)
-        for lines in (2, math.ceil(32 ** (1 / others))) if others else (1,):
+        line_counts = [2, math.ceil(32 ** (1 / others))] if others else [1]
+        for lines in line_counts:
             if axes := _scan(spans, group, lines, _VALUES // 32 if is_slow else _VALUES):
                 yield axes
 
 
 def _scan(spans: list[Span], group: list[int], lines: int, values: int) -> list[SampledAxis]:
-    """Empty if even the fewest samples would be too many."""
-    axes = [SampledAxis(*each[:2], _lines(each, lines), each.offset) for each in spans]
+    """A lattice that is dense along the axes in `group`. Empty if it would be too large."""
+    axes = [SampledAxis(each.start, each.width, _lines(each, lines), each.offset) for each in spans]
     across = math.prod(len(axis.cells) for index, axis in enumerate(axes) if index not in group)
     cells = math.prod(spans[index].size for index in group)
     wanted = values * (8 if len(group) > 1 else 1)
@@ -56,7 +60,7 @@ def _scan(spans: list[Span], group: list[int], lines: int, values: int) -> list[
 
 
 def _lines(span: Span, count: int) -> np.ndarray:
-    """Half are spread evenly, and half by where the solution is."""
+    """Choose cells to look through: half spread evenly, and half where the solution is."""
     if not span.is_used:
         return np.zeros(1, int)
     shares = (np.arange(max(count // 2, 1)) + 0.5) / max(count // 2, 1)
@@ -70,7 +74,7 @@ def _lines(span: Span, count: int) -> np.ndarray:
 
 
 def _stretches(count: int, most: int) -> np.ndarray:
-    """All the cells, or runs of them that are spread evenly."""
+    """The numbers of all the cells or, if they are too many, of evenly spread stretches."""
     if count <= most:
         return np.arange(count)
     length = most // _STRETCHES

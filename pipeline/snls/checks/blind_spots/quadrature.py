@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-# Of a dense sample within its share of the cell. It is irrational, so that no wave hides again.
+# Where a dense sample lies in its part of the cell. It is irrational, so no wave hides again.
 _DENSE_OFFSET = (5**0.5 - 1) / 2
 _FILTER_REACH = 6
 _FILTER = np.array([math.comb(12, index) for index in range(13)]) / 2**12
@@ -39,26 +39,29 @@ class SampledAxis(NamedTuple):
 
 
 class CellAverages(NamedTuple):
-    """By cell."""
+    """A function's local averages, from one sample in each cell, from two, and from many."""
 
     own: np.ndarray
     halved: np.ndarray
     true: np.ndarray
 
     def hidden(self) -> np.ndarray:
-        """An error of first order that is left after halving is as large as the change."""
+        """The error that halving the cells doesn't reveal.
+
+        An error of first order is, after halving, as large as the change, so that much is excused.
+        """
         shown = np.abs(self.own - self.halved)
         for axis in range(shown.ndim):  # since it passes through zero here and there
             shown = np.maximum(shown, (np.roll(shown, 1, axis) + np.roll(shown, -1, axis)) / 2)
         return np.maximum(np.abs(self.true - self.halved) - 2 * shown, 0)
 
     def missed(self) -> np.ndarray:
-        """Hidden or not. Of the two, one may be right by chance."""
+        """The larger error with one or two samples in a cell, as either may be right by chance."""
         return np.maximum(np.abs(self.true - self.own), np.abs(self.true - self.halved))
 
 
 class FormulaSamples:
-    """A function on the three lattices. It is given one row of places for each axis."""
+    """A function's values on the three lattices. It gets one array of places for each axis."""
 
     def __init__(self, function: Callable[..., np.ndarray], axes: list[SampledAxis]) -> None:
         self.axes = axes
@@ -75,14 +78,14 @@ class FormulaSamples:
 
     @cached_property
     def sizes(self) -> np.ndarray:
-        """The true average of its modulus."""
+        """The true local average of the function's modulus."""
         return self._averaged(np.abs(self._values[-1]), self._counts[-1])
 
     def _averages(self, values: list[np.ndarray]) -> CellAverages:
         return CellAverages(*map(self._averaged, values, self._counts))
 
     def mean_square_slope(self, index: int) -> np.ndarray:
-        """Along one of the axes that are examined."""
+        """The local average of the squared slope along one of the examined axes."""
         values, axis = self._values[-1], self.axes[index]
         slopes = (values - np.roll(values, 1, index)) * (axis.dense / axis.width)
         return self._averaged(np.abs(slopes) ** 2, self._counts[-1])
@@ -97,7 +100,7 @@ class FormulaSamples:
 
 
 def _local_average(by_cell: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """With a cubic B-spline as the weight, which any lattice integrates to fourth order.
+    """Average with a cubic B-spline as weight, which any lattice integrates to fourth order.
 
     A binomial filter then widens it to about five cells.
     """

@@ -43,7 +43,7 @@ def pilot_seconds(study: Study, threads: int) -> float:
 
 
 class Budget:
-    """The checks themselves come first, and advice gets what is left.
+    """Runs pilots within a time limit: first those that checks need, then those for advice.
 
     Estimates decide which pilots to start, so that findings can be reproduced. The clock stops
     any that takes longer.
@@ -63,12 +63,12 @@ class Budget:
         return self._started + self._limit - time.monotonic()
 
     def grant(self, seconds: float) -> None:
-        """For the pilots that are only attempted, from now on."""
+        """Allow this many seconds, from now on, for the pilots of `attempt`."""
         self._spare = min(seconds, self.seconds_left)
         self._spare_until = time.monotonic() + self._spare
 
     def run(self, study: Study) -> Pilot:
-        """One that a check can't do without."""
+        """Run a pilot that a check can't do without, or raise NotMade."""
         if (needed := worker_bytes(study, study.ensemble.samples)) > self._computer.memory:
             sizes = f"{readable_bytes(needed)}, of {readable_bytes(self._computer.memory)}"
             raise NotMade(f"its pilot doesn't fit in memory (it needs {sizes})")
@@ -79,7 +79,10 @@ class Budget:
             raise NotMade(f"the pilots took over {limit}; `snls check` has no limit") from None
 
     def attempt(self, derive: Callable[..., Study], *arguments: object) -> Pilot | None:
-        """None unless the study can be made, and leaves as much time for others as it takes."""
+        """Run the optional pilot `derive(*arguments)`, or return None.
+
+        It runs only if it can be made, and leaves as much time for others as it takes itself.
+        """
         # It may be beyond the limit on steps or points, or have a pole on a new point.
         with suppress(InputError, NotMade, TooSlowError):
             study = derive(*arguments)
@@ -101,7 +104,7 @@ class Budget:
             return Pilot(study, self._computer(study, seconds, lambda: self._show(study)))
 
     def _note_compiling(self, is_compiling: bool) -> None:
-        """A worker that joins late may have to compile, and the clock stands still meanwhile."""
+        """Stop the clock while a worker compiles, as one that joins late may have to."""
         now = time.monotonic()
         if self._compiling_at is not None:
             self._started += now - self._compiling_at
@@ -109,7 +112,7 @@ class Budget:
         self._compiling_at = now if is_compiling else None
 
     def _warm_up(self) -> None:
-        """Loading or compiling the kernel is no part of the budget: the run needs it anyway."""
+        """Load or compile the kernel before the clock starts, since the run needs it anyway."""
         ensemble = {"t_end": 1, "taus": 1, "samples": self._computer.threads}
         keys = {"problem": {"points": 4, "initial": 1}, "noise": {"alpha": 0}, "ensemble": ensemble}
         self._computer(Study(**keys))  # type: ignore[arg-type]

@@ -14,7 +14,7 @@ from snls.study.tables import name_of
 
 
 class Change(NamedTuple):
-    """Root mean square over the pilot paths, relative to their norm."""
+    """The root mean square distance of pilot paths from their reference, relative to its norm."""
 
     values: np.ndarray  # by time; +inf once a path has ended
     times: np.ndarray
@@ -30,7 +30,7 @@ class Change(NamedTuple):
 
 
 def changes(pilot: Pilot) -> list[Change]:
-    """One for each scheme."""
+    """Measure the change for each of the pilot's schemes."""
     study, results = pilot
     found = []
     for index, errors in enumerate(results["error"][:, 0]):
@@ -43,9 +43,10 @@ def changes(pilot: Pilot) -> list[Change]:
 
 
 def relative(study: Study, squares: np.ndarray, masses: np.ndarray) -> Change:
-    """From squared norms by (sample, time)."""
-    # A study with a blow-up rule expects paths to end, and each is judged up to then.
-    counts = np.isfinite(squares + masses) | (not study.ensemble.blowup)
+    """Make a Change from squared distances and squared norms, both by (sample, time)."""
+    counts = np.ones(squares.shape, bool)
+    if study.ensemble.blowup:  # paths are expected to end, and each is judged up to then
+        counts = np.isfinite(squares + masses)
     with np.errstate(all="ignore"):
         part, whole = squares.sum(0, where=counts), masses.sum(0, where=counts)
         values = np.where(part == 0, 0, np.sqrt(part / whole))
@@ -54,7 +55,7 @@ def relative(study: Study, squares: np.ndarray, masses: np.ndarray) -> Change:
 
 
 def steady_observables(pilot: Pilot, tolerance: float) -> Iterator[str]:
-    """Those that barely move, each with its root mean square change at its worst time."""
+    """Yield a phrase for each observable that barely moves, with its change at its worst time."""
     study, results = pilot
     for name in *study.observables, *map(name_of, study.output.save):
         own, finer = results[name][0, 0], results[f"reference_{name}"][0]

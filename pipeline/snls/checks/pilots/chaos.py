@@ -13,7 +13,7 @@ CHAOTIC, _RESOLVED_TAIL = 1e3, 1e-3
 
 
 def amplification(pilots: Pilots, budget: Budget, tau: Fraction) -> float:
-    """Of a small change of the initial value; 1 if no grid in reach resolves the path."""
+    """How many times a small change of the initial value grows; 1 if that can't be told."""
     for points in pilots.points, doubled(pilots.points):
         try:
             pair = pilots.nudged(points, tau)

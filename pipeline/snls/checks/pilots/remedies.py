@@ -31,7 +31,7 @@ class RemedySearch:
     def enough_steps(
         self, scheme: AnyScheme, tau: Fraction, change: Change
     ) -> tuple[Remedy, dict[Fraction, Change]]:
-        """With the change at each step that was tried."""
+        """Find a step that passes. Also returns the change at each step that was tried."""
         tolerance, order = self._checks.step, 2.0
         tried: dict[Fraction, Change] = {}
         while len(tried) < MOST_REFINEMENTS and not change.undefined:
@@ -48,7 +48,10 @@ class RemedySearch:
         return Remedy(f"Try {step_setting(self._pilots.study, advised)}"), tried
 
     def grid_change(self, pilot: Pilot) -> tuple[Change, Fraction]:
-        """And the step that it is for: one that suits a grid may resonate with the finer one."""
+        """The change on a finer grid, and the step that it was measured at.
+
+        A step that suits one grid may resonate with the finer one, and then a shorter is tried.
+        """
         (change,), points = changes(pilot), pilot.study.problem.points
         tau = pilot.study.ensemble.taus[0]
         if change.largest <= self._checks.grid or self._safe_step(doubled(points), tau) == tau:
@@ -60,7 +63,7 @@ class RemedySearch:
         return change, tau
 
     def enough_points(self, change: Change, tau: Fraction) -> tuple[Remedy, dict[Points, Change]]:
-        """With the change on each grid that was tried."""
+        """Find a grid that passes. Also returns the change on each grid that was tried."""
         tolerance, points, order = self._checks.grid, self._pilots.points, 0.0
         tried: dict[Points, Change] = {}
         while len(tried) < MOST_REFINEMENTS and not change.undefined:
@@ -81,7 +84,7 @@ class RemedySearch:
         return Remedy(f"Try {self._with_step(advised, self._safe_step(advised, tau))}"), tried
 
     def _advice_tried(self, points: Points, tau: Fraction, shorter: Fraction) -> str:
-        """For a grid that has passed at the step `shorter`. More points can make `tau` resonate."""
+        """Advise a grid that passed at the step `shorter`, with a step that doesn't resonate."""
         safe, has_failed = self._safe_step(points, tau), False
         for step in dict.fromkeys((tau, shorter, safe)):
             arguments = [self._pilots.steady_scheme], step, points

@@ -26,10 +26,14 @@ _PATHS = 4
 _NUDGE = 1e-10
 # So that no pulse crosses the edge between two looks at it.
 _LOOKS_AT_THE_EDGE = 1000
+_WHAT_IS_SAVED = "observables", "output.save", "output.save_every", "output.average", "reductions"
 
 
 class Pilots:
-    """Studies derived from one without a sweep, on the grid and at the steps that it relies on."""
+    """Derives pilots from a study without a sweep, on the grid and steps that it relies on.
+
+    Each is a copy of the study with a few keys overridden.
+    """
 
     def __init__(self, study: Study) -> None:
         self.study, ensemble = study, study.ensemble
@@ -55,7 +59,7 @@ class Pilots:
         return "strang" if self.schemes[0] in SCHEME_NAMES else self.schemes[0]
 
     def finer_grid(self, points: Points, tau: Fraction, finer: Points = ()) -> Study:
-        """Against `finer`, which is twice the points by default."""
+        """A pilot that compares a grid with `finer`, by default twice the points."""
         reference = {"scheme": "same", "tau": tau, "points": finer or doubled(points)}
         return self._derived(points, [self.steady_scheme], tau, reference=reference)
 
@@ -66,12 +70,12 @@ class Pilots:
         points: Points = (),
         finer: Fraction | None = None,
     ) -> Study:
-        """Against `finer`, which is half the step by default."""
+        """A pilot that compares a step with `finer`, by default its half."""
         reference = {"scheme": "same", "tau": finer or tau / 2}
         return self._derived(points or self.points, schemes, tau, reference=reference)
 
     def at_the_edges(self, zones: dict[Side, str], tau: Fraction, points: Points = ()) -> Study:
-        """Without additive noise, which fills the box from the start."""
+        """A pilot that saves the mass in each zone. It has no additive noise, which fills a box."""
         study = self._derived(points or self.study.problem.points, [self.steady_scheme], tau)
         masses = {edge_name(side): f"integral(rho*({zone}))" for side, zone in zones.items()}
         every = tau * math.ceil(study.ensemble.t_end / tau / _LOOKS_AT_THE_EDGE)
@@ -82,8 +86,8 @@ class Pilots:
         return study.replace(changes)
 
     def nudged(self, points: Points, tau: Fraction) -> tuple[Study, Study]:
-        """One path from its initial value, and from one that differs in its longest waves."""
-        study = self._derived(points, [self.steady_scheme], tau, samples=1)
+        """Two pilots of one path, whose initial values differ slightly in their longest waves."""
+        study = self._derived(points, [self.steady_scheme], tau).replace({"ensemble.samples": 1})
         equation = equation_of(study)
         grid, initial = equation.grid, equation.initial()
         normals = np.random.default_rng(0).normal(size=(2, *initial.shape))
@@ -101,12 +105,11 @@ class Pilots:
 
     def _density_from_noise(self) -> float:
         volume = math.prod(self.equation.grid.lengths)
-        return (
-            np.nan_to_num(mass_rates(self.equation)[0]) * float(self.study.ensemble.t_end) / volume
-        )
+        input_rate = np.nan_to_num(mass_rates(self.equation)[0])
+        return input_rate * float(self.study.ensemble.t_end) / volume
 
     def observing(self, pilot: Study, paths: int) -> Study:
-        """With the numbers that the user observes, which may converge where the paths don't."""
+        """Add the numbers that the user observes, which may converge where the paths don't."""
         shapes, formulas = shapes_of(self.study), formulas_of(self.study)
         texts = {name: spelled(formulas[name]) for name in shapes if not shapes[name].space}
         observables = {name: text for name, text in texts.items() if is_readable(text)}
@@ -119,21 +122,26 @@ class Pilots:
         return pilot.replace(keys)
 
     def _derived(
-        self, points: Points, schemes: list[AnyScheme], tau: Fraction, **more: Any
+        self,
+        points: Points,
+        schemes: list[AnyScheme],
+        tau: Fraction,
+        reference: dict[str, Any] | None = None,
     ) -> Study:
-        ensemble: dict[str, Any] = {
-            "t_end": self.study.ensemble.t_end,
-            "seed": self.study.ensemble.seed,
+        """Copy the study with these settings, and with nothing saved but what always is."""
+        overrides: dict[str, Any] = {
+            "ensemble.schemes": schemes,
+            "ensemble.taus": tau,
+            "ensemble.reference": None,
+            "ensemble.samples": self.paths,
         }
-        ensemble |= {"schemes": schemes, "taus": tau, "samples": self.paths} | more
-        if rule := formulas_of(self.study).get(RULE):
-            ensemble["blowup"] = spelled(rule)
-        study = self.study.replace(
-            {"ensemble": ensemble} | dict.fromkeys(("observables", "output", "reductions"))
-        )
-        if points == study.problem.points:
-            return study
-        return on_grid(study, points).replace({"ensemble": ensemble})
+        overrides |= dict.fromkeys(_WHAT_IS_SAVED)
+        if rule := formulas_of(self.study).get(RULE):  # it may use the observables that go
+            overrides["ensemble.blowup"] = spelled(rule)
+        study = self.study.replace(overrides)
+        if points != study.problem.points:
+            study = on_grid(study, points)
+        return study.replace({"ensemble.reference": reference}) if reference else study
 
 
 def doubled(points: Points) -> Points:

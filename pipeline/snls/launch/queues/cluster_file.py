@@ -22,7 +22,7 @@ from snls.study.values import blame, one_of, whole_number
 _OWN_KEYS = ("jobs", "host", "tls", "shared_temp_directory")
 _NOT_OPTIONS = ("self", "scheduler", "name", "config_name", "security", "base_class_kwargs")
 _RETIRED = ("extra", "job_extra", "env_extra", "header_skip")
-# Lines of a script by intent. Any other text is one word, so that it can't turn into a command.
+# These keys hold lines of a script. Any other is one word, so that it can't become a command.
 _SCRIPT_LINES = (
     *("job_script_prologue", "job_extra_directives", "job_directives_skip", "worker_extra_args"),
     *("submit_command_extra", "cancel_command_extra"),
@@ -55,7 +55,9 @@ class ClusterFile:
             walltime = settle_walltime(kind, options)
             with blame("worker_extra_args"):
                 lifetime = worker_lifetime(walltime, options.get("worker_extra_args", []))
-            cluster = cls(kind, jobs, host, options, lifetime, tls, shared)
+            cluster = cls(
+                kind, jobs, host, options, lifetime, tls=tls, shared_temp_directory=shared
+            )
             cluster.script()
         return cluster
 
@@ -75,13 +77,13 @@ class ClusterFile:
 
     @property
     def key_directory(self) -> Path:
-        """By default beside the logs, which the nodes must see in any case."""
+        """Where the TLS keys go: by default beside the logs, which the nodes must see anyway."""
         if self.shared_temp_directory is None:
             return Path(self.log_directory).absolute()
         return Path(os.path.expandvars(os.path.expanduser(self.shared_temp_directory))).absolute()
 
     def listening(self) -> dict[str, Any]:
-        """The file's choice, else the site's for the scheduler, else the site's for all."""
+        """Where the scheduler listens: as the file says, or else as the site's settings do."""
         site = site_setting(self.kind, "scheduler_options") or {}
         site_host, site_port = host_and_port(site.get("host") or "")
         port = {"scheduler_port": site_port or site.get("port") or 0}
@@ -149,7 +151,7 @@ class ClusterFile:
 
 
 def _options(kind: str, keys: dict[str, Any]) -> dict[str, Any]:
-    """The file's keys, over the site's."""
+    """Check the file's keys, and fill in those that it lacks from the site's settings."""
     known = [*_OWN_KEYS, *_option_names(kind)]
     for key, value in keys.items():
         with blame(key):

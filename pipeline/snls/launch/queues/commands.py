@@ -65,23 +65,23 @@ class JobId(NamedTuple):
 
 
 def new_job_name() -> str:
-    """One that no other job has, in the ten characters that qstat shows."""
+    """Make a name that no other job has, within the ten characters that qstat shows."""
     alphabet = string.ascii_lowercase + string.digits
     return "snls" + "".join(secrets.choice(alphabet) for _ in range(6))
 
 
 class BatchJob:
-    """`script` is a job of dask-jobqueue's, with a name from `new_job_name`."""
+    """One job in a queue. `script` is dask-jobqueue's job, with a name from `new_job_name`."""
 
     def __init__(self, script: Any) -> None:
         self._script, self._queue = script, _QUEUES[script.config_name]
-        # What can tell it in the queue's list. The script's path does if the user chose the name.
+        # Words to find it by in the queue's list: its name, and later the path of its script.
         self._marks = [script.name]
         self.id: str | None = None
         self.cluster: str | None = None
 
     def submit(self) -> None:
-        """An InputError means that the queue refused it, and a RunError that it may hold it."""
+        """Raises InputError if the queue refuses the job, and RunError if its id is unknown."""
         # In a thread, so that an interrupt waits for the id, without which it can't cancel the job.
         with ThreadPoolExecutor(1) as thread:
             try:
@@ -90,7 +90,7 @@ class BatchJob:
                 raise _refusal(str(error)) from None
 
     def cancel(self) -> bool:
-        """Whether the queue did as asked. Some refuse for a job that has ended."""
+        """Cancel the job, and return whether the queue agreed. Some refuse if it has ended."""
         if self.id is None:
             return True
         with suppress(OSError, subprocess.TimeoutExpired):
@@ -101,7 +101,7 @@ class BatchJob:
         return [*shlex.split(self._script.cancel_command), *_on(self.cluster), str(self.id)]
 
     def is_listed(self) -> bool:
-        """If the queue doesn't answer, it is taken to hold the job."""
+        """Whether the queue holds the job. One that doesn't answer is taken to hold it."""
         rows = _listing(self._queue, self.cluster)
         return rows is None or re.split(r"\D", str(self.id))[0] in rows
 
@@ -137,7 +137,7 @@ class BatchJob:
             return _run([*command, path], _SUBMIT_SECONDS)
 
     def _look_up(self, answer: str) -> set[JobId]:
-        """In the queue's list, on each cluster that the answer may name."""
+        """Find the job in the queue's list, on each cluster that the answer may name."""
         hints = [re.fullmatch(self._queue.terse, line.strip()) for line in answer.splitlines()]
         hints += re.finditer(self._queue.sentence, answer)
         named = {_job_id(hint).cluster for hint in hints if hint} - {None}
@@ -154,7 +154,7 @@ class BatchJob:
 
 
 def gone_from_slurm(jobs: Iterable[BatchJob]) -> set[BatchJob]:
-    """A cluster that doesn't answer is taken to have all its jobs."""
+    """The jobs that Slurm no longer lists. A cluster that doesn't answer has lost none."""
     jobs, gone = list(jobs), set()
     for cluster in {job.cluster for job in jobs}:
         if (rows := _listing(_QUEUES["slurm"], cluster)) is not None:

@@ -27,7 +27,7 @@ _GRACE_SECONDS = 10
 @dataclass
 class _Submitted:
     job: BatchJob
-    # With a worker.
+    # When a worker of the job was first and last seen connected.
     first_seen: float | None = None
     last_seen: float = 0
 

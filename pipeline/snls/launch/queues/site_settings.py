@@ -15,7 +15,7 @@ JOB_CLASSES = {
     "lsf": "LSFJob",
     "htcondor": "HTCondorJob",
 }
-# Those that snls reads or sets itself. dask-jobqueue looks up the others.
+# The settings that snls reads or sets itself. dask-jobqueue looks up the others.
 _SITE_KEYS = (
     *("cores", "memory", "processes", "python", "interface", "resource_spec", "log_directory"),
     *("shared_temp_directory", "worker_extra_args", "job_extra_directives", "job_script_prologue"),
@@ -44,7 +44,7 @@ def site_setting(kind: str, key: str) -> Any:
 
 
 def site_options(kind: str) -> dict[str, Any]:
-    """Under the names that a cluster file has for them."""
+    """The site's settings for a queue, under the names that a cluster file has for them."""
     options = {key: site_setting(kind, key) for key in _SITE_KEYS}
     for key, old_name in _OLD_NAMES.items():
         options[key] = options[key] or site_setting(kind, old_name)
@@ -55,7 +55,10 @@ def site_options(kind: str) -> dict[str, Any]:
 
 @cache
 def _import_jobqueue() -> None:
-    """Without its handler, which makes Ctrl-C look like success and fails off the main thread."""
+    """Import dask-jobqueue, but keep it from setting its signal handler.
+
+    That handler makes Ctrl-C look like success, and can't be set off the main thread.
+    """
     import_module("distributed")
     set_handler, importer = signal.signal, threading.current_thread()
 

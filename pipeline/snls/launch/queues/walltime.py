@@ -45,7 +45,10 @@ _HTCONDOR_LIMITS = ("maxruntime", "allowed_execute_duration", "allowed_job_durat
 
 
 def settle_walltime(kind: str, options: dict[str, Any]) -> float | None:
-    """A job's seconds, if limited. Sets `walltime`, so that no default contradicts a directive."""
+    """Return a job's time limit in seconds, if it has one.
+
+    This also sets `options["walltime"]`, so that no default contradicts a directive.
+    """
     if kind == "htcondor":
         attributes = options.get("job_extra_directives", {})
         return _htcondor_seconds(attributes) if isinstance(attributes, Mapping) else None
@@ -75,7 +78,7 @@ def settle_walltime(kind: str, options: dict[str, Any]) -> float | None:
 
 
 def worker_lifetime(walltime: float | None, worker_arguments: list[str]) -> float | None:
-    """Workers retire just before the queue would kill them, unless --lifetime says when."""
+    """The seconds until a worker retires: just before the walltime, or as --lifetime says."""
     import dask
     from dask.utils import parse_timedelta
 
@@ -93,7 +96,7 @@ def worker_lifetime(walltime: float | None, worker_arguments: list[str]) -> floa
 
 
 def _seconds_of(kind: str, text: str) -> float | None:
-    """None if there is no limit."""
+    """Read a walltime in the queue's own grammar. None means no limit."""
     if text.lower() in _UNLIMITED.get(kind, ()):
         return None
     plain = text
@@ -118,7 +121,7 @@ def _time_in(kind: str, directives: Iterable[str]) -> str | None:
 
 
 def _htcondor_seconds(attributes: Mapping[str, Any]) -> float | None:
-    """HTCondor has no walltime, but these attributes end a job too."""
+    """The least time limit among a job's attributes, since HTCondor has no walltime."""
     limits = [
         int(value)
         for name, value in attributes.items()

@@ -12,7 +12,7 @@ _REMEDY = "set `host` or `interface` in the cluster file"
 
 
 def default_host() -> str:
-    """The host name, unless it leads nowhere: Debian and Ubuntu map it to 127.0.1.1."""
+    """The host name, or an address if the name is loopback, as on Debian and Ubuntu."""
     name = socket.gethostname()
     if (address := _resolve(name)) and not ip_address(address).is_loopback:
         return name
@@ -30,7 +30,7 @@ def default_host() -> str:
 
 
 def warn_if_loopback(host: str) -> None:
-    """Of a name that hides it. Whoever writes localhost or 127.0.0.1 means it."""
+    """Warn if a name resolves to loopback. Whoever writes localhost or 127.0.0.1 means it."""
     address = _resolve(host)
     if address and ip_address(address).is_loopback and host not in (address, "localhost"):
         warn(
@@ -40,7 +40,7 @@ def warn_if_loopback(host: str) -> None:
 
 
 def host_and_port(address: str) -> tuple[str, int | None]:
-    """Of [PROTOCOL://][HOST][:PORT]."""
+    """Split an address of the form [PROTOCOL://][HOST][:PORT]."""
     place = address.rpartition("://")[2]
     host, colon, port = place.rpartition(":")
     return (host, int(port)) if colon and port.isdecimal() else (place, None)
@@ -54,7 +54,7 @@ def _resolve(name: str) -> str | None:
 
 
 def _outward_addresses() -> list[str]:
-    """Private ones first, as a cluster's own network is private."""
+    """This machine's network addresses, with private ones first, as a cluster's own are."""
     is_up = {name: state.isup for name, state in psutil.net_if_stats().items()}
     addresses = [
         ip_address(entry.address)

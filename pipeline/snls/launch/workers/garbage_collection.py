@@ -4,5 +4,5 @@ import gc
 
 
 def collect_rarely() -> None:
-    """Imports make many objects and little garbage, so this saves a fifth of a short run."""
+    """Collect less often. Imports make little garbage, so this saves a fifth of a short run."""
     gc.set_threshold(50_000)

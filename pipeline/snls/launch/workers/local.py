@@ -27,7 +27,7 @@ _ONE_THREAD = dict.fromkeys(
 
 class _Worker(NamedTuple):
     process: subprocess.Popen[bytes]
-    connected: Path  # a file that it makes once it has
+    connected: Path  # a file that it makes once it has reached the scheduler
 
 
 class LocalPool(Pool):
@@ -74,16 +74,10 @@ class LocalPool(Pool):
     def _spawn(self) -> _Worker:
         path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
         connected = self._scratch / f"connected-{next(self._numbers)}"
+        program = sys.executable, "-P", "-m", "snls.launch.workers.process"
         with self._log.open("ab") as log:
             process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    "-m",
-                    "snls.launch.workers.process",
-                    str(os.getpid()),
-                    connected,
-                ],
+                [*program, str(os.getpid()), connected],
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,

@@ -11,6 +11,7 @@ from typing import Any
 
 from snls.errors import RunError, warn
 from snls.launch.memory import readable_bytes
+from snls.launch.progress import counted
 
 NO_PAUSE = "DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False"
 _ASK_SECONDS = 5.0
@@ -60,7 +61,7 @@ class PauseWatch:
 
 
 def _is_paused_and_idle(worker: dict[str, Any]) -> bool:
-    """A task that was under way when its worker paused runs to its end."""
+    """Whether a worker is paused and has finished the task that it had under way."""
     counts = worker["metrics"].get("task_counts", {})
     return worker["status"] == "paused" and not counts.get("executing")
 
@@ -69,6 +70,6 @@ def _describe(paused: dict[str, Any], total: int) -> str:
     address, worker = next(iter(paused.items()))
     used, limit = worker["metrics"]["memory"], worker["memory_limit"]
     return (
-        f"Dask has paused {len(paused):,} of {total:,} worker{'s' * (total > 1)} for lack of "
+        f"Dask has paused {len(paused):,} of {counted(total, 'worker')} for lack of "
         f"memory ({address} uses {readable_bytes(used)} of {readable_bytes(limit)})"
     )

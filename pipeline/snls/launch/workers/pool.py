@@ -32,11 +32,11 @@ class Pool:
         self._pauses = PauseWatch(client)
 
     def threads(self) -> int:
-        """How many there are, or are expected to be."""
+        """The number of threads that the workers have, or are expected to have."""
         return max(1, sum(self.client.nthreads().values()))
 
     def memory_per_thread(self) -> int:
-        """By the workers' own limits; without any, they are taken to share this machine."""
+        """The bytes that workers allow a thread. Without limits, they share this machine's."""
         workers = self.client.scheduler_info(n_workers=-1)["workers"].values()
         limits = [
             each["memory_limit"] // each["nthreads"] for each in workers if each["memory_limit"]
@@ -44,7 +44,7 @@ class Pool:
         return int(min(limits, default=machine_memory() // self.threads()))
 
     def is_ready(self) -> bool:
-        """Whether to start. An adaptive cluster has no workers until it has tasks."""
+        """Whether tasks may be submitted. An adaptive cluster has no workers until it has tasks."""
         return True
 
     def poll(self) -> None:
@@ -57,13 +57,13 @@ class Pool:
         return keys
 
     def note_progress(self) -> None:
-        """A block has finished, or a checkpoint has got further."""
+        """Record that a block has finished, or that a checkpoint has got further."""
         self._pauses.note_progress()
 
 
 @contextmanager
 def existing_cluster(client: Any) -> Iterator[Pool]:
-    """From a `Client`, a scheduler's address or a scheduler file."""
+    """Make a pool from a `Client`, a scheduler's address or a scheduler file."""
     from distributed import Client
 
     if isinstance(client, Client):
@@ -94,7 +94,7 @@ def existing_cluster(client: Any) -> Iterator[Pool]:
 
 @contextmanager
 def own_scheduler(dashboard: int | None, keys: Keys | None, **listening: Any) -> Iterator[Any]:
-    """A client of a scheduler in this process, with no workers yet."""
+    """Start a scheduler in this process, with no workers yet, and yield a client of it."""
     import dask
     from distributed import Client, LocalCluster, Security
 
@@ -129,7 +129,7 @@ def own_scheduler(dashboard: int | None, keys: Keys | None, **listening: Any) ->
 
 @contextmanager
 def quiet_dask() -> Iterator[None]:
-    """Lost workers are routine here, and a failure gets one message of ours."""
+    """Silence Dask's logs. Lost workers are routine, and a failure gets one message from snls."""
     names = "distributed", "distributed.client", "tornado.application"
     loggers = list(map(logging.getLogger, names))
     levels = [logger.level for logger in loggers]

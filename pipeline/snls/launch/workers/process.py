@@ -20,7 +20,10 @@ _WATCH_SECONDS = 0.25
 
 
 def _exit_with_parent(parent_id: int, scratch: Path) -> None:
-    """Not by reading standard input: on Windows a blocked read hangs the import of a BLAS."""
+    """Wait for the parent to end, then clear up and exit.
+
+    It polls, because on Windows a blocked read of standard input hangs the import of a BLAS.
+    """
     with suppress(psutil.NoSuchProcess):
         parent = psutil.Process(parent_id)
         while parent.status() != psutil.STATUS_ZOMBIE:
@@ -52,7 +55,7 @@ async def _serve(address: str, key_folder: str | None, connected: Path) -> None:
 
 
 def main(parent_id: int, connected: Path) -> None:
-    """`connected` is a file to make, in the pool's scratch folder, once the scheduler answers."""
+    """Serve as a worker, and make the file `connected` once the scheduler answers."""
     for name in "SIGINT", "SIGBREAK":  # Ctrl-C and Ctrl-Break are the parent's to answer
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)

@@ -49,7 +49,7 @@ def tls_is_wanted() -> bool:
 
 @contextmanager
 def run_keys(parent: Path) -> Iterator[Keys]:
-    """In a new folder inside `parent`, which only the user can enter."""
+    """Make keys for one run, in a new folder inside `parent` that only the user can enter."""
     with ExitStack() as stack:
         try:
             parent.mkdir(parents=True, exist_ok=True)
@@ -70,7 +70,7 @@ def run_keys(parent: Path) -> Iterator[Keys]:
 
 @contextmanager
 def _removed_if_killed(folder: Path) -> Iterator[None]:
-    """By a shell that waits for the end of a pipe, which comes however this process ends."""
+    """Start a shell that removes the folder if this process dies, which closes its pipe."""
     with subprocess.Popen(
         ["/bin/sh", "-c", 'read -r _; command -p rm -rf -- "$0"', folder],
         stdin=subprocess.PIPE,

@@ -32,7 +32,7 @@ class Folder:
         self._root = Path(path)
 
     def begin(self) -> None:
-        """Before writing. Nothing else makes the root, so a deleted store stays deleted."""
+        """Prepare for writing. Nothing else makes the root, so a deleted store stays deleted."""
         (self._root / SCRATCH).mkdir(parents=True, exist_ok=True)
         for file in (self._root / SCRATCH).iterdir():
             with suppress(OSError):
@@ -46,7 +46,7 @@ class Folder:
             return []
 
     def keys_under(self, key: str) -> Iterator[str]:
-        """Of all the files there, at any depth."""
+        """Yield the key of every file under `key`, at any depth."""
         try:
             with os.scandir(f"{self.url}/{key}") as listing:
                 entries = [(f"{key}/{entry.name}", entry.is_dir()) for entry in listing]
@@ -59,7 +59,7 @@ class Folder:
                 yield inner
 
     def has(self, key: str) -> bool:
-        """Not by `Path.is_file`, which can take an error for a no."""
+        """Whether the file exists. `Path.is_file` won't do, as it can take an error for a no."""
         try:
             return stat.S_ISREG(os.stat(self._root / key).st_mode)
         except (FileNotFoundError, NotADirectoryError):
@@ -75,7 +75,7 @@ class Folder:
         return map(self.read, keys)
 
     def write(self, contents: dict[str, bytes]) -> None:
-        """When this returns, the files outlast a power cut."""
+        """Write each file whole. When this returns, they outlast a power cut."""
         changed = set()
         for key, content in contents.items():
             with self._staged(content) as staged:
@@ -122,7 +122,7 @@ class Folder:
             staged.unlink(missing_ok=True)
 
     def _make_parent(self, path: Path) -> set[Path]:
-        """Returns the folders that gain an entry."""
+        """Make the folders above a file, and return those that gain an entry."""
         if path.parent == self._root or path.parent.is_dir():
             return {path.parent}
         changed = self._make_parent(path.parent)
@@ -131,7 +131,7 @@ class Folder:
 
 
 def _link(source: Path, target: Path) -> bool:
-    """Whether `target` exists now, through this link or through someone who came first."""
+    """Try a hard link, and return whether `target` exists now, whoever made it."""
     try:
         os.link(source, target)
     except FileExistsError:
@@ -144,7 +144,7 @@ def _link(source: Path, target: Path) -> bool:
 
 
 def _create_from_beside(staged: Path, target: Path) -> None:
-    """AFS has hard links only within a folder."""
+    """Create `target` from a file in its own folder, since AFS links only within a folder."""
     beside = target.with_name(f"{staged.parent.name}-{staged.name}")
     os.replace(staged, beside)
     try:
@@ -155,8 +155,10 @@ def _create_from_beside(staged: Path, target: Path) -> None:
 
 
 def _with_retries(action: Callable[..., Result], *arguments: Any, **options: Any) -> Result:
-    """Wait some seconds for whoever holds the file open."""
-    for pause in _PAUSES if _OPEN_FILES_BLOCK else ():
+    """Call `action`. On Windows, retry for some seconds while another holds the file open."""
+    if not _OPEN_FILES_BLOCK:
+        return action(*arguments, **options)
+    for pause in _PAUSES:
         try:
             return action(*arguments, **options)
         except PermissionError:
@@ -165,7 +167,7 @@ def _with_retries(action: Callable[..., Result], *arguments: Any, **options: Any
 
 
 def _sync(descriptor: int) -> None:
-    """On macOS, fsync leaves the data in the drive's cache."""
+    """Flush a file to the disk. On macOS, fsync alone leaves it in the drive's cache."""
     if sys.platform == "darwin":
         import fcntl
 

@@ -12,7 +12,7 @@ Files = Folder | Bucket
 
 
 def report_folder(store: Location) -> Path:
-    """Beside a local store, and in the working directory for one on S3."""
+    """Where a store's report goes: beside it, or in the working directory if it is on S3."""
     path = local_path(store)
     name = Path(os.path.abspath(path)).name.removesuffix(".zarr") + "-report"
     return Path(
@@ -21,7 +21,7 @@ def report_folder(store: Location) -> Path:
 
 
 def local_path(location: Location) -> Path:
-    """What the system would open. Only a leading ~ is special, and only if no file has the name."""
+    """The path that the system would open. A leading ~ is expanded unless a file has the name."""
     path = Path(location if os.path.lexists(location) else os.path.expanduser(location))
     if ".." in path.parts[1:]:  # after a link, it doesn't lead back
         end = len(path.parts) - path.parts[::-1].index("..")

@@ -45,12 +45,12 @@ class Bucket:
         return without_stray_files(names)
 
     def keys_under(self, key: str) -> Iterator[str]:
-        """Of all the files there, at any depth. One request lists a thousand."""
+        """Yield the key of every file under `key`, at any depth. One request lists a thousand."""
         root = self.url.removeprefix("s3://") + "/"
         return (path.removeprefix(root) for path in self._call("find", f"{self.url}/{key}"))
 
     def has(self, key: str) -> bool:
-        """Not by s3fs's `isfile`, which takes any error, such as an expired token, for a no."""
+        """Whether the file exists. s3fs's `isfile` would take an expired token for a no."""
         try:
             return self._call("info", f"{self.url}/{key}")["type"] == "file"
         except FileNotFoundError:

@@ -1,4 +1,4 @@
-"""Named arrays in one file that vouches for itself, for what doesn't fit Zarr's regular chunks."""
+"""Named arrays in one file with a checksum, for what doesn't fit Zarr's regular chunks."""
 
 import hashlib
 import io
@@ -16,7 +16,7 @@ class ArrayFile:
         self._files, self.key, self._label = files, key, f"{owner} {key}".encode()
 
     def load(self) -> dict[str, np.ndarray] | None:
-        """None if it is absent or damaged, or if another owner wrote it."""
+        """Read the arrays. None if the file is absent or damaged, or if another owner wrote it."""
         content = self._files.read(self.key) or b""
         if content[-32:] != self._digest(payload := memoryview(content)[:-32]):
             return None

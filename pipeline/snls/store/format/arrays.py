@@ -72,11 +72,11 @@ class Array(NamedTuple):
 
     @property
     def is_in_blocks(self) -> bool:
-        """Whether tasks write it."""
+        """Whether tasks write this array, one block of samples at a time."""
         return "sample" in self.dimensions and self.path != "sample"
 
     def keys(self, block: int | None = None) -> Iterator[str]:
-        """Of all its chunks, or of those at one place along `sample`."""
+        """Yield the keys of all the chunks, or of those of one block of samples."""
         return (self._key(index) for index in self._indices(block))
 
     def block_of(self, key: str) -> int:
@@ -143,7 +143,7 @@ class Array(NamedTuple):
 
 
 def _split_key(key: str, at: int) -> tuple[str, tuple[str, ...]]:
-    """One part of a key, and the others."""
+    """Split a key into its part at one position, and all its other parts."""
     parts = key.split("/")
     return "".join(parts[at : at + 1]), (*parts[:at], *parts[at + 1 :])
 

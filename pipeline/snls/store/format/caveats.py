@@ -24,7 +24,7 @@ _NYQUIST = (
 
 
 def has_wall_clock(version: int) -> bool:
-    """An earlier store keeps its own kind of `seconds`, so that it never holds two."""
+    """Whether a format's `seconds` are wall-clock time. A store never mixes the two kinds."""
     return version < 3
 
 
@@ -74,7 +74,7 @@ def _corrections_of(record: str, version: int) -> list[Correction]:
 
 
 def _counts_nyquist(record: Record) -> bool:
-    """Only a periodic axis with an even number of points has that mode."""
+    """Whether the study saves a momentum on a grid with a Nyquist mode: periodic, and even."""
     problem = record["problem"]
     if "momentum" not in record["output"]["save"] or problem["boundary"] != "periodic":
         return False

@@ -1,4 +1,4 @@
-"""JSON documents that vouch for their own content and name."""
+"""JSON documents with a checksum of their own content and file name."""
 
 import hashlib
 import json
@@ -26,7 +26,7 @@ def without_checksum(document: Document) -> Document:
 
 
 def parsed(content: bytes | None) -> Document:
-    """Empty if the file is absent or holds no JSON object."""
+    """Parse a file's bytes. The result is empty if it is absent or holds no JSON object."""
     try:
         document = json.loads(content or b"{}")
     except ValueError:

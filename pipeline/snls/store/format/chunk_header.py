@@ -20,7 +20,7 @@ _RESIDUE = 0x48674BC7
 
 
 def wrap(payload: bytes, owner: str, key: str) -> bytes:
-    """Without an `owner` there is no label, as in format 1."""
+    """Add the label and the checksum. Without an `owner` there is no label, as in format 1."""
     content = _gzip(payload, _label(owner, key)) if owner else payload
     return content + _CHECKSUM.pack(google_crc32c.value(content))
 
@@ -36,7 +36,7 @@ def unwrap(chunk: bytes, owner: str) -> bytes:
 
 
 def length(payload_bytes: int, owner: str, key: str) -> int:
-    """Of what `wrap` returns."""
+    """The number of bytes that `wrap` returns for such a payload."""
     if not owner:
         return payload_bytes + _CHECKSUM.size
     headers = len(_label(owner, key)) + -(-payload_bytes // _BLOCK_BYTES) * _BLOCK_HEADER.size
@@ -52,7 +52,7 @@ def is_labelled(chunk: bytes, owner: str, key: str) -> bool:
 
 
 def owner_of(chunk: bytes) -> str:
-    """Of a whole chunk; empty if it has no label."""
+    """The store that an undamaged chunk's label names; empty if it has no label."""
     if not chunk.startswith(_HEADER):
         return ""
     return chunk[len(_HEADER) :].partition(b" ")[0].decode(errors="replace")

@@ -42,13 +42,13 @@ def count_files(study: Study) -> FileCount:
 
 
 def _by_depth(array: Array) -> list[int]:
-    """A chunk's key, such as c/0/0/7/0, has a folder for each dimension but the last."""
+    """Count an array's entries at each depth of its chunks' keys, such as c/0/0/7/0."""
     chunks = [math.ceil(n / size) for n, size in zip(array.shape, array.chunks, strict=True)]
     return [math.prod(chunks[: depth + 1]) for depth in range(len(chunks))]
 
 
 def _one_chunk(dimensions: int) -> int:
-    """An array of one chunk: its folder, its zarr.json, `c`, and the chunk's key."""
+    """Count the entries of an array of one chunk: its folder, zarr.json, `c`, and the key."""
     return 3 + dimensions
 
 
@@ -59,7 +59,7 @@ def _coordinates(study: Study) -> int:
 
 
 def _fields(study: Study) -> int:
-    """Each case has a group, with the coordinates of points, displacements and wave numbers."""
+    """Count the entries of the fields: a group for each case, with its coordinates."""
     axes = len(listed(study.sweep.get("problem.points", [study.problem.points])[0]))
     names = [plain_key(key).partition(".")[2] for key in given_sources(dict(study))]
     kinds = 4 if "kernel_k" in names else 3
@@ -69,7 +69,7 @@ def _fields(study: Study) -> int:
 
 
 def _averages(study: Study) -> int:
-    """The nodes of the tree, and the copy for plain Zarr readers with its coordinates."""
+    """Count the nodes of the averages, and the entries of their copy for plain Zarr readers."""
     dimensions = [set(each.sizes) for each in averaged_variables(study).values()]
     if not dimensions:
         return 0

@@ -39,7 +39,7 @@ def sample_array(samples: int) -> Array:
 
 
 def sample_numbers(array: Array) -> Iterator[dict[str, bytes]]:
-    """Chunks of the coordinate. Each is full, so a larger store never has to rewrite one."""
+    """Yield the chunks of the coordinate `sample`. Each is full, so growing rewrites none."""
     for index, start in enumerate(range(0, array.shape[0], _NUMBERS_PER_CHUNK)):
         yield array.encode(start + np.arange(_NUMBERS_PER_CHUNK), index)
 

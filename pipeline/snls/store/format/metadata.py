@@ -32,7 +32,7 @@ _FIRST_CHUNKS = "scheme/c/0", "tau/c/0", "time/c/0"
 
 
 class Metadata(NamedTuple):
-    """A head that is absent or can't be believed is empty, and has a fault."""
+    """A store's root and claim. One that is absent or damaged is empty, and listed in `faults`."""
 
     root: Document
     claim: Document
@@ -41,7 +41,7 @@ class Metadata(NamedTuple):
 
 
 def read_metadata(files: Files) -> Metadata | None:
-    """None if neither holds a document. Anything but a store of this snls is refused."""
+    """Read the root and the claim; None if neither is there. Refuses what is no snls store."""
     # In this order: another run may be making the store, and it writes the claim first.
     contents = {key: files.read(key) for key in (ROOT, CLAIM)}
     root, claim = parsed(contents[ROOT]), parsed(contents[CLAIM])
@@ -89,6 +89,7 @@ def owner_of_chunks(files: Files) -> str | None:
 
 
 def _foreign_file(files: Files, metadata: dict[str, Document]) -> str:
+    """Tell from the chunks' labels whether the root or the claim is of another store."""
     owner = owner_of_chunks(files)
     foreign = [
         key
@@ -104,7 +105,7 @@ def _foreign_file(files: Files, metadata: dict[str, Document]) -> str:
 
 
 def _constant_part(attributes: Document) -> list[object]:
-    """What no later run changes."""
+    """The attributes that no later run changes."""
     record = json.loads(attributes["study"])
     record = {key: value for key, value in record.items() if key not in FREE_TO_CHANGE}
     del record["ensemble"]["samples"]
@@ -118,7 +119,7 @@ def _root_has_valid_checksum(root: Document) -> bool:
 
 
 def _is_format_1(attributes: Document) -> bool:
-    """It has no checksum, so all that can be asked is that it makes sense."""
+    """Whether these are sound attributes of format 1, which has no checksum to prove it."""
     try:
         _constant_part(attributes)
     except (AttributeError, KeyError, TypeError, ValueError):

@@ -10,7 +10,7 @@ from snls.store.store import Store
 
 
 def check_repairable(store: Store) -> None:
-    """A repair under another store's description would replace every result."""
+    """Refuse a repair under another store's description, as it would replace every result."""
     if owner_of_chunks(store.files) not in (None, store.owner):
         raise RunError(
             f"the description of {store.files.url} and its chunks come from different stores, so "

@@ -17,7 +17,7 @@ from snls.store.store import Store, is_done
 
 
 class VerifiedStore(MemoryStore):
-    """It holds the root as it was checked, and fetches chunks when they are asked for.
+    """A Zarr store that holds the checked root, and checks each chunk as it is asked for.
 
     Chunks that snls wrote are handed over bare, and the root says so: Zarr would only check and
     unwrap them again.
@@ -62,7 +62,7 @@ class VerifiedStore(MemoryStore):
         return await holder.get(key, prototype, byte_range)
 
     def check_constants(self) -> None:
-        """They are small, and every result rests on them. Zarr reads the coordinates itself."""
+        """Check the small constants that all results rest on. Zarr reads the coordinates."""
         for path, array in self._snls_store.arrays.items():
             if not ("/" in path or "sample" in array.dimensions or array.dimensions == (path,)):
                 for key in array.keys(None):

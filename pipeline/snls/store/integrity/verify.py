@@ -21,7 +21,7 @@ UNSEEN_IN_FORMAT_1 = (
 
 
 def find_faults(store: Store) -> Iterator[Damage]:
-    """Reads every file. A block that no run has finished yet is no fault."""
+    """Read every file, and yield the damage. A block that no run has finished is no fault."""
     yield from store.metadata.faults
     yield from faulty_markers(store)
     yield from faulty_findings(store)
