@@ -72,11 +72,23 @@ def store(undisturbed, tmp_path):
 
 
 @pytest.fixture(scope="session")
-def long(tmp_path_factory, run):
-    """A study file that takes seconds. Its undisturbed store lies beside it."""
-    from studies import LONG
+def many(tmp_path_factory, run):
+    """The tiny study's file with 160 samples. Its undisturbed store lies beside it."""
+    from studies import TINY
 
-    path = tmp_path_factory.mktemp("study") / "long.toml"
-    path.write_text(LONG)
+    path = tmp_path_factory.mktemp("study") / "many.toml"
+    path.write_text(TINY.replace("samples = 10", "samples = 160"))
     run(path, path.with_suffix(".zarr"))
     return path
+
+
+@pytest.fixture
+def gate(tmp_path_factory, monkeypatch):
+    """Holds the workers that start during the test, at the sample given to `hold_at`."""
+    from gate import Gate
+
+    gate = Gate(tmp_path_factory.mktemp("gate"))
+    for name, value in gate.environment.items():
+        monkeypatch.setenv(name, value)
+    yield gate
+    gate.open()

@@ -20,15 +20,18 @@ def strangers(security):
     return None, other
 
 
-def admits(address, security):
-    """Whether a scheduler, worker or nanny of the test's own answers such a client."""
+def admits(address, security, seconds=0.5):
+    """Whether a scheduler, worker or nanny of the test's own answers such a client.
+
+    One that is refused keeps trying for `seconds`. Allow many where it should be admitted.
+    """
     place = address.partition("://")[2]
     assert place.startswith("127.0.0.1:")
 
     async def ask():
         arguments = security.get_connection_args("client") if security else {}
         url = f"{'tls' if security else 'tcp'}://{place}"
-        async with rpc(url, connection_args=arguments, timeout=1 if security else 0.5) as server:
+        async with rpc(url, connection_args=arguments, timeout=seconds) as server:
             return await server.identity()
 
     try:

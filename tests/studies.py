@@ -31,8 +31,6 @@ reference = { scheme = "split", tau = "2^-9" }
 samples = 10
 seed = 1
 """
-# It takes seconds even on a fast processor, so that a test can disturb its run midway.
-LONG = TINY.replace("= 16", "= 256").replace("2^-9", "2^-17").replace("= 10", "= 160")
 
 
 def study(**tables):

@@ -148,6 +148,7 @@ def test_advice_keeps_to_its_budget(study, spare):
     assert checks.seconds(1) <= spent * 1.001 <= (checks.seconds(1) + spare) * 1.002
 
 
+@pytest.mark.usefixtures("real_clock")
 @pytest.mark.parametrize("on_workers", [False, True])
 def test_the_clock_stops_pilots_that_are_slower_than_foreseen(on_workers, client, capsys):
     def slow(u, dW, context):

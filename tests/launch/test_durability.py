@@ -7,7 +7,6 @@ import signal
 import time
 from pathlib import Path
 
-import psutil
 import pytest
 
 import snls
@@ -28,29 +27,32 @@ from snls.store.prepare import claim, publish
 pytestmark = pytest.mark.cluster
 
 
-def running(study, *more, **options):
+def running(study, *more, workers=2):
     words = "run", study, "--store", "a.zarr", "--no-report", "--paths-per-task", 3
-    return started(*SNLS, *words, *more, **options)
+    return started(*SNLS, *words, "--workers", workers, *more)
 
 
-def assert_whole(long):
-    assert_same_bits("a.zarr", long.with_suffix(".zarr"))
+def assert_whole(many):
+    assert_same_bits("a.zarr", many.with_suffix(".zarr"))
     assert "Intact: 160 of 160" in succeed("verify", "a.zarr")
 
 
-def test_killing_a_worker_and_reading_meanwhile(long):
-    with running(long, "--workers", 2) as process:
-        wait_until(lambda: done_count("a.zarr"))
-        workers_of(process)[0].kill()
+def test_killing_a_worker_and_reading_meanwhile(many, gate):
+    gate.hold_at(30)
+    with running(many) as process:
+        wait_until(lambda: done_count("a.zarr") and len(gate.held()) == 2)
+        os.kill(gate.held()[0], signal.SIGKILL)
         assert " of 160 samples" in succeed("status", "a.zarr")
         partial = snls.reductions.mass(snls.open("a.zarr"))
         assert 0 < partial["samples"].max() < 160 and partial["mean"].notnull().all()
+        gate.open()
         assert ending_of(process).code == 0
-    assert_whole(long)
+    assert_whole(many)
 
 
-def test_ctrl_c_stops_everything_and_says_how_to_resume(long, run):
-    with running(long) as process:
+def test_ctrl_c_stops_everything_and_says_how_to_resume(many, run, gate):
+    gate.hold_at(30)
+    with running(many) as process:
         wait_until(lambda: done_count("a.zarr"))
         workers = workers_of(process)
         os.killpg(process.pid, signal.SIGINT)
@@ -58,9 +60,10 @@ def test_ctrl_c_stops_everything_and_says_how_to_resume(long, run):
         assert workers and not any(map(is_alive, workers))
     assert code == 1 and 0 < done_count("a.zarr") < 160
     assert f"{done_count('a.zarr')} of 160 samples are done and kept" in err
-    assert f"snls run {long} --store a.zarr" in err
-    run(long, "a.zarr")
-    assert_whole(long)
+    assert f"snls run {many} --store a.zarr" in err
+    gate.open()
+    run(many, "a.zarr")
+    assert_whole(many)
 
 
 def kill_before_write(number, action):
@@ -91,25 +94,28 @@ def test_a_kill_at_every_write_of_the_description(tiny, undisturbed, run, phase)
     assert number > 15
 
 
-def test_killing_everything_at_random_moments(long):
+def test_killing_everything_at_random_moments(many, gate):
     moments = random.Random(1)
-    for samples in 40, 40, 100, 100, 160, 160:
-        with running(long, "--samples", samples) as process:
+    for samples, limit in (40, 15), (40, 36), (100, 60), (100, 96), (160, 120), (160, 156):
+        gate.hold_at(limit)  # so that no run finishes before it is killed
+        with running(many, "--samples", samples) as process:
             size, done = Path(f"a.zarr/sample/sizes/{samples}"), done_count("a.zarr")
             if size.exists():
                 wait_until(lambda done=done: done_count("a.zarr") > done)
-                time.sleep(moments.uniform(0, 0.2))
+                time.sleep(moments.uniform(0, 0.05))
             else:  # while the store is created or resized
                 wait_until(size.exists, pause=0.001)
                 time.sleep(moments.uniform(0, 0.01))
             assert process.poll() is None
-    with running(long) as process:
+    gate.open()
+    with running(many) as process:
         assert ending_of(process).code == 0
-    assert_whole(long)
+    assert_whole(many)
 
 
-def test_workers_end_with_a_killed_run(long):
-    with running(long) as process:
+def test_workers_end_with_a_killed_run(many, gate):
+    gate.hold_at(30)
+    with running(many) as process:
         wait_until(lambda: done_count("a.zarr"))
         workers = workers_of(process)
         process.kill()
@@ -117,31 +123,27 @@ def test_workers_end_with_a_killed_run(long):
     assert workers and done_count("a.zarr") < 160
 
 
-def test_extending_while_workers_of_a_killed_run_still_write(long, on_workers, client):
-    workers = [psutil.Process(pid) for pid in client.run(os.getpid).values()]
-    words = "run", long, "--store", "a.zarr", "--no-report", "--paths-per-task", 50
+def test_extending_while_workers_of_a_killed_run_still_write(many, on_workers, client, gate):
+    gate.add_workers_of(client)
+    gate.hold_at(0)
+    words = "run", many, "--store", "a.zarr", "--no-report", "--paths-per-task", 50
     with started(*SNLS, *words, "--samples", 70, *on_workers):
-        wait_until(lambda: sum(map(len, client.processing().values())) == 2)
-        time.sleep(0.3)
-        for worker in workers:
-            worker.suspend()
-    try:
-        assert done_count("a.zarr") == 0
-        with started(*SNLS, *words, "--workers", 1) as process:
-            wait_until(Path("a.zarr/sample/sizes/160").exists)
-            for worker in workers:
-                worker.resume()
-            assert ending_of(process).code == 0
-    finally:
-        for worker in workers:
-            worker.resume()
-    assert_whole(long)
+        wait_until(lambda: len(gate.held()) == 2)
+    assert done_count("a.zarr") == 0
+    with started(*SNLS, *words, "--workers", 1, "--no-check") as process:
+        wait_until(Path("a.zarr/sample/sizes/160").exists)
+        gate.open()
+        assert ending_of(process).code == 0
+    assert_whole(many)
 
 
-def test_two_runs_at_once_cooperate(long):
-    with running(long, "--workers", 1) as first, running(long, "--samples", 100) as second:
+def test_two_runs_at_once_cooperate(many, gate):
+    gate.hold_at(30)
+    with running(many, workers=1) as first, running(many, "--samples", 100, workers=1) as second:
+        wait_until(lambda: len(gate.held()) == 2)
+        gate.open()
         assert [ending_of(first).code, ending_of(second).code] == [0, 0]
-    assert_whole(long)
+    assert_whole(many)
 
 
 @pytest.fixture
@@ -160,11 +162,11 @@ def small_disk(tmp_path):
         process.wait()
 
 
-def test_a_full_disk_gives_one_message_and_keeps_the_finished_samples(long, small_disk):
+def test_a_full_disk_gives_one_message_and_keeps_the_finished_samples(many, small_disk):
     assert small_disk("remount,size=600k")
-    code, _, err = command("run", long, "--store", "a.zarr", "--paths-per-task", 3)
+    code, _, err = command("run", many, "--store", "a.zarr", "--paths-per-task", 3)
     assert code == 1 and err.count("No space left on device") == 1 and "To resume" in err
     assert 0 < done_count("a.zarr") < 160
     assert small_disk("remount,size=4m")
-    succeed("run", long, "--store", "a.zarr", "--no-report")
-    assert_whole(long)
+    succeed("run", many, "--store", "a.zarr", "--no-report")
+    assert_whole(many)

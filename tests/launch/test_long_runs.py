@@ -6,7 +6,6 @@ import re
 import shutil
 import signal
 import sys
-import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -91,7 +90,7 @@ def test_a_checkpoint_that_is_dropped_is_named(store, tiny, run, undisturbed):
 # With `write`, each study's results and some of its checkpoints. Else it resumes from those.
 ACROSS_WIDTHS = """
 import pickle, sys, numpy as np, snls
-from snls.paths import simulator
+from snls.solver import simulator
 from studies import study
 simulator._PAUSE_SECONDS = 1e-9
 noises = [{"gamma": "1/(1 + k^2)", "field": "real"}, {"kind": "multiplicative", "field": "scalar"}]
@@ -132,11 +131,12 @@ def test_a_checkpoint_resumes_with_the_other_vector_width(widths):
 
 
 @pytest.mark.cluster
-def test_one_long_path_shows_progress_and_outlives_a_kill(run):
-    # Progress lines are two seconds apart, and a fast processor must take several of them.
-    text = TINY.replace("= 16", "= 256").replace("2^-9", "2^-24").replace("= 10", "= 1")
+def test_one_long_path_shows_progress_and_outlives_a_kill(run, gate):
+    # The path pauses a few times. It is held at its first checkpoint, which is the first pause.
+    gate.hold_at(0)
+    text = TINY.replace("= 16", "= 256").replace("2^-9", "2^-21").replace("= 10", "= 1")
     Path("one.toml").write_text(text)
-    code = "import snls.launch.submit as s, snls.cli; s.CHECKPOINT_SECONDS = 0.5; snls.cli.main()"
+    code = "import snls.launch.submit as s, snls.cli; s.CHECKPOINT_SECONDS = 0; snls.cli.main()"
     words = sys.executable, "-c", code, "run", "one.toml", "--store", "a.zarr", "--no-check"
     with started(*words, "--no-report") as process:
         while not (found := re.search(r"0/1 samples, (\d+)% of", process.stderr.readline())):
@@ -147,8 +147,9 @@ def test_one_long_path_shows_progress_and_outlives_a_kill(run):
     # The time that the killed run spent stepping is in the checkpoint, and ends up in the store.
     with np.load("a.zarr/sample/checkpoints/0") as kept:
         spent = kept["batch0.tallies"]["seconds"].sum()
+    gate.open()
     resumed = run("one.toml", "a.zarr")
-    assert spent > 0.1 and not os.listdir("a.zarr/sample/checkpoints")
+    assert spent > 0 and not os.listdir("a.zarr/sample/checkpoints")
     assert_same_bits(resumed, run("one.toml", "b.zarr"))
 
 
@@ -169,34 +170,45 @@ def test_a_task_of_several_blocks_gives_the_same_bits(tiny, run):
     assert_same_bits(run(larger, "a.zarr"), run(larger, "b.zarr"))
 
 
-SLOW = """
-import time, snls
-def slow(u, context):
+LOGGED = """
+import snls
+def logged(u, context):
     if context.time > 0 and len(u) == 1:  # the trials before a run take two paths
         with open({log!r}, "a") as log:
             print(float(u[0, 0].real), file=log)
-        time.sleep(0.4)
     return u[:, 0].real
 study = snls.Study(
     problem={{"points": 4, "initial": 1}}, noise={{"gamma": 1}},
     ensemble={{"t_end": 1, "taus": 1, "samples": 24}},
-    output={{"save": [snls.Observable("slow", slow)]}},
+    output={{"save": [snls.Observable("logged", logged)]}},
 )
 snls.run(study, "a.zarr", workers=1, paths_per_task=1, check=False)
 """
 
 
 @pytest.mark.cluster
-def test_two_runs_share_the_work(tmp_path):
-    script = SLOW.format(log=str(tmp_path / "log"))
+def test_two_runs_share_the_work(tmp_path, gate):
+    def beats():
+        notes = Path("a.zarr", concurrent_runs.FOLDER).iterdir()
+        return {note.name: json.loads(note.read_text())["beat"] for note in notes}
+
+    script = LOGGED.format(log=str(tmp_path / "log"))
+    gate.hold_at(0)
     with started(sys.executable, "-c", script) as one, started(sys.executable, "-c", script) as two:
+        wait_until(lambda: len(gate.held()) == 2)
+        before = beats()
+        # A run reads the other's note after it writes its own, so by then each has seen the other.
+        wait_until(lambda: all(beat > before[name] + 1 for name, beat in beats().items()))
+        gate.open()
         assert [ending_of(one).code, ending_of(two).code] == [0, 0]
     computed = Path("log").read_text().split()
-    assert len(set(computed)) == 24 and len(computed) <= 26
+    assert len(set(computed)) == len(computed) == 24
     assert snls.open("a.zarr")["done"].all() and not os.listdir("a.zarr/sample/runs")
 
 
 def test_a_run_takes_over_from_one_that_died_or_fell_silent(monkeypatch):
+    clock = SimpleNamespace(now=0.0)
+    monkeypatch.setattr(concurrent_runs, "time", SimpleNamespace(monotonic=lambda: clock.now))
     files = files_at("a")
     files.begin()
     mine, alive = concurrent_runs.ConcurrentRuns(files), concurrent_runs.ConcurrentRuns(files)
@@ -217,8 +229,7 @@ def test_a_run_takes_over_from_one_that_died_or_fell_silent(monkeypatch):
         }
     )
     assert mine.exchange([]) == {1, 3}
-    monkeypatch.setattr(concurrent_runs, "_SILENT_SECONDS", 0.05)
-    time.sleep(0.1)
+    clock.now = 60.0
     alive.exchange([4])
     assert mine.exchange([]) == {4}
 

@@ -4,7 +4,6 @@ import errno
 import os
 import subprocess
 import sys
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -22,14 +21,12 @@ def test_a_worker_leaves_its_standard_input_alone_and_any_return_code_is_replace
         os.set_blocking(0, False)
         return os.read(0, 100)
 
-    def exit_soon():
-        threading.Timer(0.2, os._exit, [1]).start()  # as after Windows' taskkill
-
     with local_cluster(1, None) as pool:
         ready(pool)._workers[0].process.stdin.write(b"unread")
         assert list(pool.client.run(read_input).values()) == [b"unread"]
         for _ in range(4):  # more than the false starts that would end the run
-            (worker,) = pool.client.run(exit_soon)
+            (worker,) = pool.client.nthreads()
+            pool.client.run(os._exit, 1, on_error="ignore")  # as after Windows' taskkill
             wait_until(lambda old=worker: pool.poll() or set(pool.client.nthreads()) - {old})
 
 

@@ -85,18 +85,23 @@ def test_progress_is_plain_lines_off_a_terminal(tiny, on_workers):
 
 
 @pytest.mark.cluster
-def test_progress_is_a_bar_on_a_terminal(long, on_workers):
+def test_progress_is_a_bar_on_a_terminal(many, on_workers, client, gate):
+    gate.add_workers_of(client)
+    gate.hold_at(80)
     terminal, device = pty.openpty()
-    words = *SNLS, "run", long, "--no-report", "--paths-per-task", 8, *on_workers
+    words = *SNLS, "run", many, "--no-report", "--paths-per-task", 8, *on_workers
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "100", "PYTHONIOENCODING": "utf-8"}
     with started(*words, stderr=device, env=environment) as process:
         os.close(device)
         shown = b""
+        while b"left" not in shown:
+            shown += os.read(terminal, 4096)
+        gate.open()
         while b"160/160" not in shown:
             shown += os.read(terminal, 4096)
         assert process.wait(60) == 0
     os.close(terminal)
-    assert all(part in shown.decode() for part in ("━", "samples/s", "left"))
+    assert "━" in shown.decode() and "samples/s" in shown.decode()
 
 
 def test_a_dry_run_says_what_it_takes_and_creates_nothing(tiny):

@@ -102,7 +102,9 @@ def test_formats_and_the_report(first):
     assert "within the tolerance 0.3" in estimate("--tolerance", 0.3, "--no-report").out
 
 
-def test_a_spent_budget_gives_the_best_interval(first, on_workers):
+def test_a_spent_budget_gives_the_best_interval(first, on_workers, client, gate):
+    gate.add_workers_of(client)
+    gate.hold_at(100_000)  # the tolerance takes millions
     options = "--tolerance", 0.002, "--budget", "1s", "--format", "json", "--no-report"
     ending = estimate(*options, *on_workers)
     (row,) = json.loads(ending.out)
@@ -184,15 +186,17 @@ def test_one_value_of_a_sweep_can_be_chosen_as_the_refusal_says(first):
 
 @pytest.mark.cluster
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_the_same_command_resumes(stop):
+def test_the_same_command_resumes(stop, gate):
+    gate.hold_at(1)  # each level gets its first block, and the base needs more
     Path("s.toml").write_text(STUDY)
     words = *SNLS, "estimate", "s.toml", "--tolerance", 0.015, "--format", "json", "--no-report"
     levels = Path("storage/s-mass")
     with started(*words) as process:
-        wait_until(lambda: len(list(levels.glob("*-to-*.zarr"))) >= 3)
+        wait_until(lambda: gate.held() and len(list(levels.glob("*-to-*.zarr"))) >= 3)
         process.send_signal(stop)
         if stop == signal.SIGINT:
             assert "run the same command" in ending_of(process).err
+    gate.open()
     kept = {name: data for name, (data, _) in contents(levels).items() if "/mass/c/" in name}
     with started(*words) as process:
         ending = ending_of(process, timeout=600)

@@ -129,13 +129,18 @@ def test_increments_follow_the_specified_stream():
     np.testing.assert_allclose(snls.brownian_increments(described, 10**8), expected, 0, 1e-14)
 
 
-def test_the_kernel_releases_the_gil():
-    simulator = Simulator(study(problem={"points": 1024}, ensemble={"taus": "2^-19"}))
+def test_the_kernel_releases_the_gil(monkeypatch):
+    def turns_while_it_runs(tau):
+        simulator = Simulator(study(problem={"points": 1024}, ensemble={"taus": tau}))
+        thread = threading.Thread(target=simulator, args=[range(1)])
+        thread.start()
+        turns = 0
+        while thread.is_alive():
+            time.sleep(0.001)
+            turns += 1
+        return turns
+
+    monkeypatch.setattr("snls.solver.simulator._PAUSE_SECONDS", 1e6)  # one call of the kernel
     simulate(study())  # compiles
-    thread = threading.Thread(target=simulator, args=[range(1)])
-    thread.start()
-    turns = 0
-    while thread.is_alive():
-        time.sleep(0.001)
-        turns += 1
-    assert turns > 30
+    # If it held the GIL, a longer path would give no more turns. A fast machine needs a longer one.
+    assert any(turns_while_it_runs(tau) > 30 for tau in ("2^-19", "2^-21", "2^-23"))

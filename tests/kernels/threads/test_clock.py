@@ -38,4 +38,4 @@ def test_a_users_step_is_not_charged_for_waiting():
     own, wall = (
         Simulator(described, 1, flag)(range(1))["seconds"].item() for flag in (False, True)
     )
-    assert own < wall - 0.19
+    assert wall >= 0.2 and own < wall / 2

@@ -27,6 +27,7 @@ from commands import (
 )
 from known_means import KNOWN
 from pools import admits, ready, strangers
+from snls.launch import stall
 from snls.launch.queues import job_pool
 from snls.launch.queues.cluster_file import ClusterFile
 from snls.launch.queues.commands import BatchJob, gone_from_slurm
@@ -101,35 +102,50 @@ def slurm():
 
 def words(study, keys):
     shared = 'kind = "slurm"\nhost = "127.0.0.1"\nmemory = "2GB"\n'
-    loopback = '\nworker_extra_args = ["--host", "127.0.0.1"]'
-    Path("slurm.toml").write_text(shared + keys + loopback * ("worker_extra" not in keys))
+    if "worker_extra_args" not in keys:
+        keys += '\nworker_extra_args = ["--host", "127.0.0.1"]'
+    Path("slurm.toml").write_text(shared + keys)
     options = "--store", "a.zarr", "--paths-per-task", 2, "--no-report"
     return "run", study, "--cluster", "slurm.toml", *options
 
 
-def test_a_cancelled_job_is_replaced_and_the_numbers_are_the_same(long):
-    with started(*SNLS, *words(long, "jobs = 1\ncores = 2")) as process:
+def test_a_cancelled_job_is_replaced_and_the_numbers_are_the_same(many, gate):
+    gate.hold_at(30)
+    with started(*SNLS, *words(many, "jobs = 1\ncores = 2")) as process:
         wait_until(lambda: done_count("a.zarr"))
         (job,) = jobs()
         ask("scancel", job)
         wait_until(lambda: set(jobs()) - {job}, pause=0.2)
         assert done_count("a.zarr") < 160
+        gate.open()
         assert ending_of(process).code == 0
     assert not jobs()
-    assert_same_bits("a.zarr", long.with_suffix(".zarr"))
+    assert_same_bits("a.zarr", many.with_suffix(".zarr"))
 
 
-def test_workers_are_replaced_as_their_time_ends(long):
+def test_workers_are_replaced_as_their_time_ends(many, gate):
     # Slurm's shortest walltime is a minute, so this overrides the lifetime that follows from it.
-    brief = '["--host", "127.0.0.1", "--lifetime", "4s", "--lifetime-stagger", "0s"]'
-    code, _, err = command(*words(long, f"jobs = 1\ncores = 1\nworker_extra_args = {brief}"))
+    # Only the first job's is brief, so that the second can finish however busy the machine is.
+    keys = """
+    cores = 1
+    job_script_prologue = ["if mkdir first-job; then LIFE=4s; else LIFE=1h; fi"]
+    worker_extra_args = ["--host 127.0.0.1", "--lifetime $LIFE", "--lifetime-stagger 0s"]
+    """
+    gate.hold_at(30)
+    with started(*SNLS, *words(many, keys)) as process:
+        (first,) = wait_until(jobs, pause=0.2)
+        wait_until(lambda: set(jobs()) - {first}, timeout=300, pause=0.2)
+        gate.open()
+        code, _, err = ending_of(process)
     assert code == 0, err
-    assert len(os.listdir("snls-logs")) > 2 and not jobs()  # two logs for each job
-    assert_same_bits("a.zarr", long.with_suffix(".zarr"))
+    assert "worker-lifetime-reached" in next(Path("snls-logs").glob(f"*-{first}.err")).read_text()
+    assert not jobs()
+    assert_same_bits("a.zarr", many.with_suffix(".zarr"))
 
 
-def test_an_interrupt_cancels_running_and_waiting_jobs(long):
-    with started(*SNLS, *words(long, "jobs = 3\ncores = 1"), "--samples", 2000) as process:
+def test_an_interrupt_cancels_running_and_waiting_jobs(many, gate):
+    gate.hold_at(30)
+    with started(*SNLS, *words(many, "jobs = 3\ncores = 1")) as process:
         wait_until(lambda: done_count("a.zarr"))
         assert jobs("PENDING") and jobs("RUNNING")
         process.send_signal(signal.SIGINT)
@@ -152,7 +168,7 @@ def test_every_port_asks_for_the_key_which_no_script_holds():
         security = ready(pool).client.security
         ((worker, details),) = pool.client.scheduler_info()["workers"].items()
         for address in pool.client.scheduler.address, worker, details["nanny"]:
-            assert admits(address, security)
+            assert admits(address, security, seconds=60)
             assert not any(admits(address, stranger) for stranger in strangers(security))
         key = Path(security.tls_worker_key)
         script = ask("scontrol", "write", "batch_script", *jobs(), "-")
@@ -222,6 +238,8 @@ def test_a_step_that_outlasts_every_worker_ends_the_run(monkeypatch):
 
     monkeypatch.setattr(job_pool, "_GRACE_SECONDS", 1)
     monkeypatch.setattr(job_pool, "_ASK_QUEUE_SECONDS", 1)
+    # On a busy machine, a worker may connect so late that it seems to have been cut short.
+    monkeypatch.setattr(stall, "_ROUNDS", 100)
     words(None, 'cores = 1\nworker_extra_args = ["--host", "127.0.0.1", "--lifetime", "6s"]')
     described = study(ensemble={"schemes": [snls.StepScheme("slow", slow)]})
     with pytest.raises(snls.RunError, match=r"3 jobs in turn ran out of time.* 6 s.* walltime"):

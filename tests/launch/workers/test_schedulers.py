@@ -94,15 +94,17 @@ def test_a_worker_that_cannot_see_the_store_is_named(tiny, on_workers, client):
 
 
 @pytest.mark.cluster
-def test_a_lost_scheduler_ends_the_run_with_advice(long, run):
+def test_a_lost_scheduler_ends_the_run_with_advice(many, run, gate):
+    gate.hold_at(30)
     with dask_cluster() as (address, scheduler):
-        words = "run", long, "--store", "a.zarr", "--scheduler", address, "--paths-per-task", 3
+        words = "run", many, "--store", "a.zarr", "--scheduler", address, "--paths-per-task", 3
         with started(*SNLS, *words) as process:
             wait_until(lambda: done_count("a.zarr"))
             scheduler.kill()
             code, _, err = ending_of(process)
     assert code == 1 and "scheduler" in err and "To resume" in err
-    assert_same_bits(run(long, "a.zarr"), long.with_suffix(".zarr"))
+    gate.open()
+    assert_same_bits(run(many, "a.zarr"), many.with_suffix(".zarr"))
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,7 @@ def test_the_local_pool_admits_only_its_own_key():
         assert key.stat().st_mode & 0o777 == 0o600 and key.parent.stat().st_mode & 0o777 == 0o700
         (worker,) = pool.client.nthreads()
         for address in pool.client.scheduler.address, worker:
-            assert admits(address, security)
+            assert admits(address, security, seconds=60)
             assert not any(admits(address, stranger) for stranger in strangers(security))
     assert not key.parent.exists()
 
@@ -33,7 +33,7 @@ def test_tls_can_be_turned_off(monkeypatch):
     monkeypatch.setenv("SNLS_TLS", "off")
     with local_cluster(1, None) as pool:
         (worker,) = ready(pool).client.nthreads()
-        assert worker.startswith("tcp://127.0.0.1:") and admits(worker, None)
+        assert worker.startswith("tcp://127.0.0.1:") and admits(worker, None, seconds=60)
 
 
 def test_a_misspelt_setting_is_refused(tiny, monkeypatch):
@@ -64,11 +64,11 @@ def test_http_offers_no_control_whatever_dasks_settings_say(dashboard, health):
 def test_keys_go_with_a_killed_run():
     code = (
         "import pathlib, time; from snls.launch.workers.tls import run_keys\n"
-        "with run_keys(pathlib.Path('a $b')) as keys: print(keys.key, flush=True); time.sleep(60)"
+        "with run_keys(pathlib.Path('a $b')) as keys: print(keys.key, flush=True); time.sleep(600)"
     )
     with started(sys.executable, "-c", code) as process:
         assert "PRIVATE KEY" in Path(process.stdout.readline().strip()).read_text()
-    wait_until(lambda: not os.listdir("a $b"), timeout=10)
+    wait_until(lambda: not os.listdir("a $b"))
 
 
 def test_a_file_system_without_permissions_gets_no_key(monkeypatch):

@@ -65,13 +65,15 @@ def test_run_extend_verify_repair_and_report(s3, tiny, undisturbed):
     assert_same_bits(url, undisturbed)
 
 
-def test_a_killed_run_resumes(long):
-    words = "run", long, "--store", "s3://results/long.zarr", "--paths-per-task", 8, "--no-report"
+def test_a_killed_run_resumes(many, gate):
+    gate.hold_at(80)
+    words = "run", many, "--store", "s3://results/many.zarr", "--paths-per-task", 8, "--no-report"
     with started(*SNLS, *words):
-        wait_until(lambda: done_count("s3://results/long.zarr"), pause=0.2)
-    assert done_count("s3://results/long.zarr") < 160
+        wait_until(lambda: done_count("s3://results/many.zarr"), pause=0.2)
+    assert done_count("s3://results/many.zarr") < 160
+    gate.open()
     succeed(*words)
-    assert_same_bits("s3://results/long.zarr", long.with_suffix(".zarr"))
+    assert_same_bits("s3://results/many.zarr", many.with_suffix(".zarr"))
 
 
 def test_an_estimate_finds_its_levels_again(s3):
