@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-cluster lint site
+.PHONY: demo test test-cluster test-benchmarks lint site
 
 demo: $(VENV)/installed
 	$(BIN)/snls run demo
@@ -12,6 +12,9 @@ test: $(VENV)/installed-test
 
 test-cluster: $(VENV)/installed-test $(VENV)/installed-test-cluster
 	$(BIN)/pytest -q -m cluster
+
+test-benchmarks: $(VENV)/installed
+	PYTHON=$(abspath $(BIN))/python benchmarks/tiny.sh
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

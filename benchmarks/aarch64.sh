@@ -18,6 +18,13 @@ fi
 mkdir -p "$work"/{lists/partial,cache/archives/partial,root}
 cd "$work"
 
+if [ "${SNLS_BENCHMARK_TINY:-}" = 1 ]; then
+    echo "At the tiny size qemu is left out, and this machine is compared with itself"
+    "$python" "$tree/benchmarks/agreement.py" save native.npz
+    "$python" "$tree/benchmarks/agreement.py" compare native.npz native.npz
+    exit
+fi
+
 # The package as a wheel lays it out. A copy, so that both sides run the same source.
 rm -rf source && mkdir source
 cp -r "$tree/pipeline/snls" source/

@@ -9,7 +9,6 @@ store. A ratio is that of the two fastest turns, in processor time.
 import argparse
 import math
 import operator
-import os
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -18,13 +17,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import snls
-from measure import hardware, print_table
+from measure import hardware, print_table, sized, use_one_core
 from snls.solver.simulator import CaseSimulator, Paths
 from snls.study.study import cases
 from snls.study.tables import finest_step
 from terms import cubic
 
-SECONDS = 0.03  # of work in each turn, at least
+SECONDS = sized(0.03, 0.001)  # of work in each turn, at least
+TINY_ROWS = ["16 points", "257 points", "at every step", "paths of 8", "demo"]
 WORKFLOWS = Path(__file__).parents[1] / "workflows"
 
 Clock = Callable[[], float]
@@ -69,13 +69,13 @@ def changes() -> Iterator[Case]:
 
 
 def workflows() -> Iterator[Case]:
-    """The last case of each sweep."""
+    """Each built-in workflow, or the last case of its sweep."""
     for file in sorted(WORKFLOWS.glob("*.toml")):
         yield Case(f"workflow `{file.stem}`", cases(snls.Study.load(file))[-1])
 
 
 def point_steps(simulator: CaseSimulator, paths: Paths, end: int) -> int:
-    """Up to a finest step, over all schemes, steps and components. A blow-up ends its path."""
+    """Count points times steps up to `end`, over all tracks. A blow-up ends its path."""
     count = 0
     for grid, batch in zip(simulator.grids, paths.batches, strict=True):
         system, equation = grid.compiled.system, grid.compiled.equation
@@ -86,7 +86,7 @@ def point_steps(simulator: CaseSimulator, paths: Paths, end: int) -> int:
 
 
 def timer(study: snls.Study, threads: int = 1, clock: Clock = time.thread_time) -> Clock:
-    """It gives the nanoseconds for each point and step, of whole paths or a stretch of one."""
+    """A function that times whole paths, or a stretch of one, in ns per point and step."""
     simulator = CaseSimulator(study, threads)
     steps = int(study.ensemble.t_end / finest_step(study.ensemble))
 
@@ -118,12 +118,15 @@ def timer(study: snls.Study, threads: int = 1, clock: Clock = time.thread_time) 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument(
-        "--only", nargs="+", default=[""], help="rows whose names hold any of these"
+        "--only",
+        nargs="+",
+        default=sized([""], TINY_ROWS),
+        help="rows whose names hold any of these",
     )
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=sized(7, 1))
     parser.add_argument("--targets", action="store_true", help="add a column of targets")
     options = parser.parse_args()
-    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    use_one_core()
     plain, least = timer(cubic({})), math.inf
 
     def row(case: Case) -> list[str]:
@@ -140,10 +143,12 @@ def main() -> None:
 
     print(f"{hardware()}\n")
     columns = ["", "ns per point and step", "times the cubic splitting"]
+    if options.targets:
+        columns.append("target")
     for group in changes, workflows:
         chosen = [case for case in group() if any(text in case.name for text in options.only)]
         if chosen:
-            print_table(columns + ["target"] * options.targets, map(row, chosen))
+            print_table(columns, map(row, chosen))
     print(f"The cubic splitting on 256 points takes {least:.1f} ns per point and step.")
 
 

@@ -18,13 +18,13 @@ from distributed import Client, LocalCluster
 
 import measure
 import snls
-from measure import Row, print_table, print_targets
+from measure import Row, print_table, print_targets, sized
 
 KNOWN = runpy.run_path(str(Path(__file__).parents[1] / "tests/known_means.py"))["KNOWN"]
 STUDY, OBSERVABLE = "centre-of-mass", "centre"
-SEEDS = 100
-TOLERANCE = 0.015  # for which the bias calls for 1024 steps
-TOLERANCES = 0.16, 0.08, 0.04, 0.02, 0.01, 0.005
+SEEDS = sized(100, 1)
+TOLERANCE = sized(0.015, 0.5)  # for which the bias calls for 1024 steps
+TOLERANCES = sized((0.16, 0.08, 0.04, 0.02, 0.01, 0.005), (1, 0.5))
 
 
 def coverage(client: Client) -> Iterator[Row]:
@@ -32,19 +32,19 @@ def coverage(client: Client) -> Iterator[Row]:
         covered = 0
         for seed in range(SEEDS):
             study = known.study.replace({"ensemble.seed": seed})
-            result = _estimate(client, study, "mass", known.tolerance)
+            result = _estimate(client, study, "mass", sized(known.tolerance, 2))
             covered += bool(result["converged"] & (result["low"] <= known.mean <= result["high"]))
         yield f"intervals that hold the mean; {name}", f"{covered}/{SEEDS}", "≥ 93", covered >= 93
 
 
 def savings(client: Client) -> Iterator[Row]:
-    """Of the whole command, with its start, its pilot runs and the levels that it dropped."""
+    """Compare whole commands, with their start, their trials and the levels that they dropped."""
     _estimate(client, STUDY, OBSERVABLE, 1)  # compiles
     seconds, steps = [], []
     for is_single in False, True:
         with measure.new_store() as store:
             options = ["--observable", OBSERVABLE, "--tolerance", TOLERANCE, "--store", store]
-            options += ["--no-report", *["--single-level"] * is_single]
+            options += ["--no-report", "--single-level"] if is_single else ["--no-report"]
             seconds.append(measure.snls("estimate", STUDY, *options).seconds)
             again = {"tolerance": TOLERANCE, "store": store, "single_level": is_single}
             result = snls.estimate(STUDY, OBSERVABLE, **again, progress=False)
@@ -78,7 +78,7 @@ def _estimate(client: Client, study: Any, observable: str, tolerance: float) -> 
 
 
 def _steps(result: xr.Dataset) -> float:
-    """In units of a step on the first grid. A difference runs two paths."""
+    """The work, in steps on the first grid. A difference runs two paths."""
     paths = [{"base": 1, "step": 1.5, "grid": 1.5}[kind] for kind in result["kind"].values]
     size = result["points"] / result["points"].min()
     return math.fsum((result["samples"] * size / result["tau"]).values * paths)

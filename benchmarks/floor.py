@@ -8,6 +8,7 @@ import numba
 import numpy as np
 import scipy.fft
 
+from measure import sized
 from peers import batch_size
 from problems import Problem
 from snls.kernels.jit.pinned import Pinned
@@ -27,7 +28,7 @@ def _there_and_back(basis: Basis, z: np.ndarray) -> None:
 def two_ffts(problem: Problem) -> tuple[float, str]:
     """The seconds for one path, and the library that took so few."""
     return min(
-        (min(timeit.repeat(pair, number=5, repeat=40)) / 5 / count, name)
+        (min(timeit.repeat(pair, number=5, repeat=sized(40, 1))) / 5 / count, name)
         for name, pair, count in _candidates(problem)
     )
 

@@ -29,7 +29,8 @@ class Problem:
     @property
     def name(self) -> str:
         grid = "×".join(map(str, self.points))
-        return f"{self.potential}, {self.scheme}, {grid}" + ", one path" * self.single_path
+        name = f"{self.potential}, {self.scheme}, {grid}"
+        return f"{name}, one path" if self.single_path else name
 
     @property
     def size(self) -> int:

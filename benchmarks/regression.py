@@ -9,7 +9,7 @@ import argparse
 import statistics
 from pathlib import Path
 
-from measure import TINY, fill, hardware, print_table
+from measure import TINY, fill, hardware, print_table, sized
 
 RUNS = {
     "mass-external": ("--samples", 150_000),
@@ -23,18 +23,16 @@ RUNS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("other", type=Path)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=sized(5, 1))
     options = parser.parse_args()
     other = {"PYTHONPATH": str(options.other / "pipeline")}
-    rows = []
-    for name, size in RUNS.items():
-        study = options.other / "workflows" / f"{name}.toml"
-        if not rows:  # compiles
-            fill(options.other / "workflows/demo.toml", *TINY, **other)
-            fill("demo", *TINY)
+    demo, rows = options.other / "workflows/demo.toml", []
+    for environment in sized([other, {}], []):  # compiles
+        fill(demo, *TINY, **environment)
+    for name, size in sized(RUNS, {"demo": TINY}).items():
+        words = options.other / "workflows" / f"{name}.toml", *size, "--no-check"
         rounds = [
-            (fill(study, *size, **other).seconds, fill(study, *size, "--no-check").seconds)
-            for _ in range(options.rounds)
+            (fill(*words, **other).seconds, fill(*words).seconds) for _ in range(options.rounds)
         ]
         ratios = [this / that for that, this in rounds]
         spread = f"{statistics.median(ratios):.3f} ({min(ratios):.2f} to {max(ratios):.2f})"

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import measure
 import snls
-from measure import Row, new_store, print_targets
+from measure import Row, new_store, print_targets, sized
 
 SMALL = {
     "problem.points": 32,
@@ -39,7 +39,7 @@ def _run(store: Path, overrides: dict[str, Any], block: int | None) -> Run:
 
 
 def run(store: Path, overrides: dict[str, Any], block: int | None = None) -> Run:
-    """In a fresh process, whose peak memory is then this run's."""
+    """Run in a fresh process, whose peak memory is then this run's."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(_run, store, overrides, block).result()
 
@@ -51,10 +51,10 @@ def growth(name: str, before: float, after: float, unit: str, most: float) -> Ro
 
 def more_samples() -> Iterator[Row]:
     runs, reductions = [], []
-    for samples in 10**5, 10**6:
+    for samples in sized((10**5, 10**6), (10, 20)):
         with new_store() as store:
             runs.append(run(store, SMALL | {"ensemble.samples": samples}))
-            names = "mass", "strong-error", "order", "exceedance"
+            names = sized(["mass", "strong-error", "order", "exceedance"], ["mass"])
             peaks = [measure.snls("reduce", store, name).megabytes for name in names]
             reductions.append(max(peaks))
     seconds, _, client, _ = zip(*runs, strict=True)
@@ -65,8 +65,9 @@ def more_samples() -> Iterator[Row]:
 
 def saved_variables() -> Iterator[Row]:
     requests = [["mean"], ["histogram"], ["probability", "--event", "mass > 10"], ["blowup"]]
+    requests = sized(requests, requests[:1])
     peaks = []
-    for samples in 10**4, 10**5:
+    for samples in sized((10**4, 10**5), (10, 20)):
         with new_store() as store:
             run(store, SMALL | {"ensemble.samples": samples})
             peaks.append([measure.snls("reduce", store, *words).megabytes for words in requests])
@@ -77,7 +78,7 @@ def saved_variables() -> Iterator[Row]:
 
 def finer_reference() -> Iterator[Row]:
     peaks = []
-    for tau in "2^-16", "2^-20":
+    for tau in sized(("2^-16", "2^-20"), ("2^-10", "2^-11")):
         with new_store() as store:
             overrides = {
                 "problem.points": 1024,
@@ -89,11 +90,11 @@ def finer_reference() -> Iterator[Row]:
 
 
 def cost_of_a_task() -> Iterator[Row]:
-    seconds = []
-    for tasks in 500, 4500:
+    seconds, (few, many) = [], sized((500, 4500), (2, 6))
+    for tasks in few, many:
         with new_store() as store:
             seconds.append(run(store, SMALL | {"ensemble.samples": tasks}, 1).client_cpu_seconds)
-    each = (seconds[1] - seconds[0]) / 4000
+    each = (seconds[1] - seconds[0]) / (many - few)
     yield (
         "Processor time of the submitting process and its scheduler, per task",
         f"{1000 * each:.1f} ms",
@@ -104,5 +105,5 @@ def cost_of_a_task() -> Iterator[Row]:
 
 if __name__ == "__main__":
     with new_store() as first:
-        run(first, SMALL)  # compiles
+        run(first, SMALL | {"ensemble.samples": 2})  # compiles
     print_targets([*more_samples(), *saved_variables(), *finer_reference(), *cost_of_a_task()])

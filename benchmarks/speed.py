@@ -8,7 +8,6 @@ since a shared machine's speed drifts.
 
 import argparse
 import math
-import os
 import shutil
 import sys
 import tempfile
@@ -22,10 +21,10 @@ from matplotlib.figure import Figure
 
 import peers
 from floor import two_ffts
-from measure import hardware, new_store, print_table, snls
+from measure import hardware, new_store, print_table, sized, snls, use_one_core
 from problems import Problem, problems
 
-SECONDS = 1.5  # of work in each round of each solver
+SECONDS = sized(1.5, 0.001)  # of work in each round of each solver
 WITHOUT_AVX512 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 PEERS = {"NumPy": peers.with_numpy}
 PEERS |= {"JAX": peers.with_jax} if find_spec("jax") else {}
@@ -35,7 +34,7 @@ Timings = dict[str, np.ndarray]  # microseconds per path and step in each round,
 
 
 def with_snls(problem: Problem, folder: Path, environment: dict[str, str]) -> peers.Solver:
-    """The whole command. Its start-up is all up to the first finished block, which isn't counted.
+    """Time the whole command from its first finished block on, which leaves out its start-up.
 
     Timing the start-up in a run of its own would add its noise, of a second or so.
     """
@@ -100,21 +99,24 @@ def chart(results: dict[str, dict[str, float]], path: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--only", default="", help="problems whose names hold this text")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=sized(3, 1))
     parser.add_argument("--chart", help="a file for the chart of the problems with every peer")
     options = parser.parse_args()
-    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})  # for every process and thread below
+    use_one_core()
 
     variants = {"snls without AVX-512": WITHOUT_AVX512} if "AVX-512" in hardware() else {}
+    variants = sized(variants, {})  # each would compile the kernel again
     rows, headline = [], {}
-    for problem in (each for each in problems() if options.only in each.name):
+    chosen = [each for each in problems() if options.only in each.name]
+    for problem in sized(chosen, chosen[:1]):
         is_headline = len(problem.targets) > 1
         with tempfile.TemporaryDirectory() as name:
             folder, wanted = Path(name), [peer for peer in problem.targets if peer in PEERS]
             solvers = {peer: PEERS[peer](problem, folder) for peer in wanted}
             for variant, environment in ({"snls": {}} | (variants if is_headline else {})).items():
                 solvers[variant] = with_snls(problem, folder, environment)
-            timings = race(problem, solvers, options.rounds + 2 * is_headline)
+            more_rounds = sized(2, 0) if is_headline else 0
+            timings = race(problem, solvers, options.rounds + more_rounds)
         times = {solver: float(np.median(each)) for solver, each in timings.items()}
         seconds, library = two_ffts(problem)
         cells = [

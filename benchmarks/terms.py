@@ -7,17 +7,16 @@ Each study takes turns with the cubic one, on one core and without Dask or a sto
 
 import argparse
 import math
-import os
 import statistics
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import snls
-from measure import hardware, print_table
+from measure import hardware, print_table, sized, use_one_core
 from snls.solver.simulator import Simulator
 
-SECONDS = 0.15  # of work in each turn
+SECONDS = sized(0.15, 0.001)  # of work in each turn
 PAULI = [[0, 1], [1, 0]], [[0, "-i"], ["i", 0]], [[1, 0], [0, -1]]
 THERMAL = {
     "problem.linear": "(1 - 0.1*i)*(k^2/2 - 1)",
@@ -77,7 +76,7 @@ def cubic(changes: dict[str, Any]) -> snls.Study:
 
 
 def timer(study: snls.Study) -> Callable[[], float]:
-    """It gives the seconds for one sample."""
+    """A function that measures the seconds for one sample."""
     simulator = Simulator(study)
 
     def seconds(samples: int) -> float:
@@ -95,9 +94,9 @@ def timer(study: snls.Study) -> Callable[[], float]:
 def main(cases: list[Case]) -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("--only", default="", help="cases whose names hold this text")
-    parser.add_argument("--rounds", type=int, default=9)
+    parser.add_argument("--rounds", type=int, default=sized(9, 1))
     options = parser.parse_args()
-    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    use_one_core()
     rows = []
     for name, changes, target, beside in (case for case in cases if options.only in case.name):
         plain, changed = timer(cubic(beside)), timer(cubic(beside | changes))

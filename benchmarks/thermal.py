@@ -3,19 +3,21 @@
 python benchmarks/thermal.py
 """
 
-import os
+import shutil
 import statistics
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 import snls
-from measure import hardware, print_table
+from measure import hardware, print_table, sized, use_one_core
 from peers import xmds_solver
 from snls.solver.simulator import Simulator
 
-TAU, STEPS, SAMPLES, ROUNDS = 0.002, 250, 12, 5
+TAU, STEPS, SAMPLES, ROUNDS = 0.002, sized(250, 5), 12, sized(5, 1)
 
 
 def study(points: int) -> snls.Study:
@@ -35,15 +37,24 @@ def study(points: int) -> snls.Study:
     )
 
 
+def seconds_and_masses(simulator: Simulator) -> tuple[float, np.ndarray]:
+    started = time.perf_counter()
+    masses = simulator(range(SAMPLES))["mass"][0, 0, :, -1]
+    return (time.perf_counter() - started) / SAMPLES, masses
+
+
 def row(points: int, folder: Path) -> list[str]:
-    sizes = {"points": points, "cutoff": points // 4, "tau": TAU, "steps": STEPS}
-    xmds, simulator = xmds_solver("thermal.xmds", folder, sizes), Simulator(study(points))
+    simulator = Simulator(study(points))
     simulator(range(1))  # compiles
-    times = []
+    if not shutil.which("xmds2"):
+        ours = statistics.median(seconds_and_masses(simulator)[0] for _ in range(ROUNDS))
+        return [f"{points}×{points}", "not installed", f"{1e6 * ours / STEPS:.0f}", ""]
+    sizes = {"points": points, "cutoff": points // 4, "tau": TAU, "steps": STEPS}
+    xmds, times = xmds_solver("thermal.xmds", folder, sizes), []
     for _ in range(ROUNDS):
-        (theirs, their_masses), started = xmds(SAMPLES), time.perf_counter()
-        masses = simulator(range(SAMPLES))["mass"][0, 0, :, -1]
-        times.append((theirs, (time.perf_counter() - started) / SAMPLES))
+        theirs, their_masses = xmds(SAMPLES)
+        ours, masses = seconds_and_masses(simulator)
+        times.append((theirs, ours))
     stderr = ((masses.var() + their_masses.var()) / (SAMPLES - 1)) ** 0.5
     if abs(masses.mean() - their_masses.mean()) > 4.5 * stderr:
         sys.exit(f"the mean masses differ: {masses.mean():g} and {their_masses.mean():g}")
@@ -52,8 +63,8 @@ def row(points: int, folder: Path) -> list[str]:
 
 
 if __name__ == "__main__":
-    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    use_one_core()
     with tempfile.TemporaryDirectory() as name:
-        rows = [row(points, Path(name)) for points in (64, 128)]
+        rows = [row(points, Path(name)) for points in sized((64, 128), (16,))]
     print(f"{hardware()}\n")
     print_table(["µs per path and step", "XMDS2", "snls", "ratio"], rows)

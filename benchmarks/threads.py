@@ -10,7 +10,7 @@ import os
 import time
 
 from cliffs import on_grid, timer
-from measure import hardware, print_table
+from measure import hardware, print_table, sized
 
 CASES = [
     on_grid(65536),
@@ -23,10 +23,10 @@ CASES = [
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=sized(7, 1))
     rounds, cores = parser.parse_args().rounds, len(os.sched_getaffinity(0))
     rows = []
-    for name, study, _ in CASES:
+    for name, study, _ in sized(CASES, CASES[:1]):
         alone, together = (timer(study, threads, time.perf_counter) for threads in (1, cores))
         one, every = map(min, zip(*[(alone(), together()) for _ in range(rounds)], strict=True))
         rows.append([name, f"{one:.1f}", f"{every:.1f}", f"{one / every:.2f}"])
