@@ -100,10 +100,7 @@ class LevelStores:
         while math.prod(column.points) <= limits.GRID_POINTS:
             resolution = column
             while resolution.steps <= limits.STEPS:
-                yield from (
-                    Level(resolution),
-                    Level.above(resolution, "step"),
-                    Level.above(resolution, "grid"),
-                )
+                yield Level(resolution)
+                yield from (Level.above(resolution, along) for along in ("step", "grid"))
                 resolution = resolution.finer("step")
             column = column.finer("grid")

@@ -56,12 +56,9 @@ class Level(NamedTuple):
 
     @property
     def name(self) -> str:
-        steps = "-to-".join(
-            dict.fromkeys(str(resolution.steps) for resolution in reversed(self.resolutions))
-        )
-        grids = "-to-".join(
-            dict.fromkeys(resolution.grid for resolution in reversed(self.resolutions))
-        )
+        coarse_first = self.resolutions[::-1]
+        steps = "-to-".join(dict.fromkeys(str(each.steps) for each in coarse_first))
+        grids = "-to-".join(dict.fromkeys(each.grid for each in coarse_first))
         return f"{steps}-steps-{grids}-points"
 
 
@@ -140,10 +137,7 @@ def measure(level: Level, quantity: Quantity, slabs: Iterable[Saved]) -> Measure
     seconds: dict[Any, float] = {}
     jump, is_discrete = 0.0, bool(quantity.outcomes)
     for slab in slabs:
-        values = {
-            resolution: quantity.values(_at(resolution, level, slab))
-            for resolution in level.resolutions
-        }
+        values = {each: quantity.values(_at(each, level, slab)) for each in level.resolutions}
         if not seconds:
             seconds = _seconds(level, slab["seconds"])
             first = {
@@ -211,14 +205,10 @@ def _seconds(level: Level, timed: np.ndarray) -> dict[Resolution, float]:
     """The cost of a sample at each resolution, from a median that a busy moment won't move."""
     medians = np.median(timed[:, :_SAMPLES_TIMED], -1)
     coarsest, seconds = level.resolutions[-1], {}
-    for resolution in level.resolutions:
-        stepping = medians[-1 if resolution == level.fine else 0]
-        stepping *= math.prod(resolution.points) / math.prod(
-            coarsest.points
-        )  # a reference isn't timed
-        seconds[resolution] = (
-            _WITH_NOISE * stepping * (1 + _STEPS_AROUND / resolution.steps) + _SECONDS_AROUND
-        )
+    for each in level.resolutions:
+        stepping = medians[-1 if each == level.fine else 0]
+        stepping *= math.prod(each.points) / math.prod(coarsest.points)  # a reference isn't timed
+        seconds[each] = _WITH_NOISE * stepping * (1 + _STEPS_AROUND / each.steps) + _SECONDS_AROUND
     return seconds
 
 

@@ -24,14 +24,8 @@ def is_coupled(survey: Survey, level: Level) -> bool:
 
 def blow_ups(survey: Survey) -> str:
     """The cause if paths keep blowing up as the step is halved; empty if that may yet help."""
-    resolutions = dict.fromkeys(
-        resolution for level in survey.found for resolution in level.resolutions
-    )
-    losses = {
-        resolution: found
-        for resolution in resolutions
-        if (found := survey.at(resolution)) and found.lost
-    }
+    resolutions = dict.fromkeys(each for level in survey.found for each in level.resolutions)
+    losses = {each: found for each in resolutions if (found := survey.at(each)) and found.lost}
     if not losses:
         return ""
     finest = max(losses)

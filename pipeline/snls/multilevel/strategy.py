@@ -167,9 +167,9 @@ class Strategy:
             return self._start(Level.above(top, along))
         # The difference that tested this grid becomes part of the sum, and the next one tests.
         grid_test = Level.above(top, along)
-        return self._start(
-            Level.above(grid_test.fine, along) if grid_test in self._survey.found else grid_test
-        )
+        if grid_test in self._survey.found:
+            grid_test = Level.above(grid_test.fine, along)
+        return self._start(grid_test)
 
     def _grow(self, level: Level, factor: int) -> Decision:
         wanted = {level: factor * self._tried(level)}

@@ -12,9 +12,8 @@ QUANTILE = 2.0
 # A variance is known to about a third from ten times as many samples as the kurtosis.
 _SAMPLES_PER_KURTOSIS, _HUGE_KURTOSIS = 10, 5000
 
-Chain = tuple[
-    Level, ...
-]  # a base, then differences, whose means add up to that at the last resolution
+# A base, then differences. Their means add up to the mean at the last resolution.
+Chain = tuple[Level, ...]
 
 
 class Answer(NamedTuple):
@@ -50,7 +49,7 @@ class Survey:
         self.unmeasured = [along for along, each in self.biases.items() if each == bias.UNKNOWN]
 
     def at(self, resolution: Resolution) -> Statistics | None:
-        """The quantity at a resolution, from a level that lost a path, or else the largest."""
+        """The quantity at a resolution, from a level that lost a path, or has most samples."""
         known = [each.ends[resolution] for each in self.found.values() if resolution in each.ends]
         return max(known, key=lambda each: (each.lost > 0, each.samples), default=None)
 

@@ -31,12 +31,12 @@ class FileCount(NamedTuple):
 
 def count_files(study: Study) -> FileCount:
     samples = study.ensemble.samples
-    fixed = _BOOKKEEPING + _one_chunk(0) + sum(_by_depth(layout.sample_array(samples)))
+    fixed = _BOOKKEEPING + _whole(0) + sum(_by_depth(layout.sample_array(samples)))
     fixed += _coordinates(study) + _fields(study) + _averages(study)
     per_block = 0
     for array in *layout.result_arrays(study, 1, 1, FORMAT_VERSION), layout.done_array(1, 1):
         counts, axis = _by_depth(array), array.dimensions.index("sample")
-        fixed += _one_chunk(0) + sum(counts[:axis])
+        fixed += _whole(0) + sum(counts[:axis])
         per_block += sum(counts[axis:])
     return FileCount(fixed, per_block)
 
@@ -47,7 +47,7 @@ def _by_depth(array: Array) -> list[int]:
     return [math.prod(chunks[: depth + 1]) for depth in range(len(chunks))]
 
 
-def _one_chunk(dimensions: int) -> int:
+def _whole(dimensions: int) -> int:
     """Count the entries of an array of one chunk: its folder, zarr.json, `c`, and the key."""
     return 3 + dimensions
 
@@ -55,7 +55,7 @@ def _one_chunk(dimensions: int) -> int:
 def _coordinates(study: Study) -> int:
     variables = sample_variables(study) | averaged_variables(study)
     names = {name for variable in variables.values() for name in variable.sizes}
-    return len(names) * _one_chunk(1) + _CONSTANTS * _one_chunk(max(1, len(study.sweep)))
+    return len(names) * _whole(1) + _CONSTANTS * _whole(max(1, len(study.sweep)))
 
 
 def _fields(study: Study) -> int:
@@ -64,7 +64,7 @@ def _fields(study: Study) -> int:
     names = [plain_key(key).partition(".")[2] for key in given_sources(dict(study))]
     kinds = 4 if "kernel_k" in names else 3
     fields = [name for name in names if name not in _UNSTORED]
-    each = _one_chunk(0) + kinds * axes * _one_chunk(1) + len(fields) * _one_chunk(axes)
+    each = _whole(0) + kinds * axes * _whole(1) + len(fields) * _whole(axes)
     return math.prod(map(len, study.sweep.values())) * each
 
 
@@ -73,6 +73,6 @@ def _averages(study: Study) -> int:
     dimensions = [set(each.sizes) for each in averaged_variables(study).values()]
     if not dimensions:
         return 0
-    arrays = len(STATISTICS) * sum(_one_chunk(len(each) - 1) for each in dimensions)
-    coordinates = len(set().union(*dimensions)) * _one_chunk(1)
-    return study.ensemble.samples.bit_length() + arrays + coordinates + 2 * _one_chunk(0)
+    arrays = len(STATISTICS) * sum(_whole(len(each) - 1) for each in dimensions)
+    coordinates = len(set().union(*dimensions)) * _whole(1)
+    return study.ensemble.samples.bit_length() + arrays + coordinates + 2 * _whole(0)

@@ -77,7 +77,7 @@ def fixed_arrays(study: Study, version: int) -> Fixed:
     if version > 1 and "obeys_equation" not in {*variables, *swept}:
         obeys = np.array([not isinstance(scheme, StepScheme) for scheme in ensemble.schemes], float)
         long_name = "1 if the scheme is known to solve the study's equation; 0 for a StepScheme"
-        yield _one_chunk("obeys_equation", ("scheme",), obeys, long_name)
+        yield _whole("obeys_equation", ("scheme",), obeys, long_name)
 
     constants = []
     for case, described in enumerate(cases(study)):
@@ -100,7 +100,7 @@ def fixed_arrays(study: Study, version: int) -> Fixed:
     shape = tuple(map(len, study.sweep.values()))
     for (name, long_name), column in zip(_CONSTANTS.items(), np.transpose(constants), strict=True):
         if name not in variables:
-            yield _one_chunk(name, swept, column.reshape(shape), long_name)
+            yield _whole(name, swept, column.reshape(shape), long_name)
 
 
 def _constants(equation: Equation) -> list[float]:
@@ -125,20 +125,20 @@ def _fields(equation: Equation, case: int | None) -> Fixed:
         coordinates[home("problem.kernel_k")] = dict(zip(names, grid.convolution_k, strict=False))
     for kind, axes in coordinates.items():
         for name, values in axes.items():
-            yield _one_chunk(field_path(name, case), (name,), values.ravel(), kind)
+            yield _whole(field_path(name, case), (name,), values.ravel(), kind)
     for key, values in equation.fields.items():
         if not key.startswith(("problem.local", "problem.forcing")):
             values = values + 0j if key.startswith("problem.initial") else values
-            yield _one_chunk(
+            yield _whole(
                 field_path(field_name(key), case), tuple(coordinates[home(key)]), values, key
             )
 
 
 def _coordinate(name: str, values: object, long_name: str) -> tuple[Array, np.ndarray]:
-    return _one_chunk(name, (name,), np.asarray(values), long_name)
+    return _whole(name, (name,), np.asarray(values), long_name)
 
 
-def _one_chunk(
+def _whole(
     path: str, dimensions: tuple[str, ...], values: np.ndarray, long_name: str
 ) -> tuple[Array, np.ndarray]:
     dtype = {"U": "string", "i": "int64", "c": "complex128"}.get(values.dtype.kind, "float64")
