@@ -10,7 +10,7 @@ import numpy as np
 from snls.checks.box_edges import Side, doubled_domain, quiet_zones, try_domain
 from snls.checks.pilots.budget import Budget, NotMade, Pilot
 from snls.checks.pilots.changes import Change, relative
-from snls.checks.pilots.remedies import FAR_OFF, RUNGS
+from snls.checks.pilots.remedies import FAR_OFF, MOST_REFINEMENTS
 from snls.checks.pilots.studies import Pilots, Points, edge_name
 from snls.checks.wording import percent
 from snls.errors import InputError
@@ -19,7 +19,7 @@ from snls.study.names import SPACE
 from snls.study.tables import name_of
 
 
-class EdgeWatch:
+class BoxCheck:
     def __init__(self, pilots: Pilots, budget: Budget, zones: dict[Side, str]) -> None:
         self._pilots, self._budget, self._zones = pilots, budget, zones
         self._tolerance = pilots.study.checks.box
@@ -27,7 +27,7 @@ class EdgeWatch:
     def finding(
         self, first: Pilot, steps: dict[Fraction, Change], grids: dict[Points, Change]
     ) -> Finding:
-        """`steps` and `grids` say how far the paths move at each that the other checks tried."""
+        """Judge the box. `steps` and `grids` hold the changes that the other checks measured."""
         pilot = self._finest_pilot(list(steps), list(grids)) or first
         tau, points = pilot.study.ensemble.taus[0], pilot.study.problem.points
         known = {"step": steps.get(tau), "grid": grids.get(points)}
@@ -45,7 +45,7 @@ class EdgeWatch:
         return Finding("box", float(value), self._tolerance, message, scheme, float(tau))
 
     def _finest_pilot(self, steps: list[Fraction], grids: list[Points]) -> Pilot | None:
-        """None if there is time for nothing finer than the study's own settings."""
+        """Run the finest pilot that there is time for. None if none is finer than the study."""
         pilots = self._pilots
         own_points, own_tau = pilots.points, pilots.taus[-1]
         finest_first = sorted({*grids, own_points}, reverse=True), sorted({*steps, own_tau})
@@ -76,7 +76,7 @@ class EdgeWatch:
     def _enough_room(self, first: Pilot, reached: list[Side]) -> str:
         grid = replace(self._pilots.equation.grid, shape=first.study.problem.points)
         keys, tau = doubled_domain(grid, reached), first.study.ensemble.taus[0]
-        for _ in range(RUNGS):
+        for _ in range(MOST_REFINEMENTS):
             try:
                 pilots = Pilots(self._pilots.plain.replace(keys))
             except InputError:  # an array holds for its own box only

@@ -14,6 +14,7 @@ _clients: list[Any] = []  # of this process, while they listen
 
 
 def announced(visible: bool = True) -> AbstractContextManager[None]:
+    """Within this context, tell the user when the kernel starts to be compiled."""
     return listening(lambda _: _announce()) if visible else nullcontext()
 
 
@@ -23,8 +24,8 @@ def _announce() -> None:
 
 
 @contextmanager
-def told_to_clients() -> Iterator[None]:
-    """Around a task."""
+def sending_compile_notices() -> Iterator[None]:
+    """On a worker, pass on to the clients that a task is compiling the kernel."""
     from distributed import get_worker
 
     # A worker that is a thread of the client's process would hear its own message again.
@@ -40,7 +41,7 @@ def told_to_clients() -> Iterator[None]:
 
 
 @contextmanager
-def heard_from_workers(client: Any) -> Iterator[None]:
+def receiving_compile_notices(client: Any) -> Iterator[None]:
     client.subscribe_topic(_TOPIC, lambda event: tell(event[1]))
     client.subscribe_topic(_CACHE_TOPIC, lambda event: warn_of_cache(event[1]))
     _clients.append(client)

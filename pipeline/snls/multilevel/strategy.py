@@ -8,19 +8,22 @@ from snls.multilevel.levels import Level, Resolution
 from snls.multilevel.survey import QUANTILE, Answer, Chain, Survey
 from snls.study import limits
 
-# Of the tolerance, for either bias: best for one level of order 1, and about as good for many.
+# The share of the tolerance for either bias. It is best for one level, and good for many.
 _BIAS_SHARE = 1 / 3
-# For both together: what the work aims at, and what an answer that is already there may have.
+# The share for both biases: what the work aims at, and the most that an answer may have.
 _JOINT_SHARE, _LARGEST_JOINT_SHARE = 0.5, 0.6
 # A bias is measured again, rather than acted on, while its doubt is more than this share of it.
 _DOUBT_SHARE = 0.3
-# So that the variances, which move a little with each round, rarely call for another.
+# Draw this many times the samples needed, so that a small rise in a variance costs no round.
 _SPARE = 1.04
 _STORE_SECONDS = 0.05
 
 
 class Decision(NamedTuple):
-    """More samples, or else the answer or the cause of there being none."""
+    """What comes next: samples to draw, or the answer, or the cause of there being none.
+
+    `wanted` counts each level's samples after this round, and `eventually` after the last.
+    """
 
     wanted: dict[Level, int] = {}  # noqa: RUF012 (never changed)
     answer: Answer | None = None
@@ -41,7 +44,7 @@ class Strategy:
         return self._find_sound_steps() or self._bound_the_bias() or self._sample()
 
     def _find_sound_steps(self) -> Decision | None:
-        """Two differences in the step, on which paths neither blow up nor part."""
+        """Refine until two differences in the step have paths that neither blow up nor part."""
         survey, last_two = self._survey, self._survey.steps[-2:]
         if len(last_two) < 2:
             return self._refine("step")
@@ -60,14 +63,14 @@ class Strategy:
 
     def _bound_the_bias(self) -> Decision | None:
         survey = self._survey
-        probe = Level.above(survey.top, "grid")
+        grid_test = Level.above(survey.top, "grid")
         if not survey.grids or not survey.is_usable(survey.grids[-1][0]):
-            return self._refine("step") if probe in survey.found else self._start(probe)
+            return self._refine("step") if grid_test in survey.found else self._start(grid_test)
         if not self._finished() and (decision := self._cut_the_larger_bias()):
             return decision
         # Each bias may have been measured before the other was refined.
         last_step = Level(survey.top, Resolution(survey.top.steps // 2, survey.top.points))
-        missing = [level for level in (probe, last_step) if level not in survey.found]
+        missing = [level for level in (grid_test, last_step) if level not in survey.found]
         return self._start(*missing) if missing else None
 
     def _cut_the_larger_bias(self) -> Decision | None:
@@ -112,7 +115,7 @@ class Strategy:
         return answers[0] if answers and answers[0].reach <= self._tolerance else None
 
     def _allocation(self, chain: Chain) -> dict[Level, int]:
-        """In proportion to √(variance/cost), beside the levels that already have more than that."""
+        """Allot samples in proportion to √(variance/cost). A level that has more keeps them."""
         survey, weights = self._survey, self._survey.weights(chain)
         bias = min(survey.bias, _JOINT_SHARE * self._tolerance)
         allowed = ((self._tolerance - bias) / QUANTILE) ** 2 / _SPARE
@@ -150,7 +153,7 @@ class Strategy:
         )
 
     def _steady(self, *levels: Level) -> Decision | None:
-        """More samples for those whose variance can't be believed yet."""
+        """Ask for more samples on the levels whose variance can't be believed yet."""
         for level in filter(self._survey.is_flat, levels):
             cause = obstacles.equal_samples(self._survey, level)
             return Decision(cause=cause) if cause else self._grow(level, 4)
@@ -163,8 +166,10 @@ class Strategy:
         if along == "step":
             return self._start(Level.above(top, along))
         # The difference that tested this grid becomes part of the sum, and the next one tests.
-        probe = Level.above(top, along)
-        return self._start(Level.above(probe.fine, along) if probe in self._survey.found else probe)
+        grid_test = Level.above(top, along)
+        if grid_test in self._survey.found:
+            grid_test = Level.above(grid_test.fine, along)
+        return self._start(grid_test)
 
     def _grow(self, level: Level, factor: int) -> Decision:
         wanted = {level: factor * self._tried(level)}

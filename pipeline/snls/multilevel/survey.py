@@ -1,4 +1,4 @@
-"""What the levels so far say: the finest node, its biases, and the sums that reach it."""
+"""What the levels so far say: the finest resolution, its biases, and the sums that reach it."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -12,7 +12,8 @@ QUANTILE = 2.0
 # A variance is known to about a third from ten times as many samples as the kurtosis.
 _SAMPLES_PER_KURTOSIS, _HUGE_KURTOSIS = 10, 5000
 
-Chain = tuple[Level, ...]  # a base, then differences, whose means add up to that at the last node
+# A base, then differences. Their means add up to the mean at the last resolution.
+Chain = tuple[Level, ...]
 
 
 class Answer(NamedTuple):
@@ -40,20 +41,20 @@ class Survey:
         by_grid = {
             level.fine.points: level
             for level in self.found
-            if level.kind == "grid" and level.nodes[-1].points <= self.top.points
+            if level.kind == "grid" and level.resolutions[-1].points <= self.top.points
         }
         self.grids = [(by_grid[points], found[by_grid[points]].own) for points in sorted(by_grid)]
         self.biases = {"step": bias.in_the_step(self.steps), "grid": bias.in_the_grid(self.grids)}
         self.bias = sum(each.size for each in self.biases.values())
         self.unmeasured = [along for along, each in self.biases.items() if each == bias.UNKNOWN]
 
-    def at(self, node: Resolution) -> Statistics | None:
-        """The quantity itself, from the level that knows it best, or one that lost a path."""
-        known = [each.ends[node] for each in self.found.values() if node in each.ends]
+    def at(self, resolution: Resolution) -> Statistics | None:
+        """The quantity at a resolution, from a level that lost a path, or has most samples."""
+        known = [each.ends[resolution] for each in self.found.values() if resolution in each.ends]
         return max(known, key=lambda each: (each.lost > 0, each.samples), default=None)
 
     def of(self, level: Level) -> Statistics:
-        """A base that has not run is foreseen from the differences that touch it."""
+        """A level's statistics. Those of a base that has not run come from a difference's."""
         if level in self.found:
             return self.found[level].own
         foreseen = self.at(level.fine)
@@ -61,12 +62,12 @@ class Survey:
         return foreseen._replace(samples=0)
 
     def is_negligible(self, found: Statistics) -> bool:
-        """Whether even its largest value is far below the tolerance."""
+        """Whether even the largest of these samples is far below the tolerance."""
         spread = math.sqrt(found.cautious_variance * found.samples)
         return bool(found.samples) and abs(found.mean) + spread < self.tolerance / 10
 
     def lacks_samples(self, level: Level) -> bool:
-        """For its variance to be believed."""
+        """Whether a level has too few samples for its variance to be believed."""
         found = self.of(level)
         is_exempt = found.is_discrete or found.stderr < self._harmless_stderr(level)
         return not is_exempt and 0 < found.samples < _SAMPLES_PER_KURTOSIS * found.kurtosis
@@ -75,35 +76,35 @@ class Survey:
         return level in self.found and self.found[level].is_flat
 
     def steadying_samples(self, level: Level) -> int:
-        """With which it would lack none, if its moments stayed."""
+        """How many samples would make its variance believable, if its moments stayed."""
         found = self.of(level)
         harmless = 1.2 * found.variance / self._harmless_stderr(level) ** 2
         enough = min(_SAMPLES_PER_KURTOSIS * found.kurtosis, harmless)
         return math.ceil(max(1.5 * found.samples, enough))
 
     def _harmless_stderr(self, level: Level) -> float:
-        """A difference this far below the tolerance may have its variance wrong tenfold.
+        """A standard error so far below the tolerance that its variance may be wrong tenfold.
 
-        A base gets next to no such pardon: a heavy tail there may hide nearly all of the mean.
+        For a base it is tiny, since a heavy tail there may hide nearly all of the mean.
         """
         return self.tolerance / (15 if level.coarse else 1e6)
 
-    def is_wild(self, level: Level) -> bool:
+    def is_heavy_tailed(self, level: Level) -> bool:
         return self.lacks_samples(level) and self.of(level).kurtosis > _HUGE_KURTOSIS
 
     def is_usable(self, level: Level) -> bool:
         found = self.of(level)
-        return not (found.lost or self.is_wild(level)) and found.variance < math.inf
+        return not (found.lost or self.is_heavy_tailed(level)) and found.variance < math.inf
 
-    def chains(self, node: Resolution) -> Iterator[Chain]:
-        if self.at(node) and self.is_usable(Level(node)):
-            yield (Level(node),)
+    def chains(self, resolution: Resolution) -> Iterator[Chain]:
+        if self.at(resolution) and self.is_usable(Level(resolution)):
+            yield (Level(resolution),)
         for level in self.found:
-            if level.coarse and level.fine == node and self.is_usable(level):
+            if level.coarse and level.fine == resolution and self.is_usable(level):
                 yield from ((*below, level) for below in self.chains(level.coarse))
 
     def sums(self, single_level: bool) -> list[Chain]:
-        return [chain for chain in self.chains(self.top) if not (single_level and chain[1:])]
+        return [chain for chain in self.chains(self.top) if len(chain) == 1 or not single_level]
 
     def weights(self, chain: Chain) -> dict[Level, float]:
         """How much each level's sampling error counts: in the sum, in a bias, or in both."""
@@ -114,7 +115,7 @@ class Survey:
         return weights
 
     def answers(self, single_level: bool) -> list[Answer]:
-        """The narrowest first."""
+        """The answer from each sum of levels that has samples, the narrowest first."""
         answers = []
         for chain in self.sums(single_level):
             parts = list(map(self.of, chain))
@@ -126,7 +127,7 @@ class Survey:
         return sorted(answers, key=lambda answer: (answer.reach, answer.stderr))
 
     def best(self, single_level: bool) -> Answer:
-        """When the work stops short. The samples at the finest node always say something."""
+        """The best answer when the work stops short, if only from the finest samples alone."""
         answers = self.answers(single_level)
         if (found := self.at(self.top)) and found.samples:
             of_biases = math.hypot(*(each.stderr for each in self.biases.values()))
@@ -143,4 +144,4 @@ class Survey:
 
 
 def _coarsest_first(item: tuple[Level, Measured]) -> tuple[Resolution, list[Resolution]]:
-    return item[0].fine, item[0].nodes
+    return item[0].fine, item[0].resolutions

@@ -15,7 +15,7 @@ from snls.model.terms import density
 from snls.study.sources import plain_key
 from snls.study.term_kinds import terms_adding_to
 
-# Which part of some averages counts: `Averages.hidden` or `Averages.missed`.
+# Which part of the averages counts: `CellAverages.hidden` or `CellAverages.missed`.
 Part = Callable[[CellAverages], np.ndarray]
 
 # Where a run misses this much of a formula, the solution is taken to get there.
@@ -36,7 +36,7 @@ class Effects:
         self.typical_density = float((self.density**2).sum() / self.density.sum())
 
     def inputs(self, key: str) -> Hashable:
-        """All that the estimates for this key depend on, beside its samples."""
+        """Everything but its samples that a key's estimate depends on, to cache it by."""
         equation, noise = self._equation, self._noise_of(key)
         of_noise = noise and (noise.entry, noise.alphas, self._variance_rate(noise))
         solution = self._density_hash, self._mean_density, equation.is_projected
@@ -60,14 +60,14 @@ class Effects:
 
     def _of_potential(self, samples: FormulaSamples, part: Part) -> float:
         rate = part(samples.means) + self._rate_of_ripples(samples, part)
-        return self._duration * self._felt(rate, samples, samples.sizes)
+        return self._duration * self._weighted_mean(rate, samples, samples.sizes)
 
     def _of_forcing(self, samples: FormulaSamples, part: Part) -> float:
         push = part(samples.means) + self._rate_of_ripples(samples, part)
         sizes = samples.sizes
         driven = self._duration * sizes.mean()
         amplitude = np.sqrt((self.typical_density if self._mean_density else 0) + driven**2)
-        return self._duration * self._felt(push, samples, sizes) / amplitude
+        return self._duration * self._weighted_mean(push, samples, sizes) / amplitude
 
     def _of_kernel(self, samples: FormulaSamples, part: Part) -> float:
         grid = self._equation.grid
@@ -82,13 +82,16 @@ class Effects:
         return np.sqrt(squares / max(densities.true.mean(), self._mean_density))
 
     def _of_envelope(self, noise: NoiseTerm, samples: FormulaSamples, part: Part) -> float:
-        """The change in the noise's standard deviation."""
+        """Estimate how much of the noise's standard deviation is missed."""
         squares = samples.squares
         rate = max(each**2 for each in noise.alphas) * self._variance_rate(noise) * self._duration
         if not noise.entry.multiplies_u:
             missed, whole = (rate * each.mean() for each in (part(squares), squares.true))
             return missed / np.sqrt(max(whole, missed) * (self._mean_density + whole))
-        felt = (self._felt(each, samples, squares.true) for each in (part(squares), squares.true))
+        felt = (
+            self._weighted_mean(each, samples, squares.true)
+            for each in (part(squares), squares.true)
+        )
         missed, whole = (rate * each for each in felt)
         return missed / np.sqrt(max(whole, missed))
 
@@ -100,7 +103,7 @@ class Effects:
         return (density(noise.symbols) * spectrum).sum() / (spectrum.sum() or 1)
 
     def _rate_of_ripples(self, samples: FormulaSamples, part: Part) -> np.ndarray | float:
-        """A fast oscillation with no mean still acts, through its integral over half a period."""
+        """The effect of a fast oscillation with no mean, from its integral over half a period."""
         examined = [index for index, axis in enumerate(samples.axes) if axis.dense]
         if len(examined) > 1:
             return 0.0
@@ -115,8 +118,10 @@ class Effects:
         # In space it gives Kapitza's effective potential, unless there is no dispersion.
         return np.fmin(integral**2 / self._dispersion, height)
 
-    def _felt(self, values: np.ndarray, samples: FormulaSamples, sizes: np.ndarray) -> float:
-        """Their mean over time, and over the solution's density."""
+    def _weighted_mean(
+        self, values: np.ndarray, samples: FormulaSamples, sizes: np.ndarray
+    ) -> float:
+        """Average the values over time, and over space with the solution's density as weight."""
         mass, room = self.density, np.ones(self.density.shape)
         for index, axis in enumerate(samples.axes[1:]):
             # Each sampled cell stands for the stretch up to halfway to the next.
@@ -133,7 +138,7 @@ class Effects:
 
 
 def _regrouped(values: np.ndarray, edges: np.ndarray, axis: int) -> np.ndarray:
-    """Their sums between `edges`, which are shares of the axis and may cut through cells."""
+    """Sum the values between `edges`, which are shares of the axis and may cut through cells."""
     lines = np.moveaxis(values, axis, -1)
     totals = np.concatenate([0 * lines[..., :1], np.cumsum(lines, -1)], -1)
     places = edges * lines.shape[-1]

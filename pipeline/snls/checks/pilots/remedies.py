@@ -12,7 +12,7 @@ from snls.study.suggested_lines import points_setting, step_setting
 from snls.study.tables import AnyScheme
 from snls.study.values import written_points
 
-RUNGS = 4
+MOST_REFINEMENTS = 4
 # A change this large says nothing of how fast the next will fall.
 FAR_OFF = 0.3
 
@@ -23,7 +23,7 @@ class Remedy(NamedTuple):
     is_whole: bool = False  # whether it names the cause, so that no other is looked for
 
 
-class Ladders:
+class RemedySearch:
     def __init__(self, pilots: Pilots, budget: Budget) -> None:
         self._pilots, self._budget, self._checks = pilots, budget, pilots.study.checks
         self.finest_tried = pilots.taus[-1]
@@ -31,10 +31,10 @@ class Ladders:
     def enough_steps(
         self, scheme: AnyScheme, tau: Fraction, change: Change
     ) -> tuple[Remedy, dict[Fraction, Change]]:
-        """With the change at each step that was tried."""
+        """Find a step that passes. Also returns the change at each step that was tried."""
         tolerance, order = self._checks.step, 2.0
         tried: dict[Fraction, Change] = {}
-        while len(tried) < RUNGS and not change.undefined:
+        while len(tried) < MOST_REFINEMENTS and not change.undefined:
             halvings = _doublings(change.largest / tolerance, order)
             finer = tau / 2**halvings
             if not (pilot := self._budget.attempt(self._pilots.finer_step, [scheme], finer)):
@@ -48,7 +48,10 @@ class Ladders:
         return Remedy(f"Try {step_setting(self._pilots.study, advised)}"), tried
 
     def grid_change(self, pilot: Pilot) -> tuple[Change, Fraction]:
-        """And the step that it is for: one that suits a grid may resonate with the finer one."""
+        """The change on a finer grid, and the step that it was measured at.
+
+        A step that suits one grid may resonate with the finer one, and then a shorter is tried.
+        """
         (change,), points = changes(pilot), pilot.study.problem.points
         tau = pilot.study.ensemble.taus[0]
         if change.largest <= self._checks.grid or self._safe_step(doubled(points), tau) == tau:
@@ -60,10 +63,10 @@ class Ladders:
         return change, tau
 
     def enough_points(self, change: Change, tau: Fraction) -> tuple[Remedy, dict[Points, Change]]:
-        """With the change on each grid that was tried."""
+        """Find a grid that passes. Also returns the change on each grid that was tried."""
         tolerance, points, order = self._checks.grid, self._pilots.points, 0.0
         tried: dict[Points, Change] = {}
-        while len(tried) < RUNGS and not change.undefined:
+        while len(tried) < MOST_REFINEMENTS and not change.undefined:
             if not (pilot := self._budget.attempt(self._pilots.finer_grid, doubled(points), tau)):
                 break
             before, (change, passed_at) = change, self.grid_change(pilot)
@@ -81,7 +84,7 @@ class Ladders:
         return Remedy(f"Try {self._with_step(advised, self._safe_step(advised, tau))}"), tried
 
     def _advice_tried(self, points: Points, tau: Fraction, shorter: Fraction) -> str:
-        """For a grid that has passed at the step `shorter`. More points can make `tau` resonate."""
+        """Advise a grid that passed at the step `shorter`, with a step that doesn't resonate."""
         safe, has_failed = self._safe_step(points, tau), False
         for step in dict.fromkeys((tau, shorter, safe)):
             arguments = [self._pilots.steady_scheme], step, points

@@ -1,4 +1,4 @@
-"""JSON documents that vouch for their own content and name."""
+"""JSON documents with a checksum of their own content and file name."""
 
 import hashlib
 import json
@@ -13,11 +13,11 @@ def checksum(document: Document, key: str) -> str:
     return hashlib.sha256(json.dumps([key, document], sort_keys=True).encode()).hexdigest()
 
 
-def sealed(document: Document, key: str) -> bytes:
+def encode_with_checksum(document: Document, key: str) -> bytes:
     return json.dumps(document | {CHECKSUM: checksum(document, key)}, sort_keys=True).encode()
 
 
-def is_sealed(document: Document, key: str) -> bool:
+def has_valid_checksum(document: Document, key: str) -> bool:
     return document.get(CHECKSUM) == checksum(without_checksum(document), key)
 
 
@@ -26,7 +26,7 @@ def without_checksum(document: Document) -> Document:
 
 
 def parsed(content: bytes | None) -> Document:
-    """Empty if the file is absent or holds no JSON object."""
+    """Parse a file's bytes. The result is empty if it is absent or holds no JSON object."""
     try:
         document = json.loads(content or b"{}")
     except ValueError:

@@ -10,7 +10,7 @@ from snls.store.store import Store
 
 
 def check_repairable(store: Store) -> None:
-    """A repair under another store's description would replace every result."""
+    """Refuse a repair under another store's description, as it would replace every result."""
     if owner_of_chunks(store.files) not in (None, store.owner):
         raise RunError(
             f"the description of {store.files.url} and its chunks come from different stores, so "
@@ -24,7 +24,7 @@ def mend_bookkeeping(store: Store) -> None:
     mend_claim(store)
     mend_findings(store)
     for fault in list(faulty_markers(store)):
-        if _is_true(store, fault):
+        if _is_confirmed(store, fault):
             store.files.begin()
             store.files.write({fault.key: store.marker(fault.key)})
         else:
@@ -37,7 +37,7 @@ def forget(store: Store, blocks: set[int]) -> None:
         store.files.delete(f"done/c/{block}")
 
 
-def _is_true(store: Store, marker: Damage) -> bool:
+def _is_confirmed(store: Store, marker: Damage) -> bool:
     """Whether the rest of the store bears out a damaged marker's name."""
     markers, _, name = marker.key.rpartition("/")
     if int(name) > store.size():
