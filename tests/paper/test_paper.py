@@ -8,7 +8,7 @@ import pytest
 import snls
 from commands import contents, succeed
 from snls.paper import claims
-from snls.reductions.catalogue import reduce_all
+from snls.reductions.requests import reduce_all
 from snls.report.sections import section_names
 from snls.solver.symplectic_defect import Defect
 

@@ -13,8 +13,8 @@ from scipy import stats
 
 import snls
 from snls.reductions import blowup, histogram, mean, probability
-from snls.reductions.catalogue import reduce_all
 from snls.reductions.reading import samples
+from snls.reductions.requests import reduce_all
 from snls.study.reduction_options import request
 from snls.study.validation.reduction_inputs import check_requests
 from studies import study

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from snls.reductions.catalogue import apply, reduce_all
+from snls.reductions.requests import apply, reduce_all
 from snls.report.run_summary import run_summary
 from snls.study.reduction_options import request
 

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from snls import __version__
-from snls.cli import authoring, checking, estimating, reading, reducing, replaying, running, upkeep
+from snls.cli import check, estimate, new, reduce, replay, report, run, verify
 from snls.cli.terminal import conventions
 from snls.launch.compile_notices import announced
 from snls.launch.workers.garbage_collection import collect_rarely
@@ -19,18 +19,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("run")(running.run)
-app.command("check")(checking.check)
-app.command("estimate")(estimating.estimate)
-app.command("reduce")(reducing.reduce)
-app.command("report")(reading.report)
-app.command("replay")(replaying.replay)
-app.command("export")(replaying.export)
-app.command("status")(upkeep.status)
-app.command("verify")(upkeep.verify)
-app.command("list")(authoring.list_workflows)
-app.command("new")(authoring.new)
-app.command("paper")(running.paper)
+app.command("run")(run.run)
+app.command("check")(check.check)
+app.command("estimate")(estimate.estimate)
+app.command("reduce")(reduce.reduce)
+app.command("report")(report.report)
+app.command("replay")(replay.replay)
+app.command("export")(replay.export)
+app.command("status")(verify.status)
+app.command("verify")(verify.verify)
+app.command("list")(new.list_workflows)
+app.command("new")(new.new)
+app.command("paper")(run.paper)
 
 
 def _show_version(wanted: bool) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 from snls.errors import SnlsWarning
 from snls.paper.claims import Claim, further_findings, judge
-from snls.reductions.catalogue import reduce_all
+from snls.reductions.requests import reduce_all
 from snls.report.page import render
 from snls.report.sections import section_names
 from snls.report.tables.plain import Table, as_csv, as_latex

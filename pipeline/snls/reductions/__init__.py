@@ -4,12 +4,12 @@ Each uses the samples that are done, reads them a slab at a time, and never simu
 Intervals (`low`, `high`) are at 95%. docs/reductions.md gives the methods.
 """
 
-from snls.reductions.convergence import cost, order, strong_error
-from snls.reductions.events import blowup, probability
+from snls.reductions.exceedance import exceedance, pathwise
 from snls.reductions.histogram import histogram
-from snls.reductions.in_probability import exceedance, pathwise
+from snls.reductions.mass import exponential_moment, mass, moments
 from snls.reductions.mean import mean
-from snls.reductions.means import exponential_moment, mass, moments
+from snls.reductions.order import cost, order, strong_error
+from snls.reductions.probability import blowup, probability
 from snls.reductions.weak_error import weak_error
 
 __all__ = [

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from snls.reductions.reading.census import ended_columns, note_not_finite
 from snls.reductions.reading.observed import in_parts, observed_number
+from snls.reductions.reading.path_counts import ended_columns, note_not_finite
 from snls.reductions.reading.samples import Samples
 from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.results import as_table

@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
-from snls.reductions.reading.census import ended_columns, note_not_finite
 from snls.reductions.reading.description import is_random, record_of
 from snls.reductions.reading.observed import AVERAGES, averaged_names, in_parts, observed
+from snls.reductions.reading.path_counts import ended_columns, note_not_finite
 from snls.reductions.reading.samples import Samples, loaded
 from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.results import as_table

@@ -18,6 +18,7 @@ from snls.model.high_modes import (
 from snls.model.noise import NoiseTerm
 from snls.model.refinement import on_grid
 from snls.model.schemes import RATIONAL
+from snls.reductions.orders.scale import largest_mass
 from snls.reductions.reading.description import (
     cell_name,
     cells,
@@ -27,7 +28,6 @@ from snls.reductions.reading.description import (
     sweeps_grids,
 )
 from snls.reductions.reading.samples import Samples
-from snls.reductions.scale import largest_mass
 from snls.study.record import formulas_only
 from snls.study.study import Study, reference_points
 from snls.study.suggested_lines import points_setting, step_setting

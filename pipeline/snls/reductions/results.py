@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from snls.reductions.reading.endings import ended_shares
+from snls.reductions.reading.left_domain import ended_shares
 from snls.reductions.reading.samples import Samples
 from snls.study.reduction_options import REQUESTS
 

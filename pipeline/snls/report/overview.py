@@ -10,7 +10,7 @@ import numpy as np
 import tomli_w
 import xarray as xr
 
-from snls.reductions.reading.endings import domain_notes
+from snls.reductions.reading.left_domain import domain_notes
 from snls.reductions.reading.samples import Samples
 from snls.reductions.reading.swept import with_full_keys
 from snls.reductions.resolution import resolution_warnings

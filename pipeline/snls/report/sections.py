@@ -11,15 +11,14 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import SnlsWarning
-from snls.reductions.catalogue import apply
 from snls.reductions.reading.description import error_norm, reference_of, sweeps_grids
 from snls.reductions.reading.samples import Samples
 from snls.reductions.reading.swept import with_full_keys
+from snls.reductions.requests import apply
 from snls.reductions.statistics.estimators import mean_and_stderr
-from snls.report import error_table
 from snls.report.figures import canvas, fields, one_path, over_paths, over_time, plots
 from snls.report.figures.panels import Page, Sheet
-from snls.report.tables import plain
+from snls.report.tables import error_table, plain
 from snls.report.tables.plain import Table, readable, summary, table_of
 from snls.study.reduction_options import Order, Request, StrongError
 from snls.study.step_sizes import written

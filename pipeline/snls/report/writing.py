@@ -7,7 +7,7 @@ from pathlib import Path
 import xarray as xr
 
 from snls.errors import InputError, RunError, warn
-from snls.reductions.catalogue import reduce_all
+from snls.reductions.requests import reduce_all
 from snls.report.overview import Overview, overview_of
 from snls.report.page import render
 from snls.report.sections import Section, build_sections

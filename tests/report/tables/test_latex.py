@@ -10,8 +10,7 @@ import pytest
 
 import snls
 from commands import succeed
-from snls.report import error_table
-from snls.report.tables import latex, plain
+from snls.report.tables import error_table, latex, plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::snls.SnlsWarning")
 

@@ -7,11 +7,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from snls.reductions.reading.description import column, grid_of
-from snls.reductions.reading.endings import LEFT_DOMAIN
+from snls.reductions.reading.left_domain import LEFT_DOMAIN
 from snls.reductions.statistics.estimators import student_quantile
-from snls.report.error_table import fits_of, fitted_range
 from snls.report.figures import canvas, looks
 from snls.report.figures.panels import Sheet, share_limits
+from snls.report.tables.error_table import fits_of, fitted_range
 from snls.study.step_sizes import label
 
 # An error this many times the best scheme's largest one is marked, not drawn.

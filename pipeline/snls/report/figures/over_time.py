@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from snls.reductions.reading.endings import LEFT_DOMAIN
+from snls.reductions.reading.left_domain import LEFT_DOMAIN
 from snls.reductions.statistics.estimators import student_quantile
 from snls.report.figures import canvas, looks
 from snls.report.figures.panels import Panel, Sheet, compared, share_limits

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 
 from snls import reductions
 from snls.errors import InputError
-from snls.reductions.catalogue import apply
 from snls.reductions.reading.swept import with_full_keys
+from snls.reductions.requests import apply
 from snls.report.figures import over_paths, over_steps, over_time, saved_variables
 from snls.report.figures.panels import Sheet, Target
 from snls.store.backends.files import Location

@@ -7,8 +7,8 @@ import xarray as xr
 
 from snls import reductions
 from snls.errors import SnlsWarning, warn
+from snls.reductions.orders.refinement import Grids
 from snls.reductions.reading.description import record_of, reference_of, sweeps_grids
-from snls.reductions.refinement import Grids
 from snls.study import reduction_options
 from snls.study.reduction_options import Request
 

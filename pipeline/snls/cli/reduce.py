@@ -80,9 +80,9 @@ def reduce(
     mu: Annotated[list[str] | None, _option("--mu", "LIST", "exponential-moment: μ.")] = None,
 ) -> None:
     """Print one reduction of a store, finished or not, or of several that share their paths."""
-    from snls.reductions.catalogue import apply
+    from snls.reductions.requests import apply
     from snls.reductions.resolution import resolution_warnings
-    from snls.report import error_table
+    from snls.report.tables import error_table
     from snls.report.tables.plain import FORMATS, table_of
     from snls.store.dataset import snapshot
     from snls.store.findings import read_findings

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from snls.reductions.means import exact_mass
+from snls.reductions.mass import exact_mass
 from snls.reductions.reading.description import error_norm, record_of, reference_of
 from snls.reductions.reading.samples import Samples
 from snls.study.values import real_value

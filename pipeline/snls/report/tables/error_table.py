@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import SnlsWarning
-from snls.reductions.catalogue import apply
 from snls.reductions.reading.description import cells
 from snls.reductions.reading.swept import with_full_keys
+from snls.reductions.requests import apply
 from snls.report.figures import canvas
 from snls.report.tables import latex
 from snls.report.tables.plain import readable

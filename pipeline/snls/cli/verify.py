@@ -8,7 +8,7 @@ from typer import Option
 
 from snls.cli import arguments
 from snls.cli.arguments import Cluster, Scheduler, Store, Workers
-from snls.cli.running import resumable
+from snls.cli.run import resumable
 from snls.cli.terminal import printable
 from snls.errors import RunError, warn
 

@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from snls.cli import arguments
 from snls.cli.arguments import Cluster, Scheduler, Workers
-from snls.cli.reading import prepare_to_present, present
+from snls.cli.report import prepare_to_present, present
 from snls.cli.terminal import tell
 from snls.errors import InputError, RunError
 

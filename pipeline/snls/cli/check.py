@@ -9,7 +9,7 @@ from typer import Option
 
 from snls.cli import arguments
 from snls.cli.arguments import Cluster, Scheduler, Workers
-from snls.cli.running import Settings, StudyName, default_store
+from snls.cli.run import Settings, StudyName, default_store
 from snls.cli.terminal import printable, tell
 from snls.errors import InputError
 

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
-from snls.reductions.fitting import bounds_advice, points_to_fit
-from snls.reductions.log_errors import log_errors
+from snls.reductions.orders.log_errors import log_errors
+from snls.reductions.orders.points import bounds_advice, points_to_fit
+from snls.reductions.orders.refinement import Grids, Steps, refinement
 from snls.reductions.reading.description import error_norm, record_of
 from snls.reductions.reading.samples import Samples
 from snls.reductions.reading.swept import sets_parameters_apart
-from snls.reductions.refinement import Grids, Steps, refinement
 from snls.reductions.results import result
 from snls.reductions.statistics.estimators import mean_and_stderr, slope
 from snls.store.format.caveats import has_wall_clock

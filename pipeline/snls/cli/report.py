@@ -31,7 +31,7 @@ def prepare_to_present() -> None:
 
 def present(store: str) -> None:
     """How a run ends: a summary, then where its files are."""
-    from snls.reductions.catalogue import reduce_all
+    from snls.reductions.requests import reduce_all
     from snls.report.run_summary import run_summary
     from snls.report.writing import build_report, save
     from snls.store.backends.files import report_folder

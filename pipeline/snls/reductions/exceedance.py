@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from snls.reductions.fitting import points_to_fit, selection_advice
-from snls.reductions.log_errors import log_errors, path_errors
+from snls.reductions.orders.log_errors import log_errors, path_errors
+from snls.reductions.orders.points import points_to_fit, selection_advice
+from snls.reductions.orders.refinement import Steps
 from snls.reductions.reading.description import error_norm
 from snls.reductions.reading.samples import Samples
 from snls.reductions.reading.swept import sets_parameters_apart
-from snls.reductions.refinement import Steps
 from snls.reductions.results import result
 from snls.reductions.statistics.estimators import proportion_interval, quantiles, slope
 from snls.study.reduction_options import Exceedance, Pathwise, StrongError, options

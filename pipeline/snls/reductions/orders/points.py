@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
-from snls.reductions.log_errors import LogErrors
+from snls.reductions.orders.log_errors import LogErrors
+from snls.reductions.orders.refinement import Refinement, reference_step
+from snls.reductions.orders.scale import largest_mass, scale_of
 from snls.reductions.reading.description import cell_name, cells, error_norm, is_random
-from snls.reductions.reading.endings import LEFT_DOMAIN, ended_shares
+from snls.reductions.reading.left_domain import LEFT_DOMAIN, ended_shares
 from snls.reductions.reading.samples import Samples
-from snls.reductions.refinement import Refinement, reference_step
-from snls.reductions.scale import largest_mass, scale_of
 from snls.reductions.statistics.estimators import mean_and_stderr
 from snls.reductions.statistics.straightness import Slopes
 

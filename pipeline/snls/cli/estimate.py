@@ -10,8 +10,8 @@ from typer import Option
 
 from snls.cli import arguments
 from snls.cli.arguments import Cluster, Scheduler, Workers
-from snls.cli.reducing import TableFormat
-from snls.cli.running import Settings, StudyName
+from snls.cli.reduce import TableFormat
+from snls.cli.run import Settings, StudyName
 from snls.cli.terminal import printable, tell
 from snls.errors import RunError
 

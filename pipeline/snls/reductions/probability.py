@@ -6,9 +6,14 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
-from snls.reductions.reading.census import ended, ended_columns, left_domain_column, note_not_finite
 from snls.reductions.reading.description import cells
 from snls.reductions.reading.observed import observed_number, parameters_of
+from snls.reductions.reading.path_counts import (
+    ended,
+    ended_columns,
+    left_domain_column,
+    note_not_finite,
+)
 from snls.reductions.reading.samples import Samples, loaded
 from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.results import as_table
