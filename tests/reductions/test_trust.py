@@ -50,7 +50,7 @@ def focusing(points, **tables):
 
 
 def test_every_reader_warns_of_a_coarse_grid(run):
-    from snls.cli.report import present
+    from snls.cli.run import present
 
     run(focusing(16, sweep={"problem.points": [16, 128]}), "a.zarr", check=False)
     (line,) = resolution_warnings(snls.open("a.zarr"))

@@ -7,7 +7,20 @@ import sys
 import typer
 
 from snls import __version__
-from snls.cli import check, estimate, new, reduce, replay, report, run, verify
+from snls.cli import (
+    check,
+    estimate,
+    export,
+    list_workflows,
+    new,
+    paper,
+    reduce,
+    replay,
+    report,
+    run,
+    status,
+    verify,
+)
 from snls.cli.terminal import conventions
 from snls.launch.compile_notices import announced
 from snls.launch.workers.garbage_collection import collect_rarely
@@ -25,12 +38,12 @@ app.command("estimate")(estimate.estimate)
 app.command("reduce")(reduce.reduce)
 app.command("report")(report.report)
 app.command("replay")(replay.replay)
-app.command("export")(replay.export)
-app.command("status")(verify.status)
+app.command("export")(export.export)
+app.command("status")(status.status)
 app.command("verify")(verify.verify)
-app.command("list")(new.list_workflows)
+app.command("list")(list_workflows.list_workflows)
 app.command("new")(new.new)
-app.command("paper")(run.paper)
+app.command("paper")(paper.paper)
 
 
 def _show_version(wanted: bool) -> None:

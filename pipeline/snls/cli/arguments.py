@@ -4,6 +4,8 @@ import json
 import re
 import tomllib
 from contextlib import suppress
+from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -24,7 +26,37 @@ Cluster = Annotated[
     str | None, Option(metavar="FILE", help="A cluster file for Slurm, PBS, SGE, LSF or HTCondor.")
 ]
 
+StudyName = Annotated[str, Argument(metavar="STUDY", help="A study file, or a workflow's name.")]
+
+
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="As in noise.alpha=2; repeatable.")
+]
+
+Choices = Annotated[
+    list[str] | None,
+    Option("--sel", metavar="DIM=VALUES", help="As in alpha=2 or time=0..1; repeatable."),
+]
+
+
+Variables = Annotated[
+    list[str] | None, Option(metavar="LIST", help="For a data file, as in mass,u. [default: all]")
+]
+
 _LISTS = ("ensemble.schemes", "ensemble.taus", "output.save", "output.average", "reductions")
+
+
+class TableFormat(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+    latex = "latex"
+
+
+def default_store(study: str) -> str:
+    from snls.study.reader import locate
+
+    return str(Path("storage", f"{locate(study).stem}.zarr"))
 
 
 def where(

@@ -8,8 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from snls.cli import arguments
-from snls.cli.arguments import Cluster, Scheduler, Workers
-from snls.cli.run import Settings, StudyName, default_store
+from snls.cli.arguments import Cluster, Scheduler, Settings, StudyName, Workers, default_store
 from snls.cli.terminal import printable, tell
 from snls.errors import InputError
 

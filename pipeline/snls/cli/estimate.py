@@ -9,9 +9,7 @@ from typing import Annotated
 from typer import Option
 
 from snls.cli import arguments
-from snls.cli.arguments import Cluster, Scheduler, Workers
-from snls.cli.reduce import TableFormat
-from snls.cli.run import Settings, StudyName
+from snls.cli.arguments import Cluster, Scheduler, Settings, StudyName, TableFormat, Workers
 from snls.cli.terminal import printable, tell
 from snls.errors import RunError
 

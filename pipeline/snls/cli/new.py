@@ -1,4 +1,4 @@
-"""`snls list` and `snls new`."""
+"""`snls new`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,15 +6,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from snls.errors import InputError
-
-
-def list_workflows() -> None:
-    """List the built-in workflows."""
-    from snls.study.reader import workflows
-    from snls.study.text import read_toml
-
-    for name, path in workflows().items():
-        print(f"{name:<24}{read_toml(path)['title']}")
 
 
 def new(

@@ -1,21 +1,14 @@
 """`snls reduce`."""
 
 import sys
-from enum import StrEnum
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from snls.cli import arguments
+from snls.cli.arguments import TableFormat
 from snls.cli.terminal import tell
 from snls.errors import warn
-
-
-class TableFormat(StrEnum):
-    table = "table"
-    csv = "csv"
-    json = "json"
-    latex = "latex"
 
 
 def _option(name: str, metavar: str, text: str) -> Any:

@@ -1,26 +1,18 @@
-"""`snls replay` and `snls export`."""
+"""`snls replay`."""
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from snls.cli import arguments
-from snls.cli.arguments import Store
+from snls.cli.arguments import Choices, Store, Variables
+from snls.cli.export import describe_file
 from snls.cli.terminal import printable
-from snls.errors import InputError, warn
+from snls.errors import InputError
 
 if TYPE_CHECKING:
-    from pathlib import Path
-
     import xarray as xr
 
-Choices = Annotated[
-    list[str] | None,
-    Option("--sel", metavar="DIM=VALUES", help="As in alpha=2 or time=0..1; repeatable."),
-]
-Variables = Annotated[
-    list[str] | None, Option(metavar="LIST", help="For a data file, as in mass,u. [default: all]")
-]
 
 _PICTURE_ROWS = 512
 
@@ -87,32 +79,7 @@ def replay(
         path_files.write_animation(path, file)
     else:
         exporting.export(path[names], file)
-    print(printable(f"Wrote:  {_written(file)}"))
-
-
-def export(
-    store: Store,
-    file: Annotated[str, Argument(metavar="FILE", help="Ends in .nc, .mat, .npz or .csv.")],
-    choices: Choices = None,
-    variables: Variables = None,
-) -> None:
-    """Write a store's done samples for another program."""
-    from snls.export import export as exporting
-    from snls.export.destination import checked_destination
-    from snls.store.dataset import snapshot
-
-    path = checked_destination(file, exporting.SUFFIXES, store)
-    whole = snapshot(store)
-    selected = arguments.selection(whole, choices or [])
-    dataset = exporting.contents(selected, path, arguments.items(variables or []))
-    averages = [str(name) for name in dataset if str(name).endswith(("_mean", "_variance"))]
-    averages = [name for name in averages if "sample" not in dataset[name].dims]
-    if averages and selected.sizes["sample"] < whole.sizes["sample"]:
-        warn(f"--sel sample leaves {', '.join(averages)} as they are, over all samples")
-    exporting.export(dataset, path)
-    sizes = ", ".join(f"{name} {size:,}" for name, size in dataset.sizes.items())
-    print(printable(f"Variables:  {', '.join(map(str, dataset.data_vars))}"))
-    print(printable(f"Dimensions: {sizes or 'none'}\nWrote:      {_written(path)}"))
+    print(printable(f"Wrote:  {describe_file(file)}"))
 
 
 def _split_choices(store: str, choices: list[str]) -> tuple[dict[str, Any], list[str], int]:
@@ -149,11 +116,3 @@ def _outcome(path: "xr.Dataset") -> str:
         if name in path.data_vars and not path[name].ndim and path[name] < float("inf"):
             lines.append(f"Ended:  {event} at t = {path[name].item():.6g}")
     return "\n".join(lines)
-
-
-def _written(file: "Path") -> str:
-    from snls.export.export import description_of
-    from snls.launch.memory import readable_bytes
-
-    beside = f", with its study in {description_of(file)}" if file.suffix.lower() == ".csv" else ""
-    return f"{file} ({readable_bytes(file.stat().st_size)}){beside}"

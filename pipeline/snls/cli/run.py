@@ -1,36 +1,22 @@
-"""`snls run` and `snls paper`."""
+"""`snls run`."""
 
 import shlex
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
+from importlib import import_module
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from snls.cli import arguments
-from snls.cli.arguments import Cluster, Scheduler, Workers
-from snls.cli.report import prepare_to_present, present
-from snls.cli.terminal import tell
-from snls.errors import InputError, RunError
+from snls.cli.arguments import Cluster, Scheduler, Settings, StudyName, Workers, default_store
+from snls.cli.resuming import resumable
+from snls.cli.terminal import printable, tell
+from snls.errors import warn
 
 if TYPE_CHECKING:
     from snls.study.study import Study
-
-# `snls paper --quick` divides the samples by this, and changes nothing else.
-_QUICK_DIVISOR, _QUICK_LEAST = 8, 24
-
-StudyName = Annotated[str, Argument(metavar="STUDY", help="A study file, or a workflow's name.")]
-Settings = Annotated[
-    list[str] | None, Option("--set", metavar="KEY=VALUE", help="As in noise.alpha=2; repeatable.")
-]
-
-
-def default_store(study: str) -> str:
-    from snls.study.reader import locate
-
-    return str(Path("storage", f"{locate(study).stem}.zarr"))
 
 
 def run(
@@ -94,47 +80,6 @@ def run(
         present(store)
 
 
-def paper(
-    quick: Annotated[bool, Option("--quick", help="With an eighth of the samples.")] = False,
-    store: Annotated[
-        str | None,
-        Option(
-            metavar="PATH", help="The folder or s3:// URL for the stores. [default: storage/paper]"
-        ),
-    ] = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    cluster: Cluster = None,
-) -> None:
-    """Run all of Bréhier and Cohen's experiments, and judge their claims."""
-    from snls.paper import page as paper_report
-    from snls.paper.claims import WORKFLOWS
-    from snls.runner import run_studies
-    from snls.solver.symplectic_defect import symplectic_defect
-    from snls.study.reader import workflows
-    from snls.study.study import Study
-
-    root = (store or f"storage/paper{'-quick' * quick}").rstrip("/")
-    stores = {name: f"{root}/{name}.zarr" for name in WORKFLOWS}
-    studies = {}
-    for name, location in stores.items():
-        study = Study.load(workflows()[name])
-        fewer = max(study.ensemble.samples // _QUICK_DIVISOR, _QUICK_LEAST)
-        studies[location] = study.replace({"ensemble.samples": fewer}) if quick else study
-    with resumable(studies):
-        run_studies(
-            studies, arguments.where(workers, scheduler, cluster), command="snls check NAME"
-        )
-    tell("Writing the report")
-    # On a coarse grid, since the Jacobian is dense.
-    coarse = Study.load(workflows()["mass-nonlocal"], {"problem.points": 32})
-    defects = {name: symplectic_defect(coarse, name) for name in paper_report.SCHEMES}
-    claims, page = paper_report.write(stores, defects, root, "snls paper" + " --quick" * quick)
-    for claim in claims:
-        print(f"{claim.verdict:<10}{claim.statement}\n{'':<10}{claim.measured}")
-    print(f"\nReport: {page}")
-
-
 @contextmanager
 def advising(study: "Study", store: str, run: list[str]) -> Iterator[None]:
     """If the store refuses a study that gained schemes or steps, say how to add only those."""
@@ -152,20 +97,26 @@ def advising(study: "Study", store: str, run: list[str]) -> Iterator[None]:
         sys.exit(2)
 
 
-@contextmanager
-def resumable(studies: "dict[str, Study]") -> Iterator[None]:
-    """If the run stops, say what is kept and how to go on."""
-    from snls.store.store import Store
+def prepare_to_present() -> None:
+    """These imports take longer than a small study does."""
+    for module in "snls.report", "zarr", "dask.array", "matplotlib.backends.backend_pdf":
+        import_module(module)
 
-    try:
-        yield
-    except (KeyboardInterrupt, RunError) as error:
-        kept, total = 0, sum(study.ensemble.samples for study in studies.values())
-        for location, study in studies.items():
-            with suppress(InputError, OSError):
-                store, samples = Store.at(location), study.ensemble.samples
-                kept += store.count_samples(store.done_blocks(samples), samples)
-        tell(f"error: {error}" if isinstance(error, RunError) else "Interrupted.")
-        tell(f"{kept:,} of {total:,} samples are done and kept. To resume, run the same command:")
-        tell(f"  {shlex.join(['snls', *sys.argv[1:]])}")
-        sys.exit(1)
+
+def present(store: str) -> None:
+    """How a run ends: a summary, then where its files are."""
+    from snls.reductions.requests import reduce_all
+    from snls.report.run_summary import run_summary
+    from snls.report.writing import build_report, save
+    from snls.store.backends.files import report_folder
+    from snls.store.dataset import snapshot
+
+    dataset = snapshot(store)
+    results = reduce_all(dataset)
+    built = build_report(store, dataset, results)
+    for line in built.overview.unresolved:
+        warn(line)
+    # After every warning, so that none pushes it off the screen.
+    print(printable(run_summary(dataset, results)), flush=True)
+    page = save(built.files(), report_folder(store))
+    print(f"Store:   {store}\nReport:  {page}")

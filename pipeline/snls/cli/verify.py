@@ -1,4 +1,4 @@
-"""`snls status` and `snls verify`."""
+"""`snls verify`."""
 
 import sys
 from collections import Counter
@@ -8,47 +8,15 @@ from typer import Option
 
 from snls.cli import arguments
 from snls.cli.arguments import Cluster, Scheduler, Store, Workers
-from snls.cli.run import resumable
+from snls.cli.resuming import resumable
 from snls.cli.terminal import printable
-from snls.errors import RunError, warn
+from snls.errors import RunError
 
 if TYPE_CHECKING:
     from snls.launch.worker_choice import Where
     from snls.store.store import Store as Stored
 
 _LISTED_FAULTS = 20
-
-
-def status(store: Store) -> None:
-    """Show how far a store is, during a run or after it."""
-    from snls.store.damage import damaged
-    from snls.store.findings import read_findings
-    from snls.store.format.caveats import warn_of_caveats
-    from snls.store.integrity.verify import survey
-    from snls.store.store import Store
-
-    found = Store.at(store)
-    size, ensemble = found.size(), found.record["ensemble"]
-    size = size or ensemble["samples"]
-    blocks, fault = survey(found, size)
-    if fault and fault.block is None:
-        raise damaged(found.files.url, fault)
-    done = found.count_samples(blocks, size)
-    schemes = (each if isinstance(each, str) else each["name"] for each in ensemble["schemes"])
-    findings = read_findings(found)
-    lines = [
-        f"Study:   {found.record['title'] or store}",
-        f"Schemes: {', '.join(schemes)}",
-        f"Steps:   {', '.join(ensemble['taus'])}",
-        f"Done:    {done:,} of {size:,} samples ({1000 * done // size / 10:g}%)",
-        f"Checks:  {findings.verdict()}",
-    ]
-    print(printable("\n".join(lines)))
-    warn_of_caveats(found.attributes, found.files.url)
-    for message in findings.warnings():
-        warn(message)
-    if fault:
-        raise damaged(found.files.url, fault)
 
 
 def verify(

@@ -4,12 +4,18 @@ Each uses the samples that are done, reads them a slab at a time, and never simu
 Intervals (`low`, `high`) are at 95%. docs/reductions.md gives the methods.
 """
 
-from snls.reductions.exceedance import exceedance, pathwise
+from snls.reductions.blowup import blowup
+from snls.reductions.cost import cost
+from snls.reductions.exceedance import exceedance
+from snls.reductions.exponential_moment import exponential_moment
 from snls.reductions.histogram import histogram
-from snls.reductions.mass import exponential_moment, mass, moments
+from snls.reductions.mass import mass
 from snls.reductions.mean import mean
-from snls.reductions.order import cost, order, strong_error
-from snls.reductions.probability import blowup, probability
+from snls.reductions.moments import moments
+from snls.reductions.order import order
+from snls.reductions.pathwise import pathwise
+from snls.reductions.probability import probability
+from snls.reductions.strong_error import strong_error
 from snls.reductions.weak_error import weak_error
 
 __all__ = [

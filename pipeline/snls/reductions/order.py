@@ -1,4 +1,4 @@
-"""Strong errors, their order, and what they cost."""
+"""The order of convergence, in time or in space."""
 
 from typing import Any
 
@@ -9,34 +9,12 @@ from snls.errors import InputError
 from snls.reductions.orders.log_errors import log_errors
 from snls.reductions.orders.points import bounds_advice, points_to_fit
 from snls.reductions.orders.refinement import Grids, Steps, refinement
-from snls.reductions.reading.description import error_norm, record_of
 from snls.reductions.reading.samples import Samples
 from snls.reductions.reading.swept import sets_parameters_apart
-from snls.reductions.results import result
-from snls.reductions.statistics.estimators import mean_and_stderr, slope
-from snls.store.format.caveats import has_wall_clock
-from snls.store.format.metadata import FORMAT_VERSION
+from snls.reductions.results import result, table_like
+from snls.reductions.statistics.estimators import slope
+from snls.reductions.strong_error import error_attributes
 from snls.study.reduction_options import Order, StrongError, options
-from snls.study.step_sizes import duration
-
-_TIME_INCLUDES = (
-    "in each scheme's own steps (transforms, potential, adding the noise), summed over the "
-    "samples. It leaves out drawing the noise, which all schemes share, the reference, "
-    "measuring, compiling and storing. A path that blows up stops early."
-)
-
-
-@sets_parameters_apart
-def strong_error(
-    dataset: xr.Dataset, *, r: float = 1, at: str = "end", discount: bool = False
-) -> xr.Dataset:
-    """By scheme and tau: `error` = (E‖u − u_ref‖^r)^(1/r), `low`, `high`, `blown_up`, `samples`.
-
-    `at` is "end" (the last time), "max" (each path's largest error over every step) or "sup" (the
-    largest moment over the saved times). `discount` weighs each error by exp(−K_F S_n).
-    """
-    wanted, samples = options(StrongError, r=r, at=at, discount=discount), Samples(dataset)
-    return result(samples, _errors(samples, wanted), wanted.name, **_described(dataset, wanted))
 
 
 @sets_parameters_apart
@@ -76,13 +54,13 @@ def order(
     resampled = slope(x, np.moveaxis(errors.resampled, axis, -1), used[..., None, :])
     low, high = errors.bootstrap.interval(resampled)
     template = points["left out"]
-    table = _like(template, order=slope(x, y, used), low=low, high=high, steps=used.sum(-1))
+    table = table_like(template, order=slope(x, y, used), low=low, high=high, steps=used.sum(-1))
     table = table.assign(left_out=template)
     slopes = _neighbour_slopes(x, np.where(used, y, np.nan), chosen.values)
     table["slopes"] = template.copy(data=slopes)
     table["doubtful"] = points["in doubt"]
     limits = {key: float(value) for key, value in wanted if key in bounds and value}
-    described = _described(dataset, wanted) | limits | {"along": wanted.along}
+    described = error_attributes(dataset, wanted) | limits | {"along": wanted.along}
     return result(samples, table, wanted.name, **described)
 
 
@@ -105,53 +83,3 @@ def _neighbour_slopes(x: np.ndarray, y: np.ndarray, chosen: np.ndarray) -> np.nd
     rows = slopes.reshape(-1, slopes.shape[-1])
     texts = [", ".join(f"{value:.3f}" for value in row) for row in rows]
     return np.array(texts, object).reshape(slopes.shape[:-1])
-
-
-@sets_parameters_apart
-def cost(dataset: xr.Dataset) -> xr.Dataset:
-    """By scheme and tau: the processor `seconds` of all steps beside the mean final `error`.
-
-    The attribute `time_includes` says what was timed.
-    """
-    samples = Samples(dataset)
-    errors = _errors(samples, StrongError())
-    if "study" in dataset.attrs and "time" in dataset.coords:
-        _check_whole_run(dataset)
-    times = samples.reduce(mean_and_stderr, samples["seconds"]) * samples.count
-    table = times[["mean", "stderr"]].rename(mean="seconds", stderr="seconds_stderr")
-    table = table.assign(errors.data_vars)
-    clock = "Processor time"
-    if has_wall_clock(dataset.attrs.get("format_version", FORMAT_VERSION)):
-        clock = "Wall-clock time"
-        samples.note(
-            "a store of this format keeps wall-clock times, which other work on the machine "
-            "lengthens; run the study into a new store for processor times"
-        )
-    timed = f"{clock} {_TIME_INCLUDES}"
-    return result(samples, table, "cost", time_includes=timed, norm=error_norm(dataset))
-
-
-def _check_whole_run(dataset: xr.Dataset) -> None:
-    end = float(duration(record_of(dataset)["ensemble"]["t_end"]))
-    if float(dataset["time"].max()) < end:
-        raise InputError(f"the cost is that of whole paths, so select up to {end:g}", "time")
-
-
-def _errors(samples: Samples, wanted: StrongError) -> xr.Dataset:
-    errors = log_errors(samples, wanted)
-    low, high = np.exp(errors.bootstrap.interval(errors.resampled))
-    table = _like(errors.estimate, error=np.exp(errors.estimate.values), low=low, high=high)
-    return table.assign(blown_up=errors.blown_up)
-
-
-def _like(template: xr.DataArray, **values: np.ndarray) -> xr.Dataset:
-    return xr.Dataset({name: template.copy(data=each) for name, each in values.items()})
-
-
-def _described(dataset: xr.Dataset, wanted: StrongError) -> dict[str, float | str]:
-    given: dict[str, float | str] = {
-        "r": wanted.r,
-        "at": wanted.at,
-        "discount": int(wanted.discount),
-    }
-    return {**given, "norm": error_norm(dataset)}

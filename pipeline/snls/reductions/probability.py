@@ -1,4 +1,4 @@
-"""How often something happens: an event given by a formula, or a blow-up."""
+"""How often an event happens."""
 
 from typing import Any
 
@@ -6,21 +6,17 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
-from snls.reductions.reading.description import cells
 from snls.reductions.reading.observed import observed_number, parameters_of
 from snls.reductions.reading.path_counts import (
-    ended,
     ended_columns,
-    left_domain_column,
     note_not_finite,
 )
 from snls.reductions.reading.samples import Samples, loaded
 from snls.reductions.reading.swept import sets_parameters_apart
-from snls.reductions.results import as_table
-from snls.reductions.statistics.estimators import proportion_interval
+from snls.reductions.results import as_table, proportion_columns
 from snls.study.formula.parser import Node, parse
 from snls.study.formula.rounding import evaluate_mixed
-from snls.study.reduction_options import Blowup, Probability, options
+from snls.study.reduction_options import Probability, options
 from snls.study.validation.reduction_inputs import EVENT_CONSTANTS, NO_VARIABLE
 from snls.study.values import blame
 
@@ -47,31 +43,11 @@ def probability(dataset: xr.Dataset, *, event: str) -> xr.Dataset:
         not_finite |= {name for name in names if not np.isfinite(values[name].values).all()}
         hits = hits + _holds(formula, fixed, values).sum("sample")
     own_order = [each for each in ("time", "component", "axis") if each in hits.dims]
-    table = _proportions(samples, hits.transpose(..., *own_order))
+    table = proportion_columns(samples, hits.transpose(..., *own_order))
     endings = ended_columns(samples, names, table)
     for name in sorted(not_finite):
         note_not_finite(samples, dataset[name])
     return as_table(samples, table.assign(endings), wanted.name, event=wanted.event)
-
-
-@sets_parameters_apart
-def blowup(dataset: xr.Dataset) -> xr.Dataset:
-    """By scheme, tau and time: the `proportion` of paths that have blown up, with `low`, `high`,
-    their `count` and `samples`. `which` names the first ten of them, earliest first.
-    """
-    samples = Samples(dataset)
-    if "time" not in dataset.coords:
-        raise InputError("the selection has no times", "time")
-    time = dataset["time"]
-    if (tally := ended(samples, "blowup_time", [""], time)) is None:
-        raise InputError("the selection has no blowup_time")
-    counts = tally.counts
-    which = np.full(counts.shape, "", object)
-    for index, count in zip(cells(counts), counts.values.flat, strict=True):
-        which[tuple(index.values())] = tally.named(index, count)
-    table = _proportions(samples, counts)
-    table["which"] = counts.copy(data=which)
-    return as_table(samples, table.assign(left_domain_column(samples, [""], time)), Blowup.name)
 
 
 def _fixed_values(dataset: xr.Dataset, names: set[str]) -> dict[str, Any]:
@@ -98,14 +74,3 @@ def _holds(formula: Node, fixed: dict[str, Any], saved: dict[str, Any]) -> xr.Da
     values = dict(sorted((saved | fixed).items(), key=lambda item: -np.ndim(item[1])))
     with blame("event"):
         return xr.apply_ufunc(on_arrays, *values.values())
-
-
-def _proportions(samples: Samples, hits: xr.DataArray) -> xr.Dataset:
-    low, high = proportion_interval(hits.values, samples.count)
-    table = {
-        "proportion": hits / samples.count,
-        "low": hits.copy(data=low),
-        "high": hits.copy(data=high),
-        "count": hits,
-    }
-    return xr.Dataset(table)

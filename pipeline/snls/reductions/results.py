@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from snls.reductions.reading.left_domain import ended_shares
 from snls.reductions.reading.samples import Samples
+from snls.reductions.statistics.estimators import proportion_interval
 from snls.study.reduction_options import REQUESTS
 
 
@@ -35,3 +37,18 @@ def _with_endings_apart(samples: Samples, table: xr.Dataset, coupled: bool) -> x
     if (shares := ended_shares(samples, coupled, time)) is None:
         return table
     return table.assign(shares.data_vars)
+
+
+def table_like(template: xr.DataArray, **values: np.ndarray) -> xr.Dataset:
+    return xr.Dataset({name: template.copy(data=each) for name, each in values.items()})
+
+
+def proportion_columns(samples: Samples, hits: xr.DataArray) -> xr.Dataset:
+    low, high = proportion_interval(hits.values, samples.count)
+    table = {
+        "proportion": hits / samples.count,
+        "low": hits.copy(data=low),
+        "high": hits.copy(data=high),
+        "count": hits,
+    }
+    return xr.Dataset(table)

@@ -10,7 +10,7 @@ import xarray as xr
 from snls.reductions.reading.description import error_norm, record_of, reference_of
 from snls.reductions.reading.samples import Samples
 from snls.reductions.reading.swept import with_full_keys
-from snls.report.figures.canvas import NORMS
+from snls.report.notation import NORMS
 from snls.report.sections import heading
 from snls.report.tables import error_table, plain
 from snls.report.tables.plain import Table

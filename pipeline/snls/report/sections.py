@@ -16,6 +16,7 @@ from snls.reductions.reading.samples import Samples
 from snls.reductions.reading.swept import with_full_keys
 from snls.reductions.requests import apply
 from snls.reductions.statistics.estimators import mean_and_stderr
+from snls.report import notation
 from snls.report.figures import canvas, fields, one_path, over_paths, over_time, plots
 from snls.report.figures.panels import Page, Sheet
 from snls.report.tables import error_table, plain
@@ -185,7 +186,7 @@ def _caption(dataset: xr.Dataset, wanted: Request, result: xr.Dataset) -> str:
         caption += f" {_FIELD}" + f" {_LARGE_FIELD}" * plain.is_large_field(result)
     if remark := result.attrs.get("remark"):
         caption += " " + re.sub("`(.*?)`", r"“\1”", remark)
-    return caption.replace("L²", canvas.NORMS[error_norm(dataset)])
+    return caption.replace("L²", notation.NORMS[error_norm(dataset)])
 
 
 def _component_masses(dataset: xr.Dataset) -> Section:

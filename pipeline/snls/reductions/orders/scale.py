@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from snls.reductions.mass import exact_mass
 from snls.reductions.reading.description import error_norm, record_of, reference_of
 from snls.reductions.reading.samples import Samples
+from snls.reductions.reading.trace_formula import exact_mass
 from snls.study.values import real_value
 
 _DERIVATIVES = {"l2": 0, "h1": 1, "h2": 2}

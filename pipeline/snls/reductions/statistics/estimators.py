@@ -84,3 +84,7 @@ class Bootstrap:
             return np.full((2, *resampled.shape[:-1]), np.nan)
         tail = special.ndtr(-student_quantile(groups) * np.sqrt(groups / (groups - 1)))
         return np.quantile(resampled, [tail, 1 - tail], axis=-1, method="nearest")
+
+
+def stacked(results: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {name: np.stack([each[name] for each in results], -1) for name in results[0]}

@@ -13,17 +13,13 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from snls.reductions.reading.swept import short_name
 from snls.report.figures import looks
 from snls.report.figures.looks import house_style as house_style
+from snls.report.notation import NORMS, step_names, superscript, symbol
 from snls.report.tables import latex
-from snls.report.tables.plain import SYMBOLS
 from snls.study.labels import digits_of
-from snls.study.step_sizes import step_labels
 
-_SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 MOST_PANELS = 12
-NORMS = {"l2": "L²", "h1": "H¹", "h2": "H²"}
 
 
 def plain(text: str) -> str:
@@ -95,20 +91,6 @@ def setting(name: str, value: Any, among: Iterable[Any] = ()) -> str:
         shown = str(value)
     name = "t" if name == "time" else symbol(name)
     return f"{name} = {shown if len(shown) <= 32 else shown[:31] + '…'}"
-
-
-def symbol(name: str) -> str:
-    return SYMBOLS.get(short_name(name), short_name(name))
-
-
-def step_names(taus: Iterable[float]) -> list[str]:
-    """All in one style."""
-    parts = (each.partition("^") for each in step_labels(taus))
-    return [base.replace("*pi", "π") + superscript(exponent) for base, _, exponent in parts]
-
-
-def superscript(text: object) -> str:
-    return str(text).translate(_SUPERSCRIPTS)
 
 
 def step_axis(panel: Axes, taus: np.ndarray, most_ticks: int = 9) -> None:

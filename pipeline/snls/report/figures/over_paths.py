@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from snls.reductions.reading.description import cells
+from snls.report import notation
 from snls.report.figures import canvas, looks
 from snls.report.figures.panels import Sheet, share_limits
 
@@ -47,7 +48,7 @@ def _exceedance_map(sheet: Sheet, shares: xr.Dataset, name: str) -> Axes:
     # Tiles are a cell apart, and the first scheme's are on top.
     wide, tall = len(taus) + 1, len(constants) + 1
     lefts, bottoms = wide * np.arange(len(deltas)), tall * np.arange(len(schemes))[::-1]
-    is_alone, names = len(panels) == 1, canvas.step_names(taus)
+    is_alone, names = len(panels) == 1, notation.step_names(taus)
     if is_alone:
         sheet.resize(min(7.2, 3.4 + 0.8 * len(deltas)), 1.3 + 0.125 * tall * len(schemes))
     steps = sorted({0, len(taus) - 1}) if len(deltas) > 1 else range(0, len(taus), 1 + wide // 8)

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from snls.reductions.reading.description import column, grid_of
 from snls.reductions.reading.left_domain import LEFT_DOMAIN
 from snls.reductions.statistics.estimators import student_quantile
+from snls.report import notation
 from snls.report.figures import canvas, looks
 from snls.report.figures.panels import Sheet, share_limits
 from snls.report.tables.error_table import fits_of, fitted_range
@@ -123,7 +124,7 @@ def orders(sheet: Sheet, orders: xr.Dataset) -> Axes:
         if is_in_time:
             panel.axhline(0.5, **looks.guide("--"), label="order ½")
             panel.axhline(1, **looks.guide(":"), label="order 1")
-        panel.set_xlabel(canvas.plain(canvas.symbol(swept)))
+        panel.set_xlabel(canvas.plain(notation.symbol(swept)))
         if swept == "tau":
             canvas.step_axis(panel, x)
     canvas.explain_bars(panel)

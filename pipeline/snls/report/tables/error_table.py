@@ -9,7 +9,7 @@ from snls.errors import SnlsWarning
 from snls.reductions.reading.description import cells
 from snls.reductions.reading.swept import with_full_keys
 from snls.reductions.requests import apply
-from snls.report.figures import canvas
+from snls.report import notation
 from snls.report.tables import latex
 from snls.report.tables.plain import readable
 from snls.study.reduction_options import Order, Request, StrongError
@@ -34,10 +34,10 @@ def fitted_range(orders: xr.Dataset) -> str:
     along = orders.attrs["along"]
     bounds = [orders.attrs.get(f"{end}_{along}") for end in ("min", "max")]
     given = [each for each in bounds if each]
-    words = canvas.step_names(given) if along == "tau" else [f"{each:g}" for each in given]
+    words = notation.step_names(given) if along == "tau" else [f"{each:g}" for each in given]
     if len(words) == 2:
-        return f"{words[0]} ≤ {canvas.symbol(along)} ≤ {words[1]}"
-    return f"{canvas.symbol(along)} {'≥' if bounds[0] else '≤'} {words[0]}" if words else ""
+        return f"{words[0]} ≤ {notation.symbol(along)} ≤ {words[1]}"
+    return f"{notation.symbol(along)} {'≥' if bounds[0] else '≤'} {words[0]}" if words else ""
 
 
 def percent(share: float) -> str:
@@ -86,7 +86,7 @@ def as_latex(errors: xr.Dataset, orders: xr.Dataset | None = None) -> str:
 
 def _case_name(part: xr.Dataset) -> str:
     swept = {str(name): each.item() for name, each in part.coords.items() if each.ndim == 0}
-    return ", ".join(f"{canvas.symbol(name)} = {readable(swept[name])}" for name in swept)
+    return ", ".join(f"{notation.symbol(name)} = {readable(swept[name])}" for name in swept)
 
 
 def _body(part: xr.Dataset) -> list[list[str]]:

@@ -17,12 +17,12 @@ from snls.reductions.reading.swept import (
     short_name,
     with_full_keys,
 )
+from snls.report.notation import SYMBOLS
 from snls.report.tables import latex
 from snls.study.labels import digits_of
 from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.step_sizes import label, step_labels
 
-SYMBOLS = {"tau": "τ", "delta": "δ", "mu": "μ", "alpha": "α"}
 _HEADINGS = SYMBOLS | {
     "low": "95% low",
     "high": "95% high",

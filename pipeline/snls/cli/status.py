@@ -1,0 +1,42 @@
+"""`snls status`."""
+
+from typing import TYPE_CHECKING
+
+from snls.cli.arguments import Store
+from snls.cli.terminal import printable
+from snls.errors import warn
+
+if TYPE_CHECKING:
+    pass
+
+
+def status(store: Store) -> None:
+    """Show how far a store is, during a run or after it."""
+    from snls.store.damage import damaged
+    from snls.store.findings import read_findings
+    from snls.store.format.caveats import warn_of_caveats
+    from snls.store.integrity.verify import survey
+    from snls.store.store import Store
+
+    found = Store.at(store)
+    size, ensemble = found.size(), found.record["ensemble"]
+    size = size or ensemble["samples"]
+    blocks, fault = survey(found, size)
+    if fault and fault.block is None:
+        raise damaged(found.files.url, fault)
+    done = found.count_samples(blocks, size)
+    schemes = (each if isinstance(each, str) else each["name"] for each in ensemble["schemes"])
+    findings = read_findings(found)
+    lines = [
+        f"Study:   {found.record['title'] or store}",
+        f"Schemes: {', '.join(schemes)}",
+        f"Steps:   {', '.join(ensemble['taus'])}",
+        f"Done:    {done:,} of {size:,} samples ({1000 * done // size / 10:g}%)",
+        f"Checks:  {findings.verdict()}",
+    ]
+    print(printable("\n".join(lines)))
+    warn_of_caveats(found.attributes, found.files.url)
+    for message in findings.warnings():
+        warn(message)
+    if fault:
+        raise damaged(found.files.url, fault)

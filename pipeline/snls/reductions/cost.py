@@ -1,0 +1,51 @@
+"""What each scheme's steps cost, beside the error that they reach."""
+
+import xarray as xr
+
+from snls.errors import InputError
+from snls.reductions.reading.description import error_norm, record_of
+from snls.reductions.reading.samples import Samples
+from snls.reductions.reading.swept import sets_parameters_apart
+from snls.reductions.results import result
+from snls.reductions.statistics.estimators import mean_and_stderr
+from snls.reductions.strong_error import error_columns
+from snls.store.format.caveats import has_wall_clock
+from snls.store.format.metadata import FORMAT_VERSION
+from snls.study.reduction_options import StrongError
+from snls.study.step_sizes import duration
+
+_TIME_INCLUDES = (
+    "in each scheme's own steps (transforms, potential, adding the noise), summed over the "
+    "samples. It leaves out drawing the noise, which all schemes share, the reference, "
+    "measuring, compiling and storing. A path that blows up stops early."
+)
+
+
+@sets_parameters_apart
+def cost(dataset: xr.Dataset) -> xr.Dataset:
+    """By scheme and tau: the processor `seconds` of all steps beside the mean final `error`.
+
+    The attribute `time_includes` says what was timed.
+    """
+    samples = Samples(dataset)
+    errors = error_columns(samples, StrongError())
+    if "study" in dataset.attrs and "time" in dataset.coords:
+        _check_whole_run(dataset)
+    times = samples.reduce(mean_and_stderr, samples["seconds"]) * samples.count
+    table = times[["mean", "stderr"]].rename(mean="seconds", stderr="seconds_stderr")
+    table = table.assign(errors.data_vars)
+    clock = "Processor time"
+    if has_wall_clock(dataset.attrs.get("format_version", FORMAT_VERSION)):
+        clock = "Wall-clock time"
+        samples.note(
+            "a store of this format keeps wall-clock times, which other work on the machine "
+            "lengthens; run the study into a new store for processor times"
+        )
+    timed = f"{clock} {_TIME_INCLUDES}"
+    return result(samples, table, "cost", time_includes=timed, norm=error_norm(dataset))
+
+
+def _check_whole_run(dataset: xr.Dataset) -> None:
+    end = float(duration(record_of(dataset)["ensemble"]["t_end"]))
+    if float(dataset["time"].max()) < end:
+        raise InputError(f"the cost is that of whole paths, so select up to {end:g}", "time")
