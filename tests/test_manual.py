@@ -14,7 +14,7 @@ import pytest
 
 import snls
 from commands import ROOT, ending_of, python, started, succeed
-from snls.study import names
+from snls.study import variables
 from snls.study.formula import parser
 from snls.study.tables import TABLES
 
@@ -103,7 +103,7 @@ def test_what_new_writes_cites_no_file_of_the_checkout():
 def test_every_key_and_name_is_documented():
     reference = (ROOT / "docs/study-file.md").read_text("utf-8")
     keys = [key for table in TABLES.values() for key in table.model_fields]
-    for name in *keys, *parser.FUNCTIONS, *names.OBSERVABLE_NAMES:
+    for name in *keys, *parser.FUNCTIONS, *variables.OBSERVABLE_NAMES:
         assert f"`{name}`" in reference
     manual = "".join(page.read_text("utf-8") for page in PAGES)
     for name in snls.__all__:

@@ -5,36 +5,21 @@ Axes, a list with one for each panel, or a Figure to fill; by default it is a ne
 pyplot's. One Axes gets the finest step where a figure would show two. The first Axes is returned.
 """
 
-from snls.report.figures.fields import field
-from snls.report.figures.plots import (
-    blowup,
-    cost,
-    exceedance,
-    exponential_moment,
-    histogram,
-    mass,
-    mean,
-    moments,
-    order,
-    pathwise,
-    probability,
-    strong_error,
-    weak_error,
-)
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "blowup",
-    "cost",
-    "exceedance",
-    "exponential_moment",
-    "field",
-    "histogram",
-    "mass",
-    "mean",
-    "moments",
-    "order",
-    "pathwise",
-    "probability",
-    "strong_error",
-    "weak_error",
-]
+from snls.report.figures import plots as _plots
+from snls.report.figures.fields import field
+from snls.study.reduction_options import REQUESTS as _REQUESTS
+
+if TYPE_CHECKING:  # for editors, which can't follow the catalogue
+    from snls.report.figures.plots import *  # noqa: F403
+
+_FUNCTIONS = {
+    kind.function_name(): function
+    for kind in _REQUESTS.values()
+    if (function := _plots.function_for(kind))
+}
+globals().update(_FUNCTIONS)
+
+__all__ = ["field"]
+__all__ += sorted(_FUNCTIONS)

@@ -3,7 +3,6 @@
 import json
 import tempfile
 import tracemalloc
-from types import SimpleNamespace
 
 import dask.array
 import numpy as np
@@ -15,8 +14,6 @@ import snls
 from snls.reductions import blowup, histogram, mean, probability
 from snls.reductions.reading import samples
 from snls.reductions.requests import reduce_all
-from snls.study.reduction_options import request
-from snls.study.validation.reduction_inputs import check_requests
 from studies import study
 
 pytestmark = pytest.mark.filterwarnings("ignore::snls.SnlsWarning")
@@ -178,15 +175,9 @@ def test_bad_events_are_refused(event, reason):
     ],
 )
 def test_a_study_refuses_them_before_any_work(wanted, reason):
-    plain = study()
-    tables = plain.problem, plain.ensemble, plain.output, plain.sweep
-    shapes = {
-        "density": SimpleNamespace(space="x", is_complex=False),
-        "peak": SimpleNamespace(space="", is_complex=False),
-        "overlap": SimpleNamespace(space="", is_complex=True),
-    }
+    observables = {"density": "rho", "peak": "largest(rho)", "overlap": "integral(u)"}
     with pytest.raises(snls.InputError, match=reason):
-        check_requests([request(wanted)], *tables, shapes, ["peak"])
+        study(observables=observables, output={"average": ["peak"]}, reductions=[wanted])
 
 
 def test_observables_and_a_blow_up_rule_are_reduced_by_default(monkeypatch):

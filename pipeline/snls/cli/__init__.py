@@ -1,4 +1,22 @@
-"""The `snls` command. Each command imports what it needs itself, so that --help is instant."""
+"""The `snls` command. Each command imports what it needs itself, so that --help is instant.
+
+check.py           `snls check`
+estimate.py        `snls estimate`
+export.py          `snls export`
+list_workflows.py  `snls list`
+new.py             `snls new`
+paper.py           `snls paper`
+reduce.py          `snls reduce`
+replay.py          `snls replay`
+report.py          `snls report`
+run.py             `snls run`
+status.py          `snls status`
+verify.py          `snls verify`
+additions.py       advises how to add a scheme or a step size to a store
+arguments.py       options that several commands share
+resuming.py        says how to go on after a run has stopped
+terminal.py        messages, interrupts and exit codes
+"""
 
 import atexit
 import gc
@@ -25,25 +43,31 @@ from snls.cli.terminal import conventions
 from snls.launch.compile_notices import announced
 from snls.launch.workers.garbage_collection import collect_rarely
 
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-app.command("run")(run.run)
-app.command("check")(check.check)
-app.command("estimate")(estimate.estimate)
-app.command("reduce")(reduce.reduce)
-app.command("report")(report.report)
-app.command("replay")(replay.replay)
-app.command("export")(export.export)
-app.command("status")(status.status)
-app.command("verify")(verify.verify)
-app.command("list")(list_workflows.list_workflows)
-app.command("new")(new.new)
-app.command("paper")(paper.paper)
+
+def _app(arguments: list[str]) -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_top)
+    app.command("run")(run.run)
+    app.command("check")(check.check)
+    app.command("estimate")(estimate.estimate)
+    # Its options are slow to load, and any other command only needs its line in the list.
+    reduce_command = reduce.reduce_command() if "reduce" in arguments else lambda: None
+    app.command("reduce", help=reduce.HELP)(reduce_command)
+    app.command("report")(report.report)
+    app.command("replay")(replay.replay)
+    app.command("export")(export.export)
+    app.command("status")(status.status)
+    app.command("verify")(verify.verify)
+    app.command("list")(list_workflows.list_workflows)
+    app.command("new")(new.new)
+    app.command("paper")(paper.paper)
+    return app
 
 
 def _show_version(wanted: bool) -> None:
@@ -52,7 +76,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _top(
     version: bool = typer.Option(
         False, "--version", callback=_show_version, is_eager=True, help="Show the version."
@@ -65,12 +88,14 @@ def _top(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        arguments = sys.argv[1:]
     with conventions():
-        app(sys.argv[1:] if arguments is None else arguments, prog_name="snls")
+        _app(arguments)(arguments, prog_name="snls")
 
 
 def program() -> None:
-    """`main` in a process of its own."""
+    """Run `main` as the whole process, which may then tune its garbage collector."""
     collect_rarely()
     atexit.register(gc.freeze)
     with announced():

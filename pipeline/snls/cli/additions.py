@@ -25,7 +25,10 @@ class Part(NamedTuple):
 
 
 def advice_for_additions(study: Study, location: str, run: list[str]) -> str:
-    """Empty unless the study only gained schemes or steps. `run` is the command without a store."""
+    """Return the commands that add the study's new schemes or steps, or "" if it has none.
+
+    `run` is the command that was refused, without its store.
+    """
     try:
         store = Store.find(location)
     except InputError:
@@ -55,8 +58,9 @@ def advice_for_additions(study: Study, location: str, run: list[str]) -> str:
     parts += _missing(study, parts, iter(vacant))
 
     commands = [[*run, *_options(part, part is held)] for part in parts if not part.is_complete]
-    has_order = ensemble.reference and len(ensemble.taus) > 1
-    reduction = "order" if has_order else "strong-error" if ensemble.reference else "mass"
+    reduction = "mass"
+    if ensemble.reference:
+        reduction = "order" if len(ensemble.taus) > 1 else "strong-error"
     commands.append(["snls", "reduce", *(part.location for part in parts), reduction])
     lines = [f"  {shlex.join(command)}" for command in commands]
     return "\n".join(["To compute only what is new, and reduce the stores together:", *lines])
@@ -80,7 +84,7 @@ def _places_beside(location: str) -> Iterator[str]:
 
 
 def _missing(study: Study, parts: list[Part], places: Iterator[str]) -> list[Part]:
-    """One store for each group of schemes that lack the same steps."""
+    """Plan one new store for each group of schemes that lack the same steps."""
     ensemble = study.ensemble
     schemes = [*(name for part in parts for name in part.schemes), *map(name_of, ensemble.schemes)]
     taus = {*ensemble.taus, *(tau for part in parts for tau in part.taus)}

@@ -69,7 +69,7 @@ def where(
 
 
 def overrides(settings: list[str]) -> dict[str, Any]:
-    """Each value is read as TOML if it is that, and as text otherwise; `none` removes a key."""
+    """Read --set's pairs. A value is TOML if it can be, and else text; `none` removes a key."""
     from snls.study.sources import home
 
     values: dict[str, Any] = {}
@@ -86,7 +86,7 @@ def overrides(settings: list[str]) -> dict[str, Any]:
 
 
 def _unquoted_list(text: str) -> Any:
-    """Such as [[0,-i],[i,0]], whose quotes the shell has taken. Other text stays as it is."""
+    """Read a list such as [[0,-i],[i,0]], whose quotes the shell took. Other text stays."""
     from snls.study.suggestions import split_at_commas
 
     def quoted(run: re.Match[str]) -> str:
@@ -99,12 +99,12 @@ def _unquoted_list(text: str) -> Any:
 
 
 def items(texts: list[str]) -> list[str]:
-    """From an option that may be repeated, or hold a list with commas."""
+    """Flatten an option that may be repeated, or hold a list with commas."""
     return [item.strip() for text in texts for item in text.split(",")]
 
 
 def selection(dataset: "xr.Dataset", choices: list[str]) -> "xr.Dataset":
-    """From DIMENSION=A,B or DIMENSION=FIRST..LAST."""
+    """Apply --sel's choices, each DIMENSION=A,B or DIMENSION=FIRST..LAST."""
     import numpy as np
 
     from snls.study.labels import find_label, find_range

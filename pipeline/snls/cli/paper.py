@@ -37,7 +37,8 @@ def paper(
     from snls.study.reader import workflows
     from snls.study.study import Study
 
-    root = (store or f"storage/paper{'-quick' * quick}").rstrip("/")
+    default = "storage/paper-quick" if quick else "storage/paper"
+    root = (store or default).rstrip("/")
     stores = {name: f"{root}/{name}.zarr" for name in WORKFLOWS}
     studies = {}
     for name, location in stores.items():
@@ -52,7 +53,8 @@ def paper(
     # On a coarse grid, since the Jacobian is dense.
     coarse = Study.load(workflows()["mass-nonlocal"], {"problem.points": 32})
     defects = {name: symplectic_defect(coarse, name) for name in paper_report.SCHEMES}
-    claims, page = paper_report.write(stores, defects, root, "snls paper" + " --quick" * quick)
+    command = "snls paper --quick" if quick else "snls paper"
+    claims, page = paper_report.write(stores, defects, root, command)
     for claim in claims:
         print(f"{claim.verdict:<10}{claim.statement}\n{'':<10}{claim.measured}")
     print(f"\nReport: {page}")

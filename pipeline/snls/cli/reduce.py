@@ -1,6 +1,8 @@
-"""`snls reduce`."""
+"""`snls reduce`, whose options come from the catalogue of reductions."""
 
+import inspect
 import sys
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -10,69 +12,91 @@ from snls.cli.arguments import TableFormat
 from snls.cli.terminal import tell
 from snls.errors import warn
 
+Stores = Annotated[
+    list[str], Argument(metavar="STORE...", help="Folders or s3:// URLs; several are joined.")
+]
+Selections = Annotated[
+    list[str] | None,
+    Option(
+        "--sel", metavar="DIM=VALUES", help="As in scheme=split,cn or tau=2^-6..2^-9; repeatable."
+    ),
+]
 
-def _option(name: str, metavar: str, text: str) -> Any:
-    return Option(name, metavar=metavar, help=text)
+
+HELP = "Print one reduction of a store, finished or not, or of several that share their paths."
 
 
-def reduce(
-    stores: Annotated[
-        list[str],
-        Argument(metavar="STORE...", help="Folders or s3:// URLs; several are joined."),
-    ],
-    name: Annotated[
-        str,
-        Argument(
-            metavar="NAME",
-            help="mass, strong-error, order, exceedance, pathwise, cost, weak-error, moments, "
-            "exponential-moment, mean, histogram, probability or blowup.",
-        ),
-    ],
-    output_format: Annotated[TableFormat, Option("--format")] = TableFormat.table,
-    choices: Annotated[
-        list[str] | None,
-        _option("--sel", "DIM=VALUES", "As in scheme=split,cn or tau=2^-6..2^-9; repeatable."),
-    ] = None,
-    r: Annotated[str | None, _option("--r", "R", "strong-error, order: the moment.")] = None,
-    at: Annotated[
-        str | None,
-        _option("--at", "WHEN", "strong-error, order: end, max or sup. pathwise: end or max."),
-    ] = None,
-    discount: Annotated[
-        bool, Option("--discount", help="strong-error, order: weigh by exp(-K_F S_n).")
-    ] = False,
-    min_tau: Annotated[str | None, _option("--min-tau", "TAU", "order: the finest step.")] = None,
-    max_tau: Annotated[str | None, _option("--max-tau", "TAU", "order: the largest step.")] = None,
-    along: Annotated[
-        str | None, _option("--along", "DIM", "order: tau, or points for the order in space.")
-    ] = None,
-    min_points: Annotated[
-        str | None, _option("--min-points", "N", "order: the coarsest grid.")
-    ] = None,
-    max_points: Annotated[
-        str | None, _option("--max-points", "N", "order: the finest grid.")
-    ] = None,
-    delta: Annotated[
-        list[str] | None, _option("--delta", "LIST", "exceedance, pathwise: the exponents.")
-    ] = None,
-    constants: Annotated[
-        list[str] | None, _option("--C", "LIST", "exceedance: the constants.")
-    ] = None,
-    observable: Annotated[
-        str | None,
-        _option("--observable", "NAME", "mean, histogram, weak-error: a saved variable."),
-    ] = None,
-    bins: Annotated[
-        list[str] | None, _option("--bins", "N", "histogram: how many, or a list of edges.")
-    ] = None,
-    event: Annotated[
-        str | None, _option("--event", "FORMULA", 'probability: as in "mass > 2".')
-    ] = None,
-    p: Annotated[list[str] | None, _option("--p", "LIST", "moments: the powers.")] = None,
-    norm: Annotated[list[str] | None, _option("--norm", "LIST", "moments: l2, h1, h2.")] = None,
-    mu: Annotated[list[str] | None, _option("--mu", "LIST", "exponential-moment: μ.")] = None,
+def reduce_command() -> Callable[..., None]:
+    """Build the command, with a flag for each option in the catalogue."""
+    from snls.study.reduction_options import REQUESTS
+
+    flags = _flags()
+    *others, last = REQUESTS
+    name_argument = Argument(metavar="NAME", help=f"{', '.join(others)} or {last}.")
+
+    def command(
+        stores: Stores,
+        name: Annotated[str, name_argument],
+        output_format: Annotated[TableFormat, Option("--format")] = TableFormat.table,
+        choices: Selections = None,
+        **values: Any,
+    ) -> None:
+        given = {key: _value(values[f"option_{at}"]) for at, key in enumerate(flags)}
+        _print_reduction(stores, name, given, choices or [], output_format)
+
+    # Typer reads a command's options from its signature.
+    *parameters, _ = inspect.signature(command).parameters.values()
+    for at, annotation in enumerate(flags.values()):
+        kind = inspect.Parameter.KEYWORD_ONLY
+        parameters.append(
+            inspect.Parameter(f"option_{at}", kind, default=None, annotation=annotation)
+        )
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return command
+
+
+def _flags() -> dict[str, Any]:
+    """Return Typer's annotation for each option that some reduction has."""
+    from snls.study.reduction_options import REQUESTS, Flag
+
+    users: dict[str, dict[Flag, list[str]]] = {}
+    switches = set()
+    for name, kind in REQUESTS.items():
+        for key, field in kind.model_fields.items():
+            flag = next((each for each in field.metadata if isinstance(each, Flag)), Flag())
+            users.setdefault(key, {}).setdefault(flag, []).append(name)
+            if field.annotation is bool:
+                switches.add(key)
+
+    annotations: dict[str, Any] = {}
+    for key, by_flag in users.items():
+        uses = (f"{', '.join(names)}: {flag.help or key}." for flag, names in by_flag.items())
+        metavar = None if key in switches else next(iter(by_flag)).metavar
+        option = Option(f"--{key.replace('_', '-')}", metavar=metavar, help=" ".join(uses))
+        if key in switches:
+            annotations[key] = Annotated[bool | None, option]
+        elif any(flag.is_list for flag in by_flag):
+            annotations[key] = Annotated[list[str] | None, option]
+        else:
+            annotations[key] = Annotated[str | None, option]
+    return annotations
+
+
+def _value(given: Any) -> Any:
+    """Split a list option at its commas. A list of one is that value, and an empty one is None."""
+    if not isinstance(given, list):
+        return given
+    items = arguments.items(given)
+    return items[0] if len(items) == 1 else items or None
+
+
+def _print_reduction(
+    stores: list[str],
+    name: str,
+    given: dict[str, Any],
+    choices: list[str],
+    output_format: TableFormat,
 ) -> None:
-    """Print one reduction of a store, finished or not, or of several that share their paths."""
     from snls.reductions.requests import apply
     from snls.reductions.resolution import resolution_warnings
     from snls.report.tables import error_table
@@ -82,17 +106,9 @@ def reduce(
     from snls.store.store import Store
     from snls.study.reduction_options import options, request_type
 
-    given: dict[str, Any] = {"r": r, "at": at, "discount": discount or None}
-    given |= {"min_tau": min_tau, "max_tau": max_tau, "observable": observable}
-    given |= {"along": along, "min_points": min_points, "max_points": max_points}
-    given["event"] = event
-    lists = {"delta": delta, "C": constants, "p": p, "norm": norm, "mu": mu, "bins": bins}
-    for key, texts in lists.items():
-        values = arguments.items(texts or [])
-        given[key] = values[0] if len(values) == 1 else values or None
     wanted = options(request_type(name), **given)
     whole = snapshot(tuple(stores))
-    dataset = arguments.selection(whole, choices or [])
+    dataset = arguments.selection(whole, choices)
     result = apply(dataset, wanted)
     # A tail is judged from time 0 and at the finest step, whatever was selected.
     narrowed = [name for name in dataset.indexes if dataset.sizes[name] < whole.sizes[name]]
@@ -105,7 +121,7 @@ def reduce(
     for name in "time_includes", "remark":
         if name in result.attrs:
             tell(result.attrs[name])
-    by_step = output_format == TableFormat.latex and error_table.for_request(
-        dataset, wanted, result
-    )
+    by_step = ""
+    if output_format == TableFormat.latex:
+        by_step = error_table.for_request(dataset, wanted, result)
     sys.stdout.write(by_step or FORMATS[output_format](table_of(result)))

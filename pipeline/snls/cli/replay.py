@@ -83,7 +83,7 @@ def replay(
 
 
 def _split_choices(store: str, choices: list[str]) -> tuple[dict[str, Any], list[str], int]:
-    """The labels that pick a path, the choices within that path, and the number of its axes."""
+    """Split --sel into the labels that pick a path and the choices within it. Count its axes."""
     from snls.reductions.reading.description import record_of
     from snls.store.dataset import snapshot
     from snls.study.sweeps import dimensions

@@ -49,14 +49,17 @@ def run(
         study, changes | ({} if samples is None else {"ensemble.samples": samples})
     )
     checking = ["snls", "check", study, *(f"--set={each}" for each in settings or [])]
-    checking += [] if store is None else ["--store", store]
-    store = default_store(study) if store is None else store
+    if store is None:
+        store = default_store(study)
+    else:
+        checking += ["--store", store]
     where = arguments.where(workers, scheduler, cluster, dashboard)
     given = {"samples": samples, "workers": workers, "paths-per-task": paths_per_task}
     given |= {"scheduler": scheduler, "cluster": cluster, "dashboard": dashboard}
     again = ["snls", "run", study, *(f"--set={each}" for each in settings or [])]
     again += [f"--{name}={value}" for name, value in given.items() if value is not None]
-    again += ["--no-check"] * no_check
+    if no_check:
+        again.append("--no-check")
     if dry_run:
         from snls.launch.dry_run import describe_run
 
@@ -98,13 +101,13 @@ def advising(study: "Study", store: str, run: list[str]) -> Iterator[None]:
 
 
 def prepare_to_present() -> None:
-    """These imports take longer than a small study does."""
+    """Import what the report needs while the workers run: it takes longer than a small study."""
     for module in "snls.report", "zarr", "dask.array", "matplotlib.backends.backend_pdf":
         import_module(module)
 
 
 def present(store: str) -> None:
-    """How a run ends: a summary, then where its files are."""
+    """End a run: write its report, and print a summary and where its files are."""
     from snls.reductions.requests import reduce_all
     from snls.report.run_summary import run_summary
     from snls.report.writing import build_report, save

@@ -25,7 +25,7 @@ def tell(text: str) -> None:
 
 
 def printable(text: str) -> str:
-    """Text from a file, which must not steer the terminal."""
+    """Blank out control characters, so that text from a file can't steer the terminal."""
     return "".join(each if each.isprintable() or each == "\n" else " " for each in text)
 
 
@@ -51,7 +51,7 @@ def conventions() -> Iterator[None]:
 
 @contextmanager
 def _quiet_if_unread() -> Iterator[None]:
-    """A reader that has seen enough, as `head` does, needs no message."""
+    """Exit without a message if the reader closes the pipe early, as `head` does."""
     try:
         try:
             yield
@@ -79,8 +79,11 @@ def _interruptible() -> Iterator[None]:
             raise KeyboardInterrupt
 
     is_main = threading.current_thread() is threading.main_thread()  # no other may set a handler
+    if not is_main:
+        yield
+        return
     with ExitStack() as stack:
-        for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if is_main else ():
+        for name in "SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK":
             number = getattr(signal, name, None)
             is_nohup = name == "SIGHUP" and number and signal.getsignal(number) == signal.SIG_IGN
             if number and not is_nohup:

@@ -41,7 +41,7 @@ def check_room(path: Path, size: int, remedy: str) -> None:
 
 @contextmanager
 def written_whole(path: Path) -> Iterator[Path]:
-    """A scratch file with the same suffix, which takes the place of `path` if all goes well."""
+    """Yield a scratch file, which takes the place of `path` if all goes well."""
     real = path.resolve()
     scratch = real.with_name(f".snls-{secrets.token_hex(6)}{path.suffix.lower()}")
     try:

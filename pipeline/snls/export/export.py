@@ -23,7 +23,7 @@ _BYTES_PER_CELL = 16
 
 
 def export(dataset: xr.Dataset, path: Path) -> None:
-    """`dataset` is one that `contents` gave for this path."""
+    """Write a Dataset that `contents` gave for this path."""
     suffix = path.suffix.lower()
     with written_whole(path) as scratch:
         formats.WRITERS[suffix](dataset, scratch)
@@ -33,7 +33,7 @@ def export(dataset: xr.Dataset, path: Path) -> None:
 
 
 def description_of(table: Path) -> Path:
-    """A CSV file has no place for the study that every reader would skip."""
+    """Name the JSON file beside a CSV file, which has no place for the study itself."""
     return table.with_name(f"{table.name}.json")
 
 
@@ -56,7 +56,7 @@ def contents(dataset: xr.Dataset, path: Path, variables: Sequence[str] = ()) -> 
 
 
 def _one_table(dataset: xr.Dataset, is_chosen: bool) -> xr.Dataset:
-    """The rows are those of the variable with the most dimensions, and others repeat along them."""
+    """Keep the variables that can share the rows of the one with the most dimensions."""
     widest = formats.widest(dataset)
     apart = [str(name) for name, each in dataset.items() if not set(each.dims) <= set(widest.dims)]
     if apart:

@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from snls.export.matlab_text import text_variable
+from snls.report.tables.plain import inert
 
 _SLAB_BYTES = 2**26
 _CSV_ROWS = 2**16
@@ -27,7 +28,7 @@ _MATLAB_KEYWORDS = (
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
-    """netCDF 3 has no complex type, so `u` becomes `u_real` and `u_imag`."""
+    """Write netCDF 3. It has no complex type, so `u` becomes `u_real` and `u_imag`."""
     names = _ascii_names(_all_names(dataset))
     taken, variables = set(names.values()), {}
     for name, variable in dataset.variables.items():
@@ -43,7 +44,7 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
 
 
 def write_matlab(dataset: xr.Dataset, path: Path) -> None:
-    """One variable at a time. Lists of text are cell arrays, which need no padding."""
+    """Write a MATLAB 5 file, a variable at a time. Lists of text become cell arrays."""
     from scipy.io import savemat
 
     attributes = _attributes(dataset)
@@ -67,7 +68,7 @@ def write_matlab(dataset: xr.Dataset, path: Path) -> None:
 
 
 def write_npz(dataset: xr.Dataset, path: Path) -> None:
-    """In slabs, so that no variable has to fit in memory."""
+    """Write NumPy's archive in slabs, so that no variable has to fit in memory."""
     attributes = _attributes(dataset)
     own = {*attributes, "dimensions"}
     taken = own | set(_all_names(dataset))
@@ -89,7 +90,7 @@ def write_npz(dataset: xr.Dataset, path: Path) -> None:
 
 
 def write_csv(dataset: xr.Dataset, path: Path) -> None:
-    """A row for each value of the widest variable. Floats keep every digit."""
+    """Write a row for each value of the widest variable. Floats keep every digit."""
     sizes = widest(dataset).sizes
     scalars = [name for name in dataset.coords if name not in sizes]
     names = [*scalars, *sizes, *dataset.data_vars]
@@ -99,7 +100,7 @@ def write_csv(dataset: xr.Dataset, path: Path) -> None:
             header.append(_free(name + ending, [*names, *header]) if ending else name)
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_inert, header))
+        writer.writerow(map(inert, header))
         for slab in _slabs(sizes, _CSV_ROWS):
             part = dataset.isel(slab)
             shape = {name: part.sizes[name] for name in sizes}
@@ -115,7 +116,7 @@ def widest(dataset: xr.Dataset) -> xr.DataArray:
 
 
 def description(dataset: xr.Dataset) -> str:
-    """As JSON: the attributes, and what each variable means."""
+    """Return the attributes, and what each variable means, as JSON."""
     described: dict[str, Any] = _attributes(dataset)
     described |= {key: json.loads(described[key]) for key in {"study", "versions"} & {*described}}
     described["variables"] = {
@@ -133,7 +134,7 @@ def _all_names(dataset: xr.Dataset) -> list[str]:
 
 
 def _values(variable: xr.Variable) -> np.ndarray:
-    """Text gets a fixed width: NumPy would pickle any other kind."""
+    """Load a variable. Text gets a fixed width, since NumPy would pickle any other kind."""
     values = variable.compute().values  # of a copy, so that the Dataset doesn't keep them
     return np.array(values.tolist(), str) if values.dtype.kind in "OT" else values
 
@@ -146,13 +147,8 @@ def _real_parts(values: np.ndarray) -> dict[str, np.ndarray]:
 def _columns(variable: xr.Variable, shape: dict[Any, int]) -> Iterator[list[Any]]:
     for values in _real_parts(_values(variable)).values():
         if values.dtype.kind == "U":
-            values = np.vectorize(_inert, otypes=[object])(values)
+            values = np.vectorize(inert, otypes=[object])(values)
         yield xr.Variable(variable.dims, values).set_dims(shape).values.ravel().tolist()
-
-
-def _inert(text: str) -> str:
-    """A spreadsheet would run the swept formula -cos(x) as one of its own."""
-    return f"'{text}" if re.match(r"\s*[-+=@]", text) else str(text)
 
 
 def _slabs(sizes: Any, most: int) -> Iterator[dict[str, slice]]:
@@ -170,7 +166,7 @@ def _slabs(sizes: Any, most: int) -> Iterator[dict[str, slice]]:
 
 
 def _ascii_names(names: Iterable[str], reserved: Collection[str] = ()) -> dict[str, str]:
-    """A letter, then letters, digits and underscores. A name that is valid stays as it is."""
+    """Give each name a distinct one of ASCII letters, digits and _. A valid one stays."""
     spelt = {name: _spelt(name) for name in names}
     chosen = {name: name for name in spelt if spelt[name] == name and name not in reserved}
     for name in spelt:
@@ -189,6 +185,7 @@ def _spelt(name: str) -> str:
 
 
 def _free(name: str, taken: Collection[object]) -> str:
+    """Return the name, with a number at its end if it is taken."""
     candidate, number = name, 1
     while candidate in taken:
         number += 1

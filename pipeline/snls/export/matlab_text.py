@@ -11,7 +11,7 @@ _CELL_CLASS, _CHAR_CLASS = 1, 4
 
 
 def text_variable(name: str, text: str | list[str]) -> bytes:
-    """A row of characters, or for a list a column of cells."""
+    """Encode text as a row of characters, or a list of texts as a column of cells."""
     if isinstance(text, list):
         cells = b"".join(text_variable("", each) for each in text)
         return _matrix(name, _CELL_CLASS, (len(text), 1), cells)
@@ -31,5 +31,5 @@ def _matrix(name: str, kind: int, shape: tuple[int, int], data: bytes) -> bytes:
 
 
 def _element(kind: int, data: bytes) -> bytes:
-    """In this machine's byte order, as the rest of the file is, and padded to eight bytes."""
+    """Tag data in this machine's byte order, like the rest of the file, and pad to 8 bytes."""
     return struct.pack("=II", kind, len(data)) + data + bytes(-len(data) % 8)

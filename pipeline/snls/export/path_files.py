@@ -34,7 +34,7 @@ def write_figure(path: xr.Dataset, file: Path) -> None:
 
 
 def write_animation(path: xr.Dataset, file: Path) -> None:
-    """All frames share one scale, and they end where the path does."""
+    """Write frames on one colour scale, up to the time at which the path ends."""
     u = fields.solution(path)
     alive = np.flatnonzero([np.isfinite(frame.values).all() for frame in u])
     if not len(alive):

@@ -12,13 +12,13 @@ from snls.model.fields.checked_values import is_drawn_by_point
 from snls.study.formula.indicators import Switches
 from snls.study.formula.parser import COMPARISONS, Node, check_formula, parse
 from snls.study.formula.rounding import evaluate_mixed
-from snls.study.names import OBSERVABLE_NAMES
 from snls.study.observables import formulas_of, shapes_of, with_their_parts
 from snls.study.sources import given_sources
 from snls.study.study import Study
 from snls.study.tables import name_of
 from snls.study.text import unknown
 from snls.study.values import blame
+from snls.study.variables import OBSERVABLE_NAMES
 
 _ALWAYS = ("mass", "blowup_time")
 # These can hide how a value varies from all the samples that have been drawn.

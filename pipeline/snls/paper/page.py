@@ -21,7 +21,7 @@ SCHEMES = ("split", "split_exact", "sexp", "em", "sem", "cn")
 def write(
     stores: Mapping[str, str], defects: Mapping[str, Any], root: str, command: str
 ) -> tuple[list[Claim], Path]:
-    """`stores` by workflow, and the symplectic `defects` by scheme."""
+    """Judge the claims and write the page. `stores` are by workflow, `defects` by scheme."""
     folder, reports, results = report_folder(root), {}, {}
     for name, store in stores.items():
         dataset = snapshot(store)

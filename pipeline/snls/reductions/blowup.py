@@ -17,8 +17,19 @@ from snls.study.reduction_options import Blowup
 
 @sets_parameters_apart
 def blowup(dataset: xr.Dataset) -> xr.Dataset:
-    """By scheme, tau and time: the `proportion` of paths that have blown up, with `low`, `high`,
-    their `count` and `samples`. `which` names the first ten of them, earliest first.
+    """Compute the share of paths that have blown up by each saved time.
+
+    Args:
+        dataset: The Dataset of a store, or any selection from it.
+
+    Returns:
+        By scheme, tau and time: `proportion`, Clopper and Pearson's interval `low` and `high`, the
+        `count` of paths and `samples`. `which` names the first ten, earliest first.
+
+    Example:
+        >>> last = snls.reductions.blowup(results).sel(scheme="split", tau=2**-6, time=1)
+        >>> print(f"{last['proportion']:.0%}, and at most {last['high']:.0%}")
+        0%, and at most 9%
     """
     samples = Samples(dataset)
     if "time" not in dataset.coords:

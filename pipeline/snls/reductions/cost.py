@@ -23,9 +23,23 @@ _TIME_INCLUDES = (
 
 @sets_parameters_apart
 def cost(dataset: xr.Dataset) -> xr.Dataset:
-    """By scheme and tau: the processor `seconds` of all steps beside the mean final `error`.
+    """Sum the processor time of each scheme's steps, beside the mean error that they reach.
 
-    The attribute `time_includes` says what was timed.
+    Args:
+        dataset: The Dataset of a store, or any selection from it.
+
+    Returns:
+        By scheme and tau: the `seconds` of all samples, `seconds_stderr`, the mean final `error`
+        with `low` and `high`, `blown_up` and `samples`. The attribute `time_includes` says what was
+        timed.
+
+    Raises:
+        InputError: If the study has no reference, or the selection stops before `t_end`.
+
+    Example:
+        >>> costs = snls.reductions.cost(results)
+        >>> costs["seconds"].dims
+        ('scheme', 'tau')
     """
     samples = Samples(dataset)
     errors = error_columns(samples, StrongError())

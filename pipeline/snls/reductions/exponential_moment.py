@@ -17,10 +17,22 @@ from snls.study.reduction_options import ExponentialMoment, options
 def exponential_moment(
     dataset: xr.Dataset, *, mu: float | Iterable[float] | None = None
 ) -> xr.Dataset:
-    """By scheme, tau, mu and time: the `mean` of exp(μM), `stderr`, `top_share` and `mu_bound`.
+    """Compute E exp(μM(u)) over time, where M is the mass.
 
-    The theorem bounds the mean for μ below `mu_bound` = 1/(2e α² T Tr Q), with T the last time;
-    the default μ is half of that. `top_share` is the part of the mean that a few samples make.
+    Bréhier and Cohen bound it for μ below 1/(2e α² T Tr Q), with T the last time.
+
+    Args:
+        dataset: The Dataset of a store, or any selection from it.
+        mu: One or more positive values of μ. By default half of that bound.
+
+    Returns:
+        By scheme, tau, mu and time: `mean`, `stderr`, the bound `mu_bound`, `blown_up` and
+        `samples`. `top_share` is the part of the mean that the few largest samples make.
+
+    Example:
+        >>> table = snls.reductions.exponential_moment(results, mu=0.1)
+        >>> table["mean"].sel(scheme="split", tau=2**-6, time=1).values.round(2)
+        array([1.3])
     """
     wanted, samples = options(ExponentialMoment, mu=mu), Samples(dataset)
     with np.errstate(divide="ignore"):

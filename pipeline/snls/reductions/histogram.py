@@ -22,12 +22,28 @@ _ROUNDING = 1e-12
 def histogram(
     dataset: xr.Dataset, *, observable: str = "mass", bins: int | Iterable[float] | None = None
 ) -> xr.Dataset:
-    """By scheme, tau and bin, at the last time: the `density` with `low` and `high`, the bin's
-    `left` and `right` edges and its `count`; the quantiles `q05`, `q25`, `median`, `q75` and
-    `q95`, with `median_low` and `median_high`; `blown_up` and `samples`.
+    """Estimate the distribution of a saved number at the last time.
 
-    `bins` is a number of equal bins over each scheme's and step's own range, or the edges for all.
-    The area is the share of all paths that lies in the bins.
+    The area under the density is the share of all paths that lies in the bins.
+
+    Args:
+        dataset: The Dataset of a store, or any selection from it.
+        observable: A number that is saved for each path.
+        bins: A count of equal bins over each scheme's and step's own range, 20 by default. Or the
+            rising edges of bins that all share.
+
+    Returns:
+        By scheme, tau and bin: `density` with `low` and `high`, the bin's `left` and `right` edges
+        and its `count`, `blown_up` and `samples`. The quantiles `q05`, `q25`, `median`, `q75` and
+        `q95`, with `median_low` and `median_high`, are the same in every bin.
+
+    Raises:
+        InputError: If the variable is unknown, a field, or only averaged.
+
+    Example:
+        >>> table = snls.reductions.histogram(results, observable="peak", bins=[0, 1, 2, 10])
+        >>> table["count"].sel(scheme="strang", tau=2**-6).values
+        array([36,  4,  0])
     """
     wanted = options(Histogram, observable=observable, bins=bins)
     samples, name = Samples(dataset), wanted.observable

@@ -12,10 +12,21 @@ from snls.reductions.statistics.estimators import mean_and_stderr
 
 @sets_parameters_apart
 def mass(dataset: xr.Dataset) -> xr.Dataset:
-    """By scheme, tau and time: `mean`, `stderr`, `median`, `exact`, `blown_up` and `samples`.
+    """Compute the mean mass E M(u) over time, where M(u) = ∫|u|² dx.
 
-    `exact` is the trace formula: NaN if the equation has none, and for a `StepScheme`.
     The mean is infinite once any path has blown up.
+
+    Args:
+        dataset: The Dataset of a store, or any selection from it.
+
+    Returns:
+        By scheme, tau and time: `mean`, `stderr`, `median`, `exact`, `blown_up` and `samples`.
+        `exact` is the trace formula. It is NaN if the equation has none, and for a `StepScheme`.
+
+    Example:
+        >>> last = snls.reductions.mass(results).sel(scheme="split", tau=2**-6, time=1)
+        >>> print(f"{last['mean']:.2f} beside {last['exact']:.2f}")
+        2.60 beside 2.74
     """
     samples = Samples(dataset)
     table = samples.reduce(

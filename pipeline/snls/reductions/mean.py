@@ -5,7 +5,7 @@ import xarray as xr
 
 from snls.errors import InputError
 from snls.reductions.reading.description import is_random, record_of
-from snls.reductions.reading.observed import AVERAGES, averaged_names, in_parts, observed
+from snls.reductions.reading.observed import averaged_names, in_parts, observed
 from snls.reductions.reading.path_counts import ended_columns, note_not_finite
 from snls.reductions.reading.samples import Samples, loaded
 from snls.reductions.reading.swept import sets_parameters_apart
@@ -13,16 +13,34 @@ from snls.reductions.results import as_table
 from snls.reductions.statistics.estimators import proportion_interval
 from snls.reductions.statistics.running_moments import RunningMoments, estimates
 from snls.study.formula.indicators import Switches
+from snls.study.names import STATISTICS
 from snls.study.observables import written_out
 from snls.study.reduction_options import Mean, options
 
 
 @sets_parameters_apart
 def mean(dataset: xr.Dataset, *, observable: str = "mass") -> xr.Dataset:
-    """By scheme, tau, time and the variable's own dimensions: `mean`, `stderr`, `low`, `high`,
-    `variance`, `variance_low`, `variance_high`, `blown_up` and `samples`.
+    """Compute the mean and the variance of a saved variable.
 
-    Complex values give their parts along `part`. One value that is not finite makes all +inf.
+    One value that is not finite makes all the columns +inf.
+
+    Args:
+        dataset: The Dataset of a store, or any selection from it.
+        observable: A number or a field, which may be in `output.average`.
+
+    Returns:
+        By scheme, tau, time and the variable's own dimensions: `mean`, `stderr`, `low`, `high`,
+        `variance`, `variance_low`, `variance_high`, `blown_up` and `samples`. Complex values give
+        their parts along `part`.
+
+    Raises:
+        InputError: If the variable is unknown, or samples are selected of one that is averaged.
+
+    Example:
+        >>> peaks = snls.reductions.mean(results, observable="peak")
+        >>> last = peaks.sel(scheme="strang", tau=2**-6, time=1)
+        >>> print(f"{last['mean']:.2f} in [{last['low']:.2f}, {last['high']:.2f}]")
+        0.82 in [0.77, 0.87]
     """
     wanted, samples = options(Mean, observable=observable), Samples(dataset)
     name = wanted.observable
@@ -54,7 +72,7 @@ def mean(dataset: xr.Dataset, *, observable: str = "mass") -> xr.Dataset:
 
 
 def _is_event(dataset: xr.Dataset, name: str) -> bool:
-    """Whether its formula can only be 0 or 1."""
+    """Whether the observable's formula can only be 0 or 1."""
     record = record_of(dataset)
     texts = record.get("observables", {})
     if (name := name.removeprefix("reference_")) not in texts:
@@ -66,13 +84,14 @@ def _is_event(dataset: xr.Dataset, name: str) -> bool:
 
 
 def _never_varies(samples: Samples, variance: xr.DataArray) -> bool:
-    """Though the paths do. At time 0, they may well be equal."""
+    """Whether all samples are equal though the paths are random. Time 0 alone doesn't count."""
     has_begun = "time" not in variance.coords or (variance["time"] > 0).any()
     is_drawn = bool(record_of(samples.dataset)) and is_random(samples.dataset)
     return bool(is_drawn and has_begun and (variance == 0).all())
 
 
 def _streamed(samples: Samples, values: xr.DataArray) -> tuple[xr.DataArray, list[np.ndarray]]:
+    """Return one cell's coordinates, and the mean, deviation and kurtosis over the samples."""
     total = None
     for (slab,) in samples.slabs(values):
         slab = in_parts(slab).transpose(..., "sample")
@@ -83,7 +102,8 @@ def _streamed(samples: Samples, values: xr.DataArray) -> tuple[xr.DataArray, lis
 
 
 def _stored(dataset: xr.Dataset, name: str) -> tuple[xr.DataArray, list[np.ndarray]]:
-    arrays = [loaded(dataset[f"{name}_{kind}"]) for kind in AVERAGES]
+    """Return the same as `_streamed`, from the averages that the store keeps."""
+    arrays = [loaded(dataset[f"{name}_{kind}"]) for kind in STATISTICS]
     cell = in_parts(arrays[0])
     # Each part alone: a part without spread has no kurtosis, while the other may.
     variance, kurtosis = (
@@ -97,7 +117,7 @@ def _stored(dataset: xr.Dataset, name: str) -> tuple[xr.DataArray, list[np.ndarr
 
 
 def _averaged_samples(dataset: xr.Dataset, name: str) -> Samples:
-    """Those in the store's averages, which are its first ones."""
+    """Return the samples that are in the store's averages, which are its first ones."""
     count, numbers = int(loaded(dataset["averaged_samples"])), np.atleast_1d(dataset["sample"])
     size = record_of(dataset).get("ensemble", {}).get("samples", max(count, numbers.size))
     if not np.array_equal(numbers, np.arange(size)):

@@ -19,9 +19,23 @@ def moments(
     p: float | Iterable[float] | None = None,
     norm: str | Iterable[str] | None = None,
 ) -> xr.Dataset:
-    """By scheme, tau, norm, p and time: `moment` = E‖u‖^p, `stderr`, `blown_up` and `samples`.
+    """Compute the moments E‖u‖^p over time.
 
-    By default p is 2 and 4, and `norm` is "l2" with whichever of "h1" and "h2" were saved.
+    Args:
+        dataset: The Dataset of a store, or any selection from it.
+        p: One or more positive powers. By default 2 and 4.
+        norm: One or more of "l2", "h1" and "h2". By default "l2" and the others that were saved.
+
+    Returns:
+        By scheme, tau, norm, p and time: `moment`, `stderr`, `blown_up` and `samples`.
+
+    Raises:
+        InputError: If `output.save` lacks the "h1_norm" or "h2_norm" that `norm` asks for.
+
+    Example:
+        >>> table = snls.reductions.moments(results, p=[1, 2])
+        >>> table["moment"].sel(scheme="split", tau=2**-6, norm="l2", time=0).values.round(3)
+        array([1.555, 2.418])
     """
     wanted, samples = options(Moments, p=p, norm=norm), Samples(dataset)
     saved = ["l2", *(name for name in ("h1", "h2") if f"{name}_norm" in dataset)]

@@ -6,9 +6,12 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
-from snls.reductions.orders.log_errors import log_errors
-from snls.reductions.orders.points import bounds_advice, points_to_fit
+from snls.reductions.orders.faults import strong_faults
+from snls.reductions.orders.log_biases import log_biases
+from snls.reductions.orders.log_errors import LogErrors, log_errors
+from snls.reductions.orders.points import bounds_advice, check_two_points, points_to_fit
 from snls.reductions.orders.refinement import Grids, Steps, refinement
+from snls.reductions.reading.description import record_of, reference_of
 from snls.reductions.reading.samples import Samples
 from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.results import result, table_like
@@ -29,24 +32,61 @@ def order(
     along: str = "tau",
     min_points: float | None = None,
     max_points: float | None = None,
+    observable: str | None = None,
 ) -> xr.Dataset:
-    """By scheme: the `order` of `strong_error` against tau, with `low` and `high`.
+    """Fit the order p in error ∝ τ^p, by least squares on the logarithms.
 
-    With along="points" it is the order in space, by scheme and tau. `steps` counts the points in
-    the fit, and `left_out` names those where paths ended or the error vanished. With fewer than
-    two the order is NaN. `slopes` lists the slope from each point to the next finer one, and
-    `doubtful` names the points in the fit that a warning advises against.
+    The error is that of `strong_error`. With an `observable` f it is the weak error
+    |E f(u) − E f(u_ref)| at the last time, on shared paths. The interval resamples whole samples.
+
+    A point is left out, with a warning, if paths ended there or the error is zero to rounding. So
+    is a weak error that can't be told from 0, or that comes before a change of sign. A bend, or a
+    reference that is too close, gets a warning too.
+
+    Args:
+        dataset: The Dataset of a store, or any selection from it.
+        r: The moment of the strong error.
+        at: "end", "max" or "sup", as for `strong_error`.
+        discount: As for `strong_error`.
+        min_tau: The finest step to use, as a number or as in "2^-8".
+        max_tau: The largest step to use.
+        along: "tau", or "points" for p in error ∝ N^−p. That needs a sweep of `problem.points`,
+            and a reference on a finer grid.
+        min_points: The coarsest grid to use.
+        max_points: The finest grid to use.
+        observable: A saved number, for its weak order. It excludes `r`, `at` and `discount`.
+
+    Returns:
+        By scheme, and by tau if along the points: `order`, `low`, `high`, the number of `steps` in
+        the fit, and `samples`. The order is NaN if fewer than two remain. As text, `left_out` names
+        the other points, `doubtful` those in the fit that a warning advises against, and `slopes`
+        lists the slope from each point to the next finer one.
+
+    Raises:
+        InputError: If the study has no reference, or fewer than two points are chosen.
+
+    Example:
+        >>> snls.reductions.order(results)["order"].values.round(1)
+        array([1., 1.])
+        >>> weak = snls.reductions.order(results, observable="peak")
+        >>> weak["steps"].values  # 40 samples can't tell these biases from 0, and it warns
+        array([0, 0])
     """
     bounds: dict[str, Any] = {"min_tau": min_tau, "max_tau": max_tau}
     bounds |= {"min_points": min_points, "max_points": max_points}
-    wanted = options(Order, r=r, at=at, discount=discount, along=along, **bounds)
+    wanted = options(
+        Order, r=r, at=at, discount=discount, along=along, observable=observable, **bounds
+    )
     samples = Samples(dataset)
+    if record_of(dataset) and not reference_of(dataset):
+        raise InputError("an order needs an ensemble.reference in the study")
     if (narrowed := _across(dataset, wanted)) is not dataset:
         samples = Samples(narrowed)
-    errors, refined = log_errors(samples, wanted), refinement(narrowed, wanted.along)
+    refined = refinement(narrowed, wanted.along)
     chosen = refined.within(*wanted.bounds(refined.name))
-    plain = log_errors(samples, StrongError(r=r, at=at)) if wanted.discount else None
-    points = points_to_fit(samples, errors, refined, chosen, bounds_advice, plain)
+    check_two_points(refined, chosen)
+    errors, flags = _errors_to_fit(samples, wanted)
+    points = points_to_fit(samples, errors, flags, refined, chosen, bounds_advice)
 
     axis, x = errors.estimate.get_axis_num(refined.name), np.log(refined.spacings)
     y = np.moveaxis(errors.estimate.values, axis, -1)
@@ -60,12 +100,24 @@ def order(
     table["slopes"] = template.copy(data=slopes)
     table["doubtful"] = points["in doubt"]
     limits = {key: float(value) for key, value in wanted if key in bounds and value}
-    described = error_attributes(dataset, wanted) | limits | {"along": wanted.along}
-    return result(samples, table, wanted.name, **described)
+    described: dict[str, Any] = {"observable": wanted.observable}
+    if wanted.observable is None:
+        described = error_attributes(dataset, wanted)
+    return result(samples, table, wanted.name, **described, **limits, along=wanted.along)
+
+
+def _errors_to_fit(samples: Samples, wanted: Order) -> tuple[LogErrors, xr.Dataset]:
+    """Return the logarithms of the strong or the weak errors, and the flags of their faults."""
+    if wanted.observable is not None:
+        return log_biases(samples, wanted.observable, wanted.along)
+    errors = plain = log_errors(samples, wanted)
+    if wanted.discount:  # it makes errors tiny, so the plain ones are compared with the solution
+        plain = log_errors(samples, StrongError(r=wanted.r, at=wanted.at))
+    return errors, strong_faults(samples, plain)
 
 
 def _across(dataset: xr.Dataset, wanted: Order) -> xr.Dataset:
-    """Bounds on the dimension that the order is not taken along select from it."""
+    """Apply the bounds on the dimension that the order is not taken along, as a selection."""
     name = "points" if wanted.along == "tau" else "tau"
     if not any(bounds := wanted.bounds(name)):
         return dataset
@@ -76,7 +128,7 @@ def _across(dataset: xr.Dataset, wanted: Order) -> xr.Dataset:
 
 
 def _neighbour_slopes(x: np.ndarray, y: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """As text, so that a result keeps one row for each scheme."""
+    """List the slopes between neighbours as text, so that each scheme keeps one row."""
     coarse_to_fine = [index for index in np.argsort(-x) if chosen[index]]
     with np.errstate(all="ignore"):
         slopes = np.diff(y[..., coarse_to_fine]) / np.diff(x[coarse_to_fine])

@@ -17,17 +17,31 @@ from snls.reductions.results import as_table, proportion_columns
 from snls.study.formula.parser import Node, parse
 from snls.study.formula.rounding import evaluate_mixed
 from snls.study.reduction_options import Probability, options
-from snls.study.validation.reduction_inputs import EVENT_CONSTANTS, NO_VARIABLE
+from snls.study.validation.reduction_inputs import NO_VARIABLE
 from snls.study.values import blame
+from snls.study.variables import EVENT_CONSTANTS
 
 
 @sets_parameters_apart
 def probability(dataset: xr.Dataset, *, event: str) -> xr.Dataset:
-    """By scheme, tau and time: the `proportion` of paths on which `event` holds, with `low`,
-    `high`, their `count`, `blown_up` and `samples`.
+    """Compute the share of paths on which an event holds, at each saved time.
 
-    `event` is a formula in saved numbers, `t` (or `time`), `tau` and the study's parameters.
-    The values of a path that has ended are +inf in it.
+    Args:
+        dataset: The Dataset of a store, or any selection from it.
+        event: A condition in saved numbers, `t` (or `time`), `tau` and the study's parameters.
+            The values of a path that has ended are +inf in it.
+
+    Returns:
+        By scheme, tau and time: `proportion`, Clopper and Pearson's interval `low` and `high`, the
+        `count` of paths, `blown_up` and `samples`.
+
+    Raises:
+        InputError: If the event is no condition, or uses a name that is not a saved number.
+
+    Example:
+        >>> shares = snls.reductions.probability(results, event="mass > initial_mass")
+        >>> float(shares["proportion"].sel(scheme="strang", tau=2**-6, time=1))
+        0.7
     """
     wanted, samples = options(Probability, event=event), Samples(dataset)
     formula = parse(wanted.event)
@@ -51,7 +65,7 @@ def probability(dataset: xr.Dataset, *, event: str) -> xr.Dataset:
 
 
 def _fixed_values(dataset: xr.Dataset, names: set[str]) -> dict[str, Any]:
-    """Of those `names` that are the same on every path. A saved variable hides a parameter."""
+    """Look up the `names` that are the same on every path. A saved variable hides a parameter."""
     coordinates = {"t": "time", "time": "time", "tau": "tau"}
     known: dict[str, Any] = {
         name: dataset[source] for name, source in coordinates.items() if source in dataset.coords

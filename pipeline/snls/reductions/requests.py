@@ -1,4 +1,4 @@
-"""Reductions by request: those that a store's study asks for, or the standard ones."""
+"""Run reductions by request: those that a store's study asks for, or the standard ones."""
 
 import warnings
 from typing import Any
@@ -14,7 +14,7 @@ from snls.study.reduction_options import Request
 
 
 def apply(dataset: xr.Dataset, wanted: Request) -> xr.Dataset:
-    return getattr(reductions, wanted.name.replace("-", "_"))(dataset, **wanted.given())
+    return getattr(reductions, wanted.function_name())(dataset, **wanted.given())
 
 
 def reduce_all(dataset: xr.Dataset) -> dict[Request, xr.Dataset]:
@@ -29,7 +29,7 @@ def reduce_all(dataset: xr.Dataset) -> dict[Request, xr.Dataset]:
 
 
 def _standard(dataset: xr.Dataset) -> list[str | dict[str, Any]]:
-    """Those that apply. The others answer special questions, and a figure takes time to draw."""
+    """Choose the reductions for a study that asks for none: the common ones that apply to it."""
     record = record_of(dataset)
     has_errors, taus = "error" in dataset, dataset["tau"]
     in_time: dict[str, Any] = {"name": "order"}

@@ -67,7 +67,7 @@ def resolution_warnings(dataset: xr.Dataset) -> list[str]:
 
 
 def _judged(dataset: xr.Dataset) -> xr.Dataset:
-    """The finest step, and each reference only once."""
+    """Select the paths to judge: the finest step, and each reference only once."""
     reference = reference_of(dataset)
     if "tau" in dataset.dims:
         dataset = dataset.isel(tau=int(np.argmin(dataset["tau"].values)), drop=True)
@@ -109,7 +109,7 @@ def _warning(samples: Samples, cell: xr.Dataset, limit: float) -> str:
 
 
 def _advice(samples: Samples, cell: xr.Dataset, tail: float) -> str:
-    """More points mend neither white noise nor a step that resonates: they make both worse."""
+    """Name the remedy. More points make white noise and a resonant step worse, not better."""
     case = _case_of(samples.dataset, cell)
     points, tau = reference_points(case), finest_step(case.ensemble)
     finer = tuple(2 * size if size > 1 else 1 for size in points)
@@ -146,7 +146,7 @@ def _case_of(dataset: xr.Dataset, cell: xr.Dataset) -> Study:
 
 
 def _equation_on(case: Study, points: tuple[int, ...]) -> Equation | None:
-    """None if it is too large for a reader, or needs the arrays that the record lacks."""
+    """Build the equation on this grid. None if that is too large, or needs the user's arrays."""
     with suppress(InputError):
         if math.prod(points) <= _MOST_POINTS:
             return equation_of(on_grid(case, points))

@@ -15,10 +15,26 @@ from snls.study.reduction_options import StrongError, options
 def strong_error(
     dataset: xr.Dataset, *, r: float = 1, at: str = "end", discount: bool = False
 ) -> xr.Dataset:
-    """By scheme and tau: `error` = (E‖u − u_ref‖^r)^(1/r), `low`, `high`, `blown_up`, `samples`.
+    """Compute the strong error (E‖u − u_ref‖^r)^(1/r), in the norm of the study's reference.
 
-    `at` is "end" (the last time), "max" (each path's largest error over every step) or "sup" (the
-    largest moment over the saved times). `discount` weighs each error by exp(−K_F S_n).
+    Args:
+        dataset: The Dataset of a store, or any selection from it.
+        r: The moment, any positive number.
+        at: "end" for the last time, "max" for each path's largest error over every step, or
+            "sup" for the largest of the moments at the saved times.
+        discount: Weigh each error by exp(−K_F S_n). It needs "mass_integral" in `output.save`.
+
+    Returns:
+        By scheme and tau: `error`, its bootstrap interval `low` and `high`, `blown_up` and
+        `samples`.
+
+    Raises:
+        InputError: If the study has no reference.
+
+    Example:
+        >>> errors = snls.reductions.strong_error(results, r=2)
+        >>> errors["error"].sel(scheme="split").values.round(3)
+        array([0.03 , 0.015, 0.007])
     """
     wanted, samples = options(StrongError, r=r, at=at, discount=discount), Samples(dataset)
     return result(
@@ -27,6 +43,7 @@ def strong_error(
 
 
 def error_columns(samples: Samples, wanted: StrongError) -> xr.Dataset:
+    """Return `error`, `low`, `high` and `blown_up`."""
     errors = log_errors(samples, wanted)
     low, high = np.exp(errors.bootstrap.interval(errors.resampled))
     table = table_like(errors.estimate, error=np.exp(errors.estimate.values), low=low, high=high)
@@ -34,6 +51,7 @@ def error_columns(samples: Samples, wanted: StrongError) -> xr.Dataset:
 
 
 def error_attributes(dataset: xr.Dataset, wanted: StrongError) -> dict[str, float | str]:
+    """Return the attributes that say which strong error a result is about."""
     given: dict[str, float | str] = {
         "r": wanted.r,
         "at": wanted.at,

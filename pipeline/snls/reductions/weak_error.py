@@ -3,45 +3,41 @@
 import numpy as np
 import xarray as xr
 
-from snls.errors import InputError
-from snls.reductions.reading.observed import averaged_names
+from snls.reductions.reading.observed import coupled, difference
 from snls.reductions.reading.samples import Samples
 from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.results import result
 from snls.reductions.statistics.estimators import mean_and_stderr, student_quantile
 from snls.study.reduction_options import WeakError, options
-from snls.study.text import unknown
-from snls.study.validation.reduction_inputs import only_averaged
 
 
 @sets_parameters_apart
 def weak_error(dataset: xr.Dataset, *, observable: str = "mass") -> xr.Dataset:
-    """By scheme and tau: the `bias` E[φ(u) − φ(u_ref)] at the last time, with `low` and `high`.
+    """Compute the bias E[f(u) − f(u_ref)] of an observable f at the last time.
 
-    Both terms come from one Brownian path, so most of their noise cancels. `resolved` is false
-    where the interval still holds zero. The complex `u` gives its parts along `part`.
+    Both terms come from one Brownian path, so most of their noise cancels.
+
+    Args:
+        dataset: The Dataset of a store, or any selection from it.
+        observable: A variable that is saved for each path and for the reference.
+
+    Returns:
+        By scheme, tau and the variable's own dimensions: `bias`, `stderr`, Student's interval `low`
+        and `high`, `blown_up` and `samples`. `resolved` is false where the interval holds 0.
+        Complex values give their parts along `part`.
+
+    Raises:
+        InputError: If the study has no reference, or the variable is unknown or only averaged.
+
+    Example:
+        >>> biases = snls.reductions.weak_error(results.sel(scheme="split"), observable="peak")
+        >>> biases["bias"].values.round(3)
+        array([0.007, 0.003, 0.002])
     """
     wanted, samples = options(WeakError, observable=observable), Samples(dataset)
-    name, reference = wanted.observable, f"reference_{wanted.observable}"
-    if name in averaged_names(dataset):
-        raise InputError(only_averaged(name), "observable")
-    known = [
-        str(each)
-        for each, values in dataset.data_vars.items()
-        if f"reference_{each}" in dataset and "time" in values.coords and "_time" not in str(each)
-    ]
-    if known and reference not in dataset:
-        raise InputError(unknown("or unsaved observable", name, known), "observable")
-
-    def difference(values: xr.DataArray, of_reference: xr.DataArray) -> xr.DataArray:
-        apart = (values - of_reference).where(np.isfinite(values + of_reference))
-        if apart.dtype.kind == "c":
-            parts = xr.concat([apart.real, apart.imag.where(apart.notnull())], "part")
-            apart = parts.assign_coords(part=["real", "imag"]).transpose(..., "part")
-        return apart.fillna(np.inf)
-
-    arrays = samples.last(name), samples.last(reference)
-    table = samples.reduce(mean_and_stderr, *arrays, combine=difference).rename(mean="bias")
+    name = wanted.observable
+    table = samples.reduce(mean_and_stderr, *coupled(samples, name), combine=difference)
+    table = table.rename(mean="bias")
     finite = np.isfinite(table["bias"])
     reach = (student_quantile(samples.count) * table["stderr"]).where(finite, 0)
     table = table.assign(low=table["bias"] - reach, high=table["bias"] + reach)

@@ -5,7 +5,11 @@ from pathlib import Path
 
 import xarray as xr
 
+from snls.report.figures.canvas import house_style, rendered
+from snls.report.figures.over_levels import levels_figure
+from snls.report.page import render
 from snls.report.tables.plain import Table, as_csv, as_latex
+from snls.report.writing import save
 from snls.store.backends.files import report_folder
 
 _ANSWER = ("estimate", "low", "high", "stderr", "bias", "converged", "cause")
@@ -24,7 +28,7 @@ def levels_table(result: xr.Dataset, in_full: bool = False) -> Table:
 
 
 def in_words(result: xr.Dataset) -> str:
-    """With the digits that the interval's width calls for."""
+    """State the answer in two lines, with the digits that the interval's width calls for."""
     estimate, low, high, stderr, bias = (result[name].item() for name in _ANSWER[:5])
     width = (high - low) / 2 if math.isfinite(high - low) else 2 * stderr
     shown = [_rounded(value, width) for value in (estimate, low, high)]
@@ -39,7 +43,7 @@ def in_words(result: xr.Dataset) -> str:
 
 
 def _rounded(value: float, width: float) -> str:
-    """To the second digit of `width`. A value such as 0 or 1 gets no trailing zeros."""
+    """Round to the second digit of `width`. A value such as 0 or 1 gets no trailing zeros."""
     if not (math.isfinite(value) and value and 0 < width < math.inf):
         return f"{value:.15g}"
     digits = min(max(2 + int(math.log10(abs(value)) // 1 - math.log10(width) // 1), 2), 15)
@@ -47,12 +51,7 @@ def _rounded(value: float, width: float) -> str:
 
 
 def write(result: xr.Dataset) -> Path:
-    """Beside the folder of levels. Returns the page's path."""
-    from snls.report.figures.canvas import house_style, rendered  # slow to import
-    from snls.report.figures.over_levels import levels_figure
-    from snls.report.page import render
-    from snls.report.writing import save
-
+    """Write the estimate's report beside its folder of levels, and return the page's path."""
     with house_style():
         images = rendered(levels_figure(result))
     levels = levels_table(result)

@@ -17,7 +17,7 @@ def symbol(name: str) -> str:
 
 
 def step_names(taus: Iterable[float]) -> list[str]:
-    """All in one style."""
+    """Spell step sizes for a figure, all in one style, as in 2⁻⁶."""
     parts = (each.partition("^") for each in step_labels(taus))
     return [base.replace("*pi", "π") + superscript(exponent) for base, _, exponent in parts]
 

@@ -54,20 +54,20 @@ def overview_of(store: Store, dataset: xr.Dataset) -> Overview:
     }
     files, findings = _study_files(store), read_findings(store)
     return Overview(
-        record["title"] or name,
-        outline.equation(record),
-        outline.parameters(record),
-        samples.count,
-        dataset.sizes["sample"],
-        _blow_ups(Samples(with_full_keys(dataset))),
-        domain_notes(samples) + domain_notes(samples, "reference_"),
-        caveats(store.attributes),
-        findings.warnings(),
-        _other_checks(findings, record),
-        resolution_warnings(dataset),
-        ", ".join(f"{package} {version}" for package, version in versions.items()),
-        shlex.join(["snls", "run", "study.toml", "--store", name]) if files else "",
-        files,
+        title=record["title"] or name,
+        equation=outline.equation(record),
+        parameters=outline.parameters(record),
+        done=samples.count,
+        total=dataset.sizes["sample"],
+        blow_ups=_blow_ups(Samples(with_full_keys(dataset))),
+        left_domain=domain_notes(samples) + domain_notes(samples, "reference_"),
+        caveats=caveats(store.attributes),
+        failed_checks=findings.warnings(),
+        other_checks=_other_checks(findings, record),
+        unresolved=resolution_warnings(dataset),
+        versions=", ".join(f"{package} {version}" for package, version in versions.items()),
+        command=shlex.join(["snls", "run", "study.toml", "--store", name]) if files else "",
+        files=files,
     )
 
 
@@ -85,7 +85,7 @@ def _other_checks(findings: Findings, record: Record) -> str:
     text = " ".join(
         f"Checks {state}: {', '.join(names)}." for state, names in states.items() if names
     )
-    return text + " The command snls check runs them." * bool(states["not run"])
+    return f"{text} The command snls check runs them." if states["not run"] else text
 
 
 def _blow_ups(samples: Samples) -> Table | None:

@@ -7,7 +7,7 @@ import jinja2
 
 
 def render(template: str, *, package: str = "snls.report", **values: Any) -> bytes:
-    """A template of another `package` may use the report's own."""
+    """Fill a template of `package`, which may extend the report's own templates."""
     loaders = [jinja2.PackageLoader(each) for each in (package, "snls.report")]
     environment = jinja2.Environment(
         loader=jinja2.ChoiceLoader(loaders),

@@ -15,15 +15,11 @@ from snls.report.sections import heading
 from snls.report.tables import error_table, plain
 from snls.report.tables.plain import Table
 from snls.study.record import shown
-from snls.study.reduction_options import Order, Request, StrongError
+from snls.study.reduction_options import Order, Request, StrongError, WeakError
 from snls.study.step_sizes import label, step_labels
 
 WIDTH = 80
 HEIGHT = 22  # a terminal's 24 lines, less the two that say where the files are
-_MOST_IMPORTANT_FIRST = (
-    *("order", "blowup", "mean", "probability", "histogram", "strong-error", "weak-error"),
-    *("cost", "pathwise", "moments", "exponential-moment", "mass", "exceedance"),
-)
 _FEWEST_ROWS = 3  # of a table that is cut short
 _MOST_NAMED = 8  # of the results that are left out
 # In the order in which they make room in a table that is too wide.
@@ -38,12 +34,6 @@ _DISPENSABLE = (
     ("count",),
     ("steps",),
 )
-# These look at a whole path, or their definition says when.
-_TIMELESS = ("strong-error", "order", "exceedance", "pathwise")
-_MEANINGS = {
-    "order": "The order is the slope of log error against log tau.",
-    "exceedance": "Exceedance is the share of paths whose largest error reaches C tau^delta.",
-}
 
 
 @dataclass
@@ -62,14 +52,14 @@ class _Block:
         if (rest := len(self.table.rows) - count) <= 0:
             return self
         table = self.table.first(count)
-        omitted = [f"{rest:,} more row{'s' * (rest > 1)}", *self.omitted]
+        omitted = ["1 more row" if rest == 1 else f"{rest:,} more rows", *self.omitted]
         return _Block(self.wanted, self.title, table, omitted, self.remark)
 
 
 def run_summary(dataset: xr.Dataset, results: dict[Request, xr.Dataset]) -> str:
     """The most important tables that fit, then what their numbers mean."""
     results = {wanted: with_full_keys(result) for wanted, result in results.items()}
-    ranked = sorted(results, key=lambda wanted: _MOST_IMPORTANT_FIRST.index(wanted.name))
+    ranked = sorted(results, key=lambda wanted: wanted.rank)
     samples = Samples(with_full_keys(dataset))
     blow_ups = _blow_ups(samples)
     if not blow_ups and any(wanted.name == "blowup" for wanted in ranked):
@@ -100,7 +90,7 @@ def _wrapped(text: str) -> list[str]:
 
 
 def _height(lines: list[str]) -> int:
-    """A terminal folds a line that is too long."""
+    """Count the lines on a terminal, which folds those that are too long."""
     return sum(math.ceil(len(line) / WIDTH) or 1 for line in lines)
 
 
@@ -109,29 +99,33 @@ def _block(wanted: Request, result: xr.Dataset) -> _Block:
         return _errors_by_step(wanted, result)
     place, omitted = [], []
     if "time" in result.dims:
-        omitted += ["other times"] * (result.sizes["time"] > 1)
+        if result.sizes["time"] > 1:
+            omitted.append("other times")
         place.append(f"t = {result['time'].values[-1]:g}")
         result = result.isel(time=-1, drop=True)
-    elif "time" in result.attrs and wanted.name not in _TIMELESS:
+    elif "time" in result.attrs and wanted.is_at_one_time:
         place.append(f"t = {result.attrs['time']:g}")
     if "tau" in result.dims:
-        omitted += ["other steps"] * (result.sizes["tau"] > 1)
+        if result.sizes["tau"] > 1:
+            omitted.append("other steps")
         result = result.isel(tau=[int(result["tau"].values.argmin())])
         place.append(f"tau = {label(result['tau'].item())}")
-    omitted += ["the bins"] * (wanted.name == "histogram")
+    if wanted.detail:
+        omitted.append(f"the {wanted.detail[0]}s")
 
     table = plain.summary(result).without("tau", "samples").without_blanks()
     columns = len(table.columns)
     for names in _DISPENSABLE:
         if _width(table) > WIDTH:
             table = table.without(*names)
-    omitted += ["some columns"] * (len(table.columns) < columns)
+    if len(table.columns) < columns:
+        omitted.append("some columns")
     title = heading(wanted) + (f" at {', '.join(place)}" if place else "")
     return _Block(wanted, title, table, omitted, result.attrs.get("remark", ""))
 
 
 def _errors_by_step(wanted: Request, errors: xr.Dataset) -> _Block:
-    """A column for each step, or for as many as fit, down to the finest."""
+    """Lay out errors with a column for each step, or for as many as fit, down to the finest."""
     errors = errors.sortby("tau", ascending=False)
     reach = xr.DataArray(error_table.relative_reach(errors), errors["error"].coords)
     widest = reach.fillna(-1).max("tau")
@@ -144,7 +138,7 @@ def _errors_by_step(wanted: Request, errors: xr.Dataset) -> _Block:
         table = plain.table_of(xr.Dataset(columns | {"±": within}))
         if _width(table) <= WIDTH:
             break
-    return _Block(wanted, f"{heading(wanted)} by tau", table, ["other steps"] * (stride > 1))
+    return _Block(wanted, f"{heading(wanted)} by tau", table, ["other steps"] if stride > 1 else [])
 
 
 def _width(table: Table) -> int:
@@ -155,21 +149,16 @@ def _definitions(samples: Samples, blocks: list[_Block]) -> list[str]:
     errors = [_error(samples.dataset, block.wanted) for block in blocks]
     columns = {name for block in blocks for name in block.table.columns}
     has_ends = any(name == "low" or name.endswith("_low") for name in columns)
-    intervals = [*["low to high"] * has_ends, *["±"] * ("±" in columns)]
-    sampling = f"{samples.count:,} sample{'s' * (samples.count > 1)}"
-    if intervals:
-        sampling += f"; {', or '.join(intervals)}{',' * (len(intervals) > 1)} is a 95% interval"
+    sampling = "1 sample" if samples.count == 1 else f"{samples.count:,} samples"
+    if has_ends and "±" in columns:
+        sampling += "; low to high, or ±, is a 95% interval for the sampling error alone"
+    elif has_ends or "±" in columns:
+        sampling += f"; {'low to high' if has_ends else '±'} is a 95% interval"
         sampling += " for the sampling error alone"
     elif "stderr" in columns:
         sampling += "; stderr is the standard error of the mean"
-    meanings = [_meaning(block.wanted) for block in blocks]
+    meanings = [block.wanted.words().meaning for block in blocks]
     return [*dict.fromkeys([*errors, *meanings]), f"{sampling}."]
-
-
-def _meaning(wanted: Request) -> str:
-    if isinstance(wanted, Order) and wanted.along == "points":
-        return "The order in space is p in error ~ points^-p."
-    return _MEANINGS.get(wanted.name, "")
 
 
 def _error(dataset: xr.Dataset, wanted: Request) -> str:
@@ -180,7 +169,9 @@ def _error(dataset: xr.Dataset, wanted: Request) -> str:
     target = f"{'the same scheme' if scheme == 'same' else scheme} at tau = {reference['tau']}"
     if "points" in reference:
         target += f" on {'x'.join(map(str, reference['points']))} points"
-    if wanted.name == "weak-error":
+    if isinstance(wanted, Order):
+        wanted = wanted.errors()
+    if isinstance(wanted, WeakError):
         return f"The bias is the mean difference from {target}."
     distance = f"{NORMS[error_norm(dataset)]} distance to {target}"
     if not isinstance(wanted, StrongError):
@@ -191,17 +182,17 @@ def _error(dataset: xr.Dataset, wanted: Request) -> str:
         "max": "where each path's is largest",
         "sup": "at the saved time where that is largest",
     }
-    discounted = "discounted " * wanted.discount
+    discounted = "discounted " if wanted.discount else ""
     return f"The error is the {average} {discounted}{distance}, {when[wanted.at]}."
 
 
 def _blow_ups(samples: Samples) -> str:
-    """At every step, since most tables show only the finest."""
+    """Say how many paths blew up at the worst step, since most tables show only the finest."""
     ended = samples.reduce(lambda rows: {"n": np.isfinite(rows).sum(-1)}, samples["blowup_time"])
     most = ended["n"].max([name for name in ended["n"].dims if name != "scheme"])
     pairs = zip(most["scheme"].values.tolist(), most.values.tolist(), strict=True)
     counts = [f"{scheme} {count:,}" for scheme, count in pairs if count]
-    where = ", at the worst step" * (ended["n"].size > most.size)
+    where = ", at the worst step" if ended["n"].size > most.size else ""
     return f"Paths that blew up{where}: {', '.join(counts)}." if counts else ""
 
 

@@ -36,9 +36,23 @@ class Report:
 
 
 def write(store: Location, folder: str | os.PathLike[str] | None = None) -> Path:
-    """Write the page, figures and tables of the store's reductions, and return the page's path.
+    """Write a store's report: one HTML page, with each figure and table in a file too.
 
-    By default the report of `name.zarr` goes beside it, to `name-report`.
+    It holds the reductions that the study asks for, or else the standard ones.
+
+    Args:
+        store: A store's folder or s3:// URL. It need not be finished.
+        folder: Where to write. By default the report of `name.zarr` goes to `name-report`.
+
+    Returns:
+        The path of the page.
+
+    Raises:
+        InputError: If the folder is no report, and holds a file that would be overwritten.
+
+    Example:
+        >>> snls.report.write("example.zarr", "report").as_posix()
+        'report/index.html'
     """
     dataset = snapshot(store)
     report = build_report(store, dataset, reduce_all(dataset))
@@ -54,7 +68,7 @@ def build_report(
 
 
 def save(files: dict[str, bytes], folder: Path) -> Path:
-    """Returns the page's path."""
+    """Write a report's files, unless they would replace the user's. Return the page's path."""
     try:
         # A study.toml that snls did not write may be the user's only copy.
         page = folder / "index.html"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from snls.model.moment_tree import Run, combined, moments_of, runs_of
-from snls.solver.variables import Variable
+from snls.study.store_contents import Variable
 
 Arrays = dict[str, np.ndarray]
 

@@ -19,8 +19,9 @@ from snls.study.formula.parser import (
     evaluate,
     parse,
 )
-from snls.study.names import SPACE, STATISTICS, WAVE_NUMBERS, YIELDING, is_dataset_name
+from snls.study.names import SPACE, STATISTICS, WAVE_NUMBERS
 from snls.study.values import blame, listed
+from snls.study.variables import TAKEN_SINCE_FORMAT_2, is_dataset_name
 
 if TYPE_CHECKING:
     from snls.study.study import Study
@@ -155,8 +156,8 @@ def space_of(formula: Node, variables: dict[str, StateVariable]) -> str:
 def check_observables(study: "Study") -> None:
     axes, variables = _axes(study), variables_of(study)
     built_in = [*variables, *SPACE[:axes], "t", "k", *WAVE_NUMBERS[:axes], "kmax"]
-    taken = {name.lower() for name in (*built_in, *RESERVED, *FUNCTIONS, *OVER_THE_GRID, *YIELDING)}
-    taken |= {"component", "component_mass", "obeys_equation", "averages", "averaged_samples"}
+    taken = {name.lower() for name in (*built_in, *RESERVED, *FUNCTIONS, *OVER_THE_GRID)}
+    taken |= set(TAKEN_SINCE_FORMAT_2)
     taken |= {getattr(item, "name", "").lower() for item in study.output.save}
     taken |= {f"{name}_{each}".lower() for name in study.output.average for each in STATISTICS}
     for name in study.observables:

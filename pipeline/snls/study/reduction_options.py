@@ -1,13 +1,20 @@
-"""The reductions' options, as a study file, the command line and Python all check them."""
+"""The catalogue of reductions: each one's options, what it needs, and the words that present it.
 
+A study file, the command line and Python all check options here. To add a reduction, write its
+class below and its function in `snls.reductions`. Its command, tables, section of the report and
+standard figure follow from the class.
+"""
+
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Self, TypeVar
+from typing import Annotated, Any, ClassVar, NamedTuple, Self, TypeVar
 
 from pydantic import Field, PlainValidator, model_validator
 
 from snls.errors import InputError
 from snls.study.formula.parser import COMPARISONS, parse
 from snls.study.text import plain_name, unknown
+from snls.study.validation.reduction_inputs import ORDER_IN_SPACE_NEEDS, PlannedStore
 from snls.study.values import (
     Duration,
     Number,
@@ -30,7 +37,12 @@ def _numbers(value: Any) -> tuple[float, ...]:
 
 Positives = Annotated[tuple[float, ...], PlainValidator(_numbers)]
 _AT = PlainValidator(one_of("choice", "end", "max", "sup"))
+_END_OR_MAX = PlainValidator(one_of("choice", "end", "max"))
+_ALONG = PlainValidator(one_of("choice", "tau", "points"))
 _NORM = one_of("norm", "l2", "h1", "h2")
+_NORMS = PlainValidator(lambda value: tuple(map(_NORM, listed(value))))
+_EXPONENTS = (0.4, 0.5, 0.6, 0.8, 1.0, 1.2)
+_CONSTANTS = (0.1, 1.0, 3.0, 10.0, 30.0, 100.0, 1000.0)
 _MOST_BINS = 1000
 
 
@@ -44,49 +56,109 @@ def _bins(value: Any) -> int | tuple[float, ...]:
     return edges
 
 
+_Bins = Annotated[int | tuple[float, ...], PlainValidator(_bins)]
+
+
 def _event(value: Any) -> str:
     if not isinstance(value, str) or all(n.head not in COMPARISONS for n in parse(value).walk()):
         raise InputError(f'expected a condition such as "mass > 2", not {value!r}')
     return value
 
 
-class Request(Validated):
-    """A reduction with its options."""
+@dataclass(frozen=True)
+class Flag:
+    """How `snls reduce --help` shows an option. With `is_list`, it takes values with commas."""
 
+    metavar: str = "VALUE"
+    help: str = ""
+    is_list: bool = False
+
+
+class Words(NamedTuple):
+    title: str
+    caption: str  # under the title in a report
+    meaning: str = ""  # a sentence for a run's summary, if the title doesn't say enough
+
+
+REQUESTS: dict[str, type["Request"]] = {}
+
+
+class Request(Validated):
+    """A reduction with its options, which are the fields. Each subclass enters `REQUESTS`.
+
+    The docstring of a subclass is shown to users, as the caption of its section in a report.
+    """
+
+    # Its function has this name too, with underscores.
     name: ClassVar[str]
     needs_reference: ClassVar[bool] = True
+    # The column that the standard figure draws with its `low` and `high`, over time or else over
+    # the steps. A function of this reduction's name in report/figures/plots.py draws in its place.
+    # With neither, the report has only tables.
+    plotted: ClassVar[str] = ""
+    # A run's summary shows the lowest ranks first, and as many as fit the screen.
+    rank: ClassVar[int] = 100
+    # Whether a run's summary names the time of the result beside its title.
+    is_at_one_time: ClassVar[bool] = True
+    # Whether a short table keeps every step size, or only the largest and the finest.
+    shows_every_step: ClassVar[bool] = False
+    # A dimension that a short table leaves out, followed by the columns that vary along it.
+    detail: ClassVar[tuple[str, ...]] = ()
+    # A dimension whose values head the columns of a short table, which then holds `plotted` alone.
+    across: ClassVar[str] = ""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        REQUESTS[cls.name] = cls
+
+    @classmethod
+    def function_name(cls) -> str:
+        return cls.name.replace("-", "_")
 
     @classmethod
     def _unknown_key(cls, key: str) -> str:
         return unknown(f"option of {cls.name},", key, cls.model_fields)
 
-    def needs_saved(self) -> set[str]:
-        """The observables that it reads, beyond those that are always saved."""
-        return set()
+    def words(self) -> Words:
+        """By default, the title is the name, and the caption is the class's docstring."""
+        return Words(self.name.replace("-", " ").capitalize(), self.__doc__ or "")
+
+    def check(self, store: PlannedStore) -> None:
+        """Refuse, before any work, if the store won't have what this reads.
+
+        By default, an option `observable` must name a number that is kept for each path.
+        """
+        if observable := getattr(self, "observable", None):
+            store.require_number(observable)
 
     def given(self) -> dict[str, Any]:
-        """The options that differ from their defaults."""
+        """Return the options that differ from their defaults."""
         fields = type(self).model_fields
         return {key: value for key, value in self if value != fields[key].default}
 
 
 _Request = TypeVar("_Request", bound=Request)
+_Observable = Annotated[str, Flag("NAME", "a saved variable")]
 
 
 class Mass(Request):
-    """Mean and median mass over time, beside the trace formula."""
+    """The mean with its 95% band, beside the trace formula."""
 
     name = "mass"
     needs_reference = False
+    rank = 12
 
 
 class StrongError(Request):
-    """(E error^r)^(1/r) for each scheme and step size."""
+    """L² distance to the reference, with 95% bootstrap intervals."""
 
     name = "strong-error"
-    r: Positive = 1.0
-    at: Annotated[str, _AT] = "end"
-    discount: bool = False
+    rank = 6
+    is_at_one_time = False
+
+    r: Annotated[Positive, Flag("R", "the moment")] = 1.0
+    at: Annotated[str, _AT, Flag("WHEN", "end, max or sup")] = "end"
+    discount: Annotated[bool, Flag(help="weigh by exp(-K_F S_n)")] = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -94,132 +166,201 @@ class StrongError(Request):
             raise InputError('is not supported with at = "max"; use "sup" or "end"', "discount")
         return self
 
-    def needs_saved(self) -> set[str]:
-        return {"mass_integral"} if self.discount else set()
+    def check(self, store: PlannedStore) -> None:
+        if not self.discount:
+            return
+        if store.keys["problem"].local or store.keys["problem"].forcing:
+            raise InputError("the discount is not supported with a local term or a forcing")
+        store.require_for_each_path("mass_integral")
 
 
 class Order(StrongError):
-    """The slope of log strong error against log step size, or log grid spacing."""
+    """The slope of log error against log τ, with a 95% bootstrap interval."""
 
     name = "order"
-    min_tau: Duration | None = None
-    max_tau: Duration | None = None
-    along: Annotated[str, PlainValidator(one_of("choice", "tau", "points"))] = "tau"
-    min_points: Positive | None = None
-    max_points: Positive | None = None
+    rank = 1
+
+    min_tau: Annotated[Duration | None, Flag("TAU", "the finest step")] = None
+    max_tau: Annotated[Duration | None, Flag("TAU", "the largest step")] = None
+    along: Annotated[str, _ALONG, Flag("DIM", "tau, or points for the order in space")] = "tau"
+    min_points: Annotated[Positive | None, Flag("N", "the coarsest grid")] = None
+    max_points: Annotated[Positive | None, Flag("N", "the finest grid")] = None
+    observable: Annotated[str | None, Flag("NAME", "a saved number, for its weak order")] = None
+
+    @model_validator(mode="after")
+    def _check_weak(self) -> Self:
+        for key in StrongError.model_fields:
+            if self.observable is not None and key in self.given():
+                raise InputError("is for the strong order, so it can't go with an observable", key)
+        return self
 
     def bounds(self, dimension: str) -> tuple[Any, Any]:
         return getattr(self, f"min_{dimension}"), getattr(self, f"max_{dimension}")
 
+    def errors(self) -> "StrongError | WeakError":
+        """Return the request for the errors that this order is fitted to."""
+        if self.observable is not None:
+            return WeakError(observable=self.observable)
+        return StrongError(r=self.r, at=self.at, discount=self.discount)
+
+    def words(self) -> Words:
+        title, error = ("Order", "error") if self.observable is None else ("Weak order", "|bias|")
+        if self.along == "tau":
+            return Words(
+                title,
+                f"The slope of log {error} against log τ, with a 95% bootstrap interval.",
+                f"The {title.lower()} is the slope of log {error} against log tau.",
+            )
+        return Words(
+            f"{title} in space",
+            f"How fast log {error} falls with the log of the number of points along an axis, with "
+            "a 95% bootstrap interval.",
+            f"The {title.lower()} in space is p in {error} ~ points^-p.",
+        )
+
+    def check(self, store: PlannedStore) -> None:
+        grids = len(store.keys["sweep"].get("problem.points", ()))
+        if self.along == "points" and (grids < 2 or not store.keys["ensemble"].reference.points):
+            raise InputError(ORDER_IN_SPACE_NEEDS)
+        if any(self.bounds("points")) and not grids:
+            raise InputError('min_points and max_points need "problem.points" under [sweep]')
+        if self.along == "tau":
+            store.require_two_steps()
+        if self.observable is not None:
+            store.require_number(self.observable)
+        self.errors().check(store)
+
 
 class Exceedance(Request):
-    """The share of paths whose largest error is at least C tau^delta."""
+    """The share of paths whose largest error over every step reaches Cτᵟ."""
 
     name = "exceedance"
-    delta: Positives = (0.4, 0.5, 0.6, 0.8, 1.0, 1.2)
-    C: Positives = (0.1, 1.0, 3.0, 10.0, 30.0, 100.0, 1000.0)
+    plotted = "proportion"
+    rank = 13
+    is_at_one_time = False
+    across = "C"
+
+    delta: Annotated[Positives, Flag("LIST", "the exponents", is_list=True)] = _EXPONENTS
+    C: Annotated[Positives, Flag("LIST", "the constants", is_list=True)] = _CONSTANTS
+
+    def words(self) -> Words:
+        meaning = "Exceedance is the share of paths whose largest error reaches C tau^delta."
+        return super().words()._replace(meaning=meaning)
 
 
 class Pathwise(Request):
-    """Quantiles of each path's own order, and of its constant sup error/tau^delta."""
+    """Each path's own order and constant: median, quartiles, and 5% to 95%."""
 
     name = "pathwise"
-    delta: Positive = 0.5
-    at: Annotated[str, PlainValidator(one_of("choice", "end", "max"))] = "end"
+    rank = 9
+    is_at_one_time = False
+
+    delta: Annotated[Positive, Flag(help="the exponent")] = 0.5
+    at: Annotated[str, _END_OR_MAX, Flag("WHEN", "end or max")] = "end"
+
+    def words(self) -> Words:
+        return super().words()._replace(title="Pathwise convergence")
+
+    def check(self, store: PlannedStore) -> None:
+        store.require_two_steps()
 
 
 class Cost(Request):
-    """Total stepping time beside the mean final error."""
+    """The time of all steps, beside the mean final error."""
 
     name = "cost"
+    rank = 8
 
 
 class WeakError(Request):
-    """The bias of an observable's mean, from coupled differences with the reference."""
+    """The mean difference from the reference, with 95% intervals."""
 
     name = "weak-error"
-    observable: str = "mass"
+    rank = 7
 
-    def needs_saved(self) -> set[str]:
-        return {self.observable} - {"mass", "tail"}
+    observable: _Observable = "mass"
+
+    def check(self, store: PlannedStore) -> None:
+        store.require_of_reference_too(self.observable)
 
 
 class Moments(Request):
-    """E norm^p over time, for the L2, H1 and H2 norms."""
+    """Means of powers of the norms; the figure is for the largest step."""
 
     name = "moments"
     needs_reference = False
-    p: Positives = (2.0, 4.0)
-    norm: Annotated[
-        tuple[str, ...], PlainValidator(lambda value: tuple(map(_NORM, listed(value))))
-    ] = ()
+    rank = 10
 
-    def needs_saved(self) -> set[str]:
-        return {f"{norm}_norm" for norm in self.norm if norm != "l2"}
+    p: Annotated[Positives, Flag("LIST", "the powers", is_list=True)] = (2.0, 4.0)
+    norm: Annotated[tuple[str, ...], _NORMS, Flag("LIST", "l2, h1, h2", is_list=True)] = ()
+
+    def check(self, store: PlannedStore) -> None:
+        for norm in self.norm:
+            store.require_for_each_path("mass" if norm == "l2" else f"{norm}_norm")
 
 
 class ExponentialMoment(Request):
-    """E exp(mu mass) over time, with the theorem's bound on mu."""
+    """The figure is for the largest step."""
 
     name = "exponential-moment"
     needs_reference = False
-    mu: Positives | None = None
+    rank = 11
+
+    mu: Annotated[Positives | None, Flag("LIST", "μ", is_list=True)] = None
 
 
 class Mean(Request):
-    """The mean and variance of a saved variable over time."""
+    """The mean over the paths and their variance, with 95% intervals."""
 
     name = "mean"
     needs_reference = False
-    observable: str = "mass"
+    rank = 3
+
+    observable: _Observable = "mass"
+
+    def check(self, store: PlannedStore) -> None:
+        store.require_variable(self.observable)
 
 
 class Histogram(Request):
-    """The distribution of a saved number at the last time."""
+    """The density at the last time with its 95% band, and quantiles."""
 
     name = "histogram"
     needs_reference = False
-    observable: str = "mass"
-    bins: Annotated[int | tuple[float, ...], PlainValidator(_bins)] = 20
+    rank = 5
+    detail = ("bin", "density", "low", "high", "left", "right", "count")
+
+    observable: _Observable = "mass"
+    bins: Annotated[_Bins, Flag("N", "how many, or a list of edges", is_list=True)] = 20
 
 
 class Probability(Request):
-    """The share of paths on which a condition holds, over time."""
+    """The share of paths on which it holds, with its 95% band."""
 
     name = "probability"
     needs_reference = False
-    event: Annotated[str, PlainValidator(_event)]
+    rank = 4
+
+    event: Annotated[str, PlainValidator(_event), Flag("FORMULA", 'as in "mass > 2"')]
+
+    def check(self, store: PlannedStore) -> None:
+        store.require_event(self.event)
 
 
 class Blowup(Request):
-    """The share of paths that have blown up by each time."""
+    """The share of paths that have blown up, with its 95% band."""
 
     name = "blowup"
     needs_reference = False
+    rank = 2
+    shows_every_step = True
 
-
-REQUESTS: dict[str, type[Request]] = {
-    kind.name: kind
-    for kind in (
-        Mass,
-        StrongError,
-        Order,
-        Exceedance,
-        Pathwise,
-        Cost,
-        WeakError,
-        Moments,
-        ExponentialMoment,
-        Mean,
-        Histogram,
-        Probability,
-        Blowup,
-    )
-}
+    def words(self) -> Words:
+        return super().words()._replace(title="Blow-ups")
 
 
 def options(kind: type[_Request], **given: Any) -> _Request:
-    """Checked options, where None stands for the default."""
+    """Check the options of a reduction. None stands for the default."""
     return kind(**{key: value for key, value in given.items() if value is not None})
 
 
@@ -231,7 +372,7 @@ def request_type(name: object) -> type[Request]:
 
 
 def request(value: Any) -> Request:
-    """From a name, or from a table with a name and options."""
+    """Read a request from a name, or from a table with a name and options."""
     if isinstance(value, Request):
         return value
     options = dict(value) if isinstance(value, dict) else {"name": value}

@@ -11,7 +11,6 @@ from pydantic import PlainValidator, model_validator
 from snls.errors import InputError
 from snls.study import limits, reader, sweeps
 from snls.study.formula.parser import RESERVED
-from snls.study.names import ALWAYS_SAVED, OBSERVABLE_NAMES
 from snls.study.observables import check_observables, shapes_of
 from snls.study.reduction_options import Request, request
 from snls.study.saved_times import saved_steps
@@ -39,6 +38,7 @@ from snls.study.values import (
     listed,
     written_points,
 )
+from snls.study.variables import ALWAYS_SAVED, OBSERVABLE_NAMES
 
 
 class Study(Validated):
@@ -100,11 +100,7 @@ class Study(Validated):
         self._check_names()
         equation_keys.check_lists(dict(self))
         self._check_observables()
-        check_stored_names(self)
-        tables = self.problem, self.ensemble, self.output, self.sweep
-        check_requests(
-            self.reductions, *tables, shapes_of(self), self.output.average, self.parameters
-        )
+        check_stored_names(dict(self), shapes_of(self))
         if self.sweep:
             self._check_sweep()
         else:
@@ -112,6 +108,7 @@ class Study(Validated):
             self._check_reference_grid()
             equation_keys.check_dispersion_envelopes(noises_of(self))
             equation_keys.check_functions(dict(self))
+        check_requests(dict(self), shapes_of(self))
         return self
 
     def _check_sweep(self) -> None:

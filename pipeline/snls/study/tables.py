@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from snls.errors import InputError
 from snls.study import limits
-from snls.study.names import ALWAYS_SAVED, OBSERVABLE_NAMES, SCHEME_NAMES
+from snls.study.names import SCHEME_NAMES
 from snls.study.step_sizes import as_divisor, as_multiple, check_steps, is_short_decimal, step_sizes
 from snls.study.suggestions import split_at_commas
 from snls.study.text import as_toml_list
@@ -30,6 +30,7 @@ from snls.study.values import (
     square_matrix,
     whole_number,
 )
+from snls.study.variables import ALWAYS_SAVED, OBSERVABLE_NAMES
 
 AnyScheme = str | Scheme | StepScheme
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from snls.errors import InputError
 from snls.model.fields.remedies import refusal
-from snls.model.fields.sampling import Sampling, arguments_of
-from snls.study.formula.parser import RANDOM_FUNCTIONS, parse
-from snls.study.sources import every_source
+from snls.model.fields.sampling import Sampling
+from snls.study import store_contents
+from snls.study.formula.parser import parse
+from snls.study.store_contents import is_random
 from snls.study.study import Study
 
 
@@ -47,16 +48,9 @@ def real_part(values: np.ndarray, reason: str = "must be real, but takes complex
     return np.array(np.real(values), float)
 
 
-def is_random(source: Any) -> bool:
-    if isinstance(source, str):
-        return not parse(source).names().isdisjoint(RANDOM_FUNCTIONS)
-    return callable(source) and "rng" in arguments_of(source)
-
-
 def has_random_initial(study: Study) -> bool:
     """In any case of its sweep."""
-    sources = every_source(dict(study), study.sweep)
-    return any(is_random(source) for key, source in sources if key.startswith("problem.initial"))
+    return store_contents.has_random_initial(dict(study))
 
 
 def is_drawn_by_point(source: Any) -> bool:

@@ -1,4 +1,4 @@
-"""Moments of the error, with their resamples."""
+"""The logarithm of the strong error, with its bootstrap resamples."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from snls.study.reduction_options import StrongError
 
 
 class LogErrors(NamedTuple):
-    """log (E error^r)^(1/r)."""
+    """The logarithms of errors, by scheme, tau and swept key."""
 
     estimate: xr.DataArray
     resampled: np.ndarray  # with one more axis
@@ -27,6 +27,7 @@ def path_errors(samples: Samples, at: str) -> xr.DataArray:
 
 
 def log_errors(samples: Samples, wanted: StrongError) -> LogErrors:
+    """Return log (E error^r)^(1/r)."""
     arrays, bootstrap, r = [path_errors(samples, wanted.at)], Bootstrap(samples.count), wanted.r
     if wanted.discount:
         rate = loaded(samples["lipschitz_constant"])

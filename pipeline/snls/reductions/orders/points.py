@@ -7,28 +7,19 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
+from snls.reductions.orders import faults
 from snls.reductions.orders.log_errors import LogErrors
-from snls.reductions.orders.refinement import Refinement, reference_step
-from snls.reductions.orders.scale import largest_mass, scale_of
-from snls.reductions.reading.description import cell_name, cells, error_norm, is_random
-from snls.reductions.reading.left_domain import LEFT_DOMAIN, ended_shares
+from snls.reductions.orders.refinement import Refinement
+from snls.reductions.reading.description import cell_name, cells, is_random
 from snls.reductions.reading.samples import Samples
-from snls.reductions.statistics.estimators import mean_and_stderr
 from snls.reductions.statistics.straightness import Slopes
 
 # From the indices of the sound points to the options that keep only those.
 Advice = Callable[[Refinement, np.ndarray], str]
 
-# Against the solution's own norm. Beyond the first, paths are on their way to overflow.
-_DIVERGED, _ROUNDING = 10, 1e-13
-_ROUNDING_PER_STEP = 1e-15
-_BLEW_UP = "paths blew up"
-_BLOWING_UP = f"paths are blowing up (the error is over {_DIVERGED} times the solution)"
-_VANISHED = "the error is zero to rounding"
-_REASONS = _BLEW_UP, LEFT_DOMAIN, _BLOWING_UP, _VANISHED
-
 
 def bounds_advice(along: Refinement, sound: np.ndarray) -> str:
+    """Return the --min-… and --max-… flags that keep only the `sound` points."""
     sizes, words = along.sizes, []
     least, most = sound[sizes[sound].argmin()], sound[sizes[sound].argmax()]
     # Against all points, so that the advice stands without the bounds that were given.
@@ -40,6 +31,7 @@ def bounds_advice(along: Refinement, sound: np.ndarray) -> str:
 
 
 def selection_advice(along: Refinement, sound: np.ndarray) -> str:
+    """Return the --sel flag that keeps only the `sound` points."""
     values = along.listed(sound).replace(" ", "")
     return f"--sel {_for_the_shell(f'{along.name}={values}')}"
 
@@ -48,22 +40,26 @@ def _for_the_shell(word: str) -> str:
     return shlex.quote(word) if "*" in word else word
 
 
+def check_two_points(along: Refinement, chosen: xr.DataArray) -> None:
+    if len(set(along.sizes[np.atleast_1d(chosen)])) < 2:
+        raise InputError(f"an order needs two {along.plural} or more", along.name)
+
+
 def points_to_fit(
     samples: Samples,
     errors: LogErrors,
+    flags: xr.Dataset,
     along: Refinement,
     chosen: xr.DataArray,
     advice: Advice,
-    undiscounted: LogErrors | None = None,
 ) -> xr.Dataset:
-    """Whether each point "is used", and the `chosen` ones "left out" or "in doubt", with notes."""
-    if len(set(along.sizes[np.atleast_1d(chosen)])) < 2:
-        raise InputError(f"an order needs two {along.plural} or more", along.name)
-    # A discount makes errors tiny, so the plain ones are compared with the solution.
-    flags = _flags(samples, undiscounted or errors).assign({"log error": errors.estimate})
-    used = chosen.broadcast_like(errors.estimate).transpose(*errors.estimate.dims).copy()
-    for reason in _REASONS:
-        used = used & ~flags[reason]
+    """Decide which of the `chosen` points each order uses, and warn of the others.
+
+    `flags` are those of `faults`. The result says whether each point "is used", and lists for each
+    curve the points that are "left out" or "in doubt".
+    """
+    flags = flags.assign({"log error": errors.estimate})
+    used = xr.zeros_like(errors.estimate, bool)
     coarse_to_fine = np.argsort(-along.spacings)
     indices = coarse_to_fine[chosen.values[coarse_to_fine]]
     resampled = xr.Variable((*errors.estimate.dims, "the resamples"), errors.resampled)
@@ -82,33 +78,10 @@ def points_to_fit(
             samples.note(cell_name(curve.cell) + remark)
         if remarks:
             samples.note(cell_name(curve.cell) + remarks[-1] + remedy)
+        used[{**index, along.name: kept}] = True
         left_out[index] = along.listed(indices[~np.isin(indices, kept)])
         doubtful[index] = along.listed(kept[~np.isin(kept, sound)])
     return xr.Dataset({"is used": used, "left out": left_out, "in doubt": doubtful})
-
-
-def _flags(samples: Samples, errors: LogErrors) -> xr.Dataset:
-    """Their names hold spaces, which those of swept parameters can't."""
-    error, scale = xr.apply_ufunc(np.exp, errors.estimate), scale_of(samples)
-    ended = errors.blown_up > 0
-    blew_up, left_domain = ended, xr.zeros_like(ended)
-    if (shares := ended_shares(samples, True, samples.last_time)) is not None:
-        blew_up, left_domain = ended & (shares["blown_up"] > 0), shares["left_domain"] > 0
-    diverged = error > _DIVERGED * scale.solution
-    if error_norm(samples.dataset) != "l2" and "mass" in samples.dataset:
-        # The scale of a Sobolev norm may be only a loose bound, so the mass is asked too.
-        masses = samples.reduce(mean_and_stderr, samples.last("mass"))["mean"]
-        diverged = diverged | (masses > _DIVERGED**2 * largest_mass(samples))
-    steps = samples.last_time / reference_step(samples.dataset)
-    flags = {
-        _BLEW_UP: blew_up,
-        LEFT_DOMAIN: left_domain,
-        _BLOWING_UP: ~ended & diverged,
-        _VANISHED: (error == 0) | (error < _ROUNDING * scale.roughest),
-        "too large": error > scale.solution,
-        "near rounding": error < (10 * _ROUNDING + _ROUNDING_PER_STEP * steps) * scale.roughest,
-    }
-    return xr.Dataset(flags)
 
 
 class _Curve:
@@ -121,14 +94,13 @@ class _Curve:
         self.remarks: list[str] = []
 
     def examine(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
-        """The points in the fit, those of them that are sound, and why the others are not."""
+        """Return the points in the fit, those of them that are sound, and remarks on the others."""
         kept = chosen
-        for reason in _REASONS:
-            flags = self.cell[reason].values
-            kept = self._without(kept, flags, f"left out {{}} because {reason}")
-        sound = self._without(
-            kept, self.cell["too large"].values, "at {} the error exceeds the solution"
-        )
+        for reason in faults.REASONS_TO_LEAVE_OUT:
+            kept = self._without(kept, self._flags(reason), f"left out {{}} because {reason}")
+        kept = self._of_one_sign(kept)
+        remark = "at {} the error exceeds the solution"
+        sound = self._without(kept, self._flags(faults.TOO_LARGE), remark)
         close, reference = self.along.too_close()
         clear = self._without(
             sound, close, f"{{}}: too close to {reference}, which biases the order"
@@ -136,6 +108,24 @@ class _Curve:
         if len(clear) < 2 <= len(sound):
             self.remarks[-1] += ", so refine the reference"
         return kept, self._straight(clear), self.remarks
+
+    def _flags(self, name: str) -> np.ndarray:
+        """Strong and weak errors each have only some of the flags."""
+        if name in self.cell:
+            return self.cell[name].values
+        return np.zeros(len(self.along.labels), bool)
+
+    def _of_one_sign(self, points: np.ndarray) -> np.ndarray:
+        """Keep the points after the last change of sign, since |bias| dips to zero at each."""
+        changes = np.flatnonzero(np.diff(self._flags(faults.IS_NEGATIVE)[points]))
+        if not changes.size:
+            return points
+        before, after = np.split(points, [changes[-1] + 1])
+        self.remarks.append(
+            f"left out {self._named(before)} because the bias changes sign before "
+            f"{self._named(after[:1])}"
+        )
+        return after
 
     def _without(self, points: np.ndarray, flags: np.ndarray, remark: str) -> np.ndarray:
         if flags[points].any():
@@ -146,6 +136,7 @@ class _Curve:
         return f"{self.along.name} = {self.along.listed(points)}"
 
     def _straight(self, points: np.ndarray) -> np.ndarray:
+        """Return the finest stretch of the points that lies on one line, and remark on a bend."""
         x = np.log(self.along.spacings[points])
         # One random path has a scatter, and nothing to measure it by.
         is_unknowable = self.count == 1 and is_random(self.along.dataset)
@@ -155,7 +146,7 @@ class _Curve:
             x, self.cell["log error"].values[points], self.resampled[points], self.count
         )
         floor = " or ".join(self.along.floors(self.cell))
-        near_rounding = self.cell["near rounding"].values[points]
+        near_rounding = self.cell[faults.NEAR_ROUNDING].values[points]
         if near_rounding[-1]:
             floor = "rounding"
         if floor and slopes.all_flat:

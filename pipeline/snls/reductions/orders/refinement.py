@@ -27,7 +27,7 @@ class Refinement(ABC):
     @property
     @abstractmethod
     def sizes(self) -> np.ndarray:
-        """What the options min_… and max_… are compared with."""
+        """The values that the options min_… and max_… are compared with."""
 
     @property
     @abstractmethod
@@ -36,11 +36,11 @@ class Refinement(ABC):
 
     @abstractmethod
     def too_close(self) -> tuple[np.ndarray, str]:
-        """Which are within `clearance` of the reference, and the words for it."""
+        """Flag the points within `clearance` of the reference, and describe that reference."""
 
     @abstractmethod
     def floors(self, cell: xr.Dataset) -> list[str]:
-        """The errors of one scheme and case that this refinement doesn't reduce."""
+        """Name the errors of one scheme and case that this refinement doesn't reduce."""
 
     @abstractmethod
     def listed(self, indices: Iterable[int]) -> str: ...
@@ -80,12 +80,15 @@ class Steps(Refinement):
         return close, f"the reference step {step} (under {self.clearance} times it)"
 
     def floors(self, cell: xr.Dataset) -> list[str]:
-        found = ["the reference's own error"] * self._has_other_scheme(cell)
+        found = []
+        if self._has_other_scheme(cell):
+            found.append("the reference's own error")
         if "points" in self.reference:
             own = record_of(self.dataset)["problem"]["points"]
             if sweeps_grids(self.dataset) and "points" in cell.coords:
                 own = list(grid_of(cell["points"].item()))
-            found += ["the error of the grid"] * (own != self.reference["points"])
+            if own != self.reference["points"]:
+                found.append("the error of the grid")
         return found
 
     def listed(self, indices: Iterable[int]) -> str:
@@ -125,7 +128,9 @@ class Grids(Refinement):
 
     def floors(self, cell: xr.Dataset) -> list[str]:
         is_coarser = float(cell["tau"]) > reference_step(self.dataset) * (1 + 1e-12)
-        found = ["the error of the time step"] * (is_coarser or self._has_other_scheme(cell))
+        found = []
+        if is_coarser or self._has_other_scheme(cell):
+            found.append("the error of the time step")
         if (self._grids != self.reference["points"])[:, ~self._axes].any():
             found.append("the error along the axes that are not refined")
         return found
@@ -147,6 +152,6 @@ def refinement(dataset: xr.Dataset, along: str) -> Refinement:
 
 
 def reference_step(dataset: xr.Dataset) -> float:
-    """NaN if the Dataset doesn't say."""
+    """Return the reference's step size, or NaN if the Dataset doesn't say."""
     reference = reference_of(dataset)
     return float(duration(reference["tau"])) if reference else np.nan

@@ -15,7 +15,7 @@ _DERIVATIVES = {"l2": 0, "h1": 1, "h2": 2}
 
 
 class Scale(NamedTuple):
-    """In the norm of the errors."""
+    """Two sizes of the solution, in the norm of the errors."""
 
     solution: xr.DataArray  # an upper bound, if that norm was not saved
     roughest: xr.DataArray  # of a field with the same mass in the highest mode, as rounding has
@@ -33,7 +33,7 @@ def scale_of(samples: Samples) -> Scale:
 
 
 def largest_mass(samples: Samples) -> xr.DataArray:
-    """By the trace formula where it holds, and by the reference elsewhere. NaN if unknown."""
+    """Return the peak mean mass, by the trace formula or else the reference. NaN if unknown."""
     if "initial_mass" not in samples.dataset:
         return xr.DataArray(np.nan)
     masses = _peak(exact_mass(samples))
@@ -52,7 +52,7 @@ def _peak(values: xr.DataArray) -> xr.DataArray:
 
 
 def _largest_k_squared(dataset: xr.Dataset) -> float:
-    """On the reference's grid, over all the swept cases."""
+    """Return the largest |k|² on the reference's grid, over all the swept cases."""
     record = record_of(dataset)
     problem, swept = record["problem"], dict(record["sweep"])
     own = np.max(swept.get("problem.points", [problem["points"]]), axis=0)

@@ -13,12 +13,12 @@ from snls.study.step_sizes import label
 
 
 def record_of(dataset: xr.Dataset) -> dict[str, Any]:
-    """Empty for a Dataset that has lost its attributes."""
+    """Return the study as the store recorded it, or {} if the Dataset has lost it."""
     return json.loads(dataset.attrs.get("study", "{}"))
 
 
 def reference_of(dataset: xr.Dataset) -> dict[str, Any]:
-    """Empty if there is none."""
+    """Return the keys of the study's reference, or {} if it has none."""
     return record_of(dataset).get("ensemble", {}).get("reference", {})
 
 
@@ -27,6 +27,7 @@ def error_norm(dataset: xr.Dataset) -> str:
 
 
 def is_random(dataset: xr.Dataset) -> bool:
+    """Whether the paths differ, through noise or their initial values."""
     record = record_of(dataset)
     sources = every_source(record, dict(record.get("sweep", [])))
     sizes = [size for key, size in sources if plain_key(key) == "noise.alpha"]
@@ -35,30 +36,32 @@ def is_random(dataset: xr.Dataset) -> bool:
 
 
 def varying_formulas(dataset: xr.Dataset) -> str:
-    """Those whose domain a path may leave, as in "problem.local or problem.forcing"."""
+    """Name the keys whose domain a path may leave, as in "problem.local or problem.forcing"."""
     record = record_of(dataset)
     return " or ".join(varying_keys(record, dict(record["sweep"]))) if record else "a formula"
 
 
 def sweeps_grids(dataset: xr.Dataset) -> bool:
-    """A parameter of the user's may be named `points` too."""
+    """Whether the study sweeps the grid, and not just a parameter that is named `points`."""
     return "problem.points" in dict(record_of(dataset).get("sweep", []))
 
 
 def grid_of(points: object) -> tuple[int, ...]:
-    """From a value of the coordinate `points`, such as 16 or "16x32"."""
+    """Read the sizes of a grid from its label, such as 16 or "16x32"."""
     return tuple(map(int, str(points).split("x")))
 
 
 def has_built_in(dataset: xr.Dataset, name: str) -> bool:
-    """False if the study gave the name to an observable or a swept parameter of its own."""
-    saved = record_of(dataset).get("output", {}).get("save", [])
+    """Whether the Dataset has this variable of snls's, and not a user's of the same name."""
+    record = record_of(dataset)
+    saved = record.get("output", {}).get("save", [])
     own = [each["name"] for each in saved if isinstance(each, dict)]
+    own += record.get("observables", {})
     return name in dataset.data_vars and name.removeprefix("reference_") not in own
 
 
 def column(dataset: xr.Dataset, name: str) -> str:
-    """A column gives way to a swept parameter of the same name."""
+    """Return a column's name in a result: it gains _ if a swept parameter has the same."""
     while name in dataset.coords:
         name += "_"
     return name
@@ -72,7 +75,7 @@ def cells(table: xr.Dataset | xr.DataArray, *within: str) -> Iterator[dict[str, 
 
 
 def cell_name(cell: xr.Dataset | xr.DataArray, *skipped: str) -> str:
-    """The start of a note, as in "alpha = 1.0, split: "."""
+    """Name a cell for the start of a warning, as in "alpha = 1.0, split: "."""
     words = []
     for key, value in cell.coords.items():
         if value.ndim == 0 and key not in ("time", "sample", *skipped):

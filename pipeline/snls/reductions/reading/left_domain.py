@@ -1,4 +1,4 @@
-"""Paths that end early. All are +inf from then on, but only some of them blew up."""
+"""Paths on which a formula left its domain. They are +inf from then on, but did not blow up."""
 
 import numpy as np
 import xarray as xr
@@ -55,19 +55,20 @@ def domain_notes(samples: Samples, owner: str = "", until: float = np.inf) -> li
     keys = varying_formulas(samples.dataset)
     found, lines = samples.reduce(statistic, samples[name]), []
     is_shared = bool(owner) and reference_of(samples.dataset).get("scheme") != "same"
+    unnamed = ["tau", "scheme"] if is_shared else ["tau"]
     for index in cells(found, "tau"):
         cell = found.isel(index)
         counts = np.atleast_1d(cell["paths ended"].values)
         if not counts.any():
             continue
-        about = "up to " * (len(set(counts[counts > 0])) > 1)
+        about = "up to " if len(set(counts[counts > 0])) > 1 else ""
         paths = f"{about}{counts.max():,} of {samples.count:,} paths"
         if owner:
             paths += " of the reference"
         else:
             paths += f" at tau = {', '.join(map(label, np.atleast_1d(cell['tau'])[counts > 0]))}"
         lines.append(
-            f"{cell_name(cell, 'tau', *['scheme'] * is_shared)}{keys} left its domain on {paths}, "
+            f"{cell_name(cell, *unnamed)}{keys} left its domain on {paths}, "
             f"first at t = {float(cell['first time'].min()):g}; their values are inf from then on"
         )
     return list(dict.fromkeys(lines))

@@ -5,35 +5,34 @@ import xarray as xr
 
 from snls.errors import InputError
 from snls.reductions.reading.description import record_of
-from snls.study.names import SPACE, WAVE_NUMBERS
+from snls.reductions.reading.samples import Samples
+from snls.study.names import STATISTICS
 from snls.study.text import unknown
 from snls.study.validation.reduction_inputs import not_a_number, only_averaged
-
-AVERAGES = ("mean", "variance", "kurtosis")
-_FIELD_DIMENSIONS = (*SPACE, "k", *WAVE_NUMBERS)
+from snls.study.variables import FIELD_DIMENSIONS
 
 
 def averaged_names(dataset: xr.Dataset) -> list[str]:
-    """Those of which the store keeps statistics, and no single path's values."""
+    """List the variables of which the store keeps statistics, and no single path's values."""
     if "averaged_samples" not in dataset:
         return []
     stems = [str(name).removesuffix("_kurtosis") for name in dataset.data_vars]
     return [
         stem
         for stem in stems
-        if stem not in dataset and all(f"{stem}_{kind}" in dataset for kind in AVERAGES)
+        if stem not in dataset and all(f"{stem}_{kind}" in dataset for kind in STATISTICS)
     ]
 
 
 def sampled_names(dataset: xr.Dataset) -> list[str]:
-    """Those with a value for each path."""
-    statistics = {f"{stem}_{kind}" for stem in averaged_names(dataset) for kind in AVERAGES}
+    """List the variables that have a value for each path."""
+    statistics = {f"{stem}_{kind}" for stem in averaged_names(dataset) for kind in STATISTICS}
     names = [str(name) for name, each in dataset.data_vars.items() if "sample" in each.coords]
     return [name for name in names if name not in {"done", "averaged_samples", *statistics}]
 
 
 def observed(dataset: xr.Dataset, name: str, key: str = "observable") -> xr.DataArray:
-    """`key` is the option that named it."""
+    """Return a variable's values by path, or refuse in the name of the option `key`."""
     if name in averaged_names(dataset):
         raise InputError(only_averaged(name), key)
     if name not in sampled_names(dataset):
@@ -43,15 +42,15 @@ def observed(dataset: xr.Dataset, name: str, key: str = "observable") -> xr.Data
 
 
 def observed_number(dataset: xr.Dataset, name: str, key: str = "observable") -> xr.DataArray:
-    """One point of a field is a number too."""
+    """Like `observed`, but refuse a field, unless just one point of it is selected."""
     values = observed(dataset, name, key)
-    if any(values.sizes.get(dimension, 1) > 1 for dimension in _FIELD_DIMENSIONS):
+    if any(values.sizes.get(dimension, 1) > 1 for dimension in FIELD_DIMENSIONS):
         raise InputError(f"{not_a_number(name)}, or select one point of it", key)
     return values
 
 
 def parameters_of(dataset: xr.Dataset) -> dict[str, float | xr.DataArray]:
-    """A swept parameter is its coordinate."""
+    """Return the study's parameters. A swept one is given as its coordinate."""
     parameters = dict(record_of(dataset).get("parameters", {}))
     for coordinate in dataset.coords.values():
         table, _, name = coordinate.attrs.get("long_name", "").partition(".")
@@ -69,3 +68,23 @@ def in_parts(values: xr.DataArray) -> xr.DataArray:
     parts[~finite] = np.inf
     both = xr.DataArray(parts, values.coords, (*values.dims, "part"))
     return both.assign_coords(part=["real", "imag"])
+
+
+def coupled(samples: Samples, name: str) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return an observable at the last time, and the reference's on the same Brownian paths."""
+    dataset = samples.dataset
+    if name in averaged_names(dataset):
+        raise InputError(only_averaged(name), "observable")
+    known = [
+        str(each)
+        for each, values in dataset.data_vars.items()
+        if f"reference_{each}" in dataset and "time" in values.coords and "_time" not in str(each)
+    ]
+    if known and f"reference_{name}" not in dataset:
+        raise InputError(unknown("or unsaved observable", name, known), "observable")
+    return samples.last(name), samples.last(f"reference_{name}")
+
+
+def difference(values: xr.DataArray, of_reference: xr.DataArray) -> xr.DataArray:
+    """Subtract the reference's values, with +inf where either is not finite."""
+    return in_parts(values - of_reference)

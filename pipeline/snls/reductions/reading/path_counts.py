@@ -7,6 +7,7 @@ import xarray as xr
 
 from snls.reductions.reading.description import cell_name, cells, has_built_in, varying_formulas
 from snls.reductions.reading.samples import Samples
+from snls.study.variables import PATH_DIMENSIONS, VARIABLES, When
 
 _NAMED = 10
 _SLACK = 1 + 1e-12
@@ -14,7 +15,7 @@ _ENDINGS = ("blowup_time", "undefined_time")
 
 
 class Tally:
-    """Of something that happens to a path at some time. It keeps the earliest few by name."""
+    """Counts the paths to which something has happened by each time, and names the earliest."""
 
     def __init__(self, slabs: Iterable[xr.DataArray], time: xr.DataArray) -> None:
         """Each slab holds the times at which it happened to some samples; +inf if it didn't."""
@@ -32,7 +33,7 @@ class Tally:
         self._times, self._samples = kept
 
     def named(self, index: dict[str, int], count: int) -> str:
-        """The first `count` samples of a cell, in the order in which it happened to them."""
+        """List the first `count` samples of a cell, earliest first."""
         numbers = self._samples[self._place(index)][:count]
         more = f" and {count - _NAMED:,} more" if count > _NAMED else ""
         return ", ".join(map(str, numbers)) + more
@@ -42,10 +43,11 @@ class Tally:
         for index in cells(self._cells):
             if count := int(totals.isel(index)):
                 first = self._times[self._place(index)][0]
+                word = "sample" if count == 1 else "samples"
                 yield (
                     f"{cell_name(self._cells.isel(index))}{count:,} of {samples.count:,} paths "
                     f"{what}, first at t = {first:g} "
-                    f"(sample{'s' * (count > 1)} {self.named(index, count)})"
+                    f"({word} {self.named(index, count)})"
                 )
 
     def _place(self, index: dict[str, int]) -> tuple[int, ...]:
@@ -53,7 +55,7 @@ class Tally:
 
 
 def ended(samples: Samples, ending: str, owners: list[str], time: xr.DataArray) -> Tally | None:
-    """The paths that had this `ending` by `time`, in a note too. None if the store doesn't say."""
+    """Count the paths that had this `ending` by `time`, and warn. None if it isn't stored."""
     if not (arrays := _ending_times(samples, [ending], owners)):
         return None
     tally = Tally((_earliest(slabs) for slabs in samples.slabs(*arrays)), time)
@@ -85,12 +87,12 @@ def left_domain_column(
 
 
 def note_not_finite(samples: Samples, values: xr.DataArray) -> None:
-    """Such a value on a path that goes on, as 0/0 gives, is no blow-up."""
+    """Warn of values that are not finite on paths that go on, as 0/0 gives."""
     name = str(values.name)
     if "time" not in values.coords:  # in a time of ending, +inf says that there was none
         return
     endings = _ending_times(samples, _ENDINGS, _owners([name]))
-    within_path = [each for each in values.dims if each not in _path_dimensions(values)]
+    within_path = [each for each in values.dims if each in PATH_DIMENSIONS]
 
     def first_times() -> Iterator[xr.DataArray]:
         for slab, *times in samples.slabs(values, *endings):
@@ -106,18 +108,12 @@ def note_not_finite(samples: Samples, values: xr.DataArray) -> None:
         samples.note(line)
 
 
-def _path_dimensions(values: xr.DataArray) -> tuple[object, ...]:
-    """Those that say which path a value belongs to."""
-    inner = ("time", "component", "axis", "x", "y", "z", "k", "kx", "ky", "kz")
-    return tuple(each for each in values.dims if each not in inner)
-
-
 def _owners(names: list[str]) -> list[str]:
-    """The prefixes of the paths that these variables end with."""
+    """Say whose ending ends these variables: "" for the scheme's path, or "reference_"."""
     owners = set()
     for name in set(names) - {"initial_mass"}:
         owners.add("reference_" if name.startswith("reference_") else "")
-        if name in ("error", "max_error"):
+        if name in VARIABLES and VARIABLES[name].when is When.REFERENCE:
             owners.add("reference_")
     return sorted(owners)
 

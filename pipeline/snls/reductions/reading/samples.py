@@ -11,18 +11,17 @@ import xarray as xr
 from snls.errors import InputError, RunError, warn
 from snls.reductions.reading.swept import short_name
 from snls.store.damage import repair_command
+from snls.study.variables import CONSTANTS, VARIABLES, When
 
 # Rows of all the samples of some cells, to named results with one row for each cell.
 Statistic = Callable[[np.ndarray], Mapping[str, np.ndarray]]
 
 _SLAB_BYTES = 2**22
-_CONSTANTS = (
-    *("initial_mass", "trace_q", "mass_input_rate", "mass_decay_rate"),
-    *("lipschitz_constant", "obeys_equation"),
-)
 
 
 class Samples:
+    """Reads the done samples of a selection, and collects the warnings of one reduction."""
+
     def __init__(self, dataset: xr.Dataset) -> None:
         if not isinstance(dataset, xr.Dataset) or "sample" not in dataset.coords:
             raise InputError("expected the Dataset of a store, or a selection from it")
@@ -47,14 +46,14 @@ class Samples:
 
     def __getitem__(self, name: str) -> xr.DataArray:
         if name not in self.dataset:
-            needs = "ensemble.reference" if name in ("error", "max_error") else "output.save"
-            if name.startswith("reference_"):
-                needs = "ensemble.reference"
+            compares = name in VARIABLES and VARIABLES[name].when is When.REFERENCE
+            is_of_reference = compares or name.startswith("reference_")
+            needs = "ensemble.reference" if is_of_reference else "output.save"
             raise InputError(f"there is no variable {name!r}; see the study's {needs}")
         return self.dataset[name]
 
     def last(self, name: str) -> xr.DataArray:
-        """At the last time of the selection."""
+        """Return a variable at the last time of the selection."""
         array = self[name]
         return (
             array.isel(time=int(np.argmax(array["time"].values))) if "time" in array.dims else array
@@ -62,18 +61,18 @@ class Samples:
 
     @property
     def last_time(self) -> xr.DataArray:
-        """Without a coordinate. If the selection has no times, every time comes before it."""
+        """The last time as a bare scalar, or a huge one if the selection has no times."""
         times = self.dataset["time"] if "time" in self.dataset.coords else sys.float_info.max / 2
         return xr.DataArray(np.max(np.asarray(times)))
 
     def note(self, text: str) -> None:
-        """A warning that stays with the result."""
+        """Warn once, and keep the text for the result's `notes`."""
         if text not in self.notes:
             self.notes.append(text)
             warn(text)
 
     def slabs(self, *arrays: xr.DataArray) -> Iterator[list[xr.DataArray]]:
-        """The arrays over consecutive runs of done samples, loaded."""
+        """Load the arrays a slab at a time: a run of done samples that fits in a few MB."""
         whole = [each if "sample" in each.dims else each.expand_dims("sample") for each in arrays]
         block = int(self.dataset.attrs.get("paths_per_task", 1))
         block = max(whole[0].chunksizes.get("sample", [block]))
@@ -114,7 +113,7 @@ class Samples:
         variables = {}
         for name in results[0]:
             values = np.concatenate([result[name] for result in results])
-            dimensions = (*cell.dims, along)[: cell.ndim + values.ndim - 1]
+            dimensions = cell.dims if values.ndim == 1 else (*cell.dims, along)
             variables[name] = dimensions, values.reshape(cell.shape + values.shape[1:])
         return xr.Dataset(variables, cell.coords)
 
@@ -133,7 +132,7 @@ def loaded(array: xr.DataArray) -> xr.DataArray:
 
 
 def _check_description(dataset: xr.Dataset) -> None:
-    """Plain xarray reads a lost chunk as the fill value, which no coordinate or constant holds."""
+    """Refuse a lost coordinate or constant, which plain xarray reads as the fill value."""
     if "store_id" not in dataset.attrs:
         return
     for name, coordinate in dataset.coords.items():
@@ -142,7 +141,7 @@ def _check_description(dataset: xr.Dataset) -> None:
         is_nan = values.dtype.kind == "f" and np.isnan(values).all()
         if is_blank or is_nan or (name in ("sample", "points") and np.any(values == -1)):
             raise _damaged(f"the coordinate {short_name(name)} has lost its values", dataset)
-    for name in _CONSTANTS:
+    for name in CONSTANTS:
         is_constant = name in dataset and "sample" not in dataset[name].dims
         # From format 2 on, NaN rates say that the equation has no trace formula.
         may_be_nan = name.endswith("_rate") and dataset.attrs.get("format_version", 1) > 1
@@ -156,6 +155,7 @@ def _damaged(cause: str, data: xr.Dataset | xr.DataArray) -> RunError:
 
 
 def _transposed(spool: Any, cells: int, widths: list[int]) -> Iterator[np.ndarray]:
+    """Read the slabs back from the file as rows, each with all the samples of one cell."""
     starts = np.cumsum([0, *widths]).tolist()
     height = max(1, _SLAB_BYTES // (8 * starts[-1]))
     for first in range(0, cells, height):

@@ -11,13 +11,10 @@ from typing import Concatenate, ParamSpec
 
 import xarray as xr
 
-from snls.study.names import SPACE, WAVE_NUMBERS
+from snls.study.variables import PATH_DIMENSIONS
 
 _TABLE = "parameters."
-_OWN_DIMENSIONS = (
-    *("scheme", "tau", "sample", "time", "component", "axis", "points"),
-    *(*SPACE, "k", *WAVE_NUMBERS),
-)
+_OWN_DIMENSIONS = ("scheme", "tau", "sample", "points", *PATH_DIMENSIONS)
 _Options = ParamSpec("_Options")
 
 
@@ -31,7 +28,7 @@ def short_name(name: Hashable) -> str:
 
 
 def with_full_keys(data: xr.Dataset) -> xr.Dataset:
-    """A store's Dataset or a reduction's result, under the names that snls works with."""
+    """Rename each swept parameter of a Dataset to its full key, as in `parameters.mu`."""
     keys = {name: each.attrs.get("long_name") for name, each in data.coords.items()}
     names = {name: key for name, key in keys.items() if key == f"{_TABLE}{name}"}
     if "reduction" in data.attrs:
@@ -61,7 +58,7 @@ def has_namesake(name: str, names: Container[Hashable]) -> bool:
 def sets_parameters_apart(
     reduction: Callable[Concatenate[xr.Dataset, _Options], xr.Dataset],
 ) -> Callable[Concatenate[xr.Dataset, _Options], xr.Dataset]:
-    """The reduction works with full keys, and its result gets the names that users see."""
+    """Make a reduction work with full keys, and give its result the names that users see."""
 
     @functools.wraps(reduction)
     def reduce(dataset: xr.Dataset, *args: _Options.args, **options: _Options.kwargs) -> xr.Dataset:

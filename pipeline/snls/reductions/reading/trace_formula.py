@@ -9,7 +9,7 @@ from snls.reductions.statistics.estimators import mean_and_stderr
 
 
 def exact_mass(samples: Samples) -> xr.DataArray:
-    """The solution of dM/dt = g − dM. Random initial values count with their sample mean."""
+    """Solve dM/dt = g − d M. Random initial values count with their sample mean."""
     initial, time = samples["initial_mass"], samples.dataset["time"]
     if "sample" in initial.coords:
         initial = samples.reduce(mean_and_stderr, initial)["mean"]

@@ -30,14 +30,14 @@ def student_quantile(count: int, tail: float = TAIL) -> float:
 
 
 def proportion_interval(hits: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Clopper and Pearson's, which holds at 0 and 1 too."""
+    """Return Clopper and Pearson's interval, which holds at 0 and 1 too."""
     low = special.betaincinv(np.maximum(hits, 1), count - hits + 1, TAIL)
     high = special.betaincinv(hits + 1, np.maximum(count - hits, 1), 1 - TAIL)
     return np.where(hits == 0, 0.0, low), np.where(hits == count, 1.0, high)
 
 
 def quantiles(values: np.ndarray, levels: np.ndarray) -> dict[str, np.ndarray]:
-    """With intervals from order statistics; an end that too few samples leave open is infinite."""
+    """Return quantiles with intervals from order statistics. Too few samples leave an end ±inf."""
     count, ordered = values.shape[-1], np.sort(values, axis=-1)
     low = np.floor(special.bdtrik(TAIL, count, levels)).astype(int)
     high = count - 1 - np.floor(special.bdtrik(TAIL, count, 1 - levels)).astype(int)
@@ -49,7 +49,7 @@ def quantiles(values: np.ndarray, levels: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def slope(x: np.ndarray, y: np.ndarray, used: np.ndarray) -> np.ndarray:
-    """Of the least-squares line through the points that are `used`; NaN with fewer than two."""
+    """Return the least-squares slope through the `used` points, or NaN with fewer than two."""
     with np.errstate(all="ignore"):
         mean = (used * x).sum(-1, keepdims=True) / used.sum(-1, keepdims=True)
         centred = used * (x - mean)
@@ -71,7 +71,7 @@ class Bootstrap:
         return np.add.reduceat(values, self._starts, axis=-1)
 
     def means(self, sums: np.ndarray) -> Iterator[np.ndarray]:
-        """From group sums, in batches of resamples along the last axis. The seed is fixed."""
+        """Yield resampled means from group sums, in batches along the last axis. Seeded."""
         generator, groups = np.random.default_rng(0), len(self._sizes)
         for _ in range(0, _RESAMPLES, 100):
             drawn = generator.integers(groups, size=(100, groups))
@@ -79,7 +79,7 @@ class Bootstrap:
             yield sums @ weights / (self._sizes @ weights)
 
     def interval(self, resampled: np.ndarray) -> np.ndarray:
-        """Percentiles, widened as Student's t widens a normal interval (Hesterberg, 2015)."""
+        """Return percentiles, widened as Student's t widens a normal one (Hesterberg, 2015)."""
         if (groups := len(self._sizes)) < 2:
             return np.full((2, *resampled.shape[:-1]), np.nan)
         tail = special.ndtr(-student_quantile(groups) * np.sqrt(groups / (groups - 1)))
@@ -87,4 +87,5 @@ class Bootstrap:
 
 
 def stacked(results: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """Stack the results' arrays of each name along a new last axis."""
     return {name: np.stack([each[name] for each in results], -1) for name in results[0]}

@@ -9,7 +9,7 @@ from snls.reductions.statistics.estimators import TAIL, student_quantile
 
 
 class RunningMoments(NamedTuple):
-    """In units of 2^exponent, so that powers of values near overflow don't overflow."""
+    """Moments in units of 2^exponent, so that powers of huge values don't overflow."""
 
     size: int
     finite: np.ndarray
@@ -21,7 +21,7 @@ class RunningMoments(NamedTuple):
 
     @classmethod
     def of(cls, values: np.ndarray) -> Self:
-        """Along the last axis."""
+        """Take the moments along the last axis."""
         finite = np.isfinite(values).all(-1)
         scaled = np.where(finite[..., None], values, 0.0)
         # Zeros have no scale, and must not set that of later values.
@@ -37,7 +37,7 @@ class RunningMoments(NamedTuple):
         return cls(values.shape[-1], finite, exponent, first + offset, *sums)
 
     def merged(self, other: Self) -> "RunningMoments":
-        """By Pébay's formulas (2008), which subtract no large numbers."""
+        """Combine two sets by Pébay's formulas (2008), which subtract no large numbers."""
         exponent = np.maximum(self.exponent, other.exponent)
         a, b = self._in_units(exponent), other._in_units(exponent)
         size = a.size + b.size

@@ -15,7 +15,7 @@ _FARTHEST = 200
 
 
 class Slopes:
-    """Between each point and the next, with what their resamples say of chance."""
+    """The slopes between neighbouring points, and which of them differ by more than chance."""
 
     def __init__(self, x: np.ndarray, y: np.ndarray, resampled: np.ndarray, count: int) -> None:
         self.values = np.diff(y) / np.diff(x)

@@ -23,7 +23,7 @@ MOST_PANELS = 12
 
 
 def plain(text: str) -> str:
-    """Prints as it is under the present rcParams, and is never read as markup."""
+    """Escape text so that Matplotlib prints it as it is under the present rcParams."""
     if rcParams["text.usetex"]:
         return latex.text(text)
     if not rcParams["text.parse_math"]:
@@ -45,29 +45,34 @@ def left_domain(result: xr.Dataset) -> bool:
 
 
 def error_word(result: xr.Dataset) -> str:
-    """With its norm, unless that is the usual one."""
+    """Return "error", with its norm unless that is L²."""
     norm = result.attrs.get("norm", "l2")
     return "error" if norm == "l2" else f"{NORMS[norm]} error"
 
 
-def page_size(panels: int) -> tuple[float, float]:
+def grid_shape(panels: int) -> tuple[int, int]:
+    """Return the rows and columns for so many panels."""
     columns = 2 if panels == 4 else min(panels, 3)
-    rows = math.ceil(panels / columns)
+    return math.ceil(panels / columns), columns
+
+
+def page_size(panels: int) -> tuple[float, float]:
+    rows, columns = grid_shape(panels)
     return (5.4, 4.0) if panels == 1 else (7.2, (2.9 if columns == 2 else 2.4) * rows + 0.6)
 
 
 def new_figure(panels: int) -> tuple[Figure, list[Axes]]:
-    columns = 2 if panels == 4 else min(panels, 3)
-    rows = math.ceil(panels / columns)
+    rows, columns = grid_shape(panels)
     figure = Figure(figsize=page_size(panels), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
 
 
 def outer_steps(result: xr.Dataset, is_single: bool) -> xr.Dataset:
-    """The largest and the finest step, or the finest alone."""
-    taus = result["tau"].values
-    ends = dict.fromkeys([int(taus.argmax()), int(taus.argmin())][is_single:])
-    return result.isel(tau=list(ends))
+    """Keep the largest and the finest step, or for a single panel only the finest."""
+    if "tau" not in result.dims:  # as for a variable of the reference
+        return result
+    largest, finest = int(result["tau"].values.argmax()), int(result["tau"].values.argmin())
+    return result.isel(tau=[finest] if is_single or largest == finest else [largest, finest])
 
 
 def case_name(part: xr.Dataset, dimensions: Iterable[str]) -> str:
@@ -80,7 +85,7 @@ def share(value: float) -> str:
 
 
 def setting(name: str, value: Any, among: Iterable[Any] = ()) -> str:
-    """A step is spelled like those that it is `among`, and a number so as to differ from them."""
+    """Write "name = value", in the style and with the digits of the values that it is `among`."""
     if name == "scheme":
         return str(value)
     if name == "tau":
@@ -108,7 +113,7 @@ def ticked_axis(panel: Axes, x: np.ndarray, labels: list[str], most_ticks: int) 
 
 
 def log_axis(panel: Axes, which: str, values: Sequence[float] | np.ndarray) -> tuple[float, float]:
-    """Just wide enough for the positive, finite `values`. Returns its limits."""
+    """Make an axis logarithmic and just wide enough for the `values`. Return its limits."""
     drawable = [value for value in np.ravel(values) if 1e-250 < value < 1e250]
     shown = drawable or [1.0]
     margin = max((max(shown) / min(shown)) ** 0.06, 1.01)
@@ -116,7 +121,11 @@ def log_axis(panel: Axes, which: str, values: Sequence[float] | np.ndarray) -> t
     panel.set(**{f"{which}scale": "log", f"{which}lim": limits})
     axis: Axis = getattr(panel, f"{which}axis")
     ratio = limits[1] / limits[0]
-    multiples = (1,) if ratio > 60 else (1, 2, 5) if ratio > 6 else (1, 1.5, 2, 3, 4, 6, 8)
+    multiples: tuple[float, ...] = (1, 1.5, 2, 3, 4, 6, 8)
+    if ratio > 60:
+        multiples = (1,)
+    elif ratio > 6:
+        multiples = (1, 2, 5)
     axis.set_major_locator(LogLocator(subs=multiples) if ratio > 2.5 else MaxNLocator(5))
     as_powers = ratio > 60 or limits[0] < 1e-3 or limits[1] >= 1e5
     has_markup = rcParams["text.parse_math"] or rcParams["text.usetex"]
@@ -139,7 +148,7 @@ def _tick(value: float, as_power: bool, has_markup: bool) -> str:
 
 
 def staggered(x: np.ndarray, index: int, curves: int) -> slice:
-    """Where a curve has its markers, so that curves which coincide all show."""
+    """Choose where a curve has its markers, so that curves which coincide all show."""
     every = max(min(curves, len(x)), len(x) // 10)
     return slice(index % every, None, every)
 
@@ -174,7 +183,7 @@ def mark_off_scale(panel: Axes, x: Any, scheme: str, row: int = 0) -> None:
 
 
 def rendered(figure: Figure) -> dict[str, bytes]:
-    """As PNG and PDF. The same results give the same bytes."""
+    """Return a figure as PNG and PDF. The same results give the same bytes."""
     png, pdf = io.BytesIO(), io.BytesIO()
     engine = figure.get_layout_engine()
     assert engine

@@ -31,12 +31,32 @@ def field(
     colorbar: bool = True,
     **style: Any,
 ) -> Axes:
-    """|u|² over space and time in 1-D; else at the saved time nearest to `time`, or at the last.
+    """Draw one path: |u|² over space and time in 1-D, and at one time in 2-D and 3-D.
 
-    `part` is "density" or "phase". Without it, one Axes shows the density and a pair shows both,
-    as does a new figure in 2-D and 3-D. The first Axes is returned. Unless a `component` is chosen,
-    the density is the sum over all and the phase is the first's. In 3-D the density is integrated
-    over z, and the phase is that of the middle plane. `style` goes to the first `pcolormesh`.
+    In 3-D the density is integrated over z, and the phase is that of the middle plane.
+
+    Args:
+        path: The result of `snls.replay`, or the `u` of one sample, scheme and step of a store.
+        ax: One Axes, or a pair for the density and the phase. By default a new figure, which in
+            2-D and 3-D shows both.
+        part: "density" or "phase", to show only that.
+        component: Its number, from 1. By default the density is the sum over all components, and
+            the phase is the first's.
+        time: In 2-D and 3-D, the saved time nearest to this is shown. By default, the last
+            with finite values.
+        colorbar: Whether to add one to each panel.
+        **style: Options for the first `pcolormesh`, such as `cmap`.
+
+    Returns:
+        The first Axes.
+
+    Raises:
+        InputError: If `path` has no `u`, or holds several paths.
+
+    Example:
+        >>> path = snls.replay("example.zarr", sample=0)
+        >>> snls.plot.field(path, part="phase").get_ylabel()
+        't'
     """
     if part not in (None, *_PARTS):
         raise InputError(unknown("part", part, _PARTS), "part")
@@ -63,7 +83,7 @@ def field(
 
 
 def solution(path: xr.Dataset | xr.DataArray, component: int | None = None) -> xr.DataArray:
-    """The `u` of one sample, scheme, step and case."""
+    """Return the `u` of one sample, scheme, step and case, or refuse a wider selection."""
     if isinstance(path, xr.Dataset) and "u" not in path:
         raise InputError('there is no "u" here; snls.replay(store, sample=0) computes it')
     u = path["u"] if isinstance(path, xr.Dataset) else path
@@ -91,7 +111,7 @@ def panels_for(u: xr.DataArray, figure: Figure, part: str | None = None) -> list
 
 
 def image(u: xr.DataArray, part: str) -> xr.DataArray:
-    """By (up, across), named for its colour bar, and NaN from a blow-up on."""
+    """Return the values to draw by (up, across), named for the colour bar. NaN after a blow-up."""
     plane = ("y", "x") if "y" in u.dims else ("time", "x")
     strides = {name: u.sizes[name] // _MOST_PIXELS + 1 for name in plane}
     u = u.isel({name: slice(None, None, stride) for name, stride in strides.items()})
@@ -101,7 +121,7 @@ def image(u: xr.DataArray, part: str) -> xr.DataArray:
 
 
 def caption(u: xr.DataArray | xr.Dataset, panels: int = 1) -> str:
-    """Which path this is, in lines that fit above one of so many panels."""
+    """Say which path this is, in lines that fit above one of so many panels."""
     chosen = {str(name): value.item() for name, value in u.coords.items() if value.ndim == 0}
     words = [f"sample {chosen.pop('sample')}"] if "sample" in chosen else []
     words += [str(chosen.pop("scheme"))] if "scheme" in chosen else []
@@ -112,7 +132,7 @@ def caption(u: xr.DataArray | xr.Dataset, panels: int = 1) -> str:
 
 
 def top_of_scale(peaks: np.ndarray, has_ended: bool) -> float:
-    """From the largest density at each time. The last steps of a blow-up would hide all others."""
+    """Choose the top of the colour scale from each time's peak, ignoring a blow-up's last steps."""
     peaks = peaks[np.isfinite(peaks) & (peaks > 0)]
     if not peaks.size:
         return 1.0
@@ -129,7 +149,7 @@ def top_of_image(density: xr.DataArray) -> float:
 
 
 def aspect(across: np.ndarray, up: np.ndarray) -> float:
-    """True to the box, unless that is a sliver."""
+    """Return the box's height over its width, within limits that keep a sliver readable."""
     return float(np.clip((np.ptp(up) or 1.0) / (np.ptp(across) or 1.0), 0.4, 1.5))
 
 

@@ -51,7 +51,7 @@ def house_style() -> Iterator[None]:
 
 
 def look(panel: Axes, scheme: str, **changes: Any) -> dict[str, Any]:
-    """A scheme's own, unless the user has set a property cycle."""
+    """Return a scheme's colour and marker, or the next of the user's own property cycle."""
     cycle = rcParams["axes.prop_cycle"]
     number = zlib.crc32(scheme.encode())
     other = _OTHER_COLOURS[number % 7], _OTHER_MARKERS[number % 5]
@@ -70,7 +70,7 @@ def colour(panel: Axes, scheme: str) -> Any:
 
 
 def numbered_look(index: int) -> dict[str, Any]:
-    """For curves that are not schemes."""
+    """Return a colour and marker for a curve that is not a scheme."""
     looks = list(_LOOKS.values())
     return dict(zip(("color", "marker"), looks[index % len(looks)], strict=True))
 
@@ -84,5 +84,5 @@ def size(factor: float) -> float:
 
 
 def guide(linestyle: str = "", marker: str = "") -> dict[str, Any]:
-    """For what is not data. All is given, so that the user's cycle adds nothing."""
+    """Return the grey style of what is not data, in full so that a user's cycle adds nothing."""
     return {"color": GUIDE, "linestyle": linestyle, "marker": marker, "linewidth": width(0.8)}

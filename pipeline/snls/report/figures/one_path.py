@@ -47,7 +47,7 @@ def path_figure(u: xr.DataArray, *, with_start: bool = False, top: float | None 
 
 
 def show_frame(figure: Figure, frame: xr.DataArray) -> None:
-    """Another time in a `path_figure` of a plane, without its start."""
+    """Update a `path_figure` of a plane, drawn without its start, to another time."""
     panels = iter(figure.axes)  # the colour bars come last
     for one in by_component(frame):
         for part in "density", "phase":
@@ -61,7 +61,7 @@ def by_component(u: xr.DataArray) -> list[xr.DataArray]:
 
 
 def top_of(u: xr.DataArray) -> float:
-    """Of the scale that the components' densities share."""
+    """Return the top of the colour scale that the components' densities share."""
     return max(fields.top_of_image(fields.image(one, "density")) for one in by_component(u))
 
 

@@ -28,9 +28,11 @@ def levels_figure(result: xr.Dataset) -> Figure:
     }
     figure, axes = new_figure(len(panels) + 1)
     for panel, (name, (title, values)) in zip(axes, panels.items(), strict=False):
-        rate = result.attrs.get(f"step_{name}_rate", math.nan) * (-1 if name == "cost" else 1)
-        fitted = f"\nfitted slope {rate:.2f}".replace("-", "−")
-        panel.set_title(title + fitted * math.isfinite(rate))
+        rate = result.attrs.get(f"step_{name}_rate", math.nan)
+        if math.isfinite(rate):
+            slope = -rate if name == "cost" else rate
+            title += f"\nfitted slope {slope:.2f}".replace("-", "−")
+        panel.set_title(title)
         _draw(panel, result, values.values.astype(float))
     axes[-1].set_axis_off()
     keys = [

@@ -13,7 +13,7 @@ _DASHES = ("-", "--", ":", "-.")
 
 
 def has_few_curves(shares: xr.Dataset) -> bool:
-    """Shares of 0 and 1 coincide, so more curves than these would hide one another."""
+    """Whether to draw curves rather than a map. Many would hide one another at 0 and 1."""
     return shares.sizes["scheme"] * shares.sizes["C"] <= len(_DASHES) and shares.sizes["tau"] > 1
 
 
@@ -66,27 +66,26 @@ def _exceedance_map(sheet: Sheet, shares: xr.Dataset, name: str) -> Axes:
         right.set_yticks(bottoms + len(constants) / 2, list(map(canvas.plain, schemes.tolist())))
         for each in panel, top, right:
             each.spines[:].set_visible(False)
-            each.tick_params(which="both", length=2 * (each is panel))
+            each.tick_params(which="both", length=2 if each is panel else 0)
         if not is_alone:
             top.set_xlabel(canvas.plain("δ"))
             if len(deltas) > 2:
                 panel.set_xticks([])
         panel.grid(False)
-        span = f", {names[0]} to {names[-1]}"
-        panel.set_xlabel(canvas.plain("step size τ" + span * (not is_alone)))
+        span = "" if is_alone else f", {names[0]} to {names[-1]}"
+        panel.set_xlabel(canvas.plain(f"step size τ{span}"))
     lines = name.replace("with ", "with\n").splitlines()  # one scheme's bar is too short for one
     panel.figure.colorbar(mesh, ax=sheet.axes, label="\n".join(map(canvas.plain, lines)))
     return sheet.finish("C")
 
 
 def _ticks(panel: Axes, which: str, starts: np.ndarray, labels: dict[int, str]) -> None:
-    """The same ones in every tile."""
+    """Put the same ticks on every tile of the map."""
     places = [start + at + 0.5 for start in starts for at in labels]
     words = list(map(canvas.plain, labels.values())) * len(starts)
     axis = getattr(panel, f"{which}axis")
-    axis.set_ticks(
-        places, words, fontsize="small", rotation=90 * (which == "x" and len(starts) > 1)
-    )
+    is_crowded = which == "x" and len(starts) > 1
+    axis.set_ticks(places, words, fontsize="small", rotation=90 if is_crowded else 0)
     axis.minorticks_off()
 
 

@@ -22,8 +22,8 @@ _DOUBTFUL = "doubtful"
 
 
 def errors(sheet: Sheet, errors: xr.Dataset, orders: xr.Dataset | None, along: str) -> Axes:
-    """Against the step size, or against the grids."""
-    grids = along == "points"
+    """Draw strong errors, or the sizes of weak ones, against the step size or the grid."""
+    grids, is_weak = along == "points", "bias" in errors
     x = _grid_sizes(errors["points"].values) if grids else errors["tau"].values
     errors = errors.isel({along: np.argsort(x)}).assign_coords({_X: (along, np.sort(x))})
     # The reference's own step and grid have no error to draw.
@@ -39,7 +39,9 @@ def errors(sheet: Sheet, errors: xr.Dataset, orders: xr.Dataset | None, along: s
             panel.set_xlabel("grid points")
         else:
             canvas.step_axis(panel, part[_X].values[::-1], most_ticks)
-        shown, fits = _drawable(part["error"], along=along), fits_of(part, orders)
+        # The biases of two sound schemes may lie much further apart than their strong errors.
+        shown = _drawable(part["error"], _REACH**2 if is_weak else _REACH, along)
+        fits = fits_of(part, orders)
         for row, (scheme, curve) in enumerate(canvas.by_scheme(part.assign(shown=shown))):
             fit = None if fits is None else fits.isel(scheme=row)
             fitted = _fitted(fit, with_interval=len(panels) == 1)
@@ -52,9 +54,13 @@ def errors(sheet: Sheet, errors: xr.Dataset, orders: xr.Dataset | None, along: s
                 _mark_doubtful(panel, curve, fit, along)
             off_scale = ~curve["shown"] & (curve["error"] > 0)
             canvas.mark_off_scale(panel, curve[_X].values[off_scale], scheme, row)
-        guides = _guides(panel, part["error"].where(shown), _guide_slopes(fits, along))
-        bounds = [part[name].where(shown).values.ravel() for name in ("error", "low", "high")]
-        heights += [*bounds, guides]
+        heights += [part[name].where(shown).values.ravel() for name in ("error", "high")]
+        if is_weak:  # whose intervals may reach down to zero
+            _mark_unresolved(panel, part.assign(shown=shown))
+        else:
+            heights.append(part["low"].where(shown).values.ravel())
+        slopes = _guide_slopes(fits, along, is_weak)
+        heights.append(_guides(panel, part["error"].where(shown), slopes))
         _explain_crosses(panel, part, shown)
         if any(line.get_gid() == _DOUBTFUL for line in panel.lines):
             panel.plot([], [], **_ring(), label="doubtful for the order")
@@ -67,7 +73,7 @@ def errors(sheet: Sheet, errors: xr.Dataset, orders: xr.Dataset | None, along: s
 
 
 def _write_in_corner(panel: Axes, text: str, scheme: str, side: str, line: int) -> None:
-    """At the bottom, on the side where the errors are largest and so leave room."""
+    """Write a line of text at the bottom, on the side where the errors are largest."""
     place = 0.03 if side == "left" else 0.97, 0.03 + 0.07 * line
     colour = looks.colour(panel, scheme)
     panel.text(*place, text, color=colour, ha=side, size="small", transform=panel.transAxes)
@@ -93,8 +99,10 @@ def _mark_doubtful(panel: Axes, curve: xr.Dataset, fit: xr.Dataset, along: str) 
         panel.plot(x, y, **_ring(), gid=_DOUBTFUL, zorder=4)
 
 
-def _guide_slopes(fits: xr.Dataset | None, along: str) -> tuple[float, ...]:
+def _guide_slopes(fits: xr.Dataset | None, along: str, is_weak: bool) -> tuple[float, ...]:
     orders = np.array([]) if fits is None else fits["order"].values
+    if along == "tau" and is_weak:
+        return () if fits is None else (1, 2)
     if along == "tau":
         return (1, 2) if (abs(orders - 2) < 0.5).any() else (0.5, 1)
     # An order in space may have any size, so the guide is the nearest half.
@@ -102,12 +110,12 @@ def _guide_slopes(fits: xr.Dataset | None, along: str) -> tuple[float, ...]:
 
 
 def orders(sheet: Sheet, orders: xr.Dataset) -> Axes:
-    """Against the last swept key, or else scheme by scheme."""
+    """Draw fitted orders against the last swept key, or else scheme by scheme."""
     others = [str(name) for name in orders["order"].dims if name != "scheme"]
     swept = others[-1] if others else "scheme"
     panels, values = sheet.facets(orders, swept, "scheme"), orders[swept].values
     x = values if values.dtype.kind in "if" else np.arange(len(values))
-    is_in_time = orders.attrs["along"] == "tau"
+    is_in_time, observable = orders.attrs["along"] == "tau", orders.attrs.get("observable")
     for panel, part in panels:
         part = part.assign(error=part["order"], shown=True).assign_coords({_X: (swept, x)})
         for index, scheme in enumerate(part["scheme"].values.tolist()):
@@ -122,13 +130,17 @@ def orders(sheet: Sheet, orders: xr.Dataset) -> Axes:
             panel.set_xticks(x, words, rotation=20, ha="right")
             panel.set_xlim(-0.5, len(x) - 0.5)
         if is_in_time:
-            panel.axhline(0.5, **looks.guide("--"), label="order ½")
-            panel.axhline(1, **looks.guide(":"), label="order 1")
+            usual = {"1": 1, "2": 2} if observable else {"½": 0.5, "1": 1}
+            for (name, height), style in zip(usual.items(), ("--", ":"), strict=True):
+                panel.axhline(height, **looks.guide(style), label=f"order {name}")
         panel.set_xlabel(canvas.plain(notation.symbol(swept)))
         if swept == "tau":
             canvas.step_axis(panel, x)
     canvas.explain_bars(panel)
     share_limits(panels)
+    if observable:
+        where = "" if is_in_time else " in space"
+        return sheet.finish(f"fitted weak order of {observable}{where}")
     return sheet.finish("fitted strong order" if is_in_time else "fitted order in space")
 
 
@@ -164,31 +176,26 @@ def _time_interval(costs: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
     return costs["seconds"] - reach, costs["seconds"] + reach
 
 
-def biases(sheet: Sheet, biases: xr.Dataset) -> Axes:
-    panels, heights = sheet.facets(biases, "scheme", "tau"), []
-    taus = biases["tau"].values
-    for panel, part in panels:
-        canvas.step_axis(panel, taus, 9 if len(panels) == 1 else 5)
-        size, reach = abs(part["bias"]), part["high"] - part["bias"]
-        shown = _drawable(size, _REACH**2)
-        part = part.assign(error=size, low=size - reach, high=size + reach, shown=shown)
-        hollow: dict[str, Any] = {"linestyle": "", "markerfacecolor": panel.get_facecolor()}
-        for row, (scheme, curve) in enumerate(canvas.by_scheme(part)):
-            _points(panel, taus, curve, scheme, scheme)
-            hidden = curve["error"].where(curve["shown"] & ~curve["resolved"])
-            panel.plot(taus, hidden, **looks.look(panel, scheme) | hollow, zorder=4)
-            canvas.mark_off_scale(panel, taus[~curve["shown"] & (curve["error"] > 0)], scheme, row)
-        if (shown & ~part["resolved"]).any():
-            panel.plot([], [], **looks.guide(marker="o") | hollow, label="within sampling error")
-        heights.append(part[["error", "high"]].where(shown).to_dataarray().values)
-        _explain_crosses(panel, part, shown)
-    for panel, _ in panels:
-        canvas.log_axis(panel, "y", np.concatenate(heights))
-    canvas.explain_bars(panel)
-    return sheet.finish(f"|bias| of {biases.attrs['observable']}")
+def biases(sheet: Sheet, biases: xr.Dataset, orders: xr.Dataset | None) -> Axes:
+    """Draw the size of the weak errors, along the dimension of their `orders` if there are any."""
+    size, reach = abs(biases["bias"]), biases["high"] - biases["bias"]
+    sizes = biases.assign(error=size, low=size - reach, high=size + reach)
+    return errors(sheet, sizes, orders, "tau" if orders is None else orders.attrs["along"])
+
+
+def _mark_unresolved(panel: Axes, part: xr.Dataset) -> None:
+    """Hollow out the markers of the biases that lie within their sampling error."""
+    hidden = part["error"].where(part["shown"] & ~part["resolved"])
+    if hidden.isnull().all():
+        return
+    hollow: dict[str, Any] = {"linestyle": "", "markerfacecolor": panel.get_facecolor()}
+    for scheme, curve in canvas.by_scheme(part.assign(error=hidden)):
+        panel.plot(curve[_X], curve["error"], **looks.look(panel, scheme) | hollow, zorder=4)
+    panel.plot([], [], **looks.guide(marker="o") | hollow, label="within sampling error")
 
 
 def _drawable(error: xr.DataArray, reach: float = _REACH, along: str = "tau") -> xr.DataArray:
+    """Flag the errors that fit on one axis with those of the best scheme."""
     sound = error.where(np.isfinite(error) & (error > 0))
     # Schemes that are exact to rounding set no scale.
     typical = sound.where(sound > 1e-11).max(along).min().fillna(sound.max())
@@ -213,7 +220,7 @@ def _explain_crosses(panel: Axes, part: xr.Dataset, shown: xr.DataArray) -> None
 
 
 def _guides(panel: Axes, error: xr.DataArray, slopes: tuple[float, ...]) -> list[float]:
-    """The first slope above the curves and the second below. Returns their heights."""
+    """Draw the first slope above the curves and the second below. Return their heights."""
     x, heights = error[_X], []
     near = x <= x.values[:4].max()
     if x.size < 2 or error.where(near).isnull().all():
@@ -239,6 +246,8 @@ def _fitted(fit: xr.Dataset | None, with_interval: bool) -> str:
 
 def _error_name(errors: xr.Dataset) -> str:
     options = errors.attrs
+    if "observable" in options:
+        return f"|bias| of {options['observable']}"
     when = "final" if options["at"] == "end" else "largest"
     kind = "discounted" if options["discount"] else "strong"
     return f"{when} {kind} {canvas.error_word(errors)}, r = {options['r']:g}"

@@ -22,7 +22,7 @@ def mass(sheet: Sheet, result: xr.Dataset) -> Axes:
 
 
 def mean(sheet: Sheet, result: xr.Dataset, name: str) -> Axes:
-    """Of a saved number, which may have either sign."""
+    """Draw the mean of a saved number, which may have either sign."""
     panels = sheet.facets(canvas.outer_steps(result, sheet.is_single), "scheme", "time")
     for group in compared(panels):
         curves = [curve for _, part in group for _, curve in canvas.by_scheme(part)]
@@ -70,7 +70,7 @@ def _mass_range(panel: Axes, part: xr.Dataset) -> list[np.ndarray]:
 
 
 def moments(sheet: Sheet, result: xr.Dataset) -> Axes:
-    """Of `moments` or `exponential_moment`, at the largest step size."""
+    """Draw a result of `moments` or `exponential_moment`, at the largest step size."""
     name = "moment" if "moment" in result else "mean"
     result = result.isel(tau=[int(result["tau"].values.argmax())])
     if sheet.is_single:
@@ -115,7 +115,7 @@ def _band(curve: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _tame(part: xr.Dataset, name: str, ceiling: float) -> list[np.ndarray]:
-    """The bands of the schemes that stay below `ceiling`."""
+    """Return the bands of the schemes that stay below `ceiling`."""
     curves = (curve for _, curve in canvas.by_scheme(part) if curve[name].max() <= ceiling)
     return [np.clip(edge, 0, ceiling) for curve in curves for edge in _band(curve, name)]
 
@@ -141,8 +141,9 @@ def _curves(panel: Axes, part: xr.Dataset, name: str, with_fate: bool) -> None:
         canvas.band(panel, time[:stop], low, high, look["color"])
     canvas.explain_band(panel)
     if escaped:
-        is_unsaid = canvas.left_domain(part) and not with_fate
-        label = "leaves the panel" + f", or {LEFT_DOMAIN}" * is_unsaid
+        label = "leaves the panel"
+        if canvas.left_domain(part) and not with_fate:
+            label += f", or {LEFT_DOMAIN}"
         panel.plot([], [], **looks.guide(marker="x"), label=label)
     # Curves that end early must not shorten the axis.
     panel.update_datalim([(time[0], top), (time[-1], top)], updatey=False)
@@ -150,6 +151,7 @@ def _curves(panel: Axes, part: xr.Dataset, name: str, with_fate: bool) -> None:
 
 
 def _fate(curve: xr.Dataset, name: str) -> str:
+    """Say, for the legend, why a curve leaves the panel."""
     fates = []
     endings = {"blown_up": "{} blow up", "left_domain": f"{LEFT_DOMAIN} on {{}}"}
     for ending, words in endings.items():

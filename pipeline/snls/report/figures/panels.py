@@ -1,6 +1,5 @@
 """Where a result is drawn: its panels, their shared scale, their labels and the legend."""
 
-import math
 import re
 from collections.abc import Iterable, Iterator
 
@@ -21,6 +20,10 @@ Panel = tuple[Axes, xr.Dataset]
 _UNLIKE = ("norm", "p", "mu", "part", "axis")
 
 
+class NothingToDraw(InputError):
+    """A result that lacks the axis of its figure. A report then gives only its tables."""
+
+
 class Page(Figure):
     """A figure of the report, which takes the size that its panels need."""
 
@@ -29,6 +32,8 @@ class Page(Figure):
 
 
 class Sheet:
+    """Hands out the panels of one figure: the user's Axes, or new ones."""
+
     def __init__(self, target: Target) -> None:
         self._figure: FigureBase | None = None
         self.axes: list[Axes] = []
@@ -51,8 +56,7 @@ class Sheet:
                 raise InputError(f"{reason}; pass {count} Axes or a Figure{advice}", "ax")
             self.axes = self.axes[:count]
             return self.axes
-        columns = 2 if count == 4 else min(count, 3)
-        rows = math.ceil(count / columns)
+        rows, columns = canvas.grid_shape(count)
         if self._figure is None:
             from matplotlib import pyplot  # only a figure of pyplot's can be shown
 
@@ -65,7 +69,7 @@ class Sheet:
         return self.axes
 
     def resize(self, width: float, height: float) -> None:
-        """Only the report's figures: the user's have the user's size."""
+        """Resize a figure of the report. A user's figure keeps its size."""
         if isinstance(self._figure, Page):
             self._figure.set_size_inches(width, height)
 
@@ -95,7 +99,7 @@ class Sheet:
         return panels
 
     def finish(self, ylabel: str = "") -> Axes:
-        """On a figure of ours, one label for all panels and a legend where it covers nothing."""
+        """Add the y label and the legend, and return the first Axes."""
         figure = self.axes[0].figure
         if ylabel and self.is_own and len(self.axes) > 1:
             figure.supylabel(canvas.plain(ylabel), fontsize=rcParams["axes.labelsize"])
@@ -121,7 +125,7 @@ class Sheet:
 
 
 def _most_columns(labels: list[str], letters: float) -> int:
-    """Of a legend that is so many letters wide. A handle and its gaps take about eight."""
+    """Count the columns that fit a legend so many letters wide. A handle takes about eight."""
     widths = np.array([len(re.sub(r"\$.*?\$", "x", each)) + 8 for each in labels])
     for count in range(len(labels), 1, -1):
         if sum(column.max() for column in np.array_split(widths, count)) <= letters:

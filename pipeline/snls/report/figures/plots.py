@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from snls import reductions
 from snls.errors import InputError
 from snls.reductions.reading.swept import with_full_keys
 from snls.reductions.requests import apply
@@ -16,23 +15,28 @@ from snls.report.figures import over_paths, over_steps, over_time, saved_variabl
 from snls.report.figures.panels import Sheet, Target
 from snls.store.backends.files import Location
 from snls.store.dataset import snapshot
-from snls.study import reduction_options
+from snls.study import reduction_options as kinds
+from snls.study.reduction_options import Request
 
 Results = xr.Dataset | Location | list[Location] | tuple[Location, ...]
-# The dimensions that a figure needs, beside the scheme.
-_NEEDS = {
-    "mass": ("tau", "time"),
-    "moments": ("tau", "time"),
-    "exponential-moment": ("tau", "time"),
-    "exceedance": ("tau", "delta", "C"),
-    "order": (),
-    "pathwise": ("quantile",),
-}
 
 
 def mass(results: Results, *, ax: Target = None) -> Axes:
-    """The mean mass over time beside the trace formula, at the largest and the finest step."""
-    return _draw(over_time.mass, "mass", results, ax, {})
+    """Draw the mean mass over time beside the trace formula, at the largest and finest step.
+
+    Args:
+        results: A store, its Dataset or a selection from it, or the result of
+            `snls.reductions.mass`.
+        ax: An Axes, a list with one for each panel, or a Figure to fill. By default, a new figure.
+
+    Returns:
+        The first Axes.
+
+    Example:
+        >>> snls.plot.mass(results).get_xlabel()
+        'time'
+    """
+    return _draw(over_time.mass, kinds.Mass, results, ax, {}, ("tau", "time"))
 
 
 def strong_error(
@@ -43,20 +47,33 @@ def strong_error(
     along: str | None = None,
     **options: Any,
 ) -> Axes:
-    """Errors against the step size, or with along="points" against the grid.
+    """Draw the strong errors against the step size, or against the grid.
 
-    The legend gives the fitted orders: those of `order`, if it is a result of that reduction.
-    If it is True and `results` is a store, they are fitted over all steps.
+    Args:
+        results: A store, its Dataset or a selection from it, or the result of
+            `snls.reductions.strong_error`.
+        ax: An Axes, a list with one for each panel, or a Figure to fill. By default, a new figure.
+        order: The orders for the legend: a result of `snls.reductions.order`, or False for none.
+            True fits them over all steps, if `results` is not reduced yet.
+        along: "tau" or "points". By default that of `order`, or else "tau".
+        **options: `r`, `at` and `discount`, as for `snls.reductions.strong_error`.
+
+    Returns:
+        The first Axes.
+
+    Example:
+        >>> snls.plot.strong_error(results, r=2).get_ylabel()
+        'final strong error, r = 2'
     """
     sheet, results = Sheet(ax), _opened(results)
-    errors, orders = _reduced("strong-error", results, options), None
+    errors, orders = _reduced(kinds.StrongError, results, options, ("tau",)), None
     if isinstance(order, xr.Dataset):
-        orders = _reduced("order", order, {})
+        orders = _orders_of(errors, order)
     along = along or (orders.attrs["along"] if orders else "tau")
     if along not in ("tau", "points") or along not in errors.dims:
         raise InputError('expected "tau", or "points" with a sweep of problem.points', "along")
     if order is True and "reduction" not in results.attrs and errors.sizes[along] > 1:
-        orders = _complete(reductions.order(results, along=along, **options), ())
+        orders = _reduced(kinds.Order, results, options | {"along": along})
     if orders and orders.attrs["along"] != along:
         raise InputError(f"these orders are not along {along}", "order")
     with np.errstate(all="ignore"):
@@ -64,68 +81,258 @@ def strong_error(
 
 
 def order(results: Results, *, ax: Target = None, **options: Any) -> Axes:
-    """Each scheme's fitted order with its interval, against the last swept key if there is one."""
-    return _draw(over_steps.orders, "order", results, ax, options)
+    """Draw each scheme's fitted order with its interval, against the last swept key if any.
+
+    `strong_error` and `weak_error` draw the errors that an order is fitted to.
+
+    Args:
+        results: A store, its Dataset or a selection from it, or the result of
+            `snls.reductions.order`.
+        ax: An Axes, a list with one for each panel, or a Figure to fill. By default, a new figure.
+        **options: `observable` for the weak order, and the others, as for `snls.reductions.order`.
+
+    Returns:
+        The first Axes.
+
+    Example:
+        >>> snls.plot.order(results, max_tau="2^-5").get_ylabel()
+        'fitted strong order'
+    """
+    return _draw(over_steps.orders, kinds.Order, results, ax, options)
 
 
 def exceedance(results: Results, *, ax: Target = None, **options: Any) -> Axes:
-    """Curves against τ for up to four pairs of a scheme and a C; for more, a map over τ and C."""
-    return _draw(over_paths.exceedance, "exceedance", results, ax, options)
+    """Draw the share of paths whose largest error reaches Cτ^δ.
+
+    Up to four pairs of a scheme and a C give curves against τ. More give a map over τ and C.
+
+    Args:
+        results: A store, its Dataset or a selection from it, or the result of
+            `snls.reductions.exceedance`.
+        ax: An Axes, a list with one for each panel, or a Figure to fill. By default, a new figure.
+        **options: `delta` and `C`, as for `snls.reductions.exceedance`.
+
+    Returns:
+        The first Axes.
+
+    Example:
+        >>> snls.plot.exceedance(results, delta=1, C=1).get_xlabel()
+        'step size τ'
+    """
+    return _draw(
+        over_paths.exceedance, kinds.Exceedance, results, ax, options, ("tau", "delta", "C")
+    )
 
 
 def pathwise(results: Results, *, ax: Target = None, **options: Any) -> Axes:
-    """The spread of each path's own order, and in a second panel that of its constant."""
-    return _draw(over_paths.pathwise, "pathwise", results, ax, options)
+    """Draw the spread of the paths' own orders, and in a second panel that of their constants.
+
+    Args:
+        results: A store, its Dataset or a selection from it, or the result of
+            `snls.reductions.pathwise`.
+        ax: An Axes, a list with one for each panel, or a Figure to fill. By default, a new figure.
+        **options: `delta` and `at`, as for `snls.reductions.pathwise`.
+
+    Returns:
+        The first Axes.
+
+    Example:
+        >>> snls.plot.pathwise(results).get_xlabel()
+        "each path's order"
+    """
+    return _draw(over_paths.pathwise, kinds.Pathwise, results, ax, options, ("quantile",))
 
 
 def cost(results: Results, *, ax: Target = None) -> Axes:
-    """Errors against the time that they took."""
-    return _draw(over_steps.costs, "cost", results, ax, {})
+    """Draw the mean final errors against the processor time that they took.
+
+    Args:
+        results: A store, its Dataset or a selection from it, or the result of
+            `snls.reductions.cost`.
+        ax: An Axes, a list with one for each panel, or a Figure to fill. By default, a new figure.
+
+    Returns:
+        The first Axes.
+
+    Example:
+        >>> snls.plot.cost(results).get_xlabel()
+        'processor time of all samples (s)'
+    """
+    return _draw(over_steps.costs, kinds.Cost, results, ax, {}, ("tau",))
 
 
-def weak_error(results: Results, *, ax: Target = None, **options: Any) -> Axes:
-    """The size of the bias against the step size."""
-    return _draw(over_steps.biases, "weak-error", results, ax, options)
+def weak_error(
+    results: Results, *, ax: Target = None, order: xr.Dataset | None = None, **options: Any
+) -> Axes:
+    """Draw the size of the bias against the step size.
+
+    A hollow marker shows a bias that lies within its sampling error.
+
+    Args:
+        results: A store, its Dataset or a selection from it, or the result of
+            `snls.reductions.weak_error`.
+        ax: An Axes, a list with one for each panel, or a Figure to fill. By default, a new figure.
+        order: A result of `snls.reductions.order` for the same observable, for the legend. If it
+            is along the points, so is the figure.
+        **options: `observable`, as for `snls.reductions.weak_error`.
+
+    Returns:
+        The first Axes.
+
+    Example:
+        >>> snls.plot.weak_error(results, observable="peak").get_ylabel()
+        '|bias| of peak'
+    """
+    sheet, biases = Sheet(ax), _reduced(kinds.WeakError, _opened(results), options, ("tau",))
+    orders = None if order is None else _orders_of(biases, order)
+    with np.errstate(all="ignore"):
+        return over_steps.biases(sheet, biases, orders)
 
 
 def moments(results: Results, *, ax: Target = None, **options: Any) -> Axes:
-    """Over time, at the largest step. One Axes gets the first norm and power."""
-    return _draw(over_time.moments, "moments", results, ax, options)
+    """Draw E‖u‖ᵖ over time, at the largest step. One Axes gets the first norm and power.
+
+    Args:
+        results: A store, its Dataset or a selection from it, or the result of
+            `snls.reductions.moments`.
+        ax: An Axes, a list with one for each panel, or a Figure to fill. By default, a new figure.
+        **options: `p` and `norm`, as for `snls.reductions.moments`.
+
+    Returns:
+        The first Axes.
+
+    Example:
+        >>> snls.plot.moments(results, p=2).get_xlabel()
+        'time'
+    """
+    return _draw(over_time.moments, kinds.Moments, results, ax, options, ("tau", "time"))
 
 
 def exponential_moment(results: Results, *, ax: Target = None, **options: Any) -> Axes:
-    """Over time, at the largest step. One Axes gets the first μ."""
-    return _draw(over_time.moments, "exponential-moment", results, ax, options)
+    """Draw E exp(μM) over time, at the largest step. One Axes gets the first μ.
+
+    Args:
+        results: A store, its Dataset or a selection from it, or the result of
+            `snls.reductions.exponential_moment`.
+        ax: An Axes, a list with one for each panel, or a Figure to fill. By default, a new figure.
+        **options: `mu`, as for `snls.reductions.exponential_moment`.
+
+    Returns:
+        The first Axes.
+
+    Example:
+        >>> snls.plot.exponential_moment(results, mu=0.01).get_ylabel()
+        'E exp(μM)'
+    """
+    return _draw(over_time.moments, kinds.ExponentialMoment, results, ax, options, ("tau", "time"))
 
 
 def mean(results: Results, *, ax: Target = None, **options: Any) -> Axes:
-    """A number over time. A field at its last finite time: a curve in 1-D, else a plane."""
-    return _draw(saved_variables.mean, "mean", results, ax, options)
+    """Draw the mean of a saved variable.
+
+    A number is drawn over time. A field is drawn at its last finite time: as a curve in 1-D, and
+    else as a plane.
+
+    Args:
+        results: A store, its Dataset or a selection from it, or the result of
+            `snls.reductions.mean`.
+        ax: An Axes, a list with one for each panel, or a Figure to fill. By default, a new figure.
+        **options: `observable`, as for `snls.reductions.mean`.
+
+    Returns:
+        The first Axes.
+
+    Example:
+        >>> snls.plot.mean(results, observable="peak").get_xlabel()
+        'time'
+    """
+    return _draw(saved_variables.mean, kinds.Mean, results, ax, options)
 
 
 def histogram(results: Results, *, ax: Target = None, **options: Any) -> Axes:
-    """Each scheme's density at the last time, at the largest and the finest step."""
-    return _draw(over_paths.histogram, "histogram", results, ax, options)
+    """Draw each scheme's density of a number at the last time, at the largest and finest step.
+
+    Args:
+        results: A store, its Dataset or a selection from it, or the result of
+            `snls.reductions.histogram`.
+        ax: An Axes, a list with one for each panel, or a Figure to fill. By default, a new figure.
+        **options: `observable` and `bins`, as for `snls.reductions.histogram`.
+
+    Returns:
+        The first Axes.
+
+    Example:
+        >>> snls.plot.histogram(results, observable="peak", bins=8).get_xlabel()
+        'peak at t = 1'
+    """
+    return _draw(over_paths.histogram, kinds.Histogram, results, ax, options)
 
 
 def probability(results: Results, *, ax: Target = None, **options: Any) -> Axes:
-    """The share of paths on which the `event` holds, over time."""
-    return _draw(saved_variables.proportion, "probability", results, ax, options)
+    """Draw the share of paths on which an event holds, over time.
+
+    Args:
+        results: A store, its Dataset or a selection from it, or the result of
+            `snls.reductions.probability`.
+        ax: An Axes, a list with one for each panel, or a Figure to fill. By default, a new figure.
+        **options: `event`, as for `snls.reductions.probability`.
+
+    Returns:
+        The first Axes.
+
+    Example:
+        >>> snls.plot.probability(results, event="peak > 1").get_xlabel()
+        'time'
+    """
+    return _draw(saved_variables.proportion, kinds.Probability, results, ax, options)
 
 
 def blowup(results: Results, *, ax: Target = None) -> Axes:
-    """The share of paths that have blown up, over time."""
-    return _draw(saved_variables.proportion, "blowup", results, ax, {})
+    """Draw the share of paths that have blown up, over time.
+
+    Args:
+        results: A store, its Dataset or a selection from it, or the result of
+            `snls.reductions.blowup`.
+        ax: An Axes, a list with one for each panel, or a Figure to fill. By default, a new figure.
+
+    Returns:
+        The first Axes.
+
+    Example:
+        >>> snls.plot.blowup(results).get_xlabel()
+        'time'
+    """
+    return _draw(saved_variables.proportion, kinds.Blowup, results, ax, {}, ("tau",))
+
+
+def function_for(kind: type[Request]) -> Callable[..., Axes] | None:
+    """Return a reduction's own function above, or else the standard one, if it has a figure."""
+    if own := globals().get(kind.function_name()):
+        return own
+    if not kind.plotted:
+        return None
+
+    def figure(sheet: Sheet, result: xr.Dataset) -> Axes:
+        label = f"{kind.plotted} {result.attrs.get('observable', '')}".strip()
+        return saved_variables.standard(sheet, result, kind.plotted, label)
+
+    def standard(results: Results, *, ax: Target = None, **options: Any) -> Axes:
+        return _draw(figure, kind, results, ax, options)
+
+    standard.__name__ = kind.function_name()
+    standard.__doc__ = f"Draw `{kind.plotted}` of `snls.reductions.{kind.function_name()}`."
+    return standard
 
 
 def _draw(
     figure: Callable[[Sheet, xr.Dataset], Axes],
-    name: str,
+    kind: type[Request],
     results: Results,
     ax: Target,
     options: dict[str, Any],
+    needs: tuple[str, ...] = (),
 ) -> Axes:
-    sheet, result = Sheet(ax), _reduced(name, _opened(results), options)
+    sheet, result = Sheet(ax), _reduced(kind, _opened(results), options, needs)
     with np.errstate(all="ignore"):
         return figure(sheet, result)
 
@@ -139,26 +346,39 @@ def _opened(results: Results) -> xr.Dataset:
     raise InputError(f"expected a store, its Dataset or a reduction's result, not a {given}")
 
 
-def _reduced(name: str, results: xr.Dataset, options: dict[str, Any]) -> xr.Dataset:
+def _reduced(
+    kind: type[Request], results: xr.Dataset, options: dict[str, Any], needs: tuple[str, ...] = ()
+) -> xr.Dataset:
+    """Reduce `results` unless they are, and give them the scheme and the dimensions in `needs`."""
     if (found := results.attrs.get("reduction")) is None:
-        results = apply(
-            results, reduction_options.options(reduction_options.request_type(name), **options)
-        )
-    elif found != name:
-        raise InputError(f"this is a result of {found}, not of {name}")
+        results = apply(results, kinds.options(kind, **options))
+    elif found != kind.name:
+        raise InputError(f"this is a result of {found}, not of {kind.name}")
     elif options:
         raise InputError("this is reduced already; give it to the reduction", next(iter(options)))
-    return _complete(results, _NEEDS.get(name, ("tau",)))
 
-
-def _complete(result: xr.Dataset, needs: tuple[str, ...]) -> xr.Dataset:
-    """A dimension of which one value was selected comes back, with that value."""
-    result = with_full_keys(result)
+    result = with_full_keys(results)
     if "time" in needs and "time" not in result.coords and "time" in result.attrs:
         result = result.assign_coords(time=result.attrs["time"])
+    if not kind.needs_reference:  # so it may be of a variable that the steps or schemes share
+        if "tau" in result.coords:
+            needs = ("tau", *needs)
+        elif "scheme" not in result.coords:
+            result = result.assign_coords(scheme="all schemes")
+    # A dimension of which one value was selected comes back, with that value.
     for name in "scheme", *needs:
         if name not in result.coords or not result[name].size:
             raise InputError(f"the selection has no {name}; choose one, without drop=True")
         if name not in result.dims:
             result = result.expand_dims(name)
     return result
+
+
+def _orders_of(errors: xr.Dataset, order: object) -> xr.Dataset:
+    """Check that the orders given for a legend are strong or weak as these errors are."""
+    if not isinstance(order, xr.Dataset):
+        raise InputError("expected a result of snls.reductions.order", "order")
+    orders = _reduced(kinds.Order, order, {})
+    if orders.attrs.get("observable") != errors.attrs.get("observable"):
+        raise InputError("these orders were fitted to other errors", "order")
+    return orders

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from snls.report.figures import canvas, fields, looks, over_time
-from snls.report.figures.panels import Panel, Sheet, compared, share_limits
+from snls.report.figures.panels import NothingToDraw, Panel, Sheet, compared, share_limits
 from snls.report.tables.plain import field_dimensions
 
 _SPECTRUM_DECADES = 16
@@ -28,7 +28,7 @@ def mean(sheet: Sheet, result: xr.Dataset) -> Axes:
 
 
 def _last_finite_time(result: xr.Dataset) -> xr.Dataset:
-    """One path that blows up makes the mean infinite from then on."""
+    """Select the last time with a finite mean. One blow-up makes it infinite from then on."""
     if "time" not in result.dims:
         return result
     others = [name for name in result["mean"].dims if name != "time"]
@@ -36,23 +36,41 @@ def _last_finite_time(result: xr.Dataset) -> xr.Dataset:
     return result.isel(time=[int(max(np.flatnonzero(is_finite), default=-1))])
 
 
+def standard(sheet: Sheet, result: xr.Dataset, column: str, name: str) -> Axes:
+    """Draw a column with its `low` and `high`, over time or else against the step size."""
+    if result.sizes.get("time", 1) == 1:
+        return _over_steps(sheet, result, column, name)
+    panels = _over_time(sheet, result, column)
+    share_limits(panels)
+    return sheet.finish(name)
+
+
 def proportion(sheet: Sheet, result: xr.Dataset) -> Axes:
-    """Of `probability` or `blowup`."""
+    """Draw a result of `probability` or `blowup`."""
     event = textwrap.shorten(result.attrs.get("event", ""), 48, placeholder="…")
     name = f"share with {event}" if event else "share of paths blown up"
     if result.sizes.get("time", 1) == 1:
         return _over_steps(sheet, result, "proportion", name)
-    panels = sheet.facets(canvas.outer_steps(result, sheet.is_single), "scheme", "time")
+    panels = _over_time(sheet, result, "proportion")
     top = max(float(part["high"].max()) for _, part in panels)
     if not any(part["proportion"].any() for _, part in panels):
         top = min(1.0, 5 * top)  # or the band above zero would fill the panel
-    for panel, part in panels:
-        _lines(panel, part, "time", "proportion")
-        panel.set(xlabel="time", ylim=(-0.04 * top, 1.04 * top))
+    for panel, _ in panels:
+        panel.set_ylim(-0.04 * top, 1.04 * top)
     return sheet.finish(name)
 
 
+def _over_time(sheet: Sheet, result: xr.Dataset, column: str) -> list[Panel]:
+    panels = sheet.facets(canvas.outer_steps(result, sheet.is_single), "scheme", "time")
+    for panel, part in panels:
+        _lines(panel, part, "time", column)
+        panel.set_xlabel("time")
+    return panels
+
+
 def _over_steps(sheet: Sheet, result: xr.Dataset, column: str, name: str) -> Axes:
+    if "tau" not in result.dims:
+        raise NothingToDraw("this result varies with neither the time nor the step size")
     panels = sheet.facets(result, "scheme", "tau")
     for panel, part in panels:
         taus = part["tau"].values
@@ -110,7 +128,7 @@ def _lines(panel: Axes, part: xr.Dataset, along: str, column: str) -> None:
     for index, (scheme, curve) in enumerate(canvas.by_scheme(part)):
         look, label = looks.look(panel, scheme), scheme
         if not np.isfinite(curve[column]).all():
-            ended = float(curve["blown_up"].max())
+            ended = float(curve["blown_up"].max()) if "blown_up" in curve else 0.0
             label += f": {canvas.share(ended)} blow up" if ended else ": not finite"
         marked = canvas.staggered(x, index, part.sizes["scheme"])
         panel.plot(x, curve[column], **look, markevery=marked, label=label)

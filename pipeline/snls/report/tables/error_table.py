@@ -12,11 +12,12 @@ from snls.reductions.requests import apply
 from snls.report import notation
 from snls.report.tables import latex
 from snls.report.tables.plain import readable
-from snls.study.reduction_options import Order, Request, StrongError
+from snls.study.reduction_options import Order, Request
 from snls.study.step_sizes import step_labels
 
 
 def has_layout(result: xr.Dataset) -> bool:
+    """Whether this is a result of `strong_error` for several steps, as the table needs."""
     is_errors = result.attrs.get("reduction") == "strong-error"
     return is_errors and {"scheme", "tau"} <= set(result.dims) and result.sizes["tau"] > 1
 
@@ -30,7 +31,7 @@ def relative_reach(errors: xr.Dataset) -> np.ndarray:
 
 
 def fitted_range(orders: xr.Dataset) -> str:
-    """As in "τ ≤ 2⁻⁶". Empty if the fit was not bounded."""
+    """Describe the bounds of a fit, as in "τ ≤ 2⁻⁶", or return "" if it had none."""
     along = orders.attrs["along"]
     bounds = [orders.attrs.get(f"{end}_{along}") for end in ("min", "max")]
     given = [each for each in bounds if each]
@@ -41,12 +42,12 @@ def fitted_range(orders: xr.Dataset) -> str:
 
 
 def percent(share: float) -> str:
-    """Rounded up, since it is a bound."""
+    """Write a share as a percentage, rounded up since it is a bound."""
     return f"{np.ceil(1000 * share) / 10:g}%"
 
 
 def fits_of(part: xr.Dataset, orders: xr.Dataset | None) -> xr.Dataset | None:
-    """The orders of one case's schemes, if it has any."""
+    """Select the orders that belong to this part of the errors, or return None."""
     if orders is None:
         return None
     case = {name: part[name].values for name in orders.dims if name in part.coords}
@@ -58,18 +59,17 @@ def fits_of(part: xr.Dataset, orders: xr.Dataset | None) -> xr.Dataset | None:
 
 
 def for_request(dataset: xr.Dataset, wanted: Request, result: xr.Dataset) -> str:
-    """The table of errors, or of an order with the errors that it fits. Empty for others."""
+    """Return the table for a strong error or its order in time, and "" for other results."""
     errors, orders = with_full_keys(result), None
-    if isinstance(wanted, Order) and wanted.along == "tau":
-        shared = {key: getattr(wanted, key) for key in StrongError.model_fields}
+    if isinstance(wanted, Order) and wanted.along == "tau" and wanted.observable is None:
         with warnings.catch_warnings(action="ignore", category=SnlsWarning):  # the order gave them
-            errors, orders = with_full_keys(apply(dataset, StrongError(**shared))), errors
+            errors, orders = with_full_keys(apply(dataset, wanted.errors())), errors
         errors = errors.sel({name: orders[name] for name in orders.dims})
     return as_latex(errors, orders) if has_layout(errors) else ""
 
 
 def as_latex(errors: xr.Dataset, orders: xr.Dataset | None = None) -> str:
-    """Beside each error, the order from the step above. Each case of a sweep has a block."""
+    """Write each error beside the order from the step above, with a block for each swept case."""
     schemes = errors["scheme"].values.tolist()
     head = [
         ["", *(latex.across(latex.text(scheme)) for scheme in schemes)],
@@ -112,7 +112,7 @@ def _foot(part: xr.Dataset, fits: xr.Dataset | None) -> list[list[str]]:
             order, low, high = (_order(float(fit[name]), 3) for name in ("order", "low", "high"))
             rows[1].append(latex.across(order))
             rows[2].append(latex.across("--" if low == "--" else f"{{[}}{low}, {high}]"))
-    return rows[: 1 if fits is None else 3]
+    return rows[:1] if fits is None else rows
 
 
 def _order(value: float, places: int) -> str:

@@ -36,7 +36,7 @@ def exponent(raised: str) -> str:
 
 
 def text(words: str) -> str:
-    """Whatever it holds prints as it is, and is never read as a command."""
+    """Escape text so that it prints as it is, and is never read as a command."""
     pieces = re.findall(f"{RAISED.pattern}|.", words, re.DOTALL)
     return "".join(map(_piece, pieces))
 
@@ -62,7 +62,7 @@ def step(spelling: str) -> str:
 
 
 def numbers(values: Sequence[Any], digits: int = 4) -> list[str]:
-    """One format for a whole column, so that its digits line up when it is set flush right."""
+    """Write a column in one format, so that its digits line up when it is set flush right."""
     if all(isinstance(value, int) for value in values):
         return [f"${value}$" for value in values]
     sizes = [abs(value) for value in values if math.isfinite(value) and value] or [1]
@@ -76,18 +76,22 @@ def numbers(values: Sequence[Any], digits: int = 4) -> list[str]:
     longest, has_minus = max(len(each.lstrip("-")) for each in powers), "-" in "".join(powers)
     cells = []
     for value, (mantissa, _, _), power in zip(values, parts, powers, strict=True):
-        padding = "0" * (longest - len(power.lstrip("-"))) + "{-}" * (
-            has_minus and "-" not in power
-        )
-        power += rf"\phantom{{{padding}}}" * bool(padding)
+        padding = "0" * (longest - len(power.lstrip("-")))
+        if has_minus and "-" not in power:
+            padding += "{-}"
+        if padding:
+            power += rf"\phantom{{{padding}}}"
         cells.append(_odd(value) or rf"${mantissa} \times 10^{{{power}}}$")
     return cells
 
 
 def _odd(value: float) -> str:
+    """Write an infinity or a NaN, and return "" for a finite number."""
     if math.isfinite(value):
         return ""
-    return "--" if math.isnan(value) else rf"${'-' * (value < 0)}\infty$"
+    if math.isnan(value):
+        return "--"
+    return r"$-\infty$" if value < 0 else r"$\infty$"
 
 
 def across(content: str, columns: int = 2, alignment: str = "c") -> str:
@@ -95,7 +99,7 @@ def across(content: str, columns: int = 2, alignment: str = "c") -> str:
 
 
 def tabular(alignment: str, *blocks: Sequence[Sequence[str]]) -> str:
-    """Blocks of rows, with a rule around each."""
+    """Set blocks of rows as a table, with a rule around each."""
     lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline"]
     for block in filter(None, blocks):
         # The strut keeps exponents off the rule above them.

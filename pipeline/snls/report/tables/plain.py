@@ -17,11 +17,12 @@ from snls.reductions.reading.swept import (
     short_name,
     with_full_keys,
 )
+from snls.reductions.results import request_of
 from snls.report.notation import SYMBOLS
 from snls.report.tables import latex
 from snls.study.labels import digits_of
-from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.step_sizes import label, step_labels
+from snls.study.variables import FIELD_DIMENSIONS
 
 _HEADINGS = SYMBOLS | {
     "low": "95% low",
@@ -34,8 +35,6 @@ _HEADINGS = SYMBOLS | {
     "which": "first samples",
     **{f"q{level:02}": f"{level}%" for level in (5, 25, 75, 95)},
 }
-_FIELD_DIMENSIONS = (*SPACE, "k", *WAVE_NUMBERS)
-_BIN_COLUMNS = ("density", "low", "high", "left", "right", "count")
 _TROUBLES = ("blown_up", "left_domain", "left_out", "doubtful", "which")
 _MOST_FIELD_ROWS = 200_000
 
@@ -46,7 +45,7 @@ class Table(NamedTuple):
     coordinates: tuple[str, ...] = ()  # the columns that label the rows
 
     def names(self) -> list[str]:
-        """Of the columns, as users see them."""
+        """Return the names of the columns as users see them."""
         public = public_names(self.columns)
         return [public[name] for name in self.columns]
 
@@ -57,7 +56,7 @@ class Table(NamedTuple):
         return digits_of(name, (each for each in self.values(name) if isinstance(each, float)))
 
     def cells(self) -> list[list[str]]:
-        """For people: rounded, and with step sizes as they are written."""
+        """Return the rows as text: rounded, and with step sizes as they are written."""
         digits = list(map(self.digits, self.columns))
         cells = [list(map(readable, row, self.columns, digits)) for row in self.rows]
         if "tau" in self.columns and self.rows:
@@ -81,7 +80,7 @@ class Table(NamedTuple):
         return {row[self.columns.index(name)] for row in self.rows}
 
     def without_blanks(self) -> "Table":
-        """Less the columns for troubles that no row has."""
+        """Drop each column, such as `blown_up`, that reports a trouble which no row has."""
         present = [name for name in _TROUBLES if name in self.columns]
         return self.without(*(name for name in present if not any(self.values(name))))
 
@@ -110,14 +109,14 @@ def table_of(result: xr.Dataset) -> Table:
 
 
 def field_dimensions(result: xr.Dataset) -> list[str]:
-    """Those of a mean's field. A swept parameter may be named `k` too, but precedes the scheme."""
+    """List the axes of a field in a result. A swept `k` comes before time, and is not one."""
     dimensions = list(map(str, next(iter(result.data_vars.values())).dims))
     after = dimensions.index("time") + 1 if "time" in dimensions else 0
-    return [name for name in dimensions[after:] if name in _FIELD_DIMENSIONS]
+    return [name for name in dimensions[after:] if name in FIELD_DIMENSIONS]
 
 
 def whole(result: xr.Dataset) -> Table:
-    """For the report. Of a large field, only the last time at the finest step."""
+    """Return the table for a report's CSV file. A large field keeps its last time and step."""
     if is_large_field(result):
         result = result.isel(time=[-1], tau=[-1], missing_dims="ignore")
     return table_of(result)
@@ -128,22 +127,24 @@ def is_large_field(result: xr.Dataset) -> bool:
 
 
 def summary(result: xr.Dataset) -> Table:
-    """The last time of the outermost steps; of an exceedance or a field, of the finest step."""
+    """Return a short table: the last time, the largest and finest step, a few points of a field."""
     result = with_full_keys(result)
-    kind, space = result.attrs.get("reduction"), field_dimensions(result)
-    if kind == "histogram":  # its quantiles, which are the same in every bin
-        result = result.drop_vars(_BIN_COLUMNS).isel(bin=0, drop=True)
+    wanted, space = request_of(result), field_dimensions(result)
+    if wanted.detail:
+        dimension, *columns = wanted.detail
+        result = result.drop_vars(columns).isel({dimension: 0}, drop=True)
     if space:
         count = (8, 3, 2)[len(space) - 1]
         thinned = {name: slice(None, None, -(-result.sizes[name] // count)) for name in space}
-        result = result.isel(thinned).isel(tau=[-1])
+        result = result.isel(thinned).isel(tau=[-1], missing_dims="ignore")
     if "time" in result.dims:
-        # A blow-up at any step must show.
-        taus = slice(None) if kind == "blowup" else sorted({0, result.sizes["tau"] - 1})
-        result = result.isel(time=[-1], tau=taus)
-    if kind == "exceedance":
-        shares = result["proportion"].isel(tau=[-1])
-        result = xr.Dataset({f"C = {C:g}": shares.sel(C=C, drop=True) for C in shares["C"].values})
+        result = result.isel(time=[-1])
+        if "tau" in result.dims and not wanted.shows_every_step:
+            result = result.isel(tau=sorted({0, result.sizes["tau"] - 1}))
+    if across := wanted.across:
+        values = result[wanted.plotted].isel(tau=[-1], missing_dims="ignore")
+        parts = {each: values.sel({across: each}, drop=True) for each in values[across].values}
+        result = xr.Dataset({f"{across} = {each:g}": part for each, part in parts.items()})
     for name in "left_out", "doubtful":
         if name in result and not result[name].values.astype(bool).any():
             result = result.drop_vars(name)
@@ -161,7 +162,9 @@ def readable(value: Any, name: str = "", digits: int = 0) -> str:
 
 
 def _digits(name: str) -> int:
-    return 2 if name.endswith("stderr") else 6 if name in ("time", "mean", "exact") else 4
+    if name.endswith("stderr"):
+        return 2
+    return 6 if name in ("time", "mean", "exact") else 4
 
 
 def as_text(table: Table) -> str:
@@ -175,11 +178,12 @@ def as_text(table: Table) -> str:
     )
 
 
-def as_csv(table: Table) -> str:
-    def inert(value: Any) -> Any:
-        """A spreadsheet would run the swept formula -cos(x) as one of its own."""
-        return f"'{value}" if isinstance(value, str) and re.match(r"\s*[-+=@]", value) else value
+def inert(value: Any) -> Any:
+    """Guard text for CSV: a spreadsheet would run the swept formula -cos(x) as one of its own."""
+    return f"'{value}" if isinstance(value, str) and re.match(r"\s*[-+=@]", value) else value
 
+
+def as_csv(table: Table) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
         map(inert, row) for row in [table.names(), *table.rows]
@@ -201,7 +205,7 @@ def as_json(table: Table) -> str:
 
 
 def _digits_in_print(table: Table, name: str) -> int:
-    """Five at most, unless labels would then look alike."""
+    """Return a column's digits for LaTeX: at most five, unless labels would look alike."""
     digits = table.digits(name)
     return digits if digits > _digits(name) else min(digits, 5)
 

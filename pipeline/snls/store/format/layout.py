@@ -7,30 +7,25 @@ import numpy as np
 from snls.model.building import equation_of
 from snls.model.equation import Equation
 from snls.model.invariants import lipschitz_constant, mass_rates, noise_trace
-from snls.solver.variables import averaged_variables, sample_variables, spectrum_sizes
+from snls.solver.variables import averaged_variables, sample_variables
 from snls.store.format.arrays import Array
 from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.saved_times import saved_steps, times
 from snls.study.sources import field_name, home
+from snls.study.store_contents import spectrum_sizes
 from snls.study.study import Study, cases
 from snls.study.sweeps import coordinate, dimensions
 from snls.study.tables import name_of
 from snls.study.user_code.declarations import StepScheme
+from snls.study.variables import VARIABLES
 
 Fixed = Iterator[tuple[Array, np.ndarray]]
 
 _NUMBERS_PER_CHUNK = 2048
-_CONSTANTS = {
-    "initial_mass": "mass of the initial value",
-    "trace_q": "Tr Q, the sum of |gamma_k|^2",
-    "mass_input_rate": "g in the trace formula dM/dt = g - d M",
-    "mass_decay_rate": "d in the trace formula dM/dt = g - d M",
-    "lipschitz_constant": "K_F = 1.5 max|kernel|; inf with a local term",
-}
 
 
 def done_array(block: int, samples: int) -> Array:
-    long_name = "true once all of the sample's values are written"
+    long_name = VARIABLES["done"].long_name
     return Array("done", ("sample",), (samples,), (block,), "bool", long_name)
 
 
@@ -47,7 +42,7 @@ def sample_numbers(array: Array) -> Iterator[dict[str, bytes]]:
 def result_arrays(study: Study, block: int, samples: int, version: int) -> list[Array]:
     """What a task writes, before `done`."""
     arrays = []
-    for name, variable in sample_variables(study, earliest=version == 1).items():
+    for name, variable in sample_variables(study, version).items():
         chunks = list(variable.shape(block))
         if {"x", "k", "kx"} & set(variable.sizes):  # too large to read for every scheme at once
             chunks[: variable.sample_axis] = [1] * variable.sample_axis
@@ -76,7 +71,7 @@ def fixed_arrays(study: Study, version: int) -> Fixed:
         yield _coordinate("component", 1 + np.arange(count), "component")
     if version > 1 and "obeys_equation" not in {*variables, *swept}:
         obeys = np.array([not isinstance(scheme, StepScheme) for scheme in ensemble.schemes], float)
-        long_name = "1 if the scheme is known to solve the study's equation; 0 for a StepScheme"
+        long_name = VARIABLES["obeys_equation"].long_name
         yield _whole("obeys_equation", ("scheme",), obeys, long_name)
 
     constants = []
@@ -90,7 +85,10 @@ def fixed_arrays(study: Study, version: int) -> Fixed:
         if name in used:
             yield _coordinate(name, x.ravel(), "position")
     for name, k, order in zip(
-        spectrum_sizes(study, list(grid.shape)), grid.k, grid.ascending_modes, strict=True
+        spectrum_sizes(study.problem.boundary, list(grid.shape)),
+        grid.k,
+        grid.ascending_modes,
+        strict=True,
     ):
         if name in used:
             yield _coordinate(name, k.ravel()[order], "wave number")
@@ -98,19 +96,21 @@ def fixed_arrays(study: Study, version: int) -> Fixed:
         yield _coordinate("axis", SPACE[: len(equation.grid.shape)], "component")
 
     shape = tuple(map(len, study.sweep.values()))
-    for (name, long_name), column in zip(_CONSTANTS.items(), np.transpose(constants), strict=True):
+    for name in constants[0]:
         if name not in variables:
-            yield _whole(name, swept, column.reshape(shape), long_name)
+            column = np.array([each[name] for each in constants], float).reshape(shape)
+            yield _whole(name, swept, column, VARIABLES[name].long_name)
 
 
-def _constants(equation: Equation) -> list[float]:
-    initial_mass = float(equation.mass(equation.initial()))
-    return [
-        initial_mass,
-        noise_trace(equation),
-        *mass_rates(equation),
-        lipschitz_constant(equation),
-    ]
+def _constants(equation: Equation) -> dict[str, float]:
+    gain, decay = mass_rates(equation)
+    return {
+        "initial_mass": float(equation.mass(equation.initial())),
+        "trace_q": noise_trace(equation),
+        "mass_input_rate": gain,
+        "mass_decay_rate": decay,
+        "lipschitz_constant": lipschitz_constant(equation),
+    }
 
 
 def _fields(equation: Equation, case: int | None) -> Fixed:
