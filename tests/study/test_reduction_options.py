@@ -78,4 +78,4 @@ def test_a_class_and_a_function_make_a_whole_reduction(column, undisturbed, monk
     assert bool(section.images) == bool(column)
     if column:
         last = results.isel(time=[-1])
-        assert function_for(ScaledMean)(last, ax=Figure()).get_ylabel() == "mean mass"
+        assert function_for(ScaledMean)(last, ax=Figure()).get_ylabel() == "mean of mass"

@@ -313,7 +313,8 @@ def function_for(kind: type[Request]) -> Callable[..., Axes] | None:
         return None
 
     def figure(sheet: Sheet, result: xr.Dataset) -> Axes:
-        label = f"{kind.plotted} {result.attrs.get('observable', '')}".strip()
+        observable = result.attrs.get("observable")
+        label = f"{kind.plotted} of {observable}" if observable else kind.plotted
         return saved_variables.standard(sheet, result, kind.plotted, label)
 
     def standard(results: Results, *, ax: Target = None, **options: Any) -> Axes:
