@@ -14,7 +14,7 @@ import pytest
 
 import snls
 from commands import ROOT, ending_of, python, started, succeed
-from snls.study import names
+from snls.study import variables
 from snls.study.formula import parser
 
 PAGES = [ROOT / "README.md", ROOT / "storage/README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -101,7 +101,7 @@ def test_what_new_writes_cites_no_file_of_the_checkout():
 
 def test_every_name_and_option_is_documented():
     reference = (ROOT / "docs/study-file.md").read_text("utf-8")
-    for name in *parser.FUNCTIONS, *names.OBSERVABLE_NAMES:
+    for name in *parser.FUNCTIONS, *variables.OBSERVABLE_NAMES:
         assert f"`{name}`" in reference
     manual = "".join(page.read_text("utf-8") for page in PAGES)
     commands = "run reduce report verify new paper check replay export estimate"

@@ -4,6 +4,8 @@ import json
 import re
 import tomllib
 from contextlib import suppress
+from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -24,7 +26,37 @@ Cluster = Annotated[
     str | None, Option(metavar="FILE", help="A cluster file for Slurm, PBS, SGE, LSF or HTCondor.")
 ]
 
+StudyName = Annotated[str, Argument(metavar="STUDY", help="A study file, or a workflow's name.")]
+
+
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="As in noise.alpha=2; repeatable.")
+]
+
+Choices = Annotated[
+    list[str] | None,
+    Option("--sel", metavar="DIM=VALUES", help="As in alpha=2 or time=0..1; repeatable."),
+]
+
+
+Variables = Annotated[
+    list[str] | None, Option(metavar="LIST", help="For a data file, as in mass,u. [default: all]")
+]
+
 _LISTS = ("ensemble.schemes", "ensemble.taus", "output.save", "output.average", "reductions")
+
+
+class TableFormat(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+    latex = "latex"
+
+
+def default_store(study: str) -> str:
+    from snls.study.reader import locate
+
+    return str(Path("storage", f"{locate(study).stem}.zarr"))
 
 
 def where(
@@ -37,7 +69,7 @@ def where(
 
 
 def overrides(settings: list[str]) -> dict[str, Any]:
-    """Each value is read as TOML if it is that, and as text otherwise; `none` removes a key."""
+    """Read --set's pairs. A value is TOML if it can be, and else text; `none` removes a key."""
     from snls.study.sources import home
 
     values: dict[str, Any] = {}
@@ -54,7 +86,7 @@ def overrides(settings: list[str]) -> dict[str, Any]:
 
 
 def _unquoted_list(text: str) -> Any:
-    """Such as [[0,-i],[i,0]], whose quotes the shell has taken. Other text stays as it is."""
+    """Read a list such as [[0,-i],[i,0]], whose quotes the shell took. Other text stays."""
     from snls.study.text import split_at_commas
 
     def quoted(run: re.Match[str]) -> str:
@@ -67,12 +99,12 @@ def _unquoted_list(text: str) -> Any:
 
 
 def items(texts: list[str]) -> list[str]:
-    """From an option that may be repeated, or hold a list with commas."""
+    """Flatten an option that may be repeated, or hold a list with commas."""
     return [item.strip() for text in texts for item in text.split(",")]
 
 
 def selection(dataset: "xr.Dataset", choices: list[str]) -> "xr.Dataset":
-    """From DIMENSION=A,B or DIMENSION=FIRST..LAST."""
+    """Apply --sel's choices, each DIMENSION=A,B or DIMENSION=FIRST..LAST."""
     import numpy as np
 
     from snls.study.labels import find_label, find_range

@@ -7,7 +7,7 @@ It holds:
     grid.py         the points, the modes and the transforms between them
     terms.py        a formula in t or u, with its fixed parts computed once
     noise.py        the noises and their Wiener processes
-    schemes.py      the built-in schemes
+    schemes/        the built-in schemes
     observables.py  the energy, the momentum and Sobolev norms
     context.py      what a user's own step or observable is given
     invariants.py   whether the trace formula, the energy and symplecticity hold

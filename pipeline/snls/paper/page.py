@@ -7,7 +7,7 @@ from typing import Any
 
 from snls.errors import SnlsWarning
 from snls.paper.claims import Claim, further_findings, judge
-from snls.reductions.catalogue import reduce_all
+from snls.reductions.requests import reduce_all
 from snls.report.page import render
 from snls.report.sections import section_names
 from snls.report.tables.plain import Table, as_csv, as_latex
@@ -21,7 +21,7 @@ SCHEMES = ("split", "split_exact", "sexp", "em", "sem", "cn")
 def write(
     stores: Mapping[str, str], defects: Mapping[str, Any], root: str, command: str
 ) -> tuple[list[Claim], Path]:
-    """`stores` by workflow, and the symplectic `defects` by scheme."""
+    """Judge the claims and write the page. `stores` are by workflow, `defects` by scheme."""
     folder, reports, results = report_folder(root), {}, {}
     for name, store in stores.items():
         dataset = snapshot(store)

@@ -19,9 +19,10 @@ from snls.study.formula.parser import (
     evaluate,
     parse,
 )
-from snls.study.names import SPACE, STATISTICS, WAVE_NUMBERS, YIELDING, is_dataset_name
+from snls.study.names import SPACE, STATISTICS, WAVE_NUMBERS
 from snls.study.tables import StudyKeys
 from snls.study.values import blame, listed
+from snls.study.variables import TAKEN_SINCE_FORMAT_2, is_dataset_name
 
 RULE = "ensemble.blowup"
 # The functions that go through a formula call themselves, with up to this many frames a level.
@@ -158,8 +159,8 @@ def check_observables(study: StudyKeys) -> None:
     """Refuse an observable whose name is taken, or whose formula uses an unknown name."""
     axes, variables = _axes(study), state_variables(study)
     built_in = [*variables, *SPACE[:axes], "t", "k", *WAVE_NUMBERS[:axes], "kmax"]
-    taken = {name.lower() for name in (*built_in, *RESERVED, *FUNCTIONS, *OVER_THE_GRID, *YIELDING)}
-    taken |= {"component", "component_mass", "obeys_equation", "averages", "averaged_samples"}
+    taken = {name.lower() for name in (*built_in, *RESERVED, *FUNCTIONS, *OVER_THE_GRID)}
+    taken |= set(TAKEN_SINCE_FORMAT_2)
     taken |= {getattr(item, "name", "").lower() for item in study.output.save}
     taken |= {f"{name}_{each}".lower() for name in study.output.average for each in STATISTICS}
     for name in study.observables:

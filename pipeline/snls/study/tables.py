@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 from snls.errors import InputError
 from snls.study import limits
 from snls.study.key_properties import Key, PublicTable, explaining_its_keys, keys_of
-from snls.study.names import ALWAYS_SAVED, OBSERVABLE_NAMES, SCHEME_NAMES
+from snls.study.names import SCHEME_NAMES
 from snls.study.noise_kinds import NOISE_KINDS
 from snls.study.step_sizes import as_divisor, as_multiple, check_steps, is_short_decimal, step_sizes
 from snls.study.text import as_toml_list, shortened, split_at_commas
@@ -35,6 +35,7 @@ from snls.study.values import (
     real_value,
     whole_number,
 )
+from snls.study.variables import ALWAYS_SAVED, OBSERVABLE_NAMES
 
 AnyScheme = str | Scheme | StepScheme
 

@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from snls.reductions.reading.description import cells
+from snls.report import notation
 from snls.report.figures import canvas, looks
 from snls.report.figures.panels import Sheet, share_limits
 
@@ -12,7 +13,7 @@ _DASHES = ("-", "--", ":", "-.")
 
 
 def has_few_curves(shares: xr.Dataset) -> bool:
-    """Shares of 0 and 1 coincide, so more curves than these would hide one another."""
+    """Whether to draw curves rather than a map. Many would hide one another at 0 and 1."""
     return shares.sizes["scheme"] * shares.sizes["C"] <= len(_DASHES) and shares.sizes["tau"] > 1
 
 
@@ -47,7 +48,7 @@ def _exceedance_map(sheet: Sheet, shares: xr.Dataset, name: str) -> Axes:
     # Tiles are a cell apart, and the first scheme's are on top.
     wide, tall = len(taus) + 1, len(constants) + 1
     lefts, bottoms = wide * np.arange(len(deltas)), tall * np.arange(len(schemes))[::-1]
-    is_alone, names = len(panels) == 1, canvas.step_names(taus)
+    is_alone, names = len(panels) == 1, notation.step_names(taus)
     if is_alone:
         sheet.resize(min(7.2, 3.4 + 0.8 * len(deltas)), 1.3 + 0.125 * tall * len(schemes))
     steps = sorted({0, len(taus) - 1}) if len(deltas) > 1 else range(0, len(taus), 1 + wide // 8)
@@ -65,27 +66,26 @@ def _exceedance_map(sheet: Sheet, shares: xr.Dataset, name: str) -> Axes:
         right.set_yticks(bottoms + len(constants) / 2, list(map(canvas.plain, schemes.tolist())))
         for each in panel, top, right:
             each.spines[:].set_visible(False)
-            each.tick_params(which="both", length=2 * (each is panel))
+            each.tick_params(which="both", length=2 if each is panel else 0)
         if not is_alone:
             top.set_xlabel(canvas.plain("δ"))
             if len(deltas) > 2:
                 panel.set_xticks([])
         panel.grid(False)
-        span = f", {names[0]} to {names[-1]}"
-        panel.set_xlabel(canvas.plain("step size τ" + span * (not is_alone)))
+        span = "" if is_alone else f", {names[0]} to {names[-1]}"
+        panel.set_xlabel(canvas.plain(f"step size τ{span}"))
     lines = name.replace("with ", "with\n").splitlines()  # one scheme's bar is too short for one
     panel.figure.colorbar(mesh, ax=sheet.axes, label="\n".join(map(canvas.plain, lines)))
     return sheet.finish("C")
 
 
 def _ticks(panel: Axes, which: str, starts: np.ndarray, labels: dict[int, str]) -> None:
-    """The same ones in every tile."""
+    """Put the same ticks on every tile of the map."""
     places = [start + at + 0.5 for start in starts for at in labels]
     words = list(map(canvas.plain, labels.values())) * len(starts)
     axis = getattr(panel, f"{which}axis")
-    axis.set_ticks(
-        places, words, fontsize="small", rotation=90 * (which == "x" and len(starts) > 1)
-    )
+    is_crowded = which == "x" and len(starts) > 1
+    axis.set_ticks(places, words, fontsize="small", rotation=90 if is_crowded else 0)
     axis.minorticks_off()
 
 
