@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from snls import plot, reductions, report
     from snls.checks.check import check
     from snls.errors import InputError, RunError, SnlsWarning
+    from snls.model.schemes.phi import phi
     from snls.multilevel.estimate import estimate
     from snls.replaying.replay import replay
     from snls.runner import run
@@ -22,13 +23,14 @@ if TYPE_CHECKING:
     from snls.store.dataset import open
     from snls.study.study import Study
     from snls.study.tables import Checks, Ensemble, Noise, Output, Problem, Reference
-    from snls.study.user_code.declarations import Observable, Scheme, StepScheme
+    from snls.study.user_code.declarations import Observable, Scheme, StepScheme, scheme
 
 _HOMES = {
     "errors": ("InputError", "RunError", "SnlsWarning"),
     "study.study": ("Study",),
     "study.tables": ("Checks", "Ensemble", "Noise", "Output", "Problem", "Reference"),
-    "study.user_code.declarations": ("Observable", "Scheme", "StepScheme"),
+    "study.user_code.declarations": ("Observable", "Scheme", "StepScheme", "scheme"),
+    "model.schemes.phi": ("phi",),
     "solver.brownian_increments": ("brownian_increments",),
     "solver.symplectic_defect": ("symplectic_defect",),
     "store.dataset": ("open",),
@@ -56,11 +58,13 @@ __all__ = [
     "check",
     "estimate",
     "open",
+    "phi",
     "plot",
     "reductions",
     "replay",
     "report",
     "run",
+    "scheme",
     "symplectic_defect",
 ]
 

@@ -14,7 +14,7 @@ import pytest
 
 import snls
 from commands import ROOT, SNLS, assert_same_bits, ending_of, started, wait_until
-from snls.kernels.jit import decorators, listeners
+from snls.kernels.jit import cache, listeners
 from snls.launch import progress
 from snls.launch.plan import plan_run
 from snls.solver import simulator
@@ -271,18 +271,16 @@ def test_a_damaged_compile_cache_costs_one_compilation(tiny, undisturbed, tmp_pa
 
 def test_a_cache_folder_of_another_user_is_named(monkeypatch, tmp_path):
     monkeypatch.setattr(listeners, "cache_warnings", [])
-    monkeypatch.setattr(decorators, "_cache_roots", lambda: [tmp_path / "theirs"])
+    monkeypatch.setattr(cache, "_cache_roots", lambda: [tmp_path / "theirs"])
     monkeypatch.setattr(os, "getuid", lambda: tmp_path.stat().st_uid + 1)
     with pytest.warns(snls.SnlsWarning, match=r"theirs \(another user owns it\), so each process"):
-        assert decorators.cache_folder.__wrapped__() is None
+        assert cache.cache_folder.__wrapped__() is None
 
 
 @pytest.mark.cluster
 def test_the_workers_say_once_that_they_skip_the_cache_folder(tiny, undisturbed, tmp_path):
     Path("file").touch()
-    shutil.copytree(
-        decorators.cache_folder(), Path(f"snls-{os.getuid()}", decorators.cache_folder().name)
-    )
+    shutil.copytree(cache.cache_folder(), Path(f"snls-{os.getuid()}", cache.cache_folder().name))
     places = {"SNLS_CACHE_DIR": str(tmp_path / "file/cache"), "TMPDIR": str(tmp_path)}
     words = "run", tiny, "--workers", 2, "--paths-per-task", 1, "--no-report"
     with started(*SNLS, *words, env=os.environ | places) as process:

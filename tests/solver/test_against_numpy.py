@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from plain import Plain
-from snls.study.names import SCHEME_NAMES
+from snls.study.names import RESERVED_SCHEME_NAMES
 from studies import POTENTIALS, simulate, study
 
 ALL_TERMS = {"potential": "cos(x)", "kernel": "exp(-(x - 0.3)^2)", "local": "rho - 0.1*rho^2"}
@@ -52,7 +52,9 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_every_scheme_agrees_with_its_numpy_form(case):
     multiplicative = CASES[case].get("noise", {}).get("kind") == "multiplicative"
-    schemes = [name for name in SCHEME_NAMES if not (multiplicative and name == "split_exact")]
+    schemes = [
+        name for name in RESERVED_SCHEME_NAMES if not (multiplicative and name == "split_exact")
+    ]
     ensemble = {
         "t_end": 0.012,
         "schemes": schemes,

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import snls
+from snls.model.advice.advise import advise
 from snls.model.building import equation_of
 from snls.model.invariants import mass_rates
-from snls.study.names import SCHEME_NAMES
+from snls.study.names import RESERVED_SCHEME_NAMES, SCHEME_NAMES
 from studies import simulate
 
 QUIET = {"alpha": 0}
@@ -185,13 +186,26 @@ CHANGING = {
 def test_each_scheme_keeps_its_order_without_noise(case):
     reference = {"scheme": "midpoint", "tau": "2^-15"}
     problem = CHANGING[case] | {"initial": "1 + cos(x)/2", "dispersion": 0.25}
+    expected = dict.fromkeys(RESERVED_SCHEME_NAMES, 1) | {"strang": 2, "midpoint": 2}
     study = described(
-        problem, t_end=0.5, tau="2^-9..2^-10", schemes=SCHEME_NAMES, reference=reference
+        problem, t_end=0.5, tau="2^-9..2^-10", schemes=[*expected], reference=reference
     )
     errors = simulate(study)["error"][:, :, 0, -1]
-    orders = dict(zip(SCHEME_NAMES, np.log2(errors[:, 0] / errors[:, 1]), strict=True))
-    expected = dict.fromkeys(SCHEME_NAMES, 1) | {"strang": 2, "midpoint": 2}
+    orders = dict(zip(expected, np.log2(errors[:, 0] / errors[:, 1]), strict=True))
     assert orders == pytest.approx(expected, abs=0.03)
+
+
+@pytest.mark.parametrize("case", CHANGING)
+def test_order_four_without_noise_and_a_warning_where_yoshida_loses_it(case):
+    problem = CHANGING[case] | {"initial": "1 + cos(x)/2", "dispersion": 0.25}
+    keys = {"schemes": ["rk4ip", "yoshida"], "reference": {"scheme": "rk4ip", "tau": "2^-12"}}
+    study = described(problem, t_end=0.5, tau="2^-8..2^-9", **keys)
+    errors = simulate(study)["error"][:, :, 0, -1]
+    rk4ip, yoshida = np.log2(errors[:, 0] / errors[:, 1])
+    assert rk4ip == pytest.approx(4, abs=0.1)
+    is_warned_of = any("yoshida needs the exact flow" in each for each in advise(study))
+    assert is_warned_of == (case != "moving")
+    assert 2.9 < yoshida < 3.7 if is_warned_of else yoshida == pytest.approx(4, abs=0.1)
 
 
 @pytest.mark.parametrize("calculus", ["ito", "stratonovich"])

@@ -31,5 +31,30 @@ def test_second_order_without_noise(scheme):
 def test_all_schemes_converge_to_the_stratonovich_solution(scheme):
     # Without the Itô correction the error would level off, and the slope would be near 0.
     found = orders(scheme, {"kind": "multiplicative", "alpha": 2}, 150)
-    expected = 1 if scheme in ("split", "strang", "midpoint") else 0.5
+    expected = 0.5 if scheme in ("sexp", "em", "sem", "cn") else 1
     assert found.mean() == pytest.approx(expected, abs=0.15)
+
+
+@pytest.mark.parametrize("scheme", ["rk4ip", "yoshida"])
+def test_order_four_against_the_exact_soliton(scheme):
+    problem = {"points": 256, "domain": [-30, 30], "initial": "sqrt(2)*sech(x)", "local": "rho"}
+    ensemble = {"t_end": 1, "schemes": scheme, "taus": "2^-6..2^-8", "samples": 1}
+    soliton = study(problem=problem, noise={"alpha": 0}, ensemble=ensemble, output={"save": "u"})
+    x = np.linspace(-30, 30, 256, endpoint=False)
+    exact = np.sqrt(2) / np.cosh(x) * np.exp(-1j * 1)
+    errors = np.abs(simulate(soliton)["u"][0, :, 0, -1] - exact).max(-1)
+    np.testing.assert_allclose(-np.diff(np.log2(errors)), 4, atol=0.1)
+
+
+@pytest.mark.parametrize("scheme", ["rk4ip", "yoshida"])
+def test_order_one_with_dispersion_noise(scheme):
+    found = orders(scheme, {"kind": "dispersion", "alpha": 0.5, "gamma": None}, 150)
+    assert found.mean() == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("scheme", ["rk4ip", "yoshida"])
+def test_white_noise_keeps_its_variance_in_every_mode(scheme):
+    """So with V = 0, one step from u = 0 adds the very mass that `split` adds."""
+    ensemble = {"t_end": 0.5, "taus": 0.5, "schemes": ["split", scheme]}
+    masses = simulate(study(problem={"initial": 0}, noise={"gamma": 1}, ensemble=ensemble))["mass"]
+    np.testing.assert_allclose(masses[1], masses[0], 1e-13)

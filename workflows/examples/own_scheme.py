@@ -1,47 +1,74 @@
-"""Two schemes and an observable of your own, beside a built-in scheme. Run it with Python."""
+"""Three schemes and an observable of your own, beside built-in schemes. Run it with Python."""
 
 import numpy as np
 
 import snls
 
-# Of the common form, so it runs on the compiled kernel: exponential Euler, with the force and
-# the noise integrated against the linear flow.
+
+@snls.scheme
+def resonance(u, step):
+    """Ostermann and Schratz, Found. Comput. Math. 18 (2018), 731–755, for V = |u|².
+
+    The force −iτ u² ū becomes −iτ u² φ₁(−2z) ū, which integrates its fastest oscillation exactly.
+    """
+    averaged = step.multiply(lambda z: snls.phi(1, -2 * z), u.conj())
+    correction = -1j * step.tau * u**2 * (averaged - u.conj())
+    return step.linear(u + step.force(u) + correction + step.noise(u))
 
 
-def phi(z):
-    return np.divide(np.expm1(z), z, out=np.ones_like(z), where=z != 0)
+@snls.scheme(calculus="stratonovich")
+def relaxation(u, step):
+    """Besse, SIAM J. Numer. Anal. 42 (2004), 934–952. It remembers V at the half steps."""
+    now = step.potential(u)
+    potential = 2 * now - step.previous("potential", now)
+    step.keep("potential", potential)
+
+    def improved(middle):
+        change = -1j * step.tau * potential * middle + step.noise(middle, at=0.5)
+        return step.multiply(lambda z: 1 / (1 - z / 2), u + change / 2)
+
+    return 2 * step.solve(improved, guess=u) - u
 
 
-etd = snls.Scheme("etd", term="force", state=np.exp, nonlinear=phi, noise=phi)
+@snls.scheme(calculus="stratonovich")
+def gauss_legendre(u, step):
+    """Two stages, in the interaction picture. It has order 4 without noise, and is symplectic."""
+    offset = np.sqrt(3) / 6
 
+    def slope(v, at):
+        there = step.linear(v, 0, at)
+        return step.linear(step.force(there, at) + step.noise(there, at=at), at, 0)
 
-# Any other scheme is a NumPy step on a batch of paths: here the flow comes in two halves.
-def outer_halves(u, dW, context):
-    def half_flow(v):
-        return np.exp(-0.5j * context.tau * context.potential(v)) * v
+    def improved(slopes):
+        first, second = slopes
+        return (
+            slope(u + first / 4 + (1 / 4 - offset) * second, 1 / 2 - offset),
+            slope(u + (1 / 4 + offset) * first + second / 4, 1 / 2 + offset),
+        )
 
-    modes = context.to_modes(half_flow(u) - 1j * context.alpha * dW)
-    return half_flow(context.to_values(np.exp(context.tau * context.symbol) * modes))
+    first, second = step.solve(improved, guess=(0, 0))
+    return step.linear(u + (first + second) / 2)
 
 
 def peak_density(u, context):
     return (abs(u) ** 2).max(axis=-1)
 
 
-study = snls.Study(
-    title="Schemes of one's own",
-    problem=snls.Problem(points=64, initial=lambda x: 1 / (2 - np.cos(x)), local="rho"),
-    noise=snls.Noise(alpha=0.5, gamma="1/(1 + k^2)"),
-    ensemble=snls.Ensemble(
-        t_end=1,
-        schemes=["split", etd, snls.StepScheme("halves", outer_halves)],
-        taus="2^-4..2^-8",
-        reference=snls.Reference(scheme="split_exact", tau="2^-12"),
-        samples=200,
-    ),
-    output=snls.Output(save=[snls.Observable("peak", peak_density)]),
-    reductions=["strong-error", "order", {"name": "weak-error", "observable": "peak"}],
-)
-results = snls.run(study, "storage/own-scheme.zarr")
-print(snls.reductions.order(results).to_dataframe())
-print(snls.report.write("storage/own-scheme.zarr"))
+if __name__ == "__main__":
+    study = snls.Study(
+        title="Schemes of one's own",
+        problem=snls.Problem(points=64, initial=lambda x: 1 / (2 - np.cos(x)), local="rho"),
+        noise=snls.Noise(alpha=0.5, gamma="1/(1 + k^4)"),
+        ensemble=snls.Ensemble(
+            t_end=1,
+            schemes=["split", resonance, relaxation, gauss_legendre],
+            taus="2^-5..2^-9",
+            reference=snls.Reference(scheme="split_exact", tau="2^-13"),
+            samples=200,
+        ),
+        output=snls.Output(save=[snls.Observable("peak", peak_density)]),
+        reductions=["strong-error", "order", "cost", {"name": "weak-error", "observable": "peak"}],
+    )
+    results = snls.run(study, "storage/own-scheme.zarr")
+    print(snls.reductions.order(results).to_dataframe())
+    print(snls.report.write("storage/own-scheme.zarr"))

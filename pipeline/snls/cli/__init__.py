@@ -1,23 +1,21 @@
 """The `snls` command. Each command imports what it needs itself, so that --help is instant.
 
-It holds:
-
-    check.py           `snls check`
-    estimate.py        `snls estimate`
-    export.py          `snls export`
-    list_workflows.py  `snls list`
-    new.py             `snls new`
-    paper.py           `snls paper`
-    reduce.py          `snls reduce`
-    replay.py          `snls replay`
-    report.py          `snls report`
-    run.py             `snls run`
-    status.py          `snls status`
-    verify.py          `snls verify`
-    additions.py       advises how to add a scheme or a step size to a store
-    arguments.py       options that several commands share
-    resuming.py        says how to go on after a run has stopped
-    terminal.py        messages, interrupts and exit codes
+check.py           `snls check`
+estimate.py        `snls estimate`
+export.py          `snls export`
+list_workflows.py  `snls list`
+new.py             `snls new`
+paper.py           `snls paper`
+reduce.py          `snls reduce`
+replay.py          `snls replay`
+report.py          `snls report`
+run.py             `snls run`
+status.py          `snls status`
+verify.py          `snls verify`
+additions.py       advises how to add a scheme or a step size to a store
+arguments.py       options that several commands share
+resuming.py        says how to go on after a run has stopped
+terminal.py        messages, interrupts and exit codes
 """
 
 import atexit

@@ -1,34 +1,51 @@
 """The loop over paths and finest steps, which keeps every track in step with the reference."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from snls.kernels.brownian import Brownian, draw_step
 from snls.kernels.jit.decorators import entry, inlined
+from snls.kernels.jit.linking import Call, invoke, is_present
 from snls.kernels.measuring import Gauges, buffer_reference, squared_error, take_snapshot
-from snls.kernels.pointwise import is_undefined
-from snls.kernels.probe import Probe, take
-from snls.kernels.quantities import Quantities, take_quantities
+from snls.kernels.operations.frame import INTEGRALS, KEPT_MODES, KEPT_VALUES, SUMS, begin, run
+from snls.kernels.simd.access import address_of
 from snls.kernels.simd.lanes import ABSENT
-from snls.kernels.step import UNCONVERGED, Stepper, step
 from snls.kernels.threads.clock import nanoseconds
+
+# A track is one scheme at one step size.
+TRACK = np.dtype(
+    [
+        ("tau", "f8"),
+        ("level", "i8"),  # of its step among the Brownian path's
+        ("reference", "i8"),  # the track that its error is measured against
+        ("timed_every", "i8"),
+    ]
+)
+
+
+class Steps(NamedTuple):
+    """A track's lists of operations. They are empty if Python takes its steps."""
+
+    first: Any  # which differs from the others only if the scheme has a memory
+    later: Any
 
 
 class System(NamedTuple):
-    """What is the same for every path."""
+    """What is the same for every path. A measurement that the study doesn't need is absent."""
 
-    stepper: Stepper
-    source: Brownian
+    brownian: Brownian
     tracks: np.ndarray  # in the order of their levels
-    parts: np.ndarray  # by track and component
+    steps: list[Steps]  # by track
     level_starts: np.ndarray
     gauges: Gauges
     saved_steps: np.ndarray
-    quantities: Quantities
-    observables: Probe
-    rule: Probe  # for a blow-up
-    clock: np.ndarray  # of one element
+    quantities: Call
+    observables: Call
+    rule: Call  # for a blow-up
+    # Each of one element.
+    frame: np.ndarray
+    clock: np.ndarray
 
 
 class Batch(NamedTuple):
@@ -36,11 +53,13 @@ class Batch(NamedTuple):
 
     modes: np.ndarray  # by track and component
     pairs: np.ndarray  # the normals of two steps, by stream
-    sums: np.ndarray  # Brownian increments, by level and driver
-    integrals: np.ndarray  # stochastic convolutions, likewise
+    sums: np.ndarray  # Brownian increments by level and driver, and then over parts of steps
+    integrals: np.ndarray  # stochastic convolutions, by level and driver
+    kept_modes: np.ndarray  # the memories of all schemes, by field and component
+    kept_values: np.ndarray  # likewise, for those that are kept on the points
     tallies: np.ndarray  # by track
     snapshots: np.ndarray  # by track and saved time
-    component_masses: np.ndarray  # likewise, and by component
+    component_masses: np.ndarray  # by track, saved time and component
     quantities: np.ndarray  # likewise, and by quantity
     observed: np.ndarray  # likewise, and by the probe's results
     verdict: np.ndarray  # scratch
@@ -53,18 +72,17 @@ class Batch(NamedTuple):
 def _measure(system: System, batch: Batch, path: int, index: int, now: int, saved: int) -> None:
     track, tally = system.tracks[index], batch.tallies[path, index]
     gauges, modes, reference = system.gauges, batch.modes[path, index], track["reference"]
-    time = now * system.source.finest
-    if saved != ABSENT and len(system.quantities.weights):
-        results = batch.quantities[path, index, saved]
-        take_quantities(system.quantities, system.stepper, modes, time, results)
-    if len(system.rule.picks):
+    time = now * system.brownian.finest
+    if saved != ABSENT and is_present(system.quantities):
+        invoke(system.quantities, modes, time, batch.quantities[path, index, saved])
+    if is_present(system.rule):
         verdict = batch.verdict[path]
-        take(system.rule, modes, time, verdict)
+        invoke(system.rule, modes, time, verdict)
         if abs(verdict[0]) > 0:
             tally["mass"], tally["blowup_step"] = np.inf, now
             return
-    if saved != ABSENT and len(system.observables.picks):
-        take(system.observables, modes, time, batch.observed[path, index, saved])
+    if saved != ABSENT and is_present(system.observables):
+        invoke(system.observables, modes, time, batch.observed[path, index, saved])
     reference_mass = 0.0
     if reference != ABSENT:
         if gauges.stride:
@@ -93,26 +111,26 @@ def _measure(system: System, batch: Batch, path: int, index: int, now: int, save
 @inlined
 def _step_track(system: System, batch: Batch, path: int, index: int, now: int) -> None:
     track, tally = system.tracks[index], batch.tallies[path, index]
-    increment = (batch.integrals if track["exact_noise"] else batch.sums)[path, track["level"]]
+    frame, steps = system.frame[0], system.steps[index]
     # Reading the clock takes as long as a small step, so every few steps stand for the others.
     is_timed = tally["untimed"] == 0
     tally["untimed"] = track["timed_every"] - 1 if is_timed else tally["untimed"] - 1
     started = nanoseconds(system.clock[0]) if is_timed else 0
-    modes, end = batch.modes[path, index], now * system.source.finest
-    squares = step(system.stepper, track, system.parts[index], modes, increment, end)
+    begin(frame, batch.modes[path, index], now * system.brownian.finest)
+    run(steps.first if now == system.brownian.ratios[track["level"]] else steps.later, frame)
     if is_timed:
         taken = max(nanoseconds(system.clock[0]) - started, 0)
         tally["seconds"] += taken * 1e-9 * track["timed_every"]
-    tally["mass"] = system.gauges.basis_mass * squares
-    if 0 <= tally["mass"] < np.inf:
+    tally["transforms"] += frame["transforms"]
+    tally["mass"] = system.gauges.basis_mass * frame["squares"]
+    if tally["mass"] < np.inf and not frame["is_unconverged"]:
         return
     tally["mass"] = np.inf
-    terms, program = system.stepper.terms, track["program"]
-    if program != ABSENT and is_undefined(terms.machine.fields, terms.outputs[program]):
+    if frame["is_undefined"]:
         tally["undefined_step"] = now
         return
     tally["blowup_step"] = now
-    if squares == UNCONVERGED:
+    if frame["is_unconverged"]:
         tally["unconverged_step"] = now
 
 
@@ -125,12 +143,17 @@ def advance(
     So the caller can step its own tracks between two calls, and a `stop` one past the last step
     measures the end. `first_saved` is the first saved time at or after `start`.
     """
-    source, ratios, starts = system.source, system.source.ratios, system.level_starts
+    brownian, ratios, starts = system.brownian, system.brownian.ratios, system.level_starts
     for path in range(len(batch.modes)):
-        tallies, next_saved = batch.tallies[path], first_saved
+        tallies, next_saved, bases = batch.tallies[path], first_saved, system.frame[0]["bases"]
+        pairs, sums, integrals = batch.pairs[path], batch.sums[path], batch.integrals[path]
+        bases[SUMS], bases[INTEGRALS] = address_of(sums), address_of(integrals)
+        bases[KEPT_MODES] = address_of(batch.kept_modes[path])
+        bases[KEPT_VALUES] = address_of(batch.kept_values[path])
         for now in range(start, stop):
-            saved = next_saved if now == system.saved_steps[next_saved] else ABSENT
-            next_saved += saved != ABSENT
+            saved = ABSENT
+            if now == system.saved_steps[next_saved]:
+                saved, next_saved = next_saved, next_saved + 1
             for level in range(len(ratios)):
                 if now % ratios[level] == 0:
                     for index in range(starts[level], starts[level + 1]):
@@ -141,14 +164,10 @@ def advance(
                 alive += 1
             if now == system.saved_steps[-1] or alive == len(tallies):
                 break
-            if len(source.keys):
-                pairs, sums, integrals = batch.pairs[path], batch.sums[path], batch.integrals[path]
-                draw_step(source, first_sample + path, now, pairs, sums, integrals)
+            if len(brownian.keys):
+                draw_step(brownian, first_sample + path, now, pairs, sums, integrals)
             for level in range(len(ratios)):
                 if (now + 1) % ratios[level] == 0:
                     for index in range(starts[level], starts[level + 1]):
-                        if (
-                            tallies[index]["mass"] < np.inf
-                            and not system.tracks[index]["in_python"]
-                        ):
+                        if tallies[index]["mass"] < np.inf and len(system.steps[index].later):
                             _step_track(system, batch, path, index, now + 1)

@@ -6,6 +6,7 @@ import numpy as np
 
 from snls.kernels.field_loops import add_scaled, copy
 from snls.kernels.jit.decorators import inlined, routine
+from snls.kernels.jit.linking import Call, invoke, is_present
 from snls.kernels.normals import draw_pair
 from snls.kernels.simd.lanes import ABSENT, WIDTH, join, load, store
 from snls.kernels.threads.thread_pool import ThreadPool, bounds_of, parts_in, shared
@@ -38,16 +39,19 @@ class Brownian(NamedTuple):
     factors: np.ndarray  # of its three streams
     flows: np.ndarray  # the linear flow over one step of each level's parent
     gathered: np.ndarray  # scratch
+    # The drivers beyond so many only fill in the bridges that `parts` needs.
+    own_drivers: int
+    parts: Call  # sums the increments over parts of steps; absent if no scheme needs one
     pool: ThreadPool
 
 
 @routine
-def _mirror(source: Brownian, weights: np.ndarray, normals: np.ndarray, out: np.ndarray) -> None:
+def _mirror(brownian: Brownian, weights: np.ndarray, normals: np.ndarray, out: np.ndarray) -> None:
     own, other = weights[0], weights[1]
-    for slot in range(len(source.partner)):
-        source.gathered[slot] = normals[source.partner[slot]]
+    for slot in range(len(brownian.partner)):
+        brownian.gathered[slot] = normals[brownian.partner[slot]]
     for slot in range(0, len(normals), WIDTH):
-        mirrored = load(other, slot) * load(source.gathered, slot)
+        mirrored = load(other, slot) * load(brownian.gathered, slot)
         store(out, slot, load(own, slot) * load(normals, slot) + mirrored)
 
 
@@ -82,32 +86,33 @@ def _keep(part: int, first: np.ndarray, second: np.ndarray, slots: int, out: np.
 
 @inlined
 def _finest_increment(
-    source: Brownian,
+    brownian: Brownian,
     index: int,
     pairs: np.ndarray,
     parity: int,
     out: np.ndarray,
     integral: np.ndarray,
 ) -> None:
-    """The increment itself comes last, so `out` can be scratch."""
-    driver, parts = source.drivers[index], 3 if len(source.factors) else 1
+    """Fill in a driver's increment and convolution. The former comes last, so `out` is scratch."""
+    driver, parts = brownian.drivers[index], 3 if len(brownian.factors) else 1
     for part in range(parts - 1, -1, -1):
         first = pairs[driver["first_stream"] + part, parity]
-        second = pairs[driver["first_stream"] + part + parts * (driver["families"] - 1), parity]
-        second = second[: len(second) * (driver["families"] - 1)]
+        second = first[:0]
+        if driver["families"] == 2:
+            second = pairs[driver["first_stream"] + part + parts, parity]
         if driver["weights"] != ABSENT:
-            _mirror(source, source.weights[driver["weights"]], first, out)
+            _mirror(brownian, brownian.weights[driver["weights"]], first, out)
             first, second = out[0], out[1]
         elif part == 0:
             slots = driver["slots"]
-            _keep(source.pool, parts_in(slots), first, second, slots, out)
+            _keep(brownian.pool, parts_in(slots), first, second, slots, out)
         if parts > 1:
-            _weigh(source.factors[index, part], first, second, part == 2, integral)
+            _weigh(brownian.factors[index, part], first, second, part == 2, integral)
 
 
 @inlined
 def draw_step(
-    source: Brownian,
+    brownian: Brownian,
     sample: int,
     step: int,
     pairs: np.ndarray,
@@ -115,23 +120,24 @@ def draw_step(
     integrals: np.ndarray,
 ) -> None:
     """Afterwards, each level whose step ends with this one holds that step's whole increment."""
-    is_exact = len(source.factors) > 0
-    for index in range(len(source.drivers)):
-        driver = source.drivers[index]
+    is_exact = len(brownian.factors) > 0
+    for index in range(len(brownian.drivers)):
+        driver = brownian.drivers[index]
         slots, first = driver["slots"], driver["first_stream"]
         streams = driver["families"] * (3 if is_exact else 1)
-        for stream in range(first, first + (0 if step & 1 else streams)):
-            modes, key, pair = source.modes[:slots], source.keys[stream], pairs[stream]
-            draw_pair(
-                source.pool, parts_in(slots), modes, key, sample, step >> 1, source.finest, pair
-            )
-        _finest_increment(source, index, pairs, step & 1, sums[0, index], integrals[0, index])
-
-        for level in range(1, len(source.ratios)):
-            parent = source.parents[level]
-            if (step + 1) % source.ratios[parent]:
+        if step & 1 == 0:  # an odd step's normals came with those of the step before
+            pool, modes, variance = brownian.pool, brownian.modes[:slots], brownian.finest
+            for stream in range(first, first + streams):
+                key, pair = brownian.keys[stream], pairs[stream]
+                draw_pair(pool, parts_in(slots), modes, key, sample, step >> 1, variance, pair)
+        _finest_increment(brownian, index, pairs, step & 1, sums[0, index], integrals[0, index])
+        if index >= brownian.own_drivers:
+            continue
+        for level in range(1, len(brownian.ratios)):
+            parent = brownian.parents[level]
+            if (step + 1) % brownian.ratios[parent]:
                 continue
-            starts = step % source.ratios[level] < source.ratios[parent]
+            starts = step % brownian.ratios[level] < brownian.ratios[parent]
             for plane in range(2 if driver["weights"] != ABSENT else driver["families"]):
                 addition, out = sums[parent, index, plane], sums[level, index, plane, :slots]
                 if starts:
@@ -142,5 +148,7 @@ def draw_step(
                 copy(integrals[parent, index], integrals[level, index])
             elif is_exact:
                 _carry(
-                    source.flows[index, level], integrals[parent, index], integrals[level, index]
+                    brownian.flows[index, level], integrals[parent, index], integrals[level, index]
                 )
+    if is_present(brownian.parts):
+        invoke(brownian.parts, sums, step)

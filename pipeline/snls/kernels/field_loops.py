@@ -20,7 +20,6 @@ from snls.kernels.simd.lanes import (
     store,
     total,
 )
-from snls.kernels.threads.thread_pool import ThreadPool, bounds_of, parts_in, shared
 
 
 @inlined
@@ -62,20 +61,6 @@ def multiply(first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
         store(out, slot, load(first, slot) * load(second, slot))
 
 
-@shared
-def _multiply_part(part: int, first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
-    start, stop = bounds_of(part, out.shape[1])
-    for slot in range(start, stop, WIDTH):
-        store(out, slot, load(first, slot) * load(second, slot))
-
-
-@inlined
-def multiply_in_parts(
-    pool: ThreadPool, first: np.ndarray, second: np.ndarray, out: np.ndarray
-) -> None:
-    _multiply_part(pool, parts_in(out.shape[1]), first, second, out)
-
-
 @routine
 def dot(first: np.ndarray, second: np.ndarray) -> float:
     # Two sums, so that each addition need not wait for the one before.
@@ -112,7 +97,7 @@ def weighted_squares(weights: np.ndarray, field: np.ndarray) -> float:
 
 @routine
 def largest_modulus(field: np.ndarray) -> float:
-    """Of a real field. It passes over NaN."""
+    """The largest absolute value in a real field, passing over NaN."""
     even = odd = fill(0.0)
     for slot in range(0, len(field), WIDTH):
         even, odd = odd, larger(modulus(load(field, slot)), even)

@@ -8,8 +8,10 @@ same at all points, then one tile for each intermediate result.
 from typing import NamedTuple
 
 import numpy as np
+from numba import types
 
-from snls.kernels.jit.decorators import inlined, routine
+from snls.kernels.jit.decorators import inlined
+from snls.kernels.jit.linking import Interface
 from snls.kernels.simd.elementary import atan2, cis, exp, expm1, hypot, log_of_any
 from snls.kernels.simd.lanes import (
     WIDTH,
@@ -54,7 +56,7 @@ class Machine(NamedTuple):
     instructions: np.ndarray
     programs: np.ndarray  # rows of (first instruction, first that varies with the point, end)
     pool: ThreadPool
-    tiles: int  # the slots of one set of them; the memory ends with a set for each of the pool
+    tiles: int  # the slots of one set of them; the memory ends with a set for each thread
 
 
 @inlined
@@ -127,27 +129,28 @@ def _sweep(memory: np.ndarray, row: np.void, start: int, length: int, tiles: int
 
 @shared
 def _execute(part: int, machine: Machine, first: int, end: int, slots: int, each: int) -> None:
-    """On `each` of the slots."""
+    """Run some instructions on one part of the slots, which is `each` of them long."""
     for start in range(part * each, min((part + 1) * each, slots), TILE):
         for index in range(first, end):
             row, length = machine.instructions[index], min(TILE, slots - start)
             _sweep(machine.memory, row, start, length, part * machine.tiles)
 
 
-@inlined
-def execute(machine: Machine, program: int) -> None:
-    if machine.programs[program, 0] < machine.programs[program, 2]:
-        _run(machine, machine.programs[program])
+# Takes the number of a program.
+INTERPRETER = Interface("Interpreter", types.int64)
 
 
-@routine
-def _run(machine: Machine, program: np.ndarray) -> None:
-    for varies in range(2):  # first what takes a single vector
-        slots, parts = (machine.fields.shape[1], machine.pool.size) if varies else (WIDTH, 1)
+@INTERPRETER
+def interpreter(machine: Machine, program: int) -> None:
+    rows = machine.programs
+    first, first_varying, end = rows[program, 0], rows[program, 1], rows[program, 2]
+    if first < first_varying:
+        one = np.int64(1)  # a literal would compile a second copy
+        _execute(machine.pool, one, machine, first, first_varying, one * WIDTH, one * WIDTH)
+    if first_varying < end:
+        slots, parts = machine.fields.shape[1], machine.pool.size
         each = slots if parts == 1 else (slots // (parts * TILE) + 1) * TILE
-        if program[varies] < program[varies + 1]:
-            first, end = program[varies], program[varies + 1]
-            _execute(machine.pool, parts, machine, first, end, slots, each)
+        _execute(machine.pool, parts, machine, first_varying, end, slots, each)
 
 
 @inlined

@@ -13,16 +13,17 @@ SNAPSHOT = np.dtype([(name, "f8") for name in (*_RUNNING, "tail")], align=True)
 # The finest steps at which a path can end, by cause; +inf is never.
 ENDINGS = ("blowup_step", "unconverged_step", "undefined_step")
 # One track of one path at the present step.
-TALLY = np.dtype([(name, "f8") for name in (*_RUNNING, "seconds", "untimed", *ENDINGS)], align=True)
+_COSTS = ("seconds", "untimed", "transforms")
+TALLY = np.dtype([(name, "f8") for name in (*_RUNNING, *_COSTS, *ENDINGS)], align=True)
 # What goes with the modes that a reference on a finer grid leaves for the coarse one.
 MARK = np.dtype([(name, "f8") for name in ("step", "mass", "beyond")], align=True)
 
 
 class Gauges(NamedTuple):
-    """Weights on the modes.
+    """The weights on the modes that masses, errors and tails are measured with.
 
-    A reference on a finer grid runs ahead, and leaves a buffer: every `stride` finest steps, the
-    modes that the coarse grid has too, and the squared norm of those beyond it.
+    A reference on a finer grid runs ahead, and fills a buffer. Every `stride` finest steps it
+    adds the modes that the coarse grid has too, and the squared norm of those beyond it.
     """
 
     basis_mass: float
@@ -46,7 +47,7 @@ def squared_error(gauges: Gauges, modes: np.ndarray, reference: np.ndarray) -> f
 
 @routine
 def buffer_reference(gauges: Gauges, modes: np.ndarray, buffer: np.ndarray) -> float:
-    """Returns the squared norm of the modes that the buffer lacks."""
+    """Copy the modes that both grids have, and return the squared norm of the others."""
     squares = 0.0
     for index in range(len(modes)):
         own, out = modes[index], buffer[index]

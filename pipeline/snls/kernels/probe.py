@@ -3,10 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import types
 
 from snls.kernels.field_loops import multiply
 from snls.kernels.jit.decorators import routine
-from snls.kernels.machine import Machine, execute, set_uniform
+from snls.kernels.jit.linking import Call, Interface, invoke
+from snls.kernels.machine import Machine, set_uniform
+from snls.kernels.simd.access import address_of
 from snls.kernels.simd.lanes import (
     WIDTH,
     choose,
@@ -19,8 +22,9 @@ from snls.kernels.simd.lanes import (
     store,
     total,
 )
-from snls.kernels.transforms.basis import Basis, to_points
 
+# Takes a track's modes and the time, and fills in its results.
+MEASUREMENT = Interface("Measurement", types.float64[:, :, ::1], types.float64, types.float64[::1])
 # The machine's first uniform value.
 TIME = 0
 # A complex field that the programs read: one component's modes times a table, perhaps on points.
@@ -32,8 +36,9 @@ STAGE = np.dtype([(name, "i8") for name in ("program", "field", "weights", "is_s
 class Probe(NamedTuple):
     """Between walls its points are those of the mirrored grid, where a derivative is periodic."""
 
-    basis: Basis
+    to_points: Call
     machine: Machine
+    interpreter: Call
     inputs: np.ndarray
     tables: np.ndarray
     mirror: np.ndarray  # for each slot of that grid's modes, the solution's; empty on a torus
@@ -45,7 +50,7 @@ class Probe(NamedTuple):
 
 @routine
 def reduced(values: np.ndarray, weights: np.ndarray, is_sum: bool) -> float:
-    """Slots without weight may hold anything. NaN in any other gives NaN."""
+    """The weighted sum, or else the largest value. Slots without weight may hold anything."""
     sums, top = fill(0.0), fill(-np.inf)
     for slot in range(0, len(values), WIDTH):
         weight, value = load(weights, slot), load(values, slot)
@@ -58,8 +63,8 @@ def reduced(values: np.ndarray, weights: np.ndarray, is_sum: bool) -> float:
     return total(sums) if is_sum else largest(top) + total(sums)
 
 
-@routine
-def take(probe: Probe, modes: np.ndarray, time: float, out: np.ndarray) -> None:
+@MEASUREMENT
+def evaluate_probe(probe: Probe, modes: np.ndarray, time: float, out: np.ndarray) -> None:
     machine = probe.machine
     for index in range(len(probe.inputs)):
         row = probe.inputs[index]
@@ -74,13 +79,13 @@ def take(probe: Probe, modes: np.ndarray, time: float, out: np.ndarray) -> None:
             for slot in range(0, own.shape[1], WIDTH):
                 store(field, slot, load(own, slot) * load(table, slot))
         if row["on_points"]:
-            to_points(probe.basis, field, field)
+            invoke(probe.to_points, address_of(field), address_of(field))
     set_uniform(machine, TIME, time)
     for index in range(len(probe.stages)):
         stage = probe.stages[index]
-        execute(machine, stage["program"])
+        invoke(probe.interpreter, stage["program"])
         values, weights = machine.fields[stage["field"]], probe.weights[stage["weights"]]
         set_uniform(machine, stage["uniform"], reduced(values, weights, stage["is_sum"] != 0))
-    execute(machine, probe.program)
+    invoke(probe.interpreter, probe.program)
     for index in range(len(probe.picks)):
         out[index] = machine.memory[probe.picks[index]]

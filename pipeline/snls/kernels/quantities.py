@@ -1,42 +1,32 @@
 """The built-in observables that are sums over the modes, and the energy's integral beside them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from snls.kernels.field_loops import weighted_squares
-from snls.kernels.jit.decorators import routine
-from snls.kernels.machine import set_uniform
-from snls.kernels.noise_coupling import TIME
-from snls.kernels.pointwise import evaluate
-from snls.kernels.probe import reduced
-from snls.kernels.simd.lanes import ABSENT
-from snls.kernels.step import Stepper
-from snls.kernels.transforms.basis import to_points
+from snls.kernels.operations.frame import begin, run
+from snls.kernels.probe import MEASUREMENT, reduced
 
 
 class Quantities(NamedTuple):
     weights: np.ndarray  # of |û|², by quantity and component
-    # An integral that is added to the first quantity: one of the stepper's programs, the field
-    # where it leaves the integrand, and the weight of each slot.
-    program: int
-    integrand: int
+    # An integral that is added to the first quantity: the operations that compute its integrand,
+    # where they leave it, and the weight of each slot. Without one, these are empty.
+    operations: Any
+    integrand: np.ndarray
     cells: np.ndarray
+    frame: np.ndarray  # of one element
 
 
-@routine
-def take_quantities(
-    quantities: Quantities, stepper: Stepper, modes: np.ndarray, time: float, out: np.ndarray
-) -> None:
+@MEASUREMENT
+def evaluate_quantities(fixed: Quantities, modes: np.ndarray, time: float, out: np.ndarray) -> None:
     for index in range(len(out)):
         total = 0.0
         for component in range(len(modes)):
-            total += weighted_squares(quantities.weights[index, component], modes[component])
+            total += weighted_squares(fixed.weights[index, component], modes[component])
         out[index] = total
-    if quantities.program != ABSENT:
-        machine, u = stepper.terms.machine, stepper.scratch[0]
-        for component in range(len(modes)):
-            to_points(stepper.basis, modes[component], u[component])
-        set_uniform(machine, TIME, time)
-        evaluate(stepper.terms, quantities.program, u)
-        out[0] += reduced(machine.fields[quantities.integrand], quantities.cells, np.bool_(True))
+    if len(fixed.cells):
+        begin(fixed.frame[0], modes, time)
+        run(fixed.operations, fixed.frame[0])
+        out[0] += reduced(fixed.integrand, fixed.cells, np.bool_(True))

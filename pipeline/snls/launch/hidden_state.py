@@ -19,7 +19,7 @@ from snls.solver import user_calls
 from snls.solver.tracks import has_finer_reference, tracks_of
 from snls.study.study import Study, own_code, reference_points
 from snls.study.tables import name_of
-from snls.study.user_code.declarations import Observable, Scheme, StepScheme
+from snls.study.user_code.declarations import Observable, StepScheme
 
 _STEPS = 3
 # Differences, as shares of what a step changes. An iteration that starts from its last result
@@ -80,7 +80,11 @@ def mixes_its_calls(study: Study) -> str:
 
 def _functions(study: Study) -> list[tuple[str, str]]:
     """The key and name of each of the user's functions that a run calls at its steps."""
-    return [(key, code.name) for key, code in own_code(study) if not isinstance(code, Scheme)]
+    return [
+        (key, code.name)
+        for key, code in own_code(study)
+        if isinstance(code, StepScheme | Observable)
+    ]
 
 
 class _Failure(Exception):

@@ -14,8 +14,7 @@ import numpy as np
 from snls.model.grid import Grid
 from snls.model.noise import NoiseTerm
 from snls.model.terms import Term, density, state_names
-from snls.study.noise_kinds import NOISE_KINDS
-from snls.study.term_kinds import TERMS, Part, TermKind, terms_adding_to
+from snls.study.term_kinds import AddsTo, TermKind, terms_adding_to
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,21 +24,9 @@ class Component:
     terms: Mapping[TermKind, Term]  # the pointwise ones that the study gives
     kernel: np.ndarray | None  # at `grid.displacements`; it acts on the total density
 
-    def adding_to(self, part: Part) -> list[Term]:
+    def adding_to(self, part: AddsTo) -> list[Term]:
         """List the pointwise terms that add to "V", or those that add to "F"."""
         return [term for kind, term in self.terms.items() if kind.adds_to == part]
-
-    @property
-    def potential(self) -> Term | None:
-        return self.terms.get(TERMS["potential"])
-
-    @property
-    def local(self) -> Term | None:
-        return self.terms.get(TERMS["local"])
-
-    @property
-    def forcing(self) -> Term | None:
-        return self.terms.get(TERMS["forcing"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,13 +79,10 @@ class Equation:
         has_kernel = any(each.kernel is not None for each in self.components)
         return has_kernel or any(term.reads_solution for term in self.terms())
 
-    def noises_in(self, part: Part) -> list[tuple[int, NoiseTerm]]:
+    def noises_in(self, part: AddsTo) -> list[tuple[int, NoiseTerm]]:
         """List the noises that add to "L", "V" or "F" and aren't zero, each after its index."""
         indexed = enumerate(self.noises)
         return [(n, noise) for n, noise in indexed if noise.is_on and noise.entry.adds_to == part]
-
-    def active(self, kind: str) -> list[tuple[int, NoiseTerm]]:
-        return self.noises_in(NOISE_KINDS[kind].adds_to)
 
     def fixed_potential(self) -> np.ndarray | None:
         """Return V, if all that acts point by point is a potential that never changes."""
@@ -118,7 +102,7 @@ class Equation:
         """Evaluate F, without noise."""
         return self._sum("F", u, time)
 
-    def _sum(self, part: Part, u: np.ndarray, time: float) -> np.ndarray:
+    def _sum(self, part: AddsTo, u: np.ndarray, time: float) -> np.ndarray:
         totals = []
         for index, component in enumerate(self.components):
             total = np.zeros(self.split(u)[index].shape)

@@ -116,10 +116,6 @@ class NoiseTerm:
     matrix: np.ndarray | None
 
     @property
-    def kind(self) -> str:
-        return self.entry.name
-
-    @property
     def is_on(self) -> bool:
         return any(self.alphas)
 

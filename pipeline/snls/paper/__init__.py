@@ -1,7 +1,5 @@
 """Bréhier and Cohen's claims, judged by the data of their experiments.
 
-It holds:
-
-    claims.py  each claim, with the test that decides it
-    page.py    the one report of all the experiments
+claims.py  each claim, with the test that decides it
+page.py    the one report of all the experiments
 """

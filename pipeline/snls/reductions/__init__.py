@@ -4,8 +4,6 @@ Each uses the samples that are done, reads them a slab at a time, and never simu
 (`low`, `high`) are at 95%, and a swept key adds its dimension. study/reduction_options.py is the
 catalogue of the reductions, and docs/reductions.md gives the methods.
 
-It holds:
-
     blowup.py              the share of paths that have blown up
     cost.py                processor time beside the error
     exceedance.py          convergence in probability

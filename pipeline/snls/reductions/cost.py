@@ -1,9 +1,10 @@
 """What each scheme's steps cost, beside the error that they reach."""
 
+import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
-from snls.reductions.reading.description import error_norm, record_of
+from snls.reductions.reading.description import error_norm, has_built_in, record_of
 from snls.reductions.reading.samples import Samples
 from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.results import result
@@ -30,8 +31,9 @@ def cost(dataset: xr.Dataset) -> xr.Dataset:
 
     Returns:
         By scheme and tau: the `seconds` of all samples, `seconds_stderr`, the mean final `error`
-        with `low` and `high`, `blown_up` and `samples`. The attribute `time_includes` says what was
-        timed.
+        with `low` and `high`, `blown_up` and `samples`. `transforms` is their mean number in one
+        step, and `in_python` marks a `StepScheme`, whose transforms can't be counted. The attribute
+        `time_includes` says what was timed.
 
     Raises:
         InputError: If the study has no reference, or the selection stops before `t_end`.
@@ -47,7 +49,7 @@ def cost(dataset: xr.Dataset) -> xr.Dataset:
         _check_whole_run(dataset)
     times = samples.reduce(mean_and_stderr, samples["seconds"]) * samples.count
     table = times[["mean", "stderr"]].rename(mean="seconds", stderr="seconds_stderr")
-    table = table.assign(errors.data_vars)
+    table = table.assign(_transform_columns(samples)).assign(errors.data_vars)
     clock = "Processor time"
     if has_wall_clock(dataset.attrs.get("format_version", FORMAT_VERSION)):
         clock = "Wall-clock time"
@@ -57,6 +59,29 @@ def cost(dataset: xr.Dataset) -> xr.Dataset:
         )
     timed = f"{clock} {_TIME_INCLUDES}"
     return result(samples, table, "cost", time_includes=timed, norm=error_norm(dataset))
+
+
+def _transform_columns(samples: Samples) -> dict[str, xr.DataArray]:
+    """Count the transforms and mark the schemes that Python steps, as far as the store can."""
+    dataset, columns = samples.dataset, {}
+    if "study" in dataset.attrs and has_built_in(dataset, "transforms"):
+        steps = float(duration(record_of(dataset)["ensemble"]["t_end"])) / dataset["tau"]
+        columns["transforms"] = (
+            samples.reduce(mean_and_stderr, samples["transforms"])["mean"] / steps
+        )
+    if has_built_in(dataset, "obeys_equation"):
+        in_python = dataset["obeys_equation"].load() == 0
+        columns = {name: column.where(~in_python) for name, column in columns.items()}
+        columns["in_python"] = in_python.broadcast_like(
+            samples["seconds"].isel(sample=0, drop=True)
+        )
+        if in_python.any():
+            names = ", ".join(np.ravel(dataset["scheme"])[np.ravel(in_python)])
+            samples.note(
+                f"Python takes the steps of {names}, at many times the compiled cost; "
+                "for a fair comparison, write it with snls.scheme"
+            )
+    return columns
 
 
 def _check_whole_run(dataset: xr.Dataset) -> None:

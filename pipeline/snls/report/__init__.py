@@ -1,17 +1,15 @@
 """Results for people to read: figures, tables and HTML pages.
 
-It holds:
-
-    estimate.py     the words, tables and page of a multilevel estimate
-    notation.py     how symbols, norms and step sizes are spelled
-    notebook.py     how a Dataset displays in a notebook
-    overview.py     what a report says of its study
-    page.py         fills an HTML template
-    run_summary.py  the one screen that ends a run
-    sections.py     each reduction's part of a report
-    writing.py      `write`: a store's report as a folder of files
-    figures/        everything that Matplotlib draws
-    tables/         results as text, CSV, JSON and LaTeX
+estimate.py     the words, tables and page of a multilevel estimate
+notation.py     how symbols, norms and step sizes are spelled
+notebook.py     how a Dataset displays in a notebook
+overview.py     what a report says of its study
+page.py         fills an HTML template
+run_summary.py  the one screen that ends a run
+sections.py     each reduction's part of a report
+writing.py      `write`: a store's report as a folder of files
+figures/        everything that Matplotlib draws
+tables/         results as text, CSV, JSON and LaTeX
 """
 
 from snls.report.writing import write

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
-from snls.kernels.jit.decorators import with_cache_recovery
+from snls.kernels.jit.decorators import call_entry
 from snls.kernels.jit.pinned import Pinned
 from snls.kernels.normals import draw_pairs
 from snls.kernels.simd.lanes import aligned_zeros
@@ -14,6 +14,7 @@ from snls.model.building import equation_of
 from snls.solver.noise_stream import mode_counters, stream_key
 from snls.study import limits
 from snls.study.names import WAVE_NUMBERS
+from snls.study.noise_kinds import NOISE_KINDS
 from snls.study.sources import noises_of, plain_key
 from snls.study.step_sizes import as_multiple, duration, written
 from snls.study.study import Study, cases
@@ -24,18 +25,31 @@ from snls.study.values import blame, whole_number
 def brownian_increments(
     study: Study, sample: int, tau: float | str | None = None, *, noise: int = 1, component: int = 1
 ) -> xr.DataArray:
-    """The increments δβ_k that drive `sample`, over steps of `tau` (by default the finest).
+    """The increments δβ_k that drive one sample, for a solver of your own on the same path.
 
-    The dimensions are (step, k), or (step, kx, ky[, kz]), with the wave numbers in the order of
-    `numpy.fft.fftfreq`; a scalar noise has only `step`. For `field = "complex"` the values are
-    (δβ_k + iδβ'_k)/√2. `noise` and `component` count from 1.
+    Args:
+        study: The study. A sweep may not change its grid or its noise's field.
+        sample: The sample's number.
+        tau: A multiple of the study's finest step, which is the default.
+        noise: Which of several noises, from 1.
+        component: Which component's, from 1. Only additive noise differs between them.
+
+    Returns:
+        δβ_k by (step, k), or (step, kx, ky[, kz]), with the wave numbers in the order of
+        `numpy.fft.fftfreq`. A scalar noise has only `step`. For `field = "complex"` the values
+        are (δβ_k + iδβ'_k)/√2.
+
+    Example:
+        >>> snls.brownian_increments(study, sample=3, tau="2^-4").sizes
+        Frozen({'step': 16, 'k': 16})
     """
     noises = list(noises_of(study).values())
     with blame("noise"):
         chosen = noises[(noise := whole_number(noise, 1, len(noises))) - 1]
     with blame("component"):
         component = whole_number(component, 1, study.problem.components)
-    stream = noise - 1, component - 1 if chosen.kind == "additive" else 0
+    is_own = NOISE_KINDS[chosen.kind].is_independent_by_component
+    stream = noise - 1, component - 1 if is_own else 0
     finest, end = finest_step(study.ensemble), study.ensemble.t_end
     with blame("sample"):
         sample = whole_number(sample, 0, limits.SAMPLES)
@@ -58,7 +72,7 @@ def brownian_increments(
         pairs = aligned_zeros(max(1, min(total, 2**18 // layout.slots)), 2, layout.slots)
         for start in range(0, total, 2 * len(pairs)):
             arguments = counters, key, sample, start // 2, float(finest), pairs
-            with_cache_recovery(draw_pairs, Pinned(new_thread_pool()), *arguments)
+            call_entry(draw_pairs, Pinned(new_thread_pool()), *arguments)
             steps = np.arange(start, min(total, start + 2 * len(pairs))) // ratio
             firsts = np.flatnonzero(np.diff(steps, prepend=-1))
             fine = pairs.reshape(-1, layout.slots)[: len(steps)]

@@ -8,7 +8,10 @@ from snls.model.grid import Grid
 
 
 def stream_key(seed: int, family: int, part: int, noise: int = 0, component: int = 0) -> int:
-    """Family 0 is β and 1 is β'. Part 0 is the increment; 1 and 2 complete its convolution."""
+    """Family 0 is β and 1 is β'. Part 0 is the increment, and 1 and 2 complete its convolution.
+
+    The parts 3, 6 and so on fill in the Brownian bridge within a finest step.
+    """
     further = f"/{noise + 1}/{component + 1}" if noise or component else ""
     digest = hashlib.sha256(f"snls/{seed}/{family}/{part}{further}".encode()).digest()
     return int.from_bytes(digest[:8], "little", signed=True)

@@ -104,7 +104,7 @@ class Paths:
 
 
 def _state(place: tuple[int, ...], results: Arrays, case: "CaseSimulator", paths: Paths) -> Arrays:
-    """`place` is the case's number and the bounds of the batch. Any processor can resume it."""
+    """A checkpoint that any processor can resume. `place` is the case, and the batch's bounds."""
     state = {"place": np.array(place), "paused_at": np.array(paths.paused_at)}
     groups = {"result": results}
     for grid, batch in enumerate(paths.batches):
@@ -159,15 +159,16 @@ class CaseSimulator:
         return paths
 
     def layouts(self, grid: int, batch: Batch) -> dict[str, Layout]:
-        """Of the arrays in a batch whose order depends on the width of the processor's vectors."""
+        """The layouts of a batch's arrays, which depend on the width of the processor's vectors."""
         own, coarse = self.grids[grid].compiled.modes, self.grids[-1].compiled.modes
         layouts = {"modes": own, "pairs": own, "sums": own, "buffer": coarse}
+        layouts |= {"kept_modes": own, "kept_values": self.grids[grid].compiled.points}
         if batch.integrals.shape[-1]:  # only an exact convolution has them
             layouts["integrals"] = own
         return layouts
 
     def advance(self, paths: Paths, until: int | None = None) -> Iterator[float]:
-        """Yields the share that is done, at each pause. `until` is a finest step to stop after."""
+        """Run the paths to the finest step `until`, and at each pause yield the share done."""
         end = int(self._saved[-1]) if until is None else until
         for stop in self._pauses(paths, end):
             start, saved = max(paths.paused_at, 0), int(np.searchsorted(self._saved, stop))
@@ -210,7 +211,8 @@ class CaseSimulator:
             series[name.replace("_step", "_time")] = times(self._ensemble, batch.tallies[name])
         return (
             series
-            | {"seconds": batch.tallies["seconds"], "component_mass": batch.component_masses}
+            | {"seconds": batch.tallies["seconds"], "transforms": batch.tallies["transforms"]}
+            | {"component_mass": batch.component_masses}
             | observed
         )
 

@@ -6,9 +6,9 @@ from fractions import Fraction
 import numpy as np
 
 from snls.kernels.advance import Batch, advance
-from snls.kernels.jit.decorators import with_cache_recovery
+from snls.kernels.jit.decorators import call_entry
 from snls.kernels.jit.pinned import Pinned
-from snls.kernels.pointwise import MODERATE_DENSITY
+from snls.kernels.operations.pointwise import MODERATE_DENSITY
 from snls.kernels.threads.thread_pool import at_work
 from snls.model.context import Context
 from snls.model.observables import FROM_MODES
@@ -43,11 +43,11 @@ class Stepping:
         return self.compiled.new_batch(initial, len(samples))
 
     def advance(self, batch: Batch, first_sample: int, start: int, stop: int) -> None:
-        """Between two finest steps. No step that Python takes may end strictly between them."""
+        """Go from one finest step to another. No step that Python takes may end in between."""
         first_saved = int(np.searchsorted(self._saved, start))
         arguments = self._system, Pinned(batch), first_sample, start, stop, first_saved
         with at_work(self.compiled.pool):
-            with_cache_recovery(advance, *arguments)
+            call_entry(advance, *arguments)
         for index, ratio in self.in_python.items():
             if start < stop <= self._saved[-1] and stop % ratio == 0:
                 self._step_in_python(batch, index, stop)

@@ -11,7 +11,7 @@ from snls.solver.simulator import CaseSimulator
 from snls.solver.user_calls import check_extensions
 from snls.study.study import Study
 from snls.study.tables import Ensemble, Noise, Problem
-from snls.study.user_code.declarations import Scheme, StepScheme
+from snls.study.user_code.declarations import OwnScheme
 
 _MOST_POINTS = 1024  # the Jacobian is dense
 
@@ -31,11 +31,26 @@ class Defect(NamedTuple):
 
 
 def symplectic_defect(
-    study: Study | Problem, scheme: str | Scheme | StepScheme, tau: Any = None, sample: int = 0
+    study: Study | Problem, scheme: str | OwnScheme, tau: Any = None, sample: int = 0
 ) -> Defect:
-    """The defect of the Jacobian J of the first step of `sample`, taken on the compiled kernel.
+    """How far one step of a scheme is from symplectic: ‖JᵀΩJ − Ω‖₂ for its Jacobian J.
 
-    `tau` is by default the study's largest step. A bare `Problem` has no noise, and needs `tau`.
+    J is dense, so the grid may have 1024 points at most, over all components. It is found by
+    differences of the first step, on the compiled kernel.
+
+    Args:
+        study: A study without a sweep, or a bare `Problem`, which has no noise.
+        scheme: A built-in scheme's name, or a scheme of your own.
+        tau: The step size. By default the study's largest; a `Problem` needs one.
+        sample: Whose initial value and noise to use.
+
+    Returns:
+        The `defect`, the `noise_level` of the differences, and whether the step is `symplectic`
+        to within that level.
+
+    Example:
+        >>> [snls.symplectic_defect(study, name).symplectic for name in ("split", "cn")]
+        [True, False]
     """
     if isinstance(study, Problem):
         if tau is None:
@@ -45,11 +60,9 @@ def symplectic_defect(
     if study.sweep:
         raise InputError("choose one case with study.replace", "sweep")
     tau = study.ensemble.taus[0] if tau is None else tau
-    ensemble = {"t_end": tau, "taus": tau, "schemes": [scheme], "samples": 1}
-    ensemble["seed"] = study.ensemble.seed
-    study = study.replace(
-        {"ensemble": ensemble, "observables": None, "output": None, "reductions": None}
-    )
+    keys = {"t_end": tau, "taus": tau, "schemes": [scheme], "reference": None, "blowup": None}
+    overrides = {f"ensemble.{key}": value for key, value in keys.items()}
+    study = study.replace(overrides | {"observables": None, "output": None, "reductions": None})
     if np.prod(study.problem.points) * study.problem.components > _MOST_POINTS:
         raise InputError(f"the limit for a Jacobian is {_MOST_POINTS} points", "problem.points")
     equation = equation_of(study)
@@ -61,7 +74,7 @@ def symplectic_defect(
     count = int(kept.sum())
 
     def step(offset: np.ndarray) -> np.ndarray:
-        """In the modes that the projector keeps, scaled so that they are as large as values."""
+        """One step from a shifted start, in the kept modes, scaled to be as large as values."""
         modes, scale = grid.to_modes(initial), np.sqrt(grid.dx / grid.basis_mass)
         modes[kept] += scale * (offset[:count] + 1j * offset[count:])
         state = simulator.compiled.initial_state(grid.to_values(modes)[None])

@@ -5,22 +5,25 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from snls.model.fields.checked_values import has_random_initial
-from snls.model.schemes.built_in import resolve
+from snls.model.schemes.common_form import resolve
+from snls.model.schemes.tracing import Trace, outline_of
 from snls.solver.formula_cost import formula_work, work_seconds
 from snls.study.saved_times import saved_steps
 from snls.study.sources import noises_of
 from snls.study.study import Study, reference_points
 from snls.study.tables import Ensemble
-from snls.study.user_code.declarations import Scheme, StepScheme
+from snls.study.user_code.declarations import StepScheme, TracedScheme
+from snls.study.values import blame
 
+_ITERATIONS = 8  # of an implicit step
 _RANDOM_START_SECONDS = 2e-4
 _SETUP_SECONDS, _SETUP_POINT_SECONDS = 6e-3, 3e-7
 
 
 class Track(NamedTuple):
-    """One scheme at one step size. The fields after those are indices into the list of tracks."""
+    """One scheme at one step size. Its reference is an index into the list of tracks."""
 
-    scheme: Scheme | StepScheme
+    scheme: TracedScheme | StepScheme
     tau: Fraction
     reference: int | None = None
 
@@ -42,6 +45,17 @@ def tracks_of(ensemble: Ensemble) -> tuple[list[Track], list[list[int]], list[in
     return tracks, indices, references
 
 
+def outlines_of(study: Study) -> dict[str, Trace]:
+    """The trace of each scheme that the kernel runs, at its largest step, by name."""
+    largest = {track.scheme.name: track for track in tracks_of(study.ensemble)[0]}
+    with blame("ensemble.schemes"):
+        return {
+            name: outline_of(scheme, tau, study.parameters)
+            for name, (scheme, tau, _) in largest.items()
+            if isinstance(scheme, TracedScheme)
+        }
+
+
 def has_finer_reference(study: Study) -> bool:
     return reference_points(study) != study.problem.points
 
@@ -56,13 +70,14 @@ def transform_points(study: Study) -> list[int]:
 
 
 def rough_seconds(study: Study) -> float:
-    """For one sample on one core, to within a few times. It sizes blocks, without a trial run."""
+    """The time of one sample on one core, to within a few times, for sizing blocks."""
     times, work = len(saved_steps(study.ensemble, study.output)), formula_work(study)
     saved = times * (len(study.output.save) + len(study.observables) / 8)
     tracks, _, references = tracks_of(study.ensemble)
     fields = study.problem.components * (
         1 + (len(noises_of(study)) - 1 + 2 * bool(study.ensemble.blowup)) / 4
     )
+    outlines = outlines_of(study)
     seconds = _RANDOM_START_SECONDS * has_random_initial(study)
     for index, (scheme, tau, _) in enumerate(tracks):
         shape = _transform_shape(study, of_reference=index in references)
@@ -73,7 +88,7 @@ def rough_seconds(study: Study) -> float:
         if isinstance(scheme, StepScheme):
             terms *= 8
             per_step = 3e-5 + 8 * per_step  # in NumPy
-        effort = 8 if isinstance(scheme, Scheme) and scheme.implicit else 1
+        effort = _effort(outlines[scheme.name]) if scheme.name in outlines else 1
         steps = float(study.ensemble.t_end / tau)
         # Starting and ending a path costs about as much as a few steps.
         seconds += per_step * (effort * steps + 4 * saved + 4)
@@ -83,8 +98,14 @@ def rough_seconds(study: Study) -> float:
 
 
 def setup_seconds(study: Study) -> float:
-    """To evaluate the fields of a study without a sweep, and build the kernel's tables."""
+    """The time to evaluate the fields of a study without a sweep, and to build its system."""
     return _SETUP_SECONDS + _SETUP_POINT_SECONDS * sum(transform_points(study))
+
+
+def _effort(trace: Trace) -> int:
+    """About how many steps of a splitting one step of a scheme costs."""
+    stages = trace.calls("flow", "force", "potential")
+    return max(1, sum(_ITERATIONS ** len(stage.loops) for stage in stages))
 
 
 def _transform_shape(study: Study, of_reference: bool) -> list[int]:

@@ -8,9 +8,10 @@ import numpy as np
 from snls.errors import InputError
 from snls.model.context import Context, by_noise
 from snls.model.equation import Equation
-from snls.model.schemes.built_in import BUILT_IN, multipliers, resolve
+from snls.model.schemes.suitability import check_scheme
 from snls.solver.tracks import tracks_of
 from snls.study.study import Study
+from snls.study.tables import name_of
 from snls.study.user_code.declarations import Observable, StepScheme
 from snls.study.values import blame
 
@@ -39,36 +40,18 @@ def check_extensions(study: Study, equation: Equation) -> None:
     u = np.stack([equation.initial()] * 2)
     tracks, _, references = tracks_of(study.ensemble)
     for index, (scheme, tau, _) in enumerate(tracks):
-        is_own = index in references and scheme not in map(resolve, study.ensemble.schemes)
+        is_own = index in references and scheme.name not in map(name_of, study.ensemble.schemes)
         with blame("ensemble.reference.scheme" if is_own else "ensemble.schemes"):
             if isinstance(scheme, StepScheme):
                 silence = [0 * u for _ in equation.noises]
                 take_step(scheme, equation, u.copy(), silence, Context(equation, float(tau), 0.0))
-                continue
-            if scheme.exact_noise and (obstacle := _against_exact_noise(equation)):
-                others = ", ".join(name for name, each in BUILT_IN.items() if not each.exact_noise)
-                raise InputError(f"{scheme.name} is not supported with {obstacle}; use {others}")
-            for symbol in equation.symbol:
-                multipliers(scheme, float(tau) * symbol)
+            else:
+                check_scheme(scheme, float(tau), equation)
     with blame("output.save"):
         for item in study.output.save:
             if isinstance(item, Observable):
                 context = Context(equation, float(study.ensemble.taus[0]), 0.0)
                 observe(item, equation.for_users(u.copy()), context)
-
-
-def _against_exact_noise(equation: Equation) -> str:
-    """What keeps the stochastic convolution from being one known Gaussian for each mode."""
-    for noise in (each for each in equation.noises if each.is_on):
-        if noise.kind != "additive":
-            return f"{noise.kind} noise"
-        for index, (wiener, symbol) in enumerate(zip(noise.wieners, equation.symbol, strict=True)):
-            if wiener.field == "scalar" or noise.envelopes[index]:
-                return "an envelope" if noise.envelopes[index] else "a scalar noise between walls"
-            is_mirrored = wiener.field == "real" and not equation.grid.has_walls
-            if is_mirrored and not np.allclose(wiener.mirrored(symbol), symbol, 1e-13, 0):
-                return 'field = "real" and a linear part that differs between k and −k'
-    return ""
 
 
 def _call(

@@ -3,7 +3,9 @@
 SPACE = ("x", "y", "z")
 WAVE_NUMBERS = ("kx", "ky", "kz")
 
-SCHEME_NAMES = ("split", "sexp", "em", "sem", "cn", "split_exact", "strang", "midpoint")
+RESERVED_SCHEME_NAMES = ("split", "sexp", "em", "sem", "cn", "split_exact", "strang", "midpoint")
+# A user's own scheme may have one of the later names, as it could before snls had them.
+SCHEME_NAMES = (*RESERVED_SCHEME_NAMES, "rk4ip", "yoshida")
 
 # What is kept of an averaged variable, as NAME_mean and so on.
 STATISTICS = ("mean", "variance", "kurtosis")

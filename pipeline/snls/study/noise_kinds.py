@@ -5,7 +5,7 @@ tests/model/test_catalogues.py holds each entry to what it declares.
 
 from dataclasses import KW_ONLY, dataclass
 
-from snls.study.term_kinds import Part
+from snls.study.term_kinds import AddsTo
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +14,7 @@ class NoiseKind:
 
     name: str
     # The part that α b dW/dt joins: G is 1 in F, u in V, and a Fourier multiplier of u in L.
-    adds_to: Part
+    adds_to: AddsTo
     _: KW_ONLY
     default_field: str
     is_independent_by_component: bool = False  # or else the components share their β

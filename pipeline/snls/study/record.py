@@ -13,7 +13,7 @@ from snls.study.sources import entry_of
 from snls.study.step_sizes import written
 from snls.study.tables import KEYS, StudyKeys
 from snls.study.text import shortened
-from snls.study.user_code.declarations import Observable, Scheme, StepScheme
+from snls.study.user_code.declarations import Observable, OwnScheme
 from snls.study.user_code.deep_digest import Contents
 from snls.study.user_code.fingerprint import fingerprint
 from snls.study.values import Validated
@@ -60,7 +60,7 @@ def _plain(value: Any) -> Any:
         return [_plain(each) for each in value]
     if isinstance(value, Fraction):
         return written(value)
-    if isinstance(value, Scheme | StepScheme | Observable):
+    if isinstance(value, OwnScheme | Observable):
         return {"name": value.name, "code": fingerprint(value), "contents": Contents(value).digest}
     if isinstance(value, np.ndarray):
         return {"given": "array"}

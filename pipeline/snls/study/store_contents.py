@@ -16,7 +16,9 @@ from snls.study.observables import Shape
 from snls.study.saved_times import saved_steps
 from snls.study.sources import entry_of, every_source, varying_keys
 from snls.study.sweeps import dimensions
-from snls.study.tables import Ensemble, name_of, saved_by_python
+from snls.study.tables import AnyScheme, Ensemble, name_of, saved_by_python
+from snls.study.user_code.declarations import Scheme, TracedScheme
+from snls.study.user_code.fingerprint import may_read
 from snls.study.values import listed
 from snls.study.variables import OBSERVABLE_NAMES, VARIABLES, BuiltInVariable, Of, When
 
@@ -47,7 +49,13 @@ def has_implicit_scheme(ensemble: Ensemble) -> bool:
     schemes = [*ensemble.schemes]
     if ensemble.reference:
         schemes.append(ensemble.reference.scheme)
-    return any(each == "midpoint" or getattr(each, "implicit", False) for each in schemes)
+    return any(map(_may_iterate, schemes))
+
+
+def _may_iterate(scheme: AnyScheme) -> bool:
+    if isinstance(scheme, TracedScheme):
+        return may_read(scheme.function, "solve")
+    return scheme.implicit if isinstance(scheme, Scheme) else scheme == "midpoint"
 
 
 def is_random(source: Any) -> bool:

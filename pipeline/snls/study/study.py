@@ -27,7 +27,7 @@ from snls.study.tables import (
     where_it_belongs,
 )
 from snls.study.text import unknown
-from snls.study.user_code.declarations import Observable, Scheme, StepScheme
+from snls.study.user_code.declarations import Observable, OwnScheme
 from snls.study.validation import equation_keys, misplaced_keys
 from snls.study.validation.name_clashes import check_stored_names
 from snls.study.validation.reduction_inputs import check_requests
@@ -197,7 +197,7 @@ def cases(study: Study) -> list[Study]:
     ]
 
 
-def own_code(study: Study) -> list[tuple[str, Scheme | StepScheme | Observable]]:
+def own_code(study: Study) -> list[tuple[str, OwnScheme | Observable]]:
     """List the user's own schemes and observables, each after the key that holds it."""
     items = [("ensemble.schemes", each) for each in study.ensemble.schemes]
     if (reference := study.ensemble.reference) and reference.scheme not in study.ensemble.schemes:

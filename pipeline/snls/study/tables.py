@@ -13,11 +13,11 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 from snls.errors import InputError
 from snls.study import limits
 from snls.study.key_properties import Key, PublicTable, explaining_its_keys, keys_of
-from snls.study.names import SCHEME_NAMES
+from snls.study.names import RESERVED_SCHEME_NAMES, SCHEME_NAMES
 from snls.study.noise_kinds import NOISE_KINDS
 from snls.study.step_sizes import as_divisor, as_multiple, check_steps, is_short_decimal, step_sizes
 from snls.study.text import as_toml_list, shortened, split_at_commas
-from snls.study.user_code.declarations import Observable, Scheme, StepScheme
+from snls.study.user_code.declarations import Observable, OwnScheme
 from snls.study.values import (
     Coefficients,
     Duration,
@@ -37,7 +37,7 @@ from snls.study.values import (
 )
 from snls.study.variables import ALWAYS_SAVED, OBSERVABLE_NAMES
 
-AnyScheme = str | Scheme | StepScheme
+AnyScheme = str | OwnScheme
 
 BOUNDARIES = ("periodic", "dirichlet", "neumann")
 TOLERANCE = 0.01
@@ -59,9 +59,11 @@ def name_of(item: AnyScheme | Observable) -> str:
 
 
 def _scheme(value: Any, *others: str) -> AnyScheme:
-    if not isinstance(value, Scheme | StepScheme):
+    if not isinstance(value, OwnScheme):
+        if callable(value):
+            raise InputError("a function needs @snls.scheme above it, or snls.StepScheme around it")
         return one_of("scheme", *SCHEME_NAMES, *others)(value)
-    if value.name.lower() in (*SCHEME_NAMES, "same"):
+    if value.name.lower() in (*RESERVED_SCHEME_NAMES, "same"):
         raise InputError(f"the name {value.name!r} is taken by snls; give your scheme another")
     return value
 
@@ -491,7 +493,7 @@ class Ensemble(StudyTable):
         if not isinstance(reference, dict):
             return keys
         for scheme in listed(keys.get("schemes")):
-            if isinstance(scheme, Scheme | StepScheme) and scheme.name == reference.get("scheme"):
+            if isinstance(scheme, OwnScheme) and scheme.name == reference.get("scheme"):
                 return keys | {"reference": reference | {"scheme": scheme}}
         return keys
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
-Part = Literal["L", "V", "F"]
+AddsTo = Literal["L", "V", "F"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class TermKind:
     """
 
     name: str  # of its key
-    adds_to: Part
+    adds_to: AddsTo
     _: KW_ONLY
     other_keys: tuple[str, ...] = ()  # that give the same term in another form
     is_convolution: bool = False  # of its values with ρ
@@ -77,7 +77,7 @@ TERMS = {
 }
 
 
-def terms_adding_to(part: Part) -> list[TermKind]:
+def terms_adding_to(part: AddsTo) -> list[TermKind]:
     return [kind for kind in TERMS.values() if kind.adds_to == part]
 
 

@@ -83,6 +83,11 @@ VARIABLES = {
         when=When.IMPLICIT_SCHEME,
     ),
     "seconds": BuiltInVariable("seconds spent stepping", since=1),
+    "transforms": BuiltInVariable(
+        "transforms of one component that its steps took; 0 for a StepScheme",
+        since=3,
+        when=When.REFERENCE,
+    ),
     "error": BuiltInVariable(
         "{norm} distance to the reference", since=1, when=When.REFERENCE, dimensions=("time",)
     ),

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from snls.kernels.pointwise import _turn
+from snls.kernels.operations.pointwise import _turn
 from snls.kernels.simd.elementary import cis, cis_quarters, log
 from snls.kernels.simd.lanes import WIDTH, aligned, aligned_zeros, load, store
 from snls.kernels.threads.thread_pool import new_thread_pool, parts_in

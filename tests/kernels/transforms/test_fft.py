@@ -4,30 +4,30 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from snls.kernels.jit.pinned import Pinned
+from snls.kernels.jit.linking import invoke
+from snls.kernels.simd.access import address_of
 from snls.kernels.threads.thread_pool import new_thread_pool
-from snls.kernels.transforms.basis import plan_basis, to_modes, to_points
+from snls.kernels.transforms.basis import plan_basis
 from snls.model.grid import Grid
 
 WALLS = ["dirichlet", "neumann"]
 
 
 @numba.njit
-def _transform(basis, z, back):
-    if back:
-        to_points(basis, z, z)
-    else:
-        to_modes(basis, z)
+def _transform(direction, z):
+    invoke(direction, address_of(z), address_of(z))
 
 
 def transform(values, back=False, boundary="periodic", threads=1):
     """Unused slots start as NaN, which a formula such as log(rho) leaves there."""
-    basis, points, modes = plan_basis(values.shape, boundary, new_thread_pool(threads))
+    to_modes, to_points, points, modes = plan_basis(
+        values.shape, boundary, new_thread_pool(threads)
+    )
     source, target = (modes, points) if back else (points, modes)
     z = source.pack(values)
     if not back:
         z[:, source.pack(np.ones(values.shape)) == 0] = np.nan
-    _transform(Pinned(basis), z, back)
+    _transform(to_points if back else to_modes, z)
     assert not z[:, target.pack(np.ones(values.shape)) == 0].any() or not np.isfinite(values).all()
     return target.unpack_complex(z)
 

@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from snls.kernels.machine import execute, set_uniform
+from snls.kernels.jit.linking import invoke
+from snls.kernels.machine import interpreter, set_uniform
 from snls.kernels.threads.thread_pool import new_thread_pool
 from snls.model.terms import Term
 from snls.solver.compiler.algebra import Pair, Value
@@ -21,9 +22,9 @@ UNARY = [name for name in FUNCTIONS if name not in ("atan2", "max", "min", "wher
 
 
 @numba.njit
-def _run(machine, time):
+def _run(machine, interpreter, time):
     set_uniform(machine, 0, time)
-    execute(machine, 0)
+    invoke(interpreter, 0)
 
 
 def both(text, a=A, b=B):
@@ -41,7 +42,7 @@ def both(text, a=A, b=B):
         assembler.program([(result.real, 2), (result.imag, 3)])
         machine = assembler.machine(new_thread_pool(2))
         machine.fields[:2] = a, b
-        _run(machine, 0.7)
+        _run(machine, interpreter(machine), 0.7)
         expected = evaluate(parse(text), {"a": a, "b": b, "u": a + 1j * b, "x": X, "t": 0.7})
     found = (
         machine.fields[2] + 1j * machine.fields[3] if machine.fields[3].any() else machine.fields[2]

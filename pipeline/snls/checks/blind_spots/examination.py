@@ -5,7 +5,7 @@ at its crests. Only the formula itself can tell, and that needs no simulation.
 """
 
 import math
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property, partial
@@ -22,7 +22,8 @@ from snls.model.equation import Equation
 from snls.model.fields.checked_values import is_drawn_by_point, is_random, random_names
 from snls.model.fields.sampling import Sampling
 from snls.model.high_modes import peak_beyond
-from snls.model.schemes.built_in import is_centred, resolve
+from snls.model.schemes.common_form import resolve
+from snls.model.schemes.tracing import outline_of
 from snls.model.terms import state_names
 from snls.study import limits
 from snls.study.formula.parser import parse, scope
@@ -30,7 +31,7 @@ from snls.study.names import SPACE
 from snls.study.sources import given_sources, home, plain_key
 from snls.study.study import Study
 from snls.study.tables import AnyScheme
-from snls.study.user_code.declarations import Scheme
+from snls.study.user_code.declarations import StepScheme
 
 _MOST_HALVINGS, _MOST_POINTS_TRIED = 14, 2**22
 # Within this many cells of a Dirichlet wall the solution falls to 0, and feels little.
@@ -84,7 +85,8 @@ class Examination:
 
     def between_steps(self, scheme: AnyScheme, tau: Fraction, tolerance: float) -> BlindSpot | None:
         """The worst feature that this step and its half both miss, if beyond the tolerance."""
-        return _worst(self._over_time(tau, _offset(scheme), CellAverages.hidden), tolerance)
+        offset = _offset(scheme, tau, self._study.parameters)
+        return _worst(self._over_time(tau, offset, CellAverages.hidden), tolerance)
 
     def points_that_see(self, spot: BlindSpot, tolerance: float) -> Points | None:
         """The coarsest of the doubled grids on which nothing is missed; None if there is none."""
@@ -103,7 +105,8 @@ class Examination:
         for _ in range(_MOST_HALVINGS):
             if self._study.ensemble.t_end / (tau := tau / 2) > limits.STEPS:
                 break
-            if not _worst(self._over_time(tau, _offset(scheme), CellAverages.missed), tolerance):
+            offset = _offset(scheme, tau, self._study.parameters)
+            if not _worst(self._over_time(tau, offset, CellAverages.missed), tolerance):
                 return tau
         return None
 
@@ -202,10 +205,13 @@ class Examination:
         return values
 
 
-def _offset(scheme: AnyScheme) -> float:
-    """Where in a step the scheme takes its terms. A StepScheme is given the start."""
+def _offset(scheme: AnyScheme, tau: Fraction, parameters: Mapping[str, float]) -> float:
+    """Where in a step the scheme first takes its terms. A StepScheme is given the start."""
     declared = resolve(scheme)
-    return 0.5 if isinstance(declared, Scheme) and is_centred(declared) else 0.0
+    if isinstance(declared, StepScheme):
+        return 0.0
+    times = outline_of(declared, tau, parameters).term_times
+    return times[0] % 1 if times else 0.0
 
 
 def _worst(spots: Iterable[BlindSpot], tolerance: float) -> BlindSpot | None:

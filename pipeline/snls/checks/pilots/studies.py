@@ -11,7 +11,8 @@ from snls.errors import InputError
 from snls.model.building import equation_of
 from snls.model.invariants import mass_rates
 from snls.model.refinement import on_grid
-from snls.model.schemes.built_in import resolve
+from snls.model.schemes.common_form import resolve
+from snls.model.schemes.tracing import outline_of
 from snls.model.terms import density
 from snls.study.formula.parser import is_readable, spelled
 from snls.study.names import SCHEME_NAMES
@@ -54,7 +55,9 @@ class Pilots:
         """One that a finer grid can't make unstable, unless the user's own is all there is."""
         for scheme in self.schemes:
             declared = resolve(scheme)
-            if isinstance(declared, StepScheme) or declared.term == "flow":
+            if isinstance(declared, StepScheme):
+                return scheme
+            if outline_of(declared, self.taus[-1], self.study.parameters).calls("flow"):
                 return scheme
         return "strang" if self.schemes[0] in SCHEME_NAMES else self.schemes[0]
 

@@ -14,8 +14,6 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import (
     NativeValue,
     intrinsic,
@@ -25,7 +23,8 @@ from numba.extending import (
     register_model,
     unbox,
 )
-from numba.np.arrayobj import populate_array
+
+from snls.kernels.jit.internals import AttributeTemplate, cgutils, infer_getattr, populate_array
 
 _WORD = ir.IntType(64)
 _SCALARS = {bool: types.boolean, int: types.int64, float: types.float64}
@@ -38,39 +37,56 @@ class Pinned:
     words. A list's words start with its length. The arrays are shared, and kept alive.
     """
 
-    def __init__(self, value: Any) -> None:
-        self._kept: list[Any] = [value]
-        self._words: list[int] = [len(value)] if isinstance(value, list) else []
-        members = [(len(self._words), self._add(member)) for member in value]
-        if isinstance(value, list):
-            (kind,) = {kind for _, kind in members}
-            self._numba_type_: types.Type = _ListType(kind)
-        else:
-            names = type(value).__name__, value._fields
-            self._numba_type_ = _tuple_type(*names, tuple(members))
-        self._memory = np.array(self._words, np.int64)
-        self.address = self._memory.ctypes.data
+    def __init__(self, value: Any, spare_words: int = 0) -> None:
+        """The spare words come first, and are the caller's to fill."""
+        self.value, self._members = value, list["Pinned"]()
+        self._words: list[int] = [0] * spare_words
+        members = tuple((len(self._words), self._add(member)) for member in value)
+        self._place(self._words, _tuple_type(type(value).__name__, value._fields, members))
+
+    @classmethod
+    def of_words(cls, words: list[int], kind: types.Type) -> "Pinned":
+        pinned = cls.__new__(cls)
+        pinned._place(words, kind)
+        return pinned
+
+    @classmethod
+    def of_list(cls, items: list["Pinned"], item_type: types.Type) -> "Pinned":
+        assert all(item._numba_type_ == item_type for item in items)
+        words = [len(items), *(item.address for item in items)]
+        pinned = cls.of_words(words, _ListType(item_type))
+        pinned.value = items
+        return pinned
+
+    def _place(self, words: list[int], kind: types.Type) -> None:
+        self.words, self._numba_type_ = np.array(words, np.int64), kind
+        self.address: int = self.words.ctypes.data
 
     def _add(self, member: Any) -> types.Type:
         if isinstance(member, np.ndarray):
             assert member.flags.c_contiguous
             self._words += [member.ctypes.data, *member.shape]
             return _array_type(member.dtype, member.ndim)
-        if isinstance(member, tuple | list):
-            self._kept.append(inner := Pinned(member))
-            self._words.append(inner.address)
-            return inner._numba_type_
+        if isinstance(member, list):
+            items = list(map(Pinned, member))
+            member = Pinned.of_list(items, items[0]._numba_type_)
+        elif isinstance(member, tuple):
+            member = Pinned(member)
+        if isinstance(member, Pinned):
+            self._members.append(member)
+            self._words.append(member.address)
+            return member._numba_type_
         number = member.item() if isinstance(member, np.generic) else member
         is_float = isinstance(number, float)
         self._words.append(int(np.float64(number).view(np.int64) if is_float else number))
         return _SCALARS[type(number)]
 
 
-class _AddressType(types.Type):
-    """Of some words."""
+class AddressType(types.Type):
+    """To Numba, anything pinned is the address of its words."""
 
 
-class _TupleType(_AddressType):
+class _TupleType(AddressType):
     def __init__(self, name: str, members: dict[str, tuple[int, types.Type]]) -> None:
         self.members = members  # each one's first word and type
         # Numba hashes a type several times in each call, so the name alone must tell them apart.
@@ -78,7 +94,7 @@ class _TupleType(_AddressType):
         super().__init__(f"Pinned{name}_{digest[:16]}")
 
 
-class _ListType(_AddressType):
+class _ListType(AddressType):
     def __init__(self, item: types.Type) -> None:
         self.item = item
         super().__init__(f"ListOf{item}")
@@ -96,13 +112,13 @@ def _array_type(dtype: np.dtype, dimensions: int) -> types.Array:
 
 @register_model(_TupleType)
 @register_model(_ListType)
-class _AddressModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _AddressType) -> None:
+class AddressModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: AddressType) -> None:
         super().__init__(manager, kind, _WORD.as_pointer())
 
 
-@unbox(_AddressType)
-def _unbox(kind: _AddressType, pinned: Any, unboxing: Any) -> NativeValue:
+@unbox(AddressType)
+def _unbox(kind: AddressType, pinned: Any, unboxing: Any) -> NativeValue:
     number = unboxing.pyapi.object_getattr_string(pinned, "address")
     address = unboxing.pyapi.long_as_voidptr(number)
     unboxing.pyapi.decref(number)

@@ -1,13 +1,12 @@
-"""Reading and writing complex fields other than one whole vector at a time."""
+"""Reaching fields other than one whole vector at a time: by row, by slot, or by address."""
 
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
 
+from snls.kernels.jit.internals import cgutils, populate_array
 from snls.kernels.simd.lanes import (
     COMPLEX,
     DOUBLES,
@@ -130,3 +129,41 @@ def twiddled(typing: Any, rows: Any, table: Any, first: Any) -> Any:
         return cgutils.pack_array(builder, values)
 
     return rows(rows, table, types.intp), lower
+
+
+def _view(context: Any, builder: Any, kind: Any, address: Any, shape: list[Any]) -> Any:
+    array, strides = context.make_array(kind)(context, builder), [address.type(8)]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    populate_array(array, builder.inttoptr(address, _DOUBLE), shape, strides, 8, meminfo=None)
+    return array._getvalue()
+
+
+@intrinsic
+def reals_at(typing: Any, address: Any, slots: Any) -> Any:
+    """The real field that starts at an address."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _view(context, builder, signature.return_type, arguments[0], [arguments[1]])
+
+    return types.float64[::1](types.int64, types.intp), lower
+
+
+@intrinsic
+def field_at(typing: Any, address: Any, slots: Any) -> Any:
+    """The complex field that starts at an address."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start, length = arguments
+        return _view(context, builder, signature.return_type, start, [length.type(2), length])
+
+    return types.float64[:, ::1](types.int64, types.intp), lower
+
+
+@intrinsic
+def address_of(typing: Any, array: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        return builder.ptrtoint(data, ir.IntType(64))
+
+    return types.int64(array), lower

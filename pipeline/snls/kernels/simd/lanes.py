@@ -15,12 +15,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core import typing as numba_typing
-from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from snls.kernels.jit.decorators import LANE_COUNT
+from snls.kernels.jit.cache import LANE_COUNT
+from snls.kernels.jit.internals import AbstractTemplate, cgutils, infer_global
+from snls.kernels.jit.internals import signature as make_signature
 
 WIDTH = LANE_COUNT
 HALVINGS = [distance for distance in (4, 2, 1) if distance < WIDTH]
@@ -211,7 +210,7 @@ def operation(result: Any, operand: LanesType, emit: Callable[..., Any], arity: 
             return emit(builder, *(_spread(context, builder, *each, operand) for each in values))
 
         returned = kinds[-1] if result is None else result
-        return numba_typing.signature(returned, *map(types.unliteral, kinds)), lower
+        return make_signature(returned, *map(types.unliteral, kinds)), lower
 
     # Numba reads the number of arguments from the function's signature.
     by_arity = {

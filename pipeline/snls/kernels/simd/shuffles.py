@@ -3,9 +3,9 @@
 from typing import Any
 
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
+from snls.kernels.jit.internals import cgutils
 from snls.kernels.simd.lanes import (
     COMPLEX,
     DOUBLES,

@@ -5,8 +5,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
+
+from snls.kernels.jit.internals import cgutils
 
 _WORD = ir.IntType(64)
 # Of the address of some arguments, and a part.

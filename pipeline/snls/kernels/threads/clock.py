@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from snls.kernels.jit.decorators import inlined
+from snls.kernels.jit.internals import cgutils
 
 # In nanoseconds: when the system was last asked, the waiting so far, and how often to ask.
 CLOCK = np.dtype([("asked_at", "i8"), ("waited", "i8"), ("ask_every", "i8")], align=True)

@@ -11,11 +11,12 @@ import numpy as np
 
 from snls.kernels.field_loops import multiply, plus_product, plus_scaled
 from snls.kernels.jit.decorators import inlined, routine
-from snls.kernels.simd.access import gather, load_rows, scalar, store_rows
+from snls.kernels.jit.linking import Call, invoke
+from snls.kernels.simd.access import address_of, field_at, gather, load_rows, scalar, store_rows
 from snls.kernels.simd.lanes import WIDTH, Complex, join, load, real, store
 from snls.kernels.simd.shuffles import transposed
 from snls.kernels.threads.thread_pool import ThreadPool, shared
-from snls.kernels.transforms.fft import FftPlan, fft
+from snls.kernels.transforms.fft import TRANSFORM
 
 # The first slots of a strip and of its result, the distance between the result's rows, the width.
 Strip = tuple[int, int, int, int]
@@ -34,7 +35,8 @@ class Axis(NamedTuple):
     """One direction along one axis. Built by `axis_plan`."""
 
     before: Mix
-    plan: FftPlan
+    forward: Call  # the FFT of a line or a strip
+    back: Call
     chirp: np.ndarray  # if not empty, the FFT's result is multiplied by it and transformed back
     after: Mix
     strips: np.ndarray  # the first slot of each
@@ -113,10 +115,10 @@ def _mix_strip(mix: Mix, source: np.ndarray, out: np.ndarray, strip: Strip) -> N
 
 @inlined
 def _convolve_or_transform(axis: Axis, work: np.ndarray) -> None:
-    fft(axis.plan, work, work, np.bool_(False))  # a literal would compile a second copy
+    invoke(axis.forward, address_of(work), address_of(work))
     if axis.chirp.shape[1]:
         multiply(work, axis.chirp, work)
-        fft(axis.plan, work, work, np.bool_(True))
+        invoke(axis.back, address_of(work), address_of(work))
 
 
 @routine
@@ -153,12 +155,23 @@ def _along_strips(share: int, axis: Axis, field: np.ndarray, out: np.ndarray) ->
             _mix_strip(axis.after, work, out, (zero, start, axis.stride, width))
 
 
-@routine
-def along(axis: Axis, field: np.ndarray, out: np.ndarray) -> None:
-    """`out` may be `field`."""
-    if axis.width:
-        _along_strips(axis.pool, len(axis.work), axis, field, out)
-    else:
-        _mix_line(axis.before, field, axis.work[0])
-        _convolve_or_transform(axis, axis.work[0])
-        _mix_line(axis.after, axis.work[0], out)
+class Axes(NamedTuple):
+    axes: list[Axis]  # in the order in which they are taken
+    slots: int
+
+
+@TRANSFORM
+def along_one_axis(fixed: Axes, source: int, out: int) -> None:
+    axis = fixed.axes[0]
+    _mix_line(axis.before, field_at(source, fixed.slots), axis.work[0])
+    _convolve_or_transform(axis, axis.work[0])
+    _mix_line(axis.after, axis.work[0], field_at(out, fixed.slots))
+
+
+@TRANSFORM
+def along_each_axis(fixed: Axes, source: int, out: int) -> None:
+    field, result = field_at(source, fixed.slots), field_at(out, fixed.slots)
+    for index in range(len(fixed.axes)):
+        axis = fixed.axes[index]
+        _along_strips(axis.pool, len(axis.work), axis, field, result)
+        field = result

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
+from snls.kernels.jit.linking import Call
 from snls.kernels.simd.lanes import WIDTH, aligned, aligned_zeros
 from snls.kernels.simd.layout import Layout, natural_layout, padded
 from snls.kernels.threads.thread_pool import ThreadPool
-from snls.kernels.transforms.axes import Axis, Mix
+from snls.kernels.transforms.axes import Axes, Axis, Mix, along_each_axis, along_one_axis
+from snls.kernels.transforms.fft import fft
 from snls.kernels.transforms.fft_plan import (
     has_small_factors,
     plan_columns,
@@ -19,19 +21,18 @@ from snls.kernels.transforms.line_transforms import Recipe, Sparse, by_convoluti
 
 
 def plan_axes(
-    shape: tuple[int, ...], boundary: str, to_points: bool, pool: ThreadPool
-) -> list[Axis]:
-    """In the order in which they are taken."""
+    shape: tuple[int, ...], boundary: str, to_points: bool, pool: ThreadPool, slots: int
+) -> Call:
     recipes = [recipe_for(boundary, count, to_points) for count in shape]
     if len(shape) == 1:
-        return [_single_axis(recipes[0], padded(shape[0]), pool)]
+        return along_one_axis(Axes([_single_axis(recipes[0], padded(shape[0]), pool)], slots))
     box = _box(shape)
     axes = [_one_of_several(each, box, n, to_points, pool) for n, each in enumerate(recipes)]
-    return axes[::-1] if to_points else axes
+    return along_each_axis(Axes(axes[::-1] if to_points else axes, slots))
 
 
 def axes_layouts(shape: tuple[int, ...]) -> tuple[Layout, Layout]:
-    """Of the points and of the modes."""
+    """The layouts of the points and of the modes."""
     if len(shape) == 1:
         return natural_layout(shape), natural_layout(shape)
     box, inside = _box(shape), tuple(map(slice, shape))
@@ -48,7 +49,7 @@ def _box(shape: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def _strip_width(length: int, lines: int) -> int:
-    """It divides the lines evenly. A cache holds a strip twice, unless it would be too narrow."""
+    """A width that divides the lines evenly, and lets a strip fit the cache unless too narrow."""
     widest = max(2 * WIDTH, CACHED_SLOTS // length)
     return max(width for width in range(WIDTH, widest + 1, WIDTH) if lines % width == 0)
 
@@ -61,9 +62,21 @@ def _single_axis(recipe: Recipe, slots: int, pool: ThreadPool) -> Axis:
     before = _mix(recipe.before, np.arange(slots), places, padded(places.max() + 1), points.slots)
     after = _mix(recipe.after, outputs.slot, np.arange(recipe.after.indices.shape[1]), slots, slots)
     chirp = modes.pack(chirp) if len(chirp) else aligned(chirp)
-    scratch = aligned_zeros(1, 2, points.slots), aligned_zeros(1, 2, 0)
-    strips = np.zeros(0, np.int64)
-    return Axis(before, plan, chirp, after, strips, 0, 0, False, False, *scratch, pool)
+    return Axis(
+        before=before,
+        forward=fft(plan, back=False),
+        back=fft(plan, back=True),
+        chirp=chirp,
+        after=after,
+        strips=np.zeros(0, np.int64),
+        width=0,
+        stride=0,
+        transposes_before=False,
+        transposes_after=False,
+        work=aligned_zeros(1, 2, points.slots),
+        turned=aligned_zeros(1, 2, 0),
+        pool=pool,
+    )
 
 
 def _one_of_several(
@@ -82,18 +95,19 @@ def _one_of_several(
     inputs, results = np.arange(recipe.length), np.arange(recipe.after.indices.shape[1])
     shares = 1 if pool.size == 1 else min(strips.size, JOBS_PER_THREAD * pool.size)
     return Axis(
-        _mix(recipe.before, stride * np.arange(length), inputs, len(inputs), size),
-        plan,
-        aligned(np.repeat(modes.pack(chirp), width, axis=1) if len(chirp) else chirp),
-        _mix(recipe.after, width * outputs.slot, results, len(results), length),
-        strips.ravel(),
-        width,
-        stride,
-        is_last and not to_points,
-        is_last and to_points,
-        aligned_zeros(shares, 2, size * width),
-        aligned_zeros(shares, 2, length * width * is_last),
-        pool,
+        before=_mix(recipe.before, stride * np.arange(length), inputs, len(inputs), size),
+        forward=fft(plan, back=False),
+        back=fft(plan, back=True),
+        chirp=aligned(np.repeat(modes.pack(chirp), width, axis=1) if len(chirp) else chirp),
+        after=_mix(recipe.after, width * outputs.slot, results, len(results), length),
+        strips=strips.ravel(),
+        width=width,
+        stride=stride,
+        transposes_before=is_last and not to_points,
+        transposes_after=is_last and to_points,
+        work=aligned_zeros(shares, 2, size * width),
+        turned=aligned_zeros(shares, 2, length * width if is_last else 0),
+        pool=pool,
     )
 
 

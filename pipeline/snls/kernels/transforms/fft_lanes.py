@@ -84,7 +84,7 @@ _four_vectors_back = _four_of_eight_back if WIDTH == 8 else _four_of_four_back
 def with_radix_4(
     across: Across, source: np.ndarray, z: np.ndarray, row: np.void, back: bool
 ) -> None:
-    """Together with the last stage of radix 4."""
+    """Transform across the lanes, and do the last stage of radix 4 in the same pass."""
     twiddles, matrix, offset = across.twiddles, across.matrix, row["twiddles"]
     if back:
         for slot in range(row["start"], row["stop"], 4 * WIDTH):
@@ -122,7 +122,7 @@ def _one_vector_back(v: Complex, matrix: np.ndarray) -> Complex:
 def by_butterflies(
     across: Across, source: np.ndarray, z: np.ndarray, row: np.void, back: bool
 ) -> None:
-    """Of `WIDTH` points."""
+    """Transform rows of `WIDTH` points."""
     twiddles, matrix, offset = across.twiddles, across.matrix, row["twiddles"]
     for slot in range(row["start"], row["stop"], WIDTH):
         if back:
@@ -134,7 +134,7 @@ def by_butterflies(
 
 @routine
 def by_matrix(across: Across, source: np.ndarray, z: np.ndarray, row: np.void, back: bool) -> None:
-    """Of any number of points. It reads the used slots only and leaves zeros in the others."""
+    """Transform rows of any length. It reads the used slots only, and zeroes the others."""
     twiddles, matrix, offset, run = across.twiddles, across.matrix, row["twiddles"], row["run"]
     scratch = local_field(SCRATCH_SLOTS)
     for start in range(row["start"], row["stop"], run):

@@ -35,14 +35,21 @@ def plan_fft(shape: tuple[int, ...], pool: ThreadPool) -> tuple[FftPlan, Layout,
     row = _row_length(shape[-1])
     lengths = [*shape[:-1], shape[-1] // row]
     slots = math.prod(lengths) * padded(row)
-    kind = BY_MATRIX if row != WIDTH else BY_BUTTERFLIES if lengths[-1] % 4 else WITH_RADIX_4
+    if row != WIDTH:
+        kind = BY_MATRIX
+    elif lengths[-1] % 4 == 0:
+        kind = WITH_RADIX_4
+    else:
+        kind = BY_BUTTERFLIES
     radices, run = [], slots
     for axis, length in enumerate(lengths, 1):
-        last = [4] * (kind == WITH_RADIX_4 and axis == len(lengths))
+        last = [4] if kind == WITH_RADIX_4 and axis == len(lengths) else []
         radices.append([*_radices(length // math.prod(last), run), *last])
         run //= length
     stages, twiddles = _stages(lengths, radices, slots)
-    stages[len(stages) - (kind == WITH_RADIX_4) :] = [Stage(kind, 1, padded(row), 0)]
+    if kind == WITH_RADIX_4:  # which does the last stage's work too
+        stages.pop()
+    stages.append(Stage(kind, 1, padded(row), 0))
     across, last_axis = _across(kind, row, _frequencies(radices[-1]))
     passes, jobs, rounds = schedule(stages, slots, pool.size)
     is_across = passes["radix"] == kind
@@ -51,17 +58,18 @@ def plan_fft(shape: tuple[int, ...], pool: ThreadPool) -> tuple[FftPlan, Layout,
     points = np.arange(slots).reshape(*lengths, padded(row))[..., :row].reshape(shape)
     modes = np.empty_like(points)
     modes[np.ix_(*map(_frequencies, radices[:-1]), last_axis.ravel())] = points
-    plan = FftPlan(passes, twiddles, across, jobs, rounds, pool)
+    plan = FftPlan(passes, twiddles, across, jobs, rounds, pool, slots)
     return plan, Layout(points, slots), Layout(modes, slots)
 
 
 def plan_columns(length: int, width: int) -> tuple[FftPlan, Layout, Layout]:
-    """For the columns of a strip that is `width` slots wide. The layouts count its rows."""
+    """The plan for the columns of a strip that is `width` slots wide. Layouts count its rows."""
     radices = _radices(length, length * width)
     stages, twiddles = _stages([length], [radices], length * width)
     passes, jobs, rounds = schedule(stages, length * width, 1)
     nothing = aligned_zeros(2, 0)
-    plan = FftPlan(passes, twiddles, Across(0, nothing, nothing), jobs, rounds, new_thread_pool())
+    across, alone = Across(0, nothing, nothing), new_thread_pool()
+    plan = FftPlan(passes, twiddles, across, jobs, rounds, alone, slots=length * width)
     modes = np.argsort(_frequencies(radices))
     return plan, Layout(np.arange(length), length), Layout(modes, length)
 
@@ -74,13 +82,14 @@ def _row_length(length: int) -> int:
 
 
 def _cost(length: int, row: int) -> float:
-    """Slots that a row leaves unused cost as much as the others."""
+    """The relative time of a step with rows of this length. Unused slots cost as the others do."""
     direct = sum(radix for radix in _radices(length // row, 0) if radix > 5 and radix % 2)
-    return padded(row) / row * (1 + _MATRIX_COST * row * (row != WIDTH) + _DIRECT_COST * direct)
+    by_matrix = 0 if row == WIDTH else row
+    return padded(row) / row * (1 + _MATRIX_COST * by_matrix + _DIRECT_COST * direct)
 
 
 def _across(kind: int, row: int, rows: np.ndarray) -> tuple[Across, np.ndarray]:
-    """For rows with these frequencies. Also the frequency that each place in a line ends with."""
+    """The last pass for rows with these frequencies, and the frequency that ends in each place."""
     lanes = np.arange(padded(row))
     twiddles = root_of_unity(np.outer(rows, lanes), len(rows) * row) * (lanes < row)
     frequencies = np.add.outer(rows, len(rows) * np.arange(row))

@@ -24,7 +24,7 @@ class Stage(NamedTuple):
 
 
 def schedule(stages: list[Stage], slots: int, threads: int) -> tuple[np.ndarray, ...]:
-    """The passes, jobs and rounds of a `Plan`."""
+    """The passes, jobs and rounds of an `FftPlan`."""
     rounds = list(_rounds(stages, slots, 1 if threads == 1 else JOBS_PER_THREAD * threads))
     jobs = list(itertools.chain(*rounds))
     passes = np.array(list(itertools.chain(*jobs)), PASS)

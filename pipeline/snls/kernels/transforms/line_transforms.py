@@ -23,7 +23,7 @@ class Recipe(NamedTuple):
 
     @property
     def length(self) -> int:
-        """Of the Fourier transform."""
+        """The length of the Fourier transform between the two."""
         return self.before.indices.shape[1]
 
 

@@ -1,9 +1,7 @@
 """Warnings about a study that need no simulation.
 
-It holds:
-
-    advise.py        all the warnings, and those of doubtful fields and lost laws
-    unused_keys.py   parameters and keys that change nothing
-    array_order.py   arrays that seem to be in another order than they are read in
-    twin_schemes.py  schemes that coincide on the study's equation
+advise.py        all the warnings, and those of doubtful fields and lost laws
+unused_keys.py   parameters and keys that change nothing
+array_order.py   arrays that seem to be in another order than they are read in
+twin_schemes.py  schemes that coincide on the study's equation
 """

@@ -16,13 +16,16 @@ from snls.model.fields.study_fields import Fields, coordinates_of
 from snls.model.grid import Grid
 from snls.model.invariants import why_not_hamiltonian
 from snls.model.noise import NoiseTerm
-from snls.model.schemes.built_in import resolve
+from snls.model.schemes.common_form import resolve
+from snls.model.schemes.suitability import calculus_with_a_projector, doubts_about
+from snls.model.schemes.tracing import Trace, outline_of
 from snls.study.formula.parser import parse, scope
 from snls.study.formula.rounding import evaluate_fixed
 from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.sources import given_sources, home, plain_key
 from snls.study.study import Study, cases, own_code
-from snls.study.user_code.declarations import Scheme
+from snls.study.tables import name_of
+from snls.study.user_code.declarations import TracedScheme
 from snls.study.user_code.deep_digest import Contents
 from snls.study.validation.equation_keys import required_arguments
 from snls.study.values import written_points
@@ -40,7 +43,7 @@ def advise(study: Study) -> list[str]:
             messages += [*_doubtful_fields(case, equation), *_lost_laws(case, equation)]
             messages += [*_doubtful_projector(equation), *_odd_between_walls(case, equation.grid)]
             messages += [*misordered_arrays(case, equation), *_jumps_on_points(case)]
-            messages += unlike_the_literature(case, equation)
+            messages += [*unlike_the_literature(case, equation), *_doubtful_schemes(case, equation)]
             keeps_all.append(not equation.is_projected)
             groups = twin_schemes(case, equation)
             twins.append({names: twins_warning(names, equation) for names in groups})
@@ -145,13 +148,29 @@ def _lost_laws(case: Study, equation: Equation) -> Iterator[str]:
     for _, noise in equation.noises_in("L"):
         if not noise.keeps_the_mass:
             yield f"{noise.key}.{_why_the_mass_changes(noise)}, so the mass will change"
+
+
+def _doubtful_schemes(case: Study, equation: Equation) -> Iterator[str]:
+    ensemble, traces = case.ensemble, dict[str, Trace]()
+    used = list(ensemble.schemes)
+    if ensemble.reference and ensemble.reference.scheme != "same":
+        used.append(ensemble.reference.scheme)
+    for scheme in map(resolve, used):
+        if isinstance(scheme, TracedScheme):
+            traces[scheme.name] = outline_of(scheme, ensemble.taus[0], case.parameters)
+            yield from doubts_about(traces[scheme.name], equation)
     if not equation.is_projected:
         return
-    schemes = [resolve(each) for each in case.ensemble.schemes]
+    senses = {
+        name: calculus_with_a_projector(traces[name])
+        for name in map(name_of, ensemble.schemes)
+        if name in traces
+    }
     for _, noise in equation.noises_in("V"):
-        names = [s.name for s in schemes if isinstance(s, Scheme) and s.implicit == noise.is_ito]
+        wanted = "ito" if noise.is_ito else "stratonovich"
+        names = [name for name, sense in senses.items() if sense != wanted]
         if names:
-            exact = "the explicit schemes are" if noise.is_ito else "midpoint is"
+            exact = "the explicit schemes are" if noise.is_ito else "midpoint and rk4ip are"
             yield (
                 f"{noise.key}: with a projector, {', '.join(names)} can't account for what this "
                 f"noise scatters across the cut-off; {exact} right for its calculus"

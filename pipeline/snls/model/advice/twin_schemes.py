@@ -1,53 +1,87 @@
 """Schemes that are, on a study's equation, not the ones that their names suggest."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
+from snls.errors import InputError
 from snls.model.equation import Equation
-from snls.model.schemes.built_in import RATIONAL, is_centred, multipliers, resolve
+from snls.model.noise import convolution_factors
+from snls.model.schemes.built_in import RATIONAL
+from snls.model.schemes.common_form import resolve
+from snls.model.schemes.numpy_step import NumpyStep, StepNoise
+from snls.model.schemes.step import Part
+from snls.model.schemes.tracing import outline_of
 from snls.study.study import Study
-from snls.study.user_code.declarations import Scheme
-
-# A scheme's multipliers are compared at about this many of the grid's modes.
-_MODES_COMPARED = 1000
+from snls.study.user_code.declarations import TracedScheme
 
 
-class _Traits(NamedTuple):
-    """All of an equation that can tell two schemes apart."""
-
-    symbols: np.ndarray
-    has_terms: bool
-    has_additive_noise: bool
-    feels_centring: bool
+class _TrialStep(NumpyStep):
+    most_iterations = 3  # enough to tell an implicit scheme from any other
 
 
 def twin_schemes(case: Study, equation: Equation) -> list[tuple[str, ...]]:
-    """The groups of the study's schemes that give the same numbers at every step size."""
-    schemes = [each for each in map(resolve, case.ensemble.schemes) if isinstance(each, Scheme)]
+    """Group the study's schemes that give the same numbers, by trying each in NumPy."""
+    schemes = [s for s in map(resolve, case.ensemble.schemes) if isinstance(s, TracedScheme)]
     if len(schemes) < 2:
         return []
-    symbols = equation.symbol[equation.kept]
-    stride = len(symbols) // _MODES_COMPARED | 1
-    has_terms, has_noise = _has_pointwise_terms(equation), bool(equation.active("additive"))
-    traits = _Traits(symbols[::stride], has_terms, has_noise, _feels_centring(equation, has_terms))
-    groups: list[list[Scheme]] = []
+    trial, groups = _Trial(case, equation), list[tuple[np.ndarray, list[str]]]()
     for scheme in schemes:
-        for group in groups:
-            if all(_are_alike(group[0], scheme, traits, float(tau)) for tau in case.ensemble.taus):
-                group.append(scheme)
+        try:
+            result = trial.result_of(scheme)
+        except InputError:  # at a step of our choosing, which says nothing of the study's
+            continue
+        for other, names in groups:
+            if np.abs(result - other).max() <= 1e-13 * np.abs(other).max() < np.inf:
+                names.append(scheme.name)
                 break
         else:
-            groups.append([scheme])
-    return [tuple(each.name for each in group) for group in groups if len(group) > 1]
+            groups.append((result, [scheme.name]))
+    return [tuple(names) for _, names in groups if len(names) > 1]
+
+
+class _Trial:
+    """A rough state and noise, and a step that is long enough to show any difference."""
+
+    def __init__(self, case: Study, equation: Equation) -> None:
+        self._equation, grid = equation, equation.grid
+        normals = np.random.default_rng(0).normal(size=(3, *equation.kept.shape))
+        size, rough = (
+            np.abs(equation.initial()).max() or 1.0,
+            1 + (normals[0] + 1j * normals[1]) / 4,
+        )
+        self._u = grid.to_values(equation.kept * grid.to_modes(size / 2 * rough))
+        self._pattern = normals[2]
+        with np.errstate(all="ignore"):
+            rate = np.nan_to_num(np.abs(equation.potential(self._u))).max()
+        self._tau = 0.5 / max(rate, 1 / float(case.ensemble.t_end))
+
+    def result_of(self, scheme: TracedScheme) -> np.ndarray:
+        trace = outline_of(scheme, self._tau, self._equation.parameters)
+        u, kept = self._u, dict[str, np.ndarray]()
+        for number in range(2 if trace.kept else 1):  # a memory shows only in the second step
+            noise = StepNoise(self._increment, self._convolution)
+            step = _TrialStep(trace, self._equation, (number + 0.3) * self._tau, noise, kept)
+            u, kept = step.advance(u), step.kept
+        return u
+
+    def _increment(self, number: int, part: Part) -> np.ndarray:
+        noise = self._equation.noises[number]
+        change = (part.end**2 - part.start**2) * 0.3 / max(map(abs, noise.alphas))
+        is_scalar = noise.wieners[0].field == "scalar"
+        return change * (np.ones_like(self._pattern) if is_scalar else self._pattern)
+
+    def _convolution(self, number: int) -> np.ndarray:
+        grid, factors = self._equation.grid, convolution_factors(self._tau * self._equation.symbol)
+        return grid.to_values(factors.sum(0) * grid.to_modes(self._increment(number, Part(0, 1))))
 
 
 def twins_warning(names: tuple[str, ...], equation: Equation) -> str:
+    fixed = equation.fixed_potential()
     absent = {
         "L": not equation.symbol.any(),
-        "V or F": not _has_pointwise_terms(equation),
-        "additive noise": not equation.active("additive"),
+        "V or F": fixed is not None and not fixed.any(),
+        "additive noise": not equation.noises_in("F"),
     }
     lacks = " and no ".join(term for term, is_absent in absent.items() if is_absent)
     return (
@@ -57,53 +91,13 @@ def twins_warning(names: tuple[str, ...], equation: Equation) -> str:
 
 
 def unlike_the_literature(case: Study, equation: Equation) -> Iterator[str]:
-    reference = case.ensemble.reference
-    used = [*case.ensemble.schemes, *([reference.scheme] if reference else [])]
+    used = list(case.ensemble.schemes)
+    if case.ensemble.reference:
+        used.append(case.ensemble.reference.scheme)
     names = [name for name in RATIONAL if name in used]
-    if names and equation.active("dispersion"):
+    if names and equation.noises_in("L"):
         yield (
             f"ensemble.schemes: in {', '.join(names)}, dispersion noise is an exact exponential "
             "factor. The literature's schemes of such names put its increment beside L, as in a "
-            "Cayley factor, and have other errors; write those as a StepScheme"
+            "Cayley factor, and have other errors; write those with snls.scheme"
         )
-
-
-def _are_alike(first: Scheme, second: Scheme, traits: _Traits, tau: float) -> bool:
-    (form, tables), (other_form, others) = (_step(each, traits, tau) for each in (first, second))
-    return form == other_form and np.allclose(tables, others, rtol=1e-14, atol=0)
-
-
-def _step(scheme: Scheme, traits: _Traits, tau: float) -> tuple[list[object], list[np.ndarray]]:
-    """What a step is made of, as far as the equation can tell: its form and its multipliers."""
-    parts = multipliers(scheme, tau * traits.symbols)
-    form: list[object] = [is_centred(scheme) and traits.feels_centring]
-    if traits.has_terms:
-        form += [scheme.term, scheme.implicit]
-        tables = [parts["state"], parts["nonlinear"], parts["before"]]
-    elif scheme.term == "flow":  # which then leaves u as it is
-        tables = [parts["state"] + parts["nonlinear"] * parts["before"]]
-    else:
-        tables = [parts["state"]]
-    if traits.has_additive_noise:
-        form.append(scheme.exact_noise and traits.symbols.any())
-        tables.append(parts["noise"])
-    return form, tables
-
-
-def _has_pointwise_terms(equation: Equation) -> bool:
-    fixed = equation.fixed_potential()
-    return fixed is None or bool(fixed.any())
-
-
-def _feels_centring(equation: Equation, has_terms: bool) -> bool:
-    """Whether it matters that a scheme takes the terms at the middle of the step."""
-    envelopes = [each for noise in equation.noises if noise.is_on for each in noise.envelopes]
-    if any("t" in term.variables for term in (*equation.terms(), *envelopes) if term):
-        return True
-    disperses = bool(equation.active("dispersion"))
-    if not has_terms:
-        return disperses and bool(equation.active("additive"))
-    has_forcing = any(component.forcing for component in equation.components)
-    changes_density = has_forcing or not all(term.is_real() for term in equation.terms())
-    changes_density |= equation.reads_values or bool(equation.active("multiplicative"))
-    return disperses or equation.is_projected or changes_density

@@ -15,7 +15,7 @@ from snls.study.step_sizes import written
 from snls.study.study import Study, own_code
 from snls.study.sweeps import SWEEPABLE
 from snls.study.tables import TABLES, Noise
-from snls.study.user_code.declarations import Observable, StepScheme
+from snls.study.user_code.declarations import Observable, StepScheme, TracedScheme
 from snls.study.user_code.fingerprint import may_read
 from snls.study.values import listed, real_value
 
@@ -145,5 +145,7 @@ def _users_code(study: Study) -> Iterator[Any]:
     for _, item in own_code(study):
         if isinstance(item, StepScheme):
             yield item.step
+        elif isinstance(item, TracedScheme):
+            yield item.function
         elif isinstance(item, Observable):
             yield item.measure

@@ -1,106 +1,113 @@
-"""The schemes. Each has the form
+"""The built-in schemes, written as a user would write them.
 
-    û_{n+1} = state(z) û_n + nonlinear(z) FFT(N(u_n)) + noise(z) w
+With z = −iτL, which is iτ|k|² for the paper's equation:
 
-where z = iτ|k|² for the paper's equation, w = −iα δŴ_n, and N is one of
+    step.linear(v)        exp(z) v
+    step.multiply(f, v)   f(z) v
+    step.flow(v)          exp(−iτV[v]) v
+    step.force(v)         −iτV[v] v
+    step.noise(v)         −iα δW
 
-    "flow"    N(u) = exp(−iτ V[u]) u
-    "force"   N(u) = −iτ V[u] u
-
-The general equation changes none of them. There z = −iτL, the projector multiplies all three
-multipliers, multiplicative noise joins V, a forcing adds −iτF to N, and dispersion noise is an
-exact factor after the step. docs/schemes.md has the details.
-
-The first six are from Bréhier and Cohen, Appl. Numer. Math. 186 (2023), 57–83, under the names
-in their comments. `order` is the strong order for smooth additive noise; a test holds each
-scheme to it.
+`step.py` says how these take the other terms. `step.disperse` changes nothing unless there is
+dispersion noise. The first six are from Bréhier and Cohen, Appl. Numer. Math. 186 (2023), 57–83,
+under the names in brackets. `order` is the strong order for smooth additive noise, and a test
+holds each scheme to it.
 """
 
-import numpy as np
-from numpy import exp
+from snls.model.schemes.step import Field, Step
+from snls.study.user_code.declarations import scheme
 
-from snls.errors import InputError
-from snls.study.user_code.declarations import Scheme, StepScheme
 
-# Split, (S1)
-split = Scheme("split", term="flow", nonlinear=exp, noise=exp, order=1)
+@scheme(order=1)
+def split(u: Field, step: Step) -> Field:
+    """Lie–Trotter splitting (Split, S1)."""
+    return step.linear(step.flow(u) + step.noise(u))
 
-# (S2): w is the stochastic convolution −iα ∫ S(t_{n+1} − s) dW(s)
-split_exact = Scheme("split_exact", term="flow", nonlinear=exp, exact_noise=True, order=1)
 
-# sEXP
-sexp = Scheme("sexp", term="force", state=exp, nonlinear=exp, noise=exp, order=1)
+@scheme(order=1)
+def split_exact(u: Field, step: Step) -> Field:
+    """The same with the stochastic convolution −iα ∫ S(t_{n+1} − s) dW(s) (S2)."""
+    return step.linear(step.flow(u)) + step.convolution()
 
-# EM: stable only while τ|k|⁴ stays small on the whole grid
-em = Scheme("em", term="force", state=lambda z: 1 + z, order=1)
 
-# sEM
-sem = Scheme(
-    "sem",
-    term="force",
-    state=lambda z: 1 / (1 - z),
-    nonlinear=lambda z: 1 / (1 - z),
-    noise=lambda z: 1 / (1 - z),
-    order=1,
-)
+@scheme(order=1)
+def sexp(u: Field, step: Step) -> Field:
+    """Stochastic exponential Euler (sEXP)."""
+    return step.linear(u + step.force(u) + step.noise(u))
 
-# CN: the force is explicit
-cn = Scheme(
-    "cn",
-    term="force",
-    state=lambda z: (1 + z / 2) / (1 - z / 2),
-    nonlinear=lambda z: 1 / (1 - z / 2),
-    noise=lambda z: 1 / (1 - z / 2),
-    order=1,
-)
 
-# Crank–Nicolson with the force at (u_n + u_{n+1})/2. Order 2 without noise.
-midpoint = Scheme(
-    "midpoint",
-    term="force",
-    state=cn.state,
-    nonlinear=cn.nonlinear,
-    noise=cn.noise,
-    implicit=True,
-    order=1,
-)
+@scheme(order=1)
+def em(u: Field, step: Step) -> Field:
+    """Euler–Maruyama (EM). It is stable only while τ|k|⁴ stays small on the whole grid."""
+    return step.disperse(step.multiply(lambda z: 1 + z, u) + step.force(u) + step.noise(u))
 
-# Half a linear step, the flow and the noise, half a linear step. Order 2 without noise.
-strang = Scheme(
-    "strang",
-    term="flow",
-    before=lambda z: exp(z / 2),
-    nonlinear=lambda z: exp(z / 2),
-    noise=lambda z: exp(z / 2),
-    order=1,
-)
 
-BUILT_IN = {each.name: each for each in (split, sexp, em, sem, cn, split_exact, strang, midpoint)}
+@scheme(order=1)
+def sem(u: Field, step: Step) -> Field:
+    """Semi-implicit Euler–Maruyama (sEM)."""
+    return step.disperse(step.multiply(lambda z: 1 / (1 - z), u + step.force(u) + step.noise(u)))
+
+
+@scheme(order=1)
+def cn(u: Field, step: Step) -> Field:
+    """Crank–Nicolson with an explicit force (CN)."""
+    right_side = step.multiply(lambda z: 1 + z / 2, u) + step.force(u) + step.noise(u)
+    return step.disperse(step.multiply(lambda z: 1 / (1 - z / 2), right_side))
+
+
+@scheme(order=1, increments="even")
+def strang(u: Field, step: Step) -> Field:
+    """Strang splitting. Order 2 without noise."""
+    v = step.linear(u, 0, 0.5)
+    return step.linear(step.flow(v, at=0.5) + step.noise(v, at=0.5), 0.5, 1)
+
+
+@scheme(order=1, increments="even", calculus="stratonovich")
+def midpoint(u: Field, step: Step) -> Field:
+    """The implicit midpoint rule. Order 2 without noise."""
+    old = step.disperse(u, 0, 0.5)
+
+    def improved(new: Field) -> Field:
+        middle = (old + new) / 2
+        change = step.force(middle, at=0.5) + step.noise(middle, at=0.5)
+        right_side = step.multiply(lambda z: 1 + z / 2, old) + change
+        return step.multiply(lambda z: 1 / (1 - z / 2), right_side)
+
+    return step.disperse(step.solve(improved, guess=old), 0.5, 1)
+
+
+@scheme(order=1, increments="even", calculus="stratonovich")
+def rk4ip(u: Field, step: Step) -> Field:
+    """Runge–Kutta in the interaction picture. Order 4 without noise.
+
+    Hult, J. Lightwave Technol. 25 (2007), 3770–3775.
+    """
+    v = step.linear(u, 0, 0.5)
+    # Spread over the stages, the noise would lose part of its variance in the fast modes.
+    v = v + step.noise(v + step.noise(v, at=0.5) / 2, at=0.5)
+    k1 = step.linear(step.force(u), 0, 0.5)
+    k2 = step.force(v + k1 / 2, at=0.5)
+    k3 = step.force(v + k2 / 2, at=0.5)
+    k4 = step.force(step.linear(v + k3, 0.5, 1), at=1)
+    return step.linear(v + k1 / 6 + k2 / 3 + k3 / 3, 0.5, 1) + k4 / 6
+
+
+@scheme(order=1, increments="even")
+def yoshida(u: Field, step: Step) -> Field:
+    """The triple jump of Strang's splitting, whose second step goes back. Order 4 without noise.
+
+    Yoshida, Phys. Lett. A 150 (1990), 262–268.
+    """
+    jump = 1 / (2 - 2 ** (1 / 3))
+    v = step.linear(u, 0, jump / 2)
+    v = step.linear(step.flow(v, 0, jump), jump / 2, 0.5)
+    v = step.linear(step.flow(v, jump, 1 - jump) + step.noise(v), 0.5, 1 - jump / 2)
+    return step.linear(step.flow(v, 1 - jump, 1), 1 - jump / 2, 1)
+
+
+BUILT_IN = {
+    each.name: each
+    for each in (split, sexp, em, sem, cn, split_exact, strang, midpoint, rk4ip, yoshida)
+}
 # Those that take L through a rational function of z, and not its exponential.
 RATIONAL = ("em", "sem", "cn", "midpoint")
-
-
-def resolve(scheme: str | Scheme | StepScheme) -> Scheme | StepScheme:
-    return BUILT_IN[scheme] if isinstance(scheme, str) else scheme
-
-
-def is_centred(scheme: Scheme) -> bool:
-    """Whether V and F are taken at the middle of the step, as order 2 needs, or at its start."""
-    return scheme.implicit or callable(scheme.before) or scheme.before != 1
-
-
-def multipliers(scheme: Scheme, z: np.ndarray) -> dict[str, np.ndarray]:
-    """The scheme's four multipliers at z."""
-    values = {}
-    for part in "state", "nonlinear", "noise", "before":
-        given = getattr(scheme, part)
-        try:
-            with np.errstate(all="ignore"):
-                value = np.asarray(given(z.copy()) if callable(given) else given, complex)
-            values[part] = np.broadcast_to(value, z.shape)
-        except Exception as error:
-            reason = f"{scheme.name}'s {part} raised {type(error).__name__}: {error}"
-            raise InputError(reason) from error
-        if not (finite := np.isfinite(values[part])).all():
-            raise InputError(f"{scheme.name}'s {part} is not finite at z = {z[~finite][0]:.6g}")
-    return values

@@ -22,6 +22,8 @@ _LOOKS = {
     "split_exact": ("#000000", "v"),
     "strang": ("#999933", "p"),
     "midpoint": ("#882255", "h"),
+    "rk4ip": ("#56B4E9", "H"),
+    "yoshida": ("#7F3C00", "X"),
 }
 _OTHER_COLOURS = ("#117733", "#AA4499", "#44AA99", "#332288", "#661100", "#CC6677", "#555555")
 _OTHER_MARKERS = "<>d*8"

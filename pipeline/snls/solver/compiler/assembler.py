@@ -32,18 +32,18 @@ class Assembler:
         self._programs: list[tuple[int, int, int]] = []
 
     def new(self, kind: str, count: int = 1) -> int:
-        """The first of some fields or uniform values in a row."""
+        """Reserve some fields or uniform values in a row, and return the first."""
         self._counts[kind] += count
         return self._counts[kind] - count
 
     def field_of(self, operand: Operand) -> int | None:
-        """Where it lies as a whole field without any program running, if it does."""
+        """The field that holds an operand without any program running, or None."""
         if not isinstance(operand, Value):
             return self._constant(np.broadcast_to(operand, self._slots))[1]
         return operand.place[1] if operand.place and operand.place[0] == FIELD else None
 
     def program(self, results: list[tuple[Operand, int]]) -> int:
-        """One that writes each operand to its field. Equal parts are computed once."""
+        """Add a program that writes each operand to its field, computing equal parts once."""
         steps, sources = self._steps([operand for operand, _ in results])
         steps = _fused(steps, sources)
         uniform = {number for number in steps if self._is_uniform(number, steps)}
@@ -63,6 +63,10 @@ class Assembler:
         self._programs.append((first, middle, len(self._instructions)))
         return len(self._programs) - 1
 
+    def operations_in(self, program: int) -> set[int]:
+        first, _, end = self._programs[program]
+        return {operation for operation, _ in self._instructions[first:end]}
+
     def machine(self, pool: ThreadPool) -> Machine:
         sizes = {FIELD: self._slots, UNIFORM: WIDTH, TILED: TILE}
         ends = np.cumsum([self._counts[kind] * size for kind, size in sizes.items()])
@@ -74,9 +78,10 @@ class Assembler:
         rows = []
         for operation, places in self._instructions:
             row = [operation]
-            for kind, index in [*places, *places[-1:] * (4 - len(places))]:
+            unused = [places[-1]] * (4 - len(places))  # an instruction always names four
+            for kind, index in places + unused:
                 at = starts[kind] + index * sizes[kind]
-                row += [at, kind == FIELD, kind == TILED, -(kind != UNIFORM)]
+                row += [at, kind == FIELD, kind == TILED, 0 if kind == UNIFORM else -1]
             rows.append(tuple(row))
         return Machine(
             memory,
@@ -95,7 +100,7 @@ class Assembler:
         return self._known[key][0]
 
     def _steps(self, results: list[Operand]) -> tuple[dict[int, _Step], list[Place | int]]:
-        """By number, each after those that it reads; and where the results come from."""
+        """The steps by number, each after those that it reads, and the sources of the results."""
         values, unseen = set(), list(results)
         while unseen:
             if isinstance(value := unseen.pop(), Value) and value not in values:
@@ -129,7 +134,7 @@ class Assembler:
         return True
 
     def _emit(self, steps: dict[int, _Step], places: dict[int, Place]) -> None:
-        """A tile is free again once its last reader has run."""
+        """Write the steps as instructions. A tile is free again once its last reader has run."""
         readers = Counter(source for step in steps.values() for source in step.operands)
         numbers = {step: number for number, step in steps.items()}
         free = [(TILED, index) for index in range(self._counts[TILED])]

@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from snls.kernels.threads.thread_pool import ThreadPool
-from snls.kernels.transforms.basis import Planned, plan_basis
+from snls.kernels.transforms.basis import Basis, plan_basis
 from snls.model.grid import Grid
 
 
@@ -13,10 +13,11 @@ class Bases:
         self.own = plan_basis(grid.shape, grid.boundary, pool)
 
     @cached_property
-    def periodic(self) -> Planned:
+    def periodic(self) -> Basis:
         """Between walls it is twice as long on each axis. Convolutions and probes need that."""
         if not self._grid.has_walls:
             return self.own
-        basis, points, modes = plan_basis(self._grid.convolution_shape, "periodic", self.pool)
-        slots = max(points.slots, self.own.points.slots)  # its fields also hold the grid's own
-        return Planned(basis, points._replace(slots=slots), modes._replace(slots=slots))
+        # Its fields also hold the grid's own.
+        return plan_basis(
+            self._grid.convolution_shape, "periodic", self.pool, self.own.points.slots
+        )

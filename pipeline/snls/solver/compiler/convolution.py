@@ -1,61 +1,66 @@
-"""The kernel's pointwise terms, with each convolution by the faster of two methods."""
+"""The calls that convolve the density with a kernel, by the faster of two methods."""
 
 import numpy as np
 
-from snls.kernels.pointwise import Terms
-from snls.kernels.simd.lanes import ABSENT, aligned, aligned_zeros
-from snls.model.equation import Equation
-from snls.solver.compiler.bases import Bases
-from snls.solver.compiler.programs import Programs
+from snls.kernels.jit.linking import Call
+from snls.kernels.operations.convolution import FewModes, Gather, convolve_by_sums, gather
+from snls.kernels.operations.frame import place_of
+from snls.kernels.simd.lanes import aligned, aligned_zeros
+from snls.solver.compiler.programs import DENSITY
+from snls.solver.compiler.workspace import Workspace
 
 # Up to this many modes, dot products convolve faster than two FFTs.
 _FEW_MODES = 9
 
 
-def terms_of(equation: Equation, programs: Programs, bases: Bases) -> Terms:
-    """Once all programs are made."""
-    grid, kernels = equation.grid, {id(each.kernel): each.kernel for each in equation.components}
-    pairs, probe_targets, spectra, spectrum_targets = [], [], [], []
-    for identity, target in programs.convolutions.items():
-        kernel = np.asarray(kernels[identity])
-        multiplier = np.fft.fftn(kernel) * grid.dx / kernel.size
-        present = np.abs(multiplier) > 1e-15 * np.abs(multiplier).max()
-        if present.sum() > _FEW_MODES:
-            spectra.append(bases.periodic.modes.pack(multiplier))
-            spectrum_targets.append(target)
-        else:
-            pairs += (found := _mode_pairs(multiplier, present, grid.shape))
-            probe_targets += [target] * len(found)
-    # A predictor's forcing leaves values on the walls, which must not count.
-    by_kind = np.array(pairs, float).reshape(-1, 2, *grid.shape).swapaxes(0, 1)
-    packed = bases.own.points.pack(by_kind * grid.inside)
-    machine = programs.assembler.machine(bases.pool)
-    outputs = np.full((len(machine.programs), len(equation.components), 3), ABSENT)
-    for program, rows in programs.outputs.items():
-        outputs[program] = rows
-    slots, places = bases.periodic.modes.slots if spectra else 0, np.zeros(0, np.int64)
-    if spectra and grid.has_walls:
-        unpadded = bases.periodic.points.slot[tuple(map(slice, grid.shape))]
-        places = bases.own.points.pack((unpadded + 1) * grid.inside) - 1
-    return Terms(
-        machine,
-        outputs,
-        programs.values,
-        aligned(packed[0]),
-        aligned(packed[1]),
-        np.array(probe_targets, np.int64),
-        (bases.periodic if spectra else bases.own).basis,
-        places,
-        aligned(np.array(spectra).reshape(len(spectra), 2, slots)),
-        np.array(spectrum_targets, np.int64),
-        aligned_zeros(2, slots),
+def convolution_calls(workspace: Workspace, kernel: np.ndarray, target: int) -> list[Call]:
+    """They leave the result in the machine's field `target`, and may use the next as scratch."""
+    grid, fields, own = workspace.equation.grid, workspace.machine.fields, workspace.bases.own
+    multiplier = np.fft.fftn(kernel) * grid.dx / kernel.size
+    present = np.abs(multiplier) > 1e-15 * np.abs(multiplier).max()
+    if not present.any():
+        return []
+    if present.sum() <= _FEW_MODES:
+        # A forcing leaves values on the walls, which must not count.
+        pairs = own.points.pack(
+            np.array(_mode_pairs(multiplier, present, grid.shape)) * grid.inside
+        )
+        waves, responses = aligned(pairs[:, 0]), aligned(pairs[:, 1])
+        return [convolve_by_sums(FewModes(waves, responses, fields[DENSITY], fields[target]))]
+    if not grid.has_walls:
+        as_complex = workspace.summand(workspace.field(DENSITY), 1)
+        place = workspace.field(target)
+        return workspace.combine(place, [], as_complex) + _by_fft(workspace, multiplier, place)
+    # Between walls the density is padded with zeros, so that nothing wraps around.
+    layout = workspace.bases.periodic.points
+    padded = aligned_zeros(2 * layout.slots)
+    here, there = (
+        own.points.slot[grid.inside],
+        layout.slot[tuple(map(slice, grid.shape))][grid.inside],
     )
+    outwards, back = np.full(len(padded), -1), np.full(workspace.slots, -1)
+    outwards[there], back[here] = here, there
+    return [
+        gather(Gather(fields[DENSITY], outwards, padded)),
+        *_by_fft(workspace, multiplier, place_of(padded)),
+        gather(Gather(padded, back, fields[target])),
+    ]
+
+
+def _by_fft(workspace: Workspace, multiplier: np.ndarray, place: int) -> list[Call]:
+    basis = workspace.bases.periodic
+    product = workspace.summand(place, basis.modes.pack(multiplier))
+    return [
+        workspace.transform(basis.to_modes, place, place),
+        *workspace.combine(place, [product], slots=basis.modes.slots),
+        workspace.transform(basis.to_points, place, place),
+    ]
 
 
 def _mode_pairs(
     multiplier: np.ndarray, present: np.ndarray, shape: tuple[int, ...]
 ) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Real (probe, shape) pairs for the convolution with the modes that are present."""
+    """Real (wave, response) pairs for the convolution with the modes that are present."""
     pairs, done = [], set()
     for mode in map(tuple, np.argwhere(present)):
         mirror = tuple(-n % count for n, count in zip(mode, multiplier.shape, strict=True))

@@ -1,23 +1,29 @@
-"""An equation's noises as the Brownian paths that the kernel draws."""
+"""An equation's noises as the Brownian paths that the kernel draws, and the increments of those."""
 
+import math
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from snls.kernels.brownian import DRIVER, Brownian
+from snls.kernels.partial_increments import SUMMAND, SUMMING, PartialIncrements, sum_parts
 from snls.kernels.simd.lanes import ABSENT, WIDTH, aligned, aligned_zeros
 from snls.kernels.simd.layout import Layout
 from snls.kernels.threads.thread_pool import ThreadPool
 from snls.model.equation import Equation
-from snls.model.noise import Wiener, convolution_factors
+from snls.model.noise import NoiseTerm, Wiener, convolution_factors
+from snls.model.schemes.step import Part
 from snls.solver.noise_stream import mode_counters, stream_key
 
 
 class Driver(NamedTuple):
+    """The Brownian motions of one noise, or of one component of it."""
+
     noise: int
     component: int
     wiener: Wiener
+    bridge: int = 0  # from 1 on, the further normals that fill in its path within a finest step
 
     @property
     def is_mirrored(self) -> bool:
@@ -34,66 +40,152 @@ class Driver(NamedTuple):
         return np.ones(self.wiener.grid.shape) if self.is_mirrored else self.wiener.mode_weights()
 
 
-def drivers_of(equation: Equation) -> list[Driver]:
-    return [
-        Driver(number, index, wiener)
-        for number, noise in enumerate(equation.noises)
-        for index, wiener in enumerate(noise.wieners)
-        if noise.is_on and noise.owner(index) == index
-    ]
+def additive_weights(noise: NoiseTerm) -> np.ndarray:
+    """From the kernel's increments to −iα δŴ, by component. Zero where that needs the grid."""
+    rows = []
+    for index, (alpha, wiener) in enumerate(zip(noise.alphas, noise.wieners, strict=True)):
+        size = 0 if noise.needs_the_grid(index) else alpha
+        rows.append(-1j * size * Driver(0, index, wiener).weights)
+    return np.stack(rows)
 
 
-def source_of(
-    equation: Equation,
-    drivers: list[Driver],
-    layout: Layout,
-    taus: list[Fraction],
-    exact: bool,
-    pool: ThreadPool,
-) -> Brownian:
-    pack, ratios = layout.pack, [int(tau / taus[0]) for tau in taus]
-    parents = [
-        max((finer for finer in range(level) if ratio % ratios[finer] == 0), default=0)
-        for level, ratio in enumerate(ratios)
-    ]
-    keys: list[int] = []
-    weights: list[np.ndarray] = []
-    rows, factors, flows = [], [], []
-    partner = np.zeros(0, np.int64)
-    for driver in drivers:
-        wiener, noise = driver.wiener, equation.noises[driver.noise]
-        families = 2 if wiener.field == "complex" else 1
-        slots = WIDTH if wiener.field == "scalar" else layout.slots
-        rows.append((len(keys), families, slots, len(weights) if driver.is_mirrored else ABSENT))
-        stream = driver.noise, noise.stream(driver.component)
-        keys += [
-            stream_key(equation.seed, family, part, *stream)
-            for family in range(families)
-            for part in range(3 if exact else 1)
+class Drivers:
+    """The drivers, and the rows of their increments: one for each step size, then for parts."""
+
+    def __init__(self, equation: Equation, layout: Layout, taus: list[Fraction]) -> None:
+        self._equation, self._layout, self.taus = equation, layout, taus
+        self.all = [
+            Driver(number, index, wiener)
+            for number, noise in enumerate(equation.noises)
+            for index, wiener in enumerate(noise.wieners)
+            if noise.is_on and noise.owner(index) == index
         ]
-        if driver.is_mirrored:
-            own, other, mirror = wiener.mirrored_weights()
-            weights.append(pack(np.stack([own, other])))
-            partner = pack(layout.slot.ravel()[mirror])
-        if exact:
-            symbol = equation.symbol[driver.component]
-            factors.append(pack(convolution_factors(float(taus[0]) * symbol)))
-            flows.append(pack(np.stack([np.exp(float(taus[each]) * symbol) for each in parents])))
+        self._own = len(self.all)
+        self.has_convolutions = False
+        self._part_rows: dict[tuple[int, Part, tuple[float, ...]], int] = {}
+        self._summands: dict[tuple[int, int], list[tuple]] = {}  # by row and driver
 
-    def stacked(fields: list[np.ndarray]) -> np.ndarray:
-        return aligned(np.stack(fields)) if fields else aligned_zeros(0, 0, 2, layout.slots)
+    @property
+    def rows(self) -> int:
+        return len(self.taus) + len(self._part_rows)
 
-    return Brownian(
-        np.array(rows, DRIVER),
-        pack(mode_counters(equation.grid)),
-        np.array(keys, np.int64),
-        float(taus[0]),
-        np.array(ratios),
-        np.array(parents),
-        stacked(weights),
-        partner,
-        stacked(factors),
-        stacked(flows),
-        aligned_zeros(len(partner)),
-        pool,
-    )
+    def index(self, number: int, component: int) -> int:
+        """The driver of a noise in one component."""
+        owner = number, self._equation.noises[number].owner(component)
+        return [driver[:2] for driver in self.all].index(owner)
+
+    def row_of_part(self, driver: int, level: int, part: Part, cuts: tuple[float, ...]) -> int:
+        """Have the kernel sum that increment. `cuts` are all shares at which the step is cut."""
+        row = self._part_rows.setdefault((level, part, cuts), self.rows)
+        if (row, driver) not in self._summands:
+            ratio, slots = int(self.taus[level] / self.taus[0]), self._slots(self.all[driver])
+            pieces = [
+                (self._bridge(driver, bridge), first, end, sign * weight)
+                for sign, share in ((1, part.end), (-1, part.start))
+                for bridge, first, end, weight in _path_up_to(share, ratio, cuts)
+            ]
+            self._summands[row, driver] = [
+                (row, driver, source, slots, ratio, first, end, weight, index == 0)
+                for index, (source, first, end, weight) in enumerate(pieces)
+            ]
+        return row
+
+    def _bridge(self, driver: int, bridge: int) -> int:
+        wanted = self.all[driver]._replace(bridge=bridge)
+        if wanted not in self.all:
+            self.all.append(wanted)
+        return self.all.index(wanted)
+
+    def _slots(self, driver: Driver) -> int:
+        return WIDTH if driver.wiener.field == "scalar" else self._layout.slots
+
+    def brownian(self, pool: ThreadPool) -> Brownian:
+        """What the kernel draws them from. Every increment must have been asked for by now."""
+        equation, layout, taus, exact = (
+            self._equation,
+            self._layout,
+            self.taus,
+            self.has_convolutions,
+        )
+        pack, ratios = layout.pack, [int(tau / taus[0]) for tau in taus]
+        parents = [
+            max((finer for finer in range(level) if ratio % ratios[finer] == 0), default=0)
+            for level, ratio in enumerate(ratios)
+        ]
+        keys: list[int] = []
+        weights: list[np.ndarray] = []
+        rows, factors, flows = [], [], []
+        partner = np.zeros(0, np.int64)
+        for driver in self.all:
+            wiener, noise = driver.wiener, equation.noises[driver.noise]
+            families = 2 if wiener.field == "complex" else 1
+            slots = self._slots(driver)
+            rows.append(
+                (len(keys), families, slots, len(weights) if driver.is_mirrored else ABSENT)
+            )
+            stream = driver.noise, noise.stream(driver.component)
+            keys += [
+                stream_key(equation.seed, family, 3 * driver.bridge + part, *stream)
+                for family in range(families)
+                for part in range(3 if exact else 1)
+            ]
+            if driver.is_mirrored:
+                own, other, mirror = wiener.mirrored_weights()
+                weights.append(pack(np.stack([own, other])))
+                partner = pack(layout.slot.ravel()[mirror])
+            if exact:
+                symbol = equation.symbol[driver.component]
+                factors.append(pack(convolution_factors(float(taus[0]) * symbol)))
+                flows.append(
+                    pack(np.stack([np.exp(float(taus[each]) * symbol) for each in parents]))
+                )
+
+        def stacked(fields: list[np.ndarray]) -> np.ndarray:
+            return aligned(np.stack(fields)) if fields else aligned_zeros(0, 0, 2, layout.slots)
+
+        summands = np.array([each for own in self._summands.values() for each in own], SUMMAND)
+        return Brownian(
+            drivers=np.array(rows, DRIVER),
+            modes=pack(mode_counters(equation.grid)),
+            keys=np.array(keys, np.int64),
+            finest=float(taus[0]),
+            ratios=np.array(ratios),
+            parents=np.array(parents),
+            weights=stacked(weights),
+            partner=partner,
+            factors=stacked(factors),
+            flows=stacked(flows),
+            gathered=aligned_zeros(len(partner)),
+            own_drivers=self._own,
+            parts=sum_parts(PartialIncrements(summands)) if len(summands) else SUMMING.absent,
+            pool=pool,
+        )
+
+
+def _path_up_to(
+    share: float, ratio: int, cuts: tuple[float, ...]
+) -> list[tuple[int, int, int, float]]:
+    """W at that share of a step of `ratio` finest steps, less W at its start.
+
+    Each summand is (bridge, first, end, weight): that weight times the increments of the path
+    itself (bridge 0) or of further normals, over the finest steps from `first` up to `end`.
+    """
+    if not 0 < share < 1:  # beyond its step, the path goes on along the chord
+        return [(0, 0, ratio, share)]
+    position, fraction = _position(share, ratio)
+    if fraction == 0:
+        return [(0, 0, position, 1.0)]
+    # The Brownian bridge at the cuts within this finest step, each given the one before.
+    places = {_position(cut, ratio) for cut in cuts if 0 < cut < 1}
+    fractions = sorted(f for at, f in places if at == position and 0 < f <= fraction)
+    summands = [(0, 0, position, 1.0), (0, position, position + 1, fraction)]
+    for bridge, (before, own) in enumerate(zip([0, *fractions], fractions, strict=False), 1):
+        deviation = math.sqrt((own - before) * (1 - own) / (1 - before))
+        summands.append((bridge, position, position + 1, deviation * (1 - fraction) / (1 - own)))
+    return summands
+
+
+def _position(share: float, ratio: int) -> tuple[int, float]:
+    """The finest step that a share lies in, and how far in. Rounding makes no cut of its own."""
+    position, fraction = divmod(round(share * ratio, 9), 1)
+    return int(position), fraction

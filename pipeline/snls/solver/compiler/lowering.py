@@ -19,7 +19,7 @@ modulus, less, equal = (partial(operate, each) for each in (op.ABS, op.LESS, op.
 
 
 def lower(formula: Node, names: Mapping[str, Operand]) -> Operand:
-    """A `Pair` wherever NumPy's value would be complex."""
+    """A formula's value as an operand, which is a `Pair` wherever NumPy's would be complex."""
     head, parts = formula
     if not parts:
         return names[str(head)]
@@ -119,7 +119,7 @@ def _log1p(x: Operand) -> Operand:
 
 
 def _asinh(x: Operand) -> Operand:
-    """For x ≥ 0."""
+    """The inverse hyperbolic sine of x ≥ 0."""
     return _log1p(x + x * (x / (1.0 + Pair(x, 1.0).modulus)))
 
 
@@ -134,6 +134,18 @@ def _side(x: Operand) -> Operand:
 
 def _complex_log(z: Pair) -> Pair:
     return Pair(log(z.modulus), atan2(z.imag, z.real))
+
+
+def _complex_expm1(z: Pair) -> Pair:
+    half = sin(0.5 * z.imag)
+    real = operate(op.EXPM1, z.real) * cos(z.imag) - 2.0 * half * half
+    return Pair(real, exp(z.real) * sin(z.imag))
+
+
+def _complex_log1p(z: Pair) -> Pair:
+    near_zero = 0.5 * _log1p(2.0 * z.real + z.density)
+    whole = _complex_log(z + 1.0)
+    return Pair(where(less(z.modulus, 0.5), near_zero, whole.real), whole.imag)
 
 
 def _complex_sqrt(z: Pair) -> Pair:
@@ -171,7 +183,7 @@ def _complex_sech(z: Pair) -> Pair:
 
 
 def _asin_and_acos(z: Pair) -> tuple[Pair, Pair]:
-    """From the roots of 1 − z̄ and 1 + z, with z mirrored into the upper half-plane."""
+    """Both, from the roots of 1 − z̄ and 1 + z, with z mirrored into the upper half-plane."""
     height = modulus(z.imag)
     minus, plus = (_complex_sqrt(Pair(each, height)) for each in (1.0 - z.real, 1.0 + z.real))
     imaginary = _side(z.imag) * _asinh((minus * plus).imag)
@@ -209,6 +221,8 @@ _REAL: dict[str, Callable[..., Any]] = _ARITHMETIC | {
     "cos": cos,
     "cosh": _cosh,
     "exp": exp,
+    "expm1": partial(operate, op.EXPM1),
+    "log1p": _log1p,
     "imag": lambda _: np.float64(0),
     "log": log,
     "max": lambda a, b: -operate(op.MIN, -a, -b),
@@ -235,6 +249,8 @@ _COMPLEX: dict[str, Callable[..., Any]] = _ARITHMETIC | {
     "cos": _complex_cos,
     "cosh": lambda z: _complex_cos(z * 1j),
     "exp": complex_exp,
+    "expm1": _complex_expm1,
+    "log1p": _complex_log1p,
     "imag": lambda z: z.imag,
     "log": _complex_log,
     "real": lambda z: z.real,

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from snls.kernels.probe import INPUT, STAGE, TIME, Probe
-from snls.kernels.simd.lanes import WIDTH, aligned, aligned_zeros
-from snls.kernels.threads.thread_pool import new_thread_pool
-from snls.kernels.transforms.basis import Basis
+from snls.kernels.jit.linking import Call
+from snls.kernels.machine import interpreter
+from snls.kernels.probe import INPUT, STAGE, TIME, Probe, evaluate_probe
+from snls.kernels.simd.lanes import aligned
 from snls.model.fields.study_fields import coordinates_of
 from snls.model.grid import Grid
 from snls.model.terms import Term
@@ -29,14 +29,6 @@ class Result(NamedTuple):
     part: slice
     shape: tuple[int, ...]
     is_complex: bool
-
-
-def no_probe(basis: Basis) -> Probe:
-    assembler = Assembler(WIDTH)
-    assembler.new(FIELD)
-    none = np.zeros(0, np.int64)
-    rows = np.zeros(0, INPUT), aligned_zeros(0, 2, 0), none, np.zeros(0, STAGE)
-    return Probe(basis, assembler.machine(new_thread_pool()), *rows, aligned_zeros(2, 0), 0, none)
 
 
 class ProbeBuilder:
@@ -68,33 +60,36 @@ class ProbeBuilder:
         count = self._study.problem.components if shape.by_component else 1
         for component in range(count):
             value = Pair.of(self._lowered(formula, component))
-            first = self._assembler.new(FIELD, 1 + shape.is_complex)
-            fields = first + np.arange(1 + shape.is_complex)
+            planes = 2 if shape.is_complex else 1
+            fields = self._assembler.new(FIELD, planes) + np.arange(planes)
             self._outputs += zip(value.parts, fields.tolist(), strict=False)
             self._picks.append(np.add.outer(slots, fields * self._slots).ravel())
-        sizes = (count,) * shape.by_component + slots.shape
+        sizes = (count, *slots.shape) if shape.by_component else slots.shape
         return Result(slice(start, sum(map(len, self._picks))), sizes, shape.is_complex)
 
-    def probe(self) -> Probe:
+    def measurement(self) -> Call:
         grid, bases = self._grid, self._bases
         program, mirror = self._assembler.program(self._outputs), np.zeros(0, np.int64)
         if grid.has_walls:
             numbers = [abs(each) % n for each, n in zip(self._signed(), grid.shape, strict=True)]
             mirror = bases.periodic.modes.pack(bases.own.modes.slot[np.ix_(*numbers)])
-        return Probe(
-            bases.periodic.basis,
-            self._assembler.machine(bases.pool),
-            np.array(list(self._inputs.values()), INPUT),
-            aligned(np.array(list(self._tables.values())).reshape(-1, 2, self._slots)),
-            mirror,
-            np.array(self._stages, STAGE),
-            aligned(np.stack(self._weights)),
-            program,
-            np.concatenate(self._picks),
+        machine = self._assembler.machine(bases.pool)
+        probe = Probe(
+            to_points=bases.periodic.to_points,
+            machine=machine,
+            interpreter=interpreter(machine),
+            inputs=np.array(list(self._inputs.values()), INPUT),
+            tables=aligned(np.array(list(self._tables.values())).reshape(-1, 2, self._slots)),
+            mirror=mirror,
+            stages=np.array(self._stages, STAGE),
+            weights=aligned(np.stack(self._weights)),
+            program=program,
+            picks=np.concatenate(self._picks),
         )
+        return evaluate_probe(probe)
 
     def _lowered(self, formula: Node, component: int) -> Operand:
-        """Integrals and extremes come first, and then stand for numbers."""
+        """A formula as an operand. Its integrals and extremes come first, and stand for numbers."""
         space = space_of(formula, self._variables)
         names: dict[str, Operand] = {}
         known = scope(self._coordinates(space) | {"kmax": self._grid.kmax}, self._study.parameters)
@@ -174,11 +169,12 @@ class ProbeBuilder:
         for axis, n in enumerate(self._signed()):
             factor, is_nyquist = np.ones(len(n), complex), 2 * n == -len(n)
             if grid.dirichlet:
-                factor = np.sign(n) / 2j * ~is_nyquist
+                factor = np.where(is_nyquist, 0, np.sign(n) / 2j)
             elif grid.neumann:
-                factor = np.where(n, 0.5, 0.5**0.5) * np.exp(1j * np.pi * n / len(n)) * ~is_nyquist
+                factor = np.where(n, 0.5, 0.5**0.5) * np.exp(1j * np.pi * n / len(n))
+                factor[is_nyquist] = 0
             if kind == SPACE[axis]:
-                factor = factor * 1j * grid.convolution_k[axis].ravel() * ~is_nyquist
+                factor = np.where(is_nyquist, 0, factor * 1j * grid.convolution_k[axis].ravel())
             factors.append(factor)
         return self._bases.periodic.modes.pack(reduce(np.multiply.outer, factors))
 
@@ -191,12 +187,12 @@ class ProbeBuilder:
             return coordinates_of("noise.gamma", grid)
         axes = []
         for x, start, length in zip(grid.x, grid.starts, grid.lengths, strict=True):
-            beyond = np.full(x.size * grid.has_walls, start + length)
+            beyond = np.full(x.size if grid.has_walls else 0, start + length)
             axes.append(np.concatenate([x.ravel(), beyond]))
         return dict(zip(SPACE, np.ix_(*axes), strict=False))
 
     def _point_weights(self) -> np.ndarray:
-        """Dirichlet walls hold points, which count half."""
+        """The weight of each point in an integral. Those on a Dirichlet wall count half."""
         grid, factors = self._grid, []
         for n, count in zip(grid.shape, grid.convolution_shape, strict=True):
             factors.append(1.0 * (np.arange(count) < n))

@@ -1,12 +1,11 @@
-"""An equation's formulas and noises as programs for the kernel's machine."""
+"""An equation's formulas and noises, and a scheme's own, as programs for the kernel's machine."""
 
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from snls.kernels.noise_coupling import SHARE, STEP, TIME
-from snls.kernels.pointwise import DENSITY
+from snls.kernels.operations.pointwise import DURATION, SHARE, TIME
 from snls.kernels.simd.lanes import ABSENT
 from snls.kernels.simd.layout import Layout
 from snls.model.equation import Equation
@@ -15,112 +14,161 @@ from snls.solver.compiler.algebra import Operand, Pair, Value, is_number
 from snls.solver.compiler.assembler import FIELD, UNIFORM, Assembler
 from snls.solver.compiler.energy import mean_over_densities
 from snls.solver.compiler.lowering import complex_exp, cos, lower, sinc, sqrt, where
+from snls.solver.compiler.operation_list import ON_POINTS, Formula
+
+# The machine's first field is the total density. With several components, theirs come next.
+DENSITY = 0
+
+
+class NoiseInput(NamedTuple):
+    """An increment that the machine must be given before a program reads it."""
+
+    number: int  # of the noise
+    component: int
+    part: int  # 0 for the whole step, and then the parts that have increments of their own
+    is_scalar: bool
+    place: int  # a uniform value, or the first of two fields
+
+
+class Program(NamedTuple):
+    """`outputs` holds the fields where it leaves its results, or `ABSENT` for one that is 0."""
+
+    number: int
+    outputs: np.ndarray
+    noises: tuple[NoiseInput, ...]
+    reads_the_state: bool  # whether it needs the densities, the values or the convolutions of u
+    is_exponent: bool = False  # whether its matrix is still to be exponentiated
 
 
 class Programs:
-    """Each is made when it is first asked for. Noises go by (their number, component)."""
+    """Each is made when it is first asked for, and serves all tracks."""
 
     def __init__(self, equation: Equation, points: Layout, modes: Layout) -> None:
         self._equation, self._points, self._modes = equation, points, modes
         self._count = count = len(equation.components)
         self.assembler = assembler = Assembler(points.slots)
-        assembler.new(UNIFORM, max(TIME, STEP, SHARE) + 1)
-        assembler.new(FIELD, 1 if count == 1 else 1 + count)
-        self._densities = [_field(DENSITY + (count > 1) + index) for index in range(count)]
+        assembler.new(UNIFORM, max(TIME, DURATION, SHARE) + 1)
+        self.first_density = DENSITY if count == 1 else DENSITY + 1
+        assembler.new(FIELD, self.first_density + count)
+        self._densities = [_field(self.first_density + index) for index in range(count)]
         self.values = assembler.new(FIELD, 2 * count) if equation.reads_values else ABSENT
-        self.convolutions: dict[int, int] = {}  # fields, by the id of the kernel
-        self.increments: dict[tuple[int, int], tuple[str, int]] = {}  # places
-        self.outputs: dict[int, list[list[int]]] = {}  # by program
+        self.convolutions: dict[int, int] = {}  # the first of two fields, by the id of the kernel
+        self._noises: dict[tuple[int, int, int], NoiseInput] = {}
+        self._noises_read: dict[NoiseInput, None] = {}  # by the program that is being made
         self._targets: dict[Any, int] = {}
-        self.pointwise = cache(self._pointwise)
-        self.predictor = cache(self._predictor)
+        self.terms, self.predictor = cache(self._terms), cache(self._predictor)
+        self.potential, self.energy = cache(self._whole_potential), cache(self._energy)
+        self.grid_noise, self.dispersion = cache(self._grid_noise), cache(self._dispersion)
 
-    def _pointwise(self, is_explicit: bool, is_flow: bool) -> int:
-        """V and F, with the multiplicative noise as part of V. An explicit force is Itô's."""
-        potentials = [
-            self._potential(index) + self._multiplicative(index, is_explicit)
-            for index in range(self._count)
-        ]
-        return self._program(potentials, needs_phase=not is_flow)
+    def _terms(self, has_terms: bool, noise: int | None, is_ito: bool, is_flow: bool) -> Program:
+        """Re V, Im V and F by component. The multiplicative noise of that part joins V."""
+        potentials = []
+        for index in range(self._count):
+            total = self._potential(index) if has_terms else Pair(0.0)
+            if noise is not None:
+                total += self._multiplicative(index, noise, is_ito)
+            potentials.append(total)
+        return self._terms_program(potentials, has_terms, needs_phase=not is_flow)
 
-    def _predictor(self) -> int:
-        """Absent where the flow leaves V as it is, F doesn't depend on u, and all modes stay."""
+    def _predictor(self) -> Program:
+        """The same without noise, and without Re V where only the density of the result counts."""
         equation, potentials = self._equation, list(map(self._potential, range(self._count)))
-        is_forced = any(component.forcing for component in equation.components)
-        changes_modulus = is_forced or not all(is_number(each.imag, 0) for each in potentials)
-        needs_phase = equation.reads_values or equation.is_projected
-        if not (needs_phase or (changes_modulus and equation.is_nonlinear)):
-            return ABSENT
-        if not is_forced and not needs_phase:
+        if not (equation.is_forced or equation.reads_values or equation.is_projected):
             potentials = [Pair(0.0, each.imag) for each in potentials]
-        return self._program(potentials, needs_phase=False)
+        return self._terms_program(potentials, has_terms=True, needs_phase=False)
 
-    def energy(self) -> tuple[int, int]:
-        """The program for the density of the potential energy, and the field where it leaves it."""
+    def _whole_potential(self) -> Program:
+        potentials = list(map(self._potential, range(self._count)))
+        return self._state_program(potentials, reads_the_state=True)
+
+    def _energy(self) -> Program:
+        """The density of the potential energy, in one field."""
         total: Operand = 0.0
         for index, component in enumerate(self._equation.components):
             per_mass = self._convolution(index) * 0.5
-            for term in component.potential, component.local:
-                if term:
-                    mean = mean_over_densities(term) if term is component.local else term
-                    per_mass = per_mass + Pair.of(self._lowered(mean, index)).real
+            for term in component.adding_to("V"):
+                mean = mean_over_densities(term) if term.reads_solution else term
+                per_mass = per_mass + Pair.of(self._lowered(mean, index)).real
             total = total + per_mass * self._densities[index]
         field = self._target(("phase", 0), 1)
-        return self.assembler.program([(total, field)]), field
+        return self._finished([(total, field)], [field], reads_the_state=True)
 
-    def envelopes(self) -> tuple[int, list[int]]:
-        """The additive noises that need the grid: their program, and each component's field."""
-        grid, results, fields = self._equation.grid, [], []
+    def _grid_noise(self, part: int) -> Program:
+        """−i Σ α b δW for the additive noises that can't be added mode by mode."""
+        totals = []
         for index in range(self._count):
             total = Pair(0.0)
-            for number, noise in self._equation.active("additive"):
+            for number, noise in self._equation.noises_in("F"):
                 if noise.needs_the_grid(index):
-                    total += self._noise_on_grid(number, index)
-            is_absent = all(is_number(part, 0) for part in total.parts)
-            fields.append(ABSENT if is_absent else self.assembler.new(FIELD, 2))
-            if not is_absent:  # the kernel's transforms are not normalised
-                results += _both(total * (-1j * grid.dx / grid.basis_mass), fields[-1])
-        return self.assembler.program(results) if results else ABSENT, fields
+                    total += self._noise_on_grid(number, index, part, _uniform(SHARE))
+            totals.append(total * -1j)
+        return self._state_program(totals, reads_the_state=False)
 
-    def dispersion(self) -> tuple[int, np.ndarray, bool]:
-        """Its program, the fields of its matrix, and whether that is still to be exponentiated."""
-        count, noises = self._count, self._equation.active("dispersion")
-        entries = np.full((count, count), ABSENT)
-        if not noises:
-            return ABSENT, entries, False
-        exponent, is_hermitian = self._dispersion_exponent()
-        is_diagonal = not any(noise.couples for _, noise in noises)
-        if is_diagonal:
-            factor = {(row, row): complex_exp(exponent[row, row]) for row in range(count)}
-        elif count == 2 and is_hermitian:
-            factor = _two_by_two(exponent, all(noise.is_traceless for _, noise in noises))
-        else:
-            factor = exponent
-        results = []
-        for entry, value in factor.items():
-            entries[entry] = self.assembler.new(FIELD, 2)
+    def formula(self, operation: Formula) -> Program:
+        """A scheme's own arithmetic. It reads its inputs from the fields of `argument`."""
+        names: dict[str, Operand] = {"t": _uniform(TIME)}
+        for name, number in operation.constants.items():
+            real = np.float64(number.real)
+            names[name] = Pair(real, np.float64(number.imag)) if np.iscomplexobj(number) else real
+        # Elsewhere a value might be NaN, and would spoil the sums of a convolution.
+        counts, totals = self._points.pack(1.0 * self._equation.grid.inside), []
+        for index in range(self._count):
+            for position, is_real in enumerate(operation.real_inputs):
+                at = self.argument(position) + 2 * index
+                names[f"#{position}"] = _field(at) if is_real else Pair(_field(at), _field(at + 1))
+            with np.errstate(all="ignore"):
+                value = Pair.of(lower(operation.formula, names))
+            is_masked = operation.space == ON_POINTS and not counts.all()
+            totals.append(where(counts, value, Pair(0.0)) if is_masked else value)
+        return self._state_program(totals, reads_the_state=False)
+
+    def argument(self, position: int) -> int:
+        """The first of the fields that hold one input of a scheme's formula."""
+        return self._target(("argument", position), 2 * self._count)
+
+    def _dispersion(self, part: int, is_exact: bool, is_ito: bool, copy: int) -> Program:
+        """A matrix of complex fields: the noise's factor, or else the term of an Euler step.
+
+        Each `copy` has fields of its own, for a step that needs several matrices.
+        """
+        count, noises = self._count, self._equation.noises_in("L")
+        exponent, is_hermitian = self._dispersion_exponent(part, is_ito)
+        matrix = exponent
+        if not any(noise.couples for _, noise in noises):
+            matrix = {(row, row): exponent[row, row] for row in range(count)}
+            if is_exact:
+                matrix = {entry: complex_exp(value) for entry, value in matrix.items()}
+        elif is_exact and count == 2 and is_hermitian:
+            matrix = _two_by_two(exponent, all(noise.is_traceless for _, noise in noises))
+        entries, results = np.full((count, count), ABSENT), []
+        for entry, value in matrix.items():
+            entries[entry] = self._target(("dispersion", copy, entry), 2)
             results += _both(value, int(entries[entry]))
-        return self.assembler.program(results), entries, factor is exponent
+        program = self._finished(results, entries, reads_the_state=False)
+        return program._replace(is_exponent=is_exact and matrix is exponent)
 
-    def _dispersion_exponent(self) -> tuple[dict[tuple[int, int], Pair], bool]:
+    def _dispersion_exponent(
+        self, part: int, is_ito: bool
+    ) -> tuple[dict[tuple[int, int], Pair], bool]:
         pairs = [(row, column) for row in range(self._count) for column in range(self._count)]
         exponent, is_hermitian = dict.fromkeys(pairs, Pair(0.0)), True
-        for number, noise in self._equation.active("dispersion"):
+        for number, noise in self._equation.noises_in("L"):
             is_hermitian &= noise.keeps_the_mass
             envelopes = [self._lowered(each, 0) if each else 1.0 for each in noise.envelopes]
             rates = {
                 (row, column): Pair.of(envelopes[row]) * self._known(rate, self._modes)
                 for (row, column), rate in noise.generator().items()
             }
-            change = self._increment(number, 0) * _uniform(SHARE)
+            change = self._increment(number, 0, part) * _uniform(SHARE)
             for row, column in pairs:
                 exponent[row, column] += rates[row, column] * -1j * change
-                for inner in range(self._count if noise.is_ito else 0):
-                    drift = _uniform(STEP) * _uniform(SHARE) * 0.5
-                    exponent[row, column] += rates[row, inner] * rates[inner, column] * drift
+                if noise.is_ito != is_ito:
+                    drift = _uniform(DURATION) * (0.5 if noise.is_ito else -0.5)
+                    for inner in range(self._count):
+                        exponent[row, column] += rates[row, inner] * rates[inner, column] * drift
         return exponent, is_hermitian
 
-    def _program(self, potentials: list[Pair], needs_phase: bool) -> int:
+    def _terms_program(self, potentials: list[Pair], has_terms: bool, needs_phase: bool) -> Program:
         results: list[tuple[Operand, int]] = []
 
         def output(operand: Operand, role: Any, is_needed: bool = False) -> int:
@@ -132,15 +180,26 @@ class Programs:
 
         rows = []
         for index, potential in enumerate(potentials):
-            forcing, term = ABSENT, self._equation.components[index].forcing
-            if term:
+            forcing, terms = ABSENT, self._equation.components[index].adding_to("F")
+            if terms and has_terms:
                 forcing = self._target(("forcing", index), 2)
-                results += _both(self._lowered(term, index), forcing)
+                results += _both(self._sum(terms, index), forcing)
             phase = output(potential.real, ("phase", index), needs_phase)
             rows.append([phase, output(potential.imag, ("gain", index)), forcing])
-        program = self.assembler.program(results)
-        self.outputs[program] = rows
-        return program
+        return self._finished(results, rows, has_terms and self._equation.is_nonlinear)
+
+    def _state_program(self, values: list[Pair], reads_the_state: bool) -> Program:
+        """One whose results, a complex field for each component, lie in a row."""
+        first, results = self._target("result", 2 * self._count), []
+        for index, value in enumerate(values):
+            results += _both(value, first + 2 * index)
+        return self._finished(results, [first], reads_the_state)
+
+    def _finished(
+        self, results: list[tuple[Operand, int]], outputs: Any, reads_the_state: bool
+    ) -> Program:
+        noises, self._noises_read = tuple(self._noises_read), {}
+        return Program(self.assembler.program(results), np.array(outputs), noises, reads_the_state)
 
     def _target(self, role: Any, count: int) -> int:
         """Programs run one at a time, so they can share the fields of their results."""
@@ -149,30 +208,32 @@ class Programs:
         return self._targets[role]
 
     def _potential(self, index: int) -> Pair:
-        component, total = self._equation.components[index], Pair(0.0)
-        for term in component.potential, component.local:
-            total += self._lowered(term, index) if term else 0.0
-        return total + self._convolution(index)
+        terms = self._equation.components[index].adding_to("V")
+        return self._sum(terms, index) + self._convolution(index)
+
+    def _sum(self, terms: list[Term], index: int) -> Pair:
+        return sum((self._lowered(term, index) for term in terms), Pair(0.0))
 
     def _convolution(self, index: int) -> Operand:
         if (kernel := self._equation.components[index].kernel) is None:
             return 0.0
-        field = self._target(("kernel", id(kernel)), 1)
+        field = self._target(("kernel", id(kernel)), 2)
         return _field(self.convolutions.setdefault(id(kernel), field))
 
-    def _multiplicative(self, index: int, is_explicit: bool) -> Pair:
-        """α b δW/τ, with the correction from the noise's calculus to the scheme's."""
+    def _multiplicative(self, index: int, part: int, is_ito: bool) -> Pair:
+        """α b δW over the part's duration, with the correction to the scheme's calculus."""
         total = Pair(0.0)
-        for number, noise in self._equation.active("multiplicative"):
-            total += self._noise_on_grid(number, index, 1.0 / _uniform(STEP))
-            if noise.is_ito != is_explicit:
+        for number, noise in self._equation.noises_in("V"):
+            total += self._noise_on_grid(number, index, part, _uniform(SHARE) / _uniform(DURATION))
+            if noise.is_ito != is_ito:
                 size = self._size(number, index)
                 rate = self._known(noise.wieners[index].square_rate(), self._points)
                 total += size * size * rate * (0.5j if noise.is_ito else -0.5j)
         return total
 
-    def _noise_on_grid(self, number: int, index: int, factor: Operand = 1.0) -> Pair:
-        size, increment = self._size(number, index), self._increment(number, index)
+    def _noise_on_grid(self, number: int, index: int, part: int, factor: Operand) -> Pair:
+        size, increment = self._size(number, index), self._increment(number, index, part)
+        # The uniform values are multiplied first, which takes no loop over the points.
         if self._equation.noises[number].wieners[index].field == "scalar":
             return size * (increment * factor)
         return size * factor * increment
@@ -183,14 +244,17 @@ class Programs:
         envelope = noise.envelopes[index]
         return Pair.of(self._lowered(envelope, index) if envelope else 1.0) * noise.alphas[index]
 
-    def _increment(self, number: int, index: int) -> Pair:
+    def _increment(self, number: int, index: int, part: int) -> Pair:
         noise = self._equation.noises[number]
-        owner, wiener = (number, noise.owner(index)), noise.wieners[index]
-        if owner not in self.increments:
-            kind, count = (UNIFORM, 1) if wiener.field == "scalar" else (FIELD, 2)
-            self.increments[owner] = kind, self.assembler.new(kind, count)
-        kind, place = self.increments[owner]
-        return Pair(Value(None, place=(kind, place)), 0.0 if wiener.is_real else _field(place + 1))
+        key, wiener = (number, noise.owner(index), part), noise.wieners[index]
+        is_scalar = wiener.field == "scalar"
+        if key not in self._noises:
+            place = self.assembler.new(UNIFORM) if is_scalar else self.assembler.new(FIELD, 2)
+            self._noises[key] = NoiseInput(*key, is_scalar, place)
+        self._noises_read[given := self._noises[key]] = None
+        if is_scalar:
+            return Pair(_uniform(given.place))
+        return Pair(_field(given.place), 0.0 if wiener.is_real else _field(given.place + 1))
 
     def _lowered(self, term: Term, index: int) -> Operand:
         names: dict[str, Operand] = {"t": _uniform(TIME), "rho": _field(DENSITY)}
@@ -206,7 +270,7 @@ class Programs:
         return value
 
     def _known(self, values: Any, layout: Layout) -> Operand:
-        """Slots that hold no point repeat one that does, so that they stay in every domain."""
+        """Fixed values as an operand. Unused slots repeat a point, to stay in every domain."""
         values, inside = np.asarray(values), self._equation.grid.inside
         if values.dtype.kind == "c":
             return Pair(self._known(values.real, layout), self._known(values.imag, layout))

@@ -1,9 +1,7 @@
 """Checks of a study that involve more than one key.
 
-It holds:
-
-    equation_keys.py     the names, lists and functions of the problem and the noises
-    misplaced_keys.py    keys and values in the wrong place
-    name_clashes.py      names of the user's that the store needs
-    reduction_inputs.py  whether the store will hold what the reductions read
+equation_keys.py     the names, lists and functions of the problem and the noises
+misplaced_keys.py    keys and values in the wrong place
+name_clashes.py      names of the user's that the store needs
+reduction_inputs.py  whether the store will hold what the reductions read
 """
