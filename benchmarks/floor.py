@@ -11,18 +11,19 @@ import scipy.fft
 from measure import sized
 from peers import batch_size
 from problems import Problem
-from snls.kernels.jit.pinned import Pinned
+from snls.kernels.jit.linking import Call, invoke
+from snls.kernels.simd.access import address_of
 from snls.kernels.threads.thread_pool import new_thread_pool
-from snls.kernels.transforms.basis import Basis, plan_basis, to_modes, to_points
+from snls.kernels.transforms.basis import plan_basis
 
 _REPEATS = 50
 
 
 @numba.njit
-def _there_and_back(basis: Basis, z: np.ndarray) -> None:
+def _there_and_back(to_modes: Call, to_points: Call, z: np.ndarray) -> None:
     for _ in range(_REPEATS):
-        to_modes(basis, z)
-        to_points(basis, z, z)
+        invoke(to_modes, address_of(z), address_of(z))
+        invoke(to_points, address_of(z), address_of(z))
 
 
 def two_ffts(problem: Problem) -> tuple[float, str]:
@@ -35,9 +36,9 @@ def two_ffts(problem: Problem) -> tuple[float, str]:
 
 def _candidates(problem: Problem) -> Iterator[tuple[str, Callable[[], object], int]]:
     # Zeros, so that unscaled transforms can repeat without overflowing.
-    basis, points, _ = plan_basis(problem.points, "periodic", new_thread_pool())
-    pinned, z = Pinned(basis), points.pack(np.zeros(problem.points, complex))
-    yield "snls", lambda: _there_and_back(pinned, z), _REPEATS
+    to_modes, to_points, points, _ = plan_basis(problem.points, "periodic", new_thread_pool())
+    z = points.pack(np.zeros(problem.points, complex))
+    yield "snls", lambda: _there_and_back(to_modes, to_points, z), _REPEATS
 
     u = np.zeros((batch_size(problem), *problem.points), complex)
     axes = tuple(range(1, u.ndim))

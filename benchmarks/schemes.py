@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 
 import snls
-from measure import Row, print_targets, sized, use_one_core
+from measure import IS_TINY, Row, print_targets, sized, use_one_core
 
 _MULTIPLICATIVE = {"noise.kind": "multiplicative", "noise.field": "real"}
 # By name: the keys that differ from the main path's, and the largest ratio to the other checkout.
@@ -154,6 +154,7 @@ def main() -> None:
             timers = (lambda each=each, name=name: each.seconds(name) for each in (here, there))
             rows.append(row(f"{name}, here over there", ratio(*timers, options.rounds), target))
         here.close(), there.close()
+    if options.other and not IS_TINY:
         first, other = first_path(own), first_path(options.other)
         rows.append(("first paths on a machine", f"{first:.1f} s, and {other:.1f} there", "", None))
     print_targets(rows)

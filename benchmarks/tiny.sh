@@ -10,7 +10,7 @@ export SNLS_BENCHMARK_TINY=1 PYTHON=${PYTHON:-$PWD/../.venv/bin/python}
 run_one() {
     case $1 in
         aarch64.sh) said=$(./aarch64.sh 2>&1) ;;
-        regression.py) said=$("$PYTHON" regression.py .. 2>&1) ;; # against this very checkout
+        regression.py | schemes.py) said=$("$PYTHON" "$1" .. 2>&1) ;; # against this very checkout
         *) said=$("$PYTHON" "$1" 2>&1) ;;
     esac
     local code=$?

@@ -11,6 +11,7 @@ from snls.checks.pilots.studies import Pilots
 from snls.multilevel.levels import Level, first_resolution, study_of
 from snls.multilevel.quantity import Quantity
 from snls.replaying.replay import _one_path
+from snls.solver.symplectic_defect import one_step_of
 from snls.study.study import cases
 
 # Between them, these give each key a value that is not its default. Some keys exclude others.
@@ -93,6 +94,10 @@ DERIVED = {
     ),
     "level in the step": (lambda study: level(study, "step"), LEVEL),
     "level in the grid": (lambda study: level(study, "grid"), LEVEL),
+    "one step": (
+        lambda study: one_step_of(study.replace({"sweep": {}, "parameters.a": 2}), "cn", TAU),
+        CASE | STEPS | SAVED | {"ensemble.t_end", "ensemble.blowup"},
+    ),
     "replay": (
         lambda study: _one_path(study, {"a": 0, "scheme": 1, "tau": 1}, TAU, 0),
         CASE | STEPS | SAVED,

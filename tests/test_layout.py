@@ -18,8 +18,9 @@ def dotted(folder):
 
 @pytest.mark.parametrize("folder", FOLDERS[1:], ids=dotted)
 def test_a_folder_lists_its_files(folder):
-    docstring = ast.get_docstring(ast.parse((folder / "__init__.py").read_text("utf-8"))) or ""
-    listed = re.findall(r"^ {4}(\w+/|\w+\.py) {2,}\S", docstring, re.MULTILINE)
+    index = ast.parse((folder / "__init__.py").read_text("utf-8"))
+    docstring = ast.get_docstring(index, clean=False) or ""
+    listed = re.findall(r"^ *(\w+/|\w+\.py) {2,}\S", docstring, re.MULTILINE)
     files = [source.name for source in folder.glob("*.py") if source.name != "__init__.py"]
     subfolders = [f"{each.name}/" for each in FOLDERS if each.parent == folder]
     assert sorted(listed) == sorted(files + subfolders)

@@ -106,8 +106,8 @@ def test_progress_is_a_bar_on_a_terminal(many, on_workers, client, gate):
 
 def test_a_dry_run_says_what_it_takes_and_creates_nothing(tiny):
     out = succeed("run", tiny, "--dry-run", "--samples", 1000, "--paths-per-task", 100)
-    # 2 schemes × 3 steps × (4 series of 5 times + 2 numbers), and 2 × 11 of the reference
-    assert f"{8 * (6 * 22 + 22) / 1000:.2f} MB for 1,000 samples" in out and "10 to run" in out
+    # 2 schemes × 3 steps × (4 series of 5 times + 3 numbers), and 2 × 11 of the reference
+    assert f"{8 * (6 * 23 + 22) / 1000:.2f} MB for 1,000 samples" in out and "10 to run" in out
     assert "Memory per worker" in out and "Estimated time" in out
     assert not os.listdir()
 

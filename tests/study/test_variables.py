@@ -5,7 +5,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import snls
-from snls.model.schemes import BUILT_IN
+from snls.model.schemes.built_in import BUILT_IN
+from snls.model.schemes.tracing import outline_of
 from snls.solver.variables import sample_variables
 from snls.study import variables
 from snls.study.store_contents import has_implicit_scheme
@@ -85,4 +86,6 @@ def test_a_study_knows_which_schemes_are_implicit(name):
     as_scheme = study(ensemble={"schemes": [name]})
     as_reference = study(ensemble={"reference": {"scheme": name, "tau": "2^-6"}})
     for each in as_scheme, as_reference:
-        assert has_implicit_scheme(each.ensemble) == BUILT_IN[name].implicit
+        assert has_implicit_scheme(each.ensemble) == bool(
+            outline_of(BUILT_IN[name], 1, {}).calls("solve")
+        )

@@ -14,7 +14,7 @@ from snls.study.study import Study
 from snls.study.tables import finest_step, name_of
 
 
-class Part(NamedTuple):
+class Addition(NamedTuple):
     """What one store holds, or is to hold."""
 
     location: str
@@ -66,7 +66,7 @@ def advice_for_additions(study: Study, location: str, run: list[str]) -> str:
     return "\n".join(["To compute only what is new, and reduce the stores together:", *lines])
 
 
-def _part(store: Store, location: str, study: Study) -> Part:
+def _part(store: Store, location: str, study: Study) -> Addition:
     record, samples = store.record, study.ensemble.samples
     done = store.count_samples(store.done_blocks(samples), samples)
     # A study that saves other things can't resume this store, yet the two can be joined.
@@ -75,7 +75,7 @@ def _part(store: Store, location: str, study: Study) -> Part:
     )
     is_complete = (done == samples and store.size() >= samples) or not saves_alike
     interval = duration(record["output"]["save_every"])
-    return Part(location, scheme_names(record), steps_of(record), interval, is_complete)
+    return Addition(location, scheme_names(record), steps_of(record), interval, is_complete)
 
 
 def _places_beside(location: str) -> Iterator[str]:
@@ -83,7 +83,7 @@ def _places_beside(location: str) -> Iterator[str]:
     return (f"{stem}-{number}.zarr" for number in itertools.count(2))
 
 
-def _missing(study: Study, parts: list[Part], places: Iterator[str]) -> list[Part]:
+def _missing(study: Study, parts: list[Addition], places: Iterator[str]) -> list[Addition]:
     """Plan one new store for each group of schemes that lack the same steps."""
     ensemble = study.ensemble
     schemes = [*(name for part in parts for name in part.schemes), *map(name_of, ensemble.schemes)]
@@ -98,11 +98,11 @@ def _missing(study: Study, parts: list[Part], places: Iterator[str]) -> list[Par
     missing = []
     for steps, names in groups.items():
         interval = min(common_multiple([parts[0].save_every, *steps]), ensemble.t_end)
-        missing.append(Part(next(places), names, sorted(steps, reverse=True), interval))
+        missing.append(Addition(next(places), names, sorted(steps, reverse=True), interval))
     return missing
 
 
-def _options(part: Part, is_original: bool) -> list[str]:
+def _options(part: Addition, is_original: bool) -> list[str]:
     settings = {
         "ensemble.schemes": ",".join(part.schemes),
         "ensemble.taus": ",".join(map(written, part.taus)),

@@ -24,7 +24,7 @@ TRACK = np.dtype(
 )
 
 
-class Steps(NamedTuple):
+class TrackSteps(NamedTuple):
     """A track's lists of operations. They are empty if Python takes its steps."""
 
     first: Any  # which differs from the others only if the scheme has a memory
@@ -36,7 +36,7 @@ class System(NamedTuple):
 
     brownian: Brownian
     tracks: np.ndarray  # in the order of their levels
-    steps: list[Steps]  # by track
+    steps: list[TrackSteps]  # by track
     level_starts: np.ndarray
     gauges: Gauges
     saved_steps: np.ndarray

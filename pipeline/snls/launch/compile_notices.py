@@ -20,7 +20,7 @@ def announced(visible: bool = True) -> AbstractContextManager[None]:
 
 @cache  # once, however many workers compile
 def _announce() -> None:
-    say("Compiling the kernel for this kind of machine. It takes up to a minute, and is kept.")
+    say("Compiling the kernel for this kind of study and machine. It takes seconds, and is kept.")
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """How much memory a study needs, and how much there is."""
 
 import math
+import operator
 from contextlib import suppress
 from typing import Any
 
@@ -8,7 +9,7 @@ import psutil
 
 from snls.errors import InputError
 from snls.launch import cgroups
-from snls.solver.tracks import transform_points
+from snls.solver.tracks import fields_per_track, transform_points
 from snls.solver.variables import averaged_variables, bytes_per_sample
 from snls.study.study import Study, cases, reference_points
 
@@ -35,9 +36,10 @@ def process_memory() -> int:
 
 def worker_bytes(study: Study, block: int) -> int:
     """A generous estimate of one thread's peak."""
-    points = transform_points(largest_case(study))
+    points = transform_points(case := largest_case(study))
     # Complex fields: each track's state and tables, each step size's increments, and scratch.
-    numbers = 6 * sum(points) + 3 * len(study.ensemble.taus) * min(points) + 30 * sum(set(points))
+    numbers = sum(map(operator.mul, fields_per_track(case), points))
+    numbers += 3 * len(study.ensemble.taus) * min(points) + 30 * sum(set(points))
     # Four moments for each level of the tree, and as much again while two nodes are merged.
     averaged = sum(each.bytes_per_sample for each in averaged_variables(study).values())
     moments = 4 * (block.bit_length() + 4) * averaged

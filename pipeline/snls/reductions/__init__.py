@@ -4,25 +4,25 @@ Each uses the samples that are done, reads them a slab at a time, and never simu
 (`low`, `high`) are at 95%, and a swept key adds its dimension. study/reduction_options.py is the
 catalogue of the reductions, and docs/reductions.md gives the methods.
 
-    blowup.py              the share of paths that have blown up
-    cost.py                processor time beside the error
-    exceedance.py          convergence in probability
-    exponential_moment.py  E exp(μM)
-    histogram.py           the distribution of a saved number
-    mass.py                the mean mass, beside the trace formula
-    mean.py                the mean and variance of any saved variable
-    moments.py             E‖u‖ᵖ
-    order.py               the strong or weak order, in time or space
-    pathwise.py            each path's own order
-    probability.py         the share of paths on which an event holds
-    strong_error.py        a moment of the distance from the reference
-    weak_error.py          the bias of an observable's mean
-    requests.py            runs the reductions that a study asks for
-    resolution.py          warns of paths that outgrow their grid
-    results.py             the form that every result takes
-    orders/                what fitting an order takes
-    reading/               reads a store's samples and what it says of its study
-    statistics/            estimators and intervals, on plain arrays
+blowup.py              the share of paths that have blown up
+cost.py                processor time beside the error
+exceedance.py          convergence in probability
+exponential_moment.py  E exp(μM)
+histogram.py           the distribution of a saved number
+mass.py                the mean mass, beside the trace formula
+mean.py                the mean and variance of any saved variable
+moments.py             E‖u‖ᵖ
+order.py               the strong or weak order, in time or space
+pathwise.py            each path's own order
+probability.py         the share of paths on which an event holds
+strong_error.py        a moment of the distance from the reference
+weak_error.py          the bias of an observable's mean
+requests.py            runs the reductions that a study asks for
+resolution.py          warns of paths that outgrow their grid
+results.py             the form that every result takes
+orders/                what fitting an order takes
+reading/               reads a store's samples and what it says of its study
+statistics/            estimators and intervals, on plain arrays
 """
 
 from snls.reductions.blowup import blowup

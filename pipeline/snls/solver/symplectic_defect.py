@@ -60,9 +60,7 @@ def symplectic_defect(
     if study.sweep:
         raise InputError("choose one case with study.replace", "sweep")
     tau = study.ensemble.taus[0] if tau is None else tau
-    keys = {"t_end": tau, "taus": tau, "schemes": [scheme], "reference": None, "blowup": None}
-    overrides = {f"ensemble.{key}": value for key, value in keys.items()}
-    study = study.replace(overrides | {"observables": None, "output": None, "reductions": None})
+    study = one_step_of(study, scheme, tau)
     if np.prod(study.problem.points) * study.problem.components > _MOST_POINTS:
         raise InputError(f"the limit for a Jacobian is {_MOST_POINTS} points", "problem.points")
     equation = equation_of(study)
@@ -97,3 +95,10 @@ def symplectic_defect(
     fine, coarse = pulled_back(width), pulled_back(1.7 * width)
     noise_level = max(np.linalg.norm(fine - coarse, 2), np.finfo(float).eps * count)
     return Defect(float(np.linalg.norm(fine - form, 2)), float(noise_level))
+
+
+def one_step_of(study: Study, scheme: str | OwnScheme, tau: Any) -> Study:
+    """The study cut down to one step of one scheme, with nothing to save and no rule to stop it."""
+    keys = {"t_end": tau, "taus": tau, "schemes": [scheme], "reference": None, "blowup": None}
+    overrides = {f"ensemble.{key}": value for key, value in keys.items()}
+    return study.replace(overrides | {"observables": None, "output": None, "reductions": None})

@@ -69,6 +69,17 @@ def transform_points(study: Study) -> list[int]:
     ]
 
 
+def fields_per_track(study: Study) -> list[int]:
+    """A generous count of the complex fields that each track needs: state, tables and memory."""
+    outlines, counts = outlines_of(study), []
+    for scheme, _, _ in tracks_of(study.ensemble)[0]:
+        operators = 0
+        if trace := outlines.get(scheme.name):
+            operators = len(trace.calls("multiply", "flow", "force", "potential", "previous"))
+        counts.append(max(6, 2 + 2 * operators))
+    return counts
+
+
 def rough_seconds(study: Study) -> float:
     """The time of one sample on one core, to within a few times, for sizing blocks."""
     times, work = len(saved_steps(study.ensemble, study.output)), formula_work(study)

@@ -112,9 +112,13 @@ class Budget:
         self._compiling_at = now if is_compiling else None
 
     def _warm_up(self) -> None:
-        """Load or compile the kernel before the clock starts, since the run needs it anyway."""
+        """Let the workers load the compiler before the clock starts, as the run needs it anyway."""
         ensemble = {"t_end": 1, "taus": 1, "samples": self._computer.threads}
-        keys = {"problem": {"points": 4, "initial": 1}, "noise": {"alpha": 0}, "ensemble": ensemble}
+        keys = {
+            "problem": {"points": 16, "initial": 1},
+            "noise": {"alpha": 0},
+            "ensemble": ensemble,
+        }
         self._computer(Study(**keys))  # type: ignore[arg-type]
 
     def _show(self, study: Study) -> None:

@@ -150,7 +150,9 @@ def costs(sheet: Sheet, costs: xr.Dataset) -> Axes:
         shown = _drawable(part["error"])
         for row, (scheme, curve) in enumerate(canvas.by_scheme(part.assign(shown=shown))):
             seconds = curve["seconds"].values
-            _points(panel, seconds, curve, scheme, scheme)
+            is_in_python = "in_python" in curve and curve["in_python"].any()
+            legend = f"{scheme} (in Python)" if is_in_python else scheme
+            _points(panel, seconds, curve, scheme, legend)
             _time_bars(panel, curve, scheme)
             off_scale = ~curve["shown"] & (curve["error"] > 0)
             canvas.mark_off_scale(panel, seconds[off_scale], scheme, row)

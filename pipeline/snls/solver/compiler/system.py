@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.kernels.advance import TRACK, Batch, Steps, System
+from snls.kernels.advance import TRACK, Batch, System, TrackSteps
 from snls.kernels.jit.linking import Call
 from snls.kernels.measuring import ENDINGS, MARK, SNAPSHOT, TALLY, Gauges
 from snls.kernels.operations.frame import FRAME, OPERATION
@@ -82,7 +82,7 @@ class Compiled:
             else:
                 codes.append(None)
         self.built_in = BuiltInObservables(study, workspace)
-        in_python = Steps(OPERATION.listed([]), OPERATION.listed([]))
+        in_python = TrackSteps(OPERATION.listed([]), OPERATION.listed([]))
         self.system = System(
             brownian=self._drivers.brownian(self.pool),
             tracks=rows,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from snls.kernels.advance import Steps
+from snls.kernels.advance import TrackSteps
 from snls.kernels.jit.linking import Call
 from snls.kernels.operations import pointwise
 from snls.kernels.operations.combination import Summand
@@ -37,11 +37,11 @@ class TrackCode:
         if later is not first:
             self._later = _StepCode(later, trace, level, kept, workspace, evaluation)
 
-    def steps(self) -> Steps:
+    def steps(self) -> TrackSteps:
         first = OPERATION.listed(self._first.calls())
         if self._later is self._first:
-            return Steps(first, first)
-        return Steps(first, OPERATION.listed(self._later.calls()))
+            return TrackSteps(first, first)
+        return TrackSteps(first, OPERATION.listed(self._later.calls()))
 
 
 class _StepCode:
