@@ -96,7 +96,7 @@ DERIVED = {
     "level in the grid": (lambda study: level(study, "grid"), LEVEL),
     "one step": (
         lambda study: one_step_of(study.replace({"sweep": {}, "parameters.a": 2}), "cn", TAU),
-        CASE | STEPS | SAVED | {"ensemble.t_end", "ensemble.blowup"},
+        CASE | STEPS | SAVED | REFERENCE | {"observables", "ensemble.t_end", "ensemble.blowup"},
     ),
     "replay": (
         lambda study: _one_path(study, {"a": 0, "scheme": 1, "tau": 1}, TAU, 0),

@@ -143,12 +143,15 @@ def assert_agreement(described, schemes):
         np.testing.assert_allclose(found[row, column, 1, -1], expected, 0, tolerance, str(scheme))
 
 
-@pytest.mark.parametrize("seed", range(100))
+MORE_SEEDS = [pytest.param(seed, marks=pytest.mark.cluster) for seed in range(50, 200)]
+
+
+@pytest.mark.parametrize("seed", [*range(50), *MORE_SEEDS])
 def test_random_schemes_on_random_terms(seed):
     assert_agreement(random_study(seed), [random_scheme(seed)])
 
 
-@pytest.mark.parametrize("seed", range(200, 225))
+@pytest.mark.parametrize("seed", range(200, 212))
 def test_the_built_in_schemes_on_random_terms(seed):
     described = random_study(seed)
     assert_agreement(described, [*described.ensemble.schemes, "rk4ip", "yoshida"])

@@ -104,7 +104,7 @@ def _explained(scheme: TracedScheme, error: Exception) -> str:
     if own := [frame for frame in frames if is_users_file(frame.filename)]:
         place = f" at line {own[-1].lineno} of {Path(own[-1].filename).name}"
         if own[-1].line:
-            place += f" ({own[-1].line})"
+            place += f", `{own[-1].line}`"
     if isinstance(error, UntraceableError):
         return (
             f"{scheme.name} can't be traced{place}: {error}. "

@@ -55,16 +55,27 @@ def house_style() -> Iterator[None]:
 def look(panel: Axes, scheme: str, **changes: Any) -> dict[str, Any]:
     """Return a scheme's colour and marker, or the next of the user's own property cycle."""
     cycle = rcParams["axes.prop_cycle"]
-    number = zlib.crc32(scheme.encode())
-    other = _OTHER_COLOURS[number % 7], _OTHER_MARKERS[number % 5]
-    own = dict(zip(("color", "marker"), _LOOKS.get(scheme, other), strict=True))
-    if cycle == rcParamsDefault["axes.prop_cycle"]:
-        return own | changes
     seen = _SEEN.setdefault(panel.figure, [])
     if scheme not in seen:
         seen.append(scheme)
+    pair = _LOOKS.get(scheme) or _looks_of_others(seen)[scheme]
+    own = dict(zip(("color", "marker"), pair, strict=True))
+    if cycle == rcParamsDefault["axes.prop_cycle"]:
+        return own | changes
     users = list(cycle)[seen.index(scheme) % len(cycle)]
     return own | {"color": rcParams["lines.color"]} | users | changes
+
+
+def _looks_of_others(schemes: list[str]) -> dict[str, tuple[str, str]]:
+    """Choose by name for the user's own schemes, but give no two in a figure one colour."""
+    chosen: dict[str, tuple[str, str]] = {}
+    for scheme in (each for each in schemes if each not in _LOOKS):
+        number, taken = zlib.crc32(scheme.encode()), {colour for colour, _ in chosen.values()}
+        first = number % len(_OTHER_COLOURS)
+        colours = _OTHER_COLOURS[first:] + _OTHER_COLOURS[:first]
+        free = next((each for each in colours if each not in taken), colours[0])
+        chosen[scheme] = free, _OTHER_MARKERS[number % len(_OTHER_MARKERS)]
+    return chosen
 
 
 def colour(panel: Axes, scheme: str) -> Any:

@@ -1,7 +1,7 @@
 """A digest of a user's code and of what it refers to, so that a resumed run notices an edit.
 
 It reads bytecode, which exists in a notebook too and ignores comments and layout. Installed
-libraries count by name only, and so do their objects: `contents.py` looks into those.
+libraries count by name only, and so do their objects: `deep_digest.py` looks into those.
 
 Stores of every format keep this digest, so it must never change.
 """
