@@ -85,7 +85,7 @@ def random_scheme(seed):
 
 
 def numpy_path(described, scheme, tau, sample):
-    """The last u. Its noise comes from the plain solver's stream."""
+    """The last u, or +inf if an iteration fails. Its noise comes from the plain solver's stream."""
     equation, plain, finest = (
         equation_of(described),
         General(described),
@@ -129,6 +129,8 @@ def numpy_path(described, scheme, tau, sample):
     for index in range(int(described.ensemble.t_end / tau)):
         step = NumpyStep(trace, equation, index * float(tau), noise, kept)
         u, kept = step.advance(u), step.kept
+        if not step.has_converged:
+            return np.inf
     return equation.for_users(u)
 
 
@@ -138,8 +140,8 @@ def assert_agreement(described, schemes):
     for row, scheme in enumerate(schemes):
         column = (described.ensemble.seed + row) % 2
         expected = numpy_path(described, scheme, described.ensemble.taus[column], 3)
-        assert np.isfinite(expected).all()
-        tolerance = 1e-10 * max(1, np.abs(expected).max())
+        assert not np.isnan(expected).any()
+        tolerance = 1e-10 * max(1, np.nan_to_num(np.abs(expected).max(), posinf=0))
         np.testing.assert_allclose(found[row, column, 1, -1], expected, 0, tolerance, str(scheme))
 
 

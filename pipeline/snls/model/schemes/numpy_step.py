@@ -44,6 +44,7 @@ class NumpyStep(Step):
         self._trace, self._equation, self._grid = trace, equation, equation.grid
         self._step_noise, self._previous_fields = noise, previous
         self.kept: dict[str, np.ndarray] = {}
+        self.has_converged = True
 
     def advance(self, u: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -111,8 +112,9 @@ class NumpyStep(Step):
     def _solve(self, f: Callable[[Any], Any], guess: tuple[Any, ...]) -> tuple[Any, ...]:
         for _ in range(self.most_iterations):
             old, guess = np.array(guess), f(guess)
-            if not np.linalg.norm(guess - old) > TOLERANCE * np.linalg.norm(guess):
-                break
+            if np.linalg.norm(guess - old) <= TOLERANCE * np.linalg.norm(guess) < np.inf:
+                return guess
+        self.has_converged = False
         return guess
 
     def _previous(self, name: str, first: np.ndarray) -> np.ndarray:
