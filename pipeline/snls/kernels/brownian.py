@@ -138,7 +138,8 @@ def draw_step(
             if (step + 1) % brownian.ratios[parent]:
                 continue
             starts = step % brownian.ratios[level] < brownian.ratios[parent]
-            for plane in range(2 if driver["weights"] != ABSENT else driver["families"]):
+            planes = 2 if driver["weights"] != ABSENT else driver["families"]
+            for plane in range(planes):
                 addition, out = sums[parent, index, plane], sums[level, index, plane, :slots]
                 if starts:
                     copy(addition, out)

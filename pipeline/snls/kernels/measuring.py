@@ -63,7 +63,7 @@ def buffer_reference(gauges: Gauges, modes: np.ndarray, buffer: np.ndarray) -> f
 def take_snapshot(
     gauges: Gauges, modes: np.ndarray, tally: np.void, snapshot: np.void, masses: np.ndarray
 ) -> None:
-    """`masses` is by component, and empty if there is only one."""
+    """Save a track's tally and its tail, and with several components the mass of each."""
     in_tail = 0.0
     for index in range(len(modes)):
         in_tail += gauges.basis_mass * weighted_squares(gauges.tail, modes[index])

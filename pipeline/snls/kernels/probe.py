@@ -34,7 +34,10 @@ STAGE = np.dtype([(name, "i8") for name in ("program", "field", "weights", "is_s
 
 
 class Probe(NamedTuple):
-    """Between walls its points are those of the mirrored grid, where a derivative is periodic."""
+    """Some formulas in the solution, and the fields that they read.
+
+    Between walls its points are those of the mirrored grid, where a derivative is periodic.
+    """
 
     to_points: Call
     machine: Machine

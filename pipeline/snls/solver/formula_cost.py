@@ -18,7 +18,7 @@ _DISPATCH_SECONDS, _POINT_SECONDS = 2e-9, 1.5e-10
 
 
 class FormulaWork(NamedTuple):
-    """In additions for each point."""
+    """The cost of a study's formulas, counted in additions for each point."""
 
     step: float  # the equation's terms
     rule: float  # the blow-up rule, after each step
@@ -51,7 +51,7 @@ class _Part(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def _work(text: str, variables: frozenset[str] | None) -> int:
-    """With None for `variables`, any name may vary."""
+    """Count the additions that a formula costs. With None for `variables`, any name may vary."""
 
     def part_of(node: Node) -> _Part:
         head = node.head

@@ -59,7 +59,9 @@ class Simulator:
         resume: Arrays | None = None,
         size: int = limits.SAMPLES,
     ) -> Arrays:
-        """`watch` is called a few times a second. `resume` is a state that it was offered.
+        """Compute the samples, calling `watch` a few times a second.
+
+        `resume` is a state that `watch` was once offered.
 
         Averaged variables come as `averaging.nodes_in` reads them, over the samples below `size`.
         """
@@ -123,7 +125,7 @@ def _within(group: str, state: Arrays) -> Arrays:
 
 
 class CaseSimulator:
-    """One study without a sweep."""
+    """Runs the paths of one study without a sweep, a batch at a time."""
 
     def __init__(self, study: Study, threads: int = 1, wall_clock: bool = False) -> None:
         self._ensemble = study.ensemble
@@ -217,7 +219,7 @@ class CaseSimulator:
         )
 
     def _by_scheme(self, by_grid: list[Arrays]) -> Arrays:
-        """From (path, track, …) to (scheme, tau, path, …), and the references' likewise."""
+        """Rearrange arrays by (path, track, …) into those by (scheme, tau, path, …)."""
         of_references, own = by_grid[0], by_grid[-1]
         apart = of_references["mass"].shape[1] if len(by_grid) > 1 else 0
         arrays = {"initial_mass": own["mass"][:, 0, 0]}

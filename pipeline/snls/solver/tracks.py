@@ -85,11 +85,11 @@ def rough_seconds(study: Study) -> float:
     times, work = len(saved_steps(study.ensemble, study.output)), formula_work(study)
     saved = times * (len(study.output.save) + len(study.observables) / 8)
     tracks, _, references = tracks_of(study.ensemble)
-    fields = study.problem.components * (
-        1 + (len(noises_of(study)) - 1 + 2 * bool(study.ensemble.blowup)) / 4
-    )
+    # A further noise costs a quarter of a step, and the blow-up rule half of one.
+    extra = (len(noises_of(study)) - 1) / 4 + (0.5 if study.ensemble.blowup else 0)
+    fields = study.problem.components * (1 + extra)
     outlines = outlines_of(study)
-    seconds = _RANDOM_START_SECONDS * has_random_initial(study)
+    seconds = _RANDOM_START_SECONDS if has_random_initial(study) else 0.0
     for index, (scheme, tau, _) in enumerate(tracks):
         shape = _transform_shape(study, of_reference=index in references)
         transforms = 3 if any(map(_has_large_factor, shape)) else 1

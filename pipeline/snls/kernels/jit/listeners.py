@@ -19,7 +19,7 @@ def tell(is_compiling: bool) -> None:
 
 
 def warn_of_cache(message: str) -> None:
-    """Once, however many workers meet the same."""
+    """Warn of a trouble with compiling or caching, once however many workers meet it."""
     if message not in cache_warnings:
         cache_warnings.append(message)
         warn(message)

@@ -27,7 +27,7 @@ def has_fallen_back() -> bool:
 
 
 def pipeline_for(role: str) -> type:
-    """For a function that is "inlined", a "routine" or an "entry"."""
+    """Make the pipeline for a function that is "inlined", a "routine" or an "entry"."""
 
     class Pipeline(Compiler):
         def define_pipelines(self) -> list[Any]:

@@ -35,7 +35,7 @@ def _matrix_product(
 
 @OPERATION
 def exponentiate(fixed: MatrixOfFields, frame: np.void) -> None:
-    """In place, by scaling, Taylor's series and squaring."""
+    """Replace each matrix by its exponential, by scaling, Taylor's series and squaring."""
     fields, entries, scratch = fixed.fields, fixed.entries, fixed.scratch
     size, exponent = len(entries), scratch[0]
     for slot in range(0, fields.shape[1], WIDTH):

@@ -46,7 +46,7 @@ def _economised(series: list[float], largest: float, terms: int) -> Series:
 
 
 def _cis_series(unit: float, largest: float, cosine: int, sine: int) -> tuple[Series, Series]:
-    """Of cos(unit x) and sin(unit x)/x in x², with that many terms, for |x| ≤ largest."""
+    """Polynomials in x² for cos(unit x) and sin(unit x)/x, good for |x| ≤ largest."""
     taylor = [(-1) ** (n // 2) * unit**n / math.factorial(n) for n in range(22)]
     return _economised(taylor[::2], largest**2, cosine), _economised(taylor[1::2], largest**2, sine)
 
@@ -176,7 +176,7 @@ def log_of_any(x: Real) -> Real:
 
 @inlined
 def _power_of_two(shifted: Real) -> Real:
-    """From an exponent that `_ROUNDER` was added to."""
+    """2 to the power of a whole number, which is given with `_ROUNDER` added to it."""
     return as_real((as_bits(shifted) + 1023) << 52)
 
 

@@ -92,7 +92,7 @@ def call_llvm(builder: Any, name: str, *vectors: Any) -> Any:
 
 
 class _Pure(ir.values.AttributeSet):
-    """What lets a call leave a loop. llvmlite's own set for calls lacks the last."""
+    """The attributes that let LLVM move a call out of a loop. llvmlite's set lacks the last."""
 
     _known = frozenset(["readnone", "nounwind", "willreturn"])
 
@@ -247,7 +247,7 @@ def _squared_modulus(builder: Any, pair: Any) -> Any:
 
 
 def _difference(builder: Any, first: Any, second: Any) -> Any:
-    """By the multipliers, which idle in an FFT while the adders queue. The result is the same."""
+    """Subtract by a fused multiply-add, since an FFT keeps the processor's adders busy."""
     bits = ir.IntType(64)(int(np.float64(-1).view(np.int64)))
     # LLVM would make a visible −1 a subtraction again.
     minus_one = builder.bitcast(broadcast(builder, hidden(builder, bits), _WORDS), DOUBLES)

@@ -37,7 +37,7 @@ def _butterfly(distance: int) -> Any:
 
 
 def _traded(builder: Any, first: Any, second: Any, kept: list[int], distance: int) -> list[Any]:
-    """Of two complex vectors: the `kept` lanes of both, and the lanes `distance` after those."""
+    """Regroup two complex vectors: the `kept` lanes of both, and the lanes `distance` further."""
     planes = list(zip(parts_of(builder, first), parts_of(builder, second), strict=True))
     orders = kept, [lane + distance for lane in kept]
     return [pair_of(builder, [shuffle(builder, *p, order) for p in planes]) for order in orders]
@@ -52,7 +52,7 @@ def _trade(kept: list[int], distance: int) -> Any:
 
 @intrinsic
 def transposed(typing: Any, square: Any) -> Any:
-    """Of a tuple of `WIDTH` complex vectors."""
+    """Transpose a square of `WIDTH` complex vectors."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         rows = cgutils.unpack_tuple(builder, arguments[0])

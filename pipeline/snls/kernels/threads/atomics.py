@@ -45,7 +45,7 @@ add, write = _change("add"), _change("xchg")
 
 @intrinsic
 def give_way(typing: Any) -> Any:
-    """To any thread that waits for this core."""
+    """Yield this core to any thread that waits for it."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         name = "SwitchToThread" if sys.platform == "win32" else "sched_yield"

@@ -125,7 +125,7 @@ def _convolve_or_transform(axis: Axis, work: np.ndarray) -> None:
 def _transpose(
     turned: np.ndarray, width: int, field: np.ndarray, start: int, to_field: bool
 ) -> None:
-    """Between the lines from `start` on and `turned`, whose columns they are."""
+    """Copy the lines from `start` on into the columns of `turned`, or back `to_field`."""
     line = turned.shape[1] // width
     for column in range(0, width, WIDTH):
         for row in range(0, line, WIDTH):

@@ -123,7 +123,7 @@ def _with_a_fast_size(recipe: Recipe, is_fast: bool, unit: int) -> tuple[Recipe,
 
 
 def _mix(sparse: Sparse, sources: np.ndarray, places: np.ndarray, count: int, length: int) -> Mix:
-    """`sources` has each input's slot, and `places` each result's among `count` tabulated."""
+    """Lay out a sparse matrix, given the slots of its inputs and the places of its results."""
     # Entries without weight still read a slot, so it must be one that holds a value.
     slots = np.full((len(sparse.indices), count), sources[sparse.indices[0, 0]])
     weights = np.zeros(slots.shape, complex)

@@ -22,7 +22,7 @@ class Basis(NamedTuple):
 def plan_basis(
     shape: tuple[int, ...], boundary: str, pool: ThreadPool, least_slots: int = 0
 ) -> Basis:
-    """Its fields are longer than the layouts need, if `least_slots` asks for that."""
+    """Choose the fastest transforms for a grid, for fields of at least `least_slots` slots."""
     is_fast = suits_the_lanes(shape[-1]) and all(map(has_small_factors, shape))
     if boundary == "periodic" and is_fast:
         plan, points, modes = plan_fft(shape, pool)

@@ -56,7 +56,10 @@ def _extended_sines(count: int) -> Recipe:
 
 
 def _folded_sines(count: int) -> Recipe:
-    """By y_j = x_2j + x_2j+1 − x_2j−1, whose two parts have transforms of opposite symmetry."""
+    """A sine transform by an FFT of the same length.
+
+    It transforms y_j = x_2j + x_2j+1 − x_2j−1, whose two parts come out with opposite symmetry.
+    """
     k = np.arange(count)
     before = _sparse(*(_odd_extension(places, count) for places in (2 * k, 2 * k + 1, 1 - 2 * k)))
     sines = -root_of_unity(k, 2 * count).imag

@@ -14,7 +14,7 @@ class Bases:
 
     @cached_property
     def periodic(self) -> Basis:
-        """Between walls it is twice as long on each axis. Convolutions and probes need that."""
+        """The Fourier basis for convolutions and probes: between walls, twice as long an axis."""
         if not self._grid.has_walls:
             return self.own
         # Its fields also hold the grid's own.

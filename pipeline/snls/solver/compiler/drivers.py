@@ -41,7 +41,7 @@ class Driver(NamedTuple):
 
 
 def additive_weights(noise: NoiseTerm) -> np.ndarray:
-    """From the kernel's increments to −iα δŴ, by component. Zero where that needs the grid."""
+    """The factors that turn the kernel's increments into −iα δŴ; 0 where that needs the grid."""
     rows = []
     for index, (alpha, wiener) in enumerate(zip(noise.alphas, noise.wieners, strict=True)):
         size = 0 if noise.needs_the_grid(index) else alpha
@@ -100,7 +100,7 @@ class Drivers:
         return WIDTH if driver.wiener.field == "scalar" else self._layout.slots
 
     def brownian(self, pool: ThreadPool) -> Brownian:
-        """What the kernel draws them from. Every increment must have been asked for by now."""
+        """Lay the drivers out for the kernel, after every increment has been asked for."""
         equation, layout, taus, exact = (
             self._equation,
             self._layout,

@@ -172,7 +172,7 @@ def _complex_cos(z: Pair) -> Pair:
 
 
 def _complex_tan(z: Pair) -> Pair:
-    """With cosh² of the imaginary part divided out, as that overflows."""
+    """The tangent, with cosh² of the imaginary part divided out, since that overflows."""
     sech, tanh = 1.0 / _cosh(z.imag), _tanh(z.imag)
     sine, cosine = sin(z.real) * sech, cos(z.real) * sech
     return Pair(sine * cosine, tanh) / (cosine * cosine + tanh * tanh)

@@ -60,14 +60,14 @@ class ToPoints(Operation):
 
 
 class ToModes(Operation):
-    """It is not normalised."""
+    """The transform to modes, which is not normalised."""
 
     overwrites = True
 
 
 @dataclass(eq=False, kw_only=True)
 class Flow(Operation):
-    """Of its first input, with V and F from the second. A third is the part to reflect."""
+    """The flow of its first input, with V and F from the second. A third is to be reflected."""
 
     part: Part
     at: float
@@ -77,7 +77,7 @@ class Flow(Operation):
 
 @dataclass(eq=False, kw_only=True)
 class Force(Operation):
-    """Of V and F, of the multiplicative noise over a part of the step, or of both."""
+    """The force of V and F, of the multiplicative noise over a part of the step, or of both."""
 
     at: float
     has_terms: bool
@@ -117,7 +117,7 @@ class Formula(Operation):
 
 
 class Unknown(Operation):
-    """Of an iteration. It starts as its input."""
+    """An unknown of an iteration, which starts as its input."""
 
     overwrites = True
 

@@ -161,7 +161,7 @@ class ProbeBuilder:
         return Pair(Value(None, place=(FIELD, field)), Value(None, place=(FIELD, field + 1)))
 
     def _table(self, kind: str) -> np.ndarray:
-        """From the solution's modes to ⟨u, e_k⟩, or to the Fourier modes of u or a derivative."""
+        """The factors that turn û into ⟨u, e_k⟩, or into the Fourier modes of u or a derivative."""
         grid, factors = self._grid, []
         if kind == "_k":
             table = 1 / grid.unit_modes

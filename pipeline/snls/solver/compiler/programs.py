@@ -31,7 +31,7 @@ class NoiseInput(NamedTuple):
 
 
 class Program(NamedTuple):
-    """`outputs` holds the fields where it leaves its results, or `ABSENT` for one that is 0."""
+    """A program of the machine. `outputs` are the fields of its results; `ABSENT` means 0."""
 
     number: int
     outputs: np.ndarray
@@ -41,7 +41,7 @@ class Program(NamedTuple):
 
 
 class Programs:
-    """Each is made when it is first asked for, and serves all tracks."""
+    """Makes each program when it is first asked for. All tracks share them."""
 
     def __init__(self, equation: Equation, points: Layout, modes: Layout) -> None:
         self._equation, self._points, self._modes = equation, points, modes
@@ -189,7 +189,7 @@ class Programs:
         return self._finished(results, rows, has_terms and self._equation.is_nonlinear)
 
     def _state_program(self, values: list[Pair], reads_the_state: bool) -> Program:
-        """One whose results, a complex field for each component, lie in a row."""
+        """Make a program whose results, a complex field for each component, lie in a row."""
         first, results = self._target("result", 2 * self._count), []
         for index, value in enumerate(values):
             results += _both(value, first + 2 * index)

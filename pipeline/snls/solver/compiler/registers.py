@@ -10,7 +10,7 @@ OWN_MODES = -1
 
 
 class Registers:
-    """`operations` are the needed ones. An iteration's body has been pruned likewise."""
+    """Drops the operations that a step doesn't need, and gives each of the others a register."""
 
     def __init__(self, step: OperationList) -> None:
         results = [step.result, *step.kept.values()]
@@ -26,7 +26,7 @@ class Registers:
     def _assign(
         self, operations: list[Operation], owned: set[Operation], after: set[Operation]
     ) -> None:
-        """Only the `owned` results may give up their registers, and none that is read `after`."""
+        """Assign registers, freeing each `owned` one after its last use, unless read `after`."""
         last_reader = {field: each for each in operations for field in each.inputs}
         for operation in operations:
             ending = [
@@ -54,7 +54,7 @@ class Registers:
 
 
 def _needed(operations: list[Operation], results: list[Operation]) -> list[Operation]:
-    """Those that the results come from. An iteration gets all that its body reads as inputs."""
+    """Keep the operations that the results come from. An iteration inherits its body's inputs."""
     wanted, needed = set(results), []
     for operation in reversed(operations):
         if operation not in wanted:

@@ -54,7 +54,7 @@ class Compiled:
         threads: int = 1,
         wall_clock: bool = False,
     ) -> None:
-        """With `coarse`, these tracks are that system's references, on a finer grid."""
+        """Compile the tracks. With `coarse`, they are that system's references, on a finer grid."""
         self.equation, self.tracks, self.finest = equation, tracks, finest_step(study.ensemble)
         self.wall_clock = wall_clock or not has_thread_clock()
         grid, self._count = equation.grid, len(equation.components)

@@ -258,10 +258,10 @@ class _StepCode:
         for row, entries in enumerate(self._programs[operation].outputs):
             summands = [
                 Summand(
-                    self._place(operation.inputs[0], column),
-                    workspace.field(entry),
-                    workspace.slots,
-                    -1,
+                    field=self._place(operation.inputs[0], column),
+                    coefficient=workspace.field(entry),
+                    length=workspace.slots,
+                    mask=-1,
                 )
                 for column, entry in enumerate(entries)
                 if entry != ABSENT

@@ -84,7 +84,7 @@ class Contents:
         self._hash.update(f"{text}\0".encode(errors="backslashreplace"))
 
     def _further_parts(self, thing: object) -> list[object]:
-        """Those that `parts_of` leaves out."""
+        """List the parts of a thing that `parts_of` leaves out."""
         if isinstance(thing, FunctionType):
             return self._of_function(thing)
         if isinstance(thing, type):
