@@ -52,3 +52,12 @@ def test_a_users_scheme_that_is_a_built_in_one():
 def test_a_sweep_may_pass_through_a_case_of_twins():
     ensemble = {"schemes": ["split", "split_exact"]}
     assert advise(study(ensemble=ensemble, sweep={"noise.alpha": [0, 1]})) == []
+
+
+@pytest.mark.parametrize(
+    ("potential", "twins"), [(None, [("split", "sexp")]), ("abs(x - 1.3) < 0.01", [])]
+)
+def test_a_large_grid_is_judged_by_its_own_points(potential, twins):
+    problem = {"points": 8192, "potential": potential}
+    large = study(problem=problem, ensemble={"schemes": ["split", "sexp", "cn"]})
+    assert twin_schemes(large, equation_of(large)) == twins

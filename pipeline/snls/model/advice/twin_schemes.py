@@ -1,10 +1,12 @@
 """Schemes that are, on a study's equation, not the ones that their names suggest."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from snls.errors import InputError
+from snls.model.building import equation_of
 from snls.model.equation import Equation
 from snls.model.noise import convolution_factors
 from snls.model.schemes.built_in import RATIONAL
@@ -15,6 +17,8 @@ from snls.model.schemes.tracing import outline_of
 from snls.study.study import Study
 from snls.study.user_code.declarations import TracedScheme
 
+_LARGE_GRID = 4096
+
 
 class _TrialStep(NumpyStep):
     most_iterations = 3  # enough to tell an implicit scheme from any other
@@ -23,8 +27,18 @@ class _TrialStep(NumpyStep):
 def twin_schemes(case: Study, equation: Equation) -> list[tuple[str, ...]]:
     """Group the study's schemes that give the same numbers, by trying each in NumPy."""
     schemes = [s for s in map(resolve, case.ensemble.schemes) if isinstance(s, TracedScheme)]
-    if len(schemes) < 2:
-        return []
+    # On a large grid the trial is slow, and a small one rules out most pairs.
+    if len(schemes) > 1 and equation.grid.size > _LARGE_GRID:
+        with suppress(InputError):  # an array fits one grid only
+            small = case.replace({"problem.points": [min(n, 12) for n in case.problem.points]})
+            suspects = {
+                name for group in _alike(schemes, small, equation_of(small)) for name in group
+            }
+            schemes = [each for each in schemes if each.name in suspects]
+    return _alike(schemes, case, equation) if len(schemes) > 1 else []
+
+
+def _alike(schemes: list[TracedScheme], case: Study, equation: Equation) -> list[tuple[str, ...]]:
     trial, groups = _Trial(case, equation), list[tuple[np.ndarray, list[str]]]()
     for scheme in schemes:
         try:

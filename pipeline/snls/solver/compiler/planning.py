@@ -1,7 +1,7 @@
 """From a scheme's trace to its list of operations, for one equation. An absent term adds none."""
 
 from collections import Counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,14 @@ def plan_steps(trace: Trace, equation: Equation) -> tuple[OperationList, Operati
         return first, first
     spaces = {name: field.space for name, field in first.kept.items()}
     return first, _Planner(trace, equation, coefficients, spaces).plan()
+
+
+class _Leaves(NamedTuple):
+    """What a formula reads, by the names that it has there."""
+
+    space: str
+    inputs: dict[tuple[Operation, bool], str]  # by field, and whether it is real
+    constants: dict[str, Any]
 
 
 class _Planner:
@@ -218,31 +226,33 @@ class _Planner:
             and not self._forms.is_on_points(self._form_of[fields[0]])
         ):
             space = IN_MODES  # a factor that depends only on the time needs no transform
-        inputs: dict[tuple[Operation, bool], str] = {}
-        constants: dict[str, Any] = {}
-
-        def written(part: TraceNode) -> Node:
-            if part.kind == "time":
-                return Node("t")
-            if part.kind == "number":
-                constants[name := f"c{len(constants)}"] = part.options[0]
-                return Node(name)
-            if part is node or part.is_uniform or (space == ON_POINTS and self._joins(part, node)):
-                return Node(part.kind, tuple(map(written, part.operands)))
-            field = self._forms.computed(self._form_of[part], space)
-            is_real = part.is_real and space == ON_POINTS
-            return Node(inputs.setdefault((field, is_real), f"#{len(inputs)}"))
-
-        formula = written(node)
+        leaves = _Leaves(space, inputs={}, constants={})
+        written = self._written(node, node, leaves)
         return self._new(
             ops.Formula(
-                tuple(field for field, _ in inputs),
-                formula=formula,
-                constants=constants,
-                real_inputs=tuple(is_real for _, is_real in inputs),
+                tuple(field for field, _ in leaves.inputs),
+                formula=written,
+                constants=leaves.constants,
+                real_inputs=tuple(is_real for _, is_real in leaves.inputs),
                 space=space,
             )
         )
+
+    def _written(self, part: TraceNode, whole: TraceNode, leaves: _Leaves) -> Node:
+        """Write one part of some arithmetic as a formula, and note the leaves that it has."""
+        if part.kind == "time":
+            return Node("t")
+        if part.kind == "number":
+            leaves.constants[name := f"c{len(leaves.constants)}"] = part.options[0]
+            return Node(name)
+        is_on_points = leaves.space == ON_POINTS
+        if part is whole or part.is_uniform or (is_on_points and self._joins(part, whole)):
+            return Node(
+                part.kind, tuple(self._written(each, whole, leaves) for each in part.operands)
+            )
+        field = self._forms.computed(self._form_of[part], leaves.space)
+        key = field, part.is_real and is_on_points
+        return Node(leaves.inputs.setdefault(key, f"#{len(leaves.inputs)}"))
 
     def _joins(self, part: TraceNode, whole: TraceNode) -> bool:
         """Whether some arithmetic is best computed within the formula that uses it."""
