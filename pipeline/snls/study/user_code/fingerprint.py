@@ -20,6 +20,8 @@ from types import CodeType, FunctionType, MethodType, ModuleType
 import numpy as np
 from pydantic import BaseModel
 
+from snls.study.user_code.first_keys import digested_keys
+
 
 def fingerprint(thing: object) -> str:
     digest = hashlib.sha256("\0".join(_describe(thing, [])).encode())
@@ -89,6 +91,8 @@ def parts_of(thing: object) -> list[object]:
             return [thing.__qualname__]
         members = {name: each for name, each in vars(thing).items() if name[:2] != "__"}
         return [thing.__bases__, members, vars(thing).get("__call__")]
+    if isinstance(thing, BaseModel) and type(thing).__module__.startswith("snls."):
+        return [type(thing), digested_keys(thing)]
     is_record = dataclasses.is_dataclass(thing) or isinstance(thing, BaseModel)
     if is_record or is_users(type(thing).__module__):
         return [type(thing), getattr(thing, "__dict__", None)]
