@@ -5,7 +5,7 @@ from studies import POTENTIALS, study
 
 
 @pytest.mark.parametrize("potential", POTENTIALS)
-@pytest.mark.parametrize("scheme", ["split", "split_exact", "strang", "midpoint"])
+@pytest.mark.parametrize("scheme", ["split", "split_exact", "strang", "midpoint", "yoshida"])
 def test_symplectic_schemes(potential, scheme):
     found = snls.symplectic_defect(study(problem=POTENTIALS[potential]), scheme)
     assert found.symplectic
@@ -18,6 +18,11 @@ def test_other_schemes(potential, scheme):
     found = snls.symplectic_defect(study(problem=POTENTIALS[potential]), scheme)
     assert not found.symplectic
     assert found.defect > 1e-2
+
+
+def test_rk4ip_is_only_nearly_symplectic():
+    found = snls.symplectic_defect(study(problem=POTENTIALS["cubic"]), "rk4ip")
+    assert not found.symplectic and found.defect < 0.1
 
 
 def test_the_defect_of_a_constant_force_is_known():

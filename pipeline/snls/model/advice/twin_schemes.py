@@ -113,5 +113,5 @@ def unlike_the_literature(case: Study, equation: Equation) -> Iterator[str]:
         yield (
             f"ensemble.schemes: in {', '.join(names)}, dispersion noise is an exact exponential "
             "factor. The literature's schemes of such names put its increment beside L, as in a "
-            "Cayley factor, and have other errors; write those with snls.scheme"
+            "Cayley factor, and have other errors; write those as a StepScheme"
         )
