@@ -5,7 +5,7 @@ import xarray as xr
 
 from snls.errors import InputError
 from snls.reductions.reading.description import error_norm, has_built_in, record_of
-from snls.reductions.reading.samples import Samples
+from snls.reductions.reading.samples import Samples, loaded
 from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.results import result
 from snls.reductions.statistics.estimators import mean_and_stderr
@@ -70,7 +70,7 @@ def _transform_columns(samples: Samples) -> dict[str, xr.DataArray]:
             samples.reduce(mean_and_stderr, samples["transforms"])["mean"] / steps
         )
     if has_built_in(dataset, "obeys_equation"):
-        in_python = dataset["obeys_equation"].load() == 0
+        in_python = loaded(dataset["obeys_equation"]) == 0
         columns = {name: column.where(~in_python) for name, column in columns.items()}
         columns["in_python"] = in_python.broadcast_like(
             samples["seconds"].isel(sample=0, drop=True)
