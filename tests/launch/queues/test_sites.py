@@ -166,7 +166,7 @@ def test_a_cluster_file_loads_in_any_thread_and_leaves_ctrl_c_alone():
     load("slurm")
     start = (
         "import signal, concurrent.futures as futures\n"
-        "from snls.launch.cluster_file import ClusterFile\n"
+        "from snls.launch.queues.cluster_file import ClusterFile\n"
         "before = signal.getsignal(signal.SIGINT), signal.signal\n"
     )
     end = "\nassert (signal.getsignal(signal.SIGINT), signal.signal) == before"
