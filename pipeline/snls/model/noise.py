@@ -41,7 +41,7 @@ class Wiener:
         """Return Tr PQP, the trace over the `kept` modes. W must not be scalar."""
         squares = density(self.gamma)
         if self.field == "real" and not self.grid.has_walls:
-            squares = (squares + self.mirrored(squares)) / 2 if not kept.all() else squares
+            squares = (squares + self.grid.mirrored(squares)) / 2 if not kept.all() else squares
         return float((squares * kept).sum())
 
     def in_modes(self) -> "Wiener":
@@ -62,8 +62,8 @@ class Wiener:
         There Ŵ_k = own_k β_k + other_k β_−k.
         """
         own, grid = self.gamma / np.sqrt(self.grid.basis_mass), self.grid
-        mirror = self.mirrored(np.arange(grid.size).reshape(grid.shape))
-        return (1 - 1j) / 2 * own, (1 + 1j) / 2 * self.mirrored(own), mirror
+        mirror = grid.mirrored(np.arange(grid.size).reshape(grid.shape))
+        return (1 - 1j) / 2 * own, (1 + 1j) / 2 * grid.mirrored(own), mirror
 
     def square_rate(self) -> np.ndarray:
         """E W(t, x)²/t, which an Itô correction is made of."""
@@ -97,9 +97,6 @@ class Wiener:
             factor = -1 if grid.dirichlet else np.where(n > 0, np.exp(-1j * np.pi * n / n.size), 0)
             rate = rate.sum(axis, keepdims=True) + np.fft.fft(rate * factor, axis=axis).real
         return rate
-
-    def mirrored(self, values: np.ndarray) -> np.ndarray:
-        return self.grid.mirrored(values)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,11 +13,13 @@ from xarray.core import indexing
 from snls.errors import InputError, warn
 from snls.store.format.caveats import has_wall_clock
 from snls.store.identity import obstacle_to_joining, scheme_names, steps_of
+from snls.study.names import STATISTICS
 from snls.study.record import without_contents
 from snls.study.step_sizes import common_multiple, duration, label, written
+from snls.study.variables import VARIABLES, When
 
 _JOINED = ("scheme", "tau")
-_AVERAGES = ("_mean", "_variance", "_kurtosis")
+_AVERAGES = tuple(f"_{each}" for each in STATISTICS)
 
 
 def join(datasets: Sequence[xr.Dataset]) -> xr.Dataset:
@@ -141,8 +143,9 @@ def _check_no_holes(datasets: Sequence[xr.Dataset], labels: dict[str, np.ndarray
 
 def _shared_variables(datasets: Sequence[xr.Dataset]) -> list[str]:
     every = list(dict.fromkeys(str(name) for each in datasets for name in each.data_vars))
-    # A store has these two only if one of its schemes is implicit.
-    optional = ("unconverged_time", "reference_unconverged_time")
+    # A store has these only if one of its schemes is implicit.
+    implicit = [name for name, each in VARIABLES.items() if each.when is When.IMPLICIT_SCHEME]
+    optional = [*implicit, *(f"reference_{name}" for name in implicit)]
     shared = [name for name in every if name in optional or all(name in each for each in datasets)]
     if lacking := [name for name in every if name not in shared]:
         warn(f"not every store has {', '.join(lacking)}, so the join has not")

@@ -105,7 +105,7 @@ def _against_convolution(noise: NoiseTerm, equation: Equation) -> str:
         if wiener.field == "scalar":
             return "a scalar noise between walls"
         is_mirrored = wiener.field == "real" and not equation.grid.has_walls
-        if is_mirrored and not np.allclose(wiener.mirrored(symbol), symbol, 1e-13, 0):
+        if is_mirrored and not np.allclose(equation.grid.mirrored(symbol), symbol, 1e-13, 0):
             return 'field = "real" and a linear part that differs between k and −k'
     return ""
 
