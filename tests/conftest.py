@@ -1,8 +1,12 @@
 import functools
+import gc
+import os
 import shutil
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from snls.launch.workers.garbage_collection import collect_rarely
 
 settings.register_profile(
     "seeded",
@@ -16,6 +20,15 @@ settings.load_profile("seeded")
 
 pytest.register_assert_rewrite("commands")
 
+# The processes that run the tests fill the cores already, and idle BLAS threads spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+collect_rarely()
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector all that the libraries and the tests have defined."""
+    gc.freeze()
+
 
 @pytest.fixture(autouse=True)
 def working_folder(tmp_path, monkeypatch):
@@ -25,14 +38,21 @@ def working_folder(tmp_path, monkeypatch):
 @pytest.fixture(scope="session")
 def client():
     """Two real worker processes, as a user would start them."""
+    import dask
     from distributed import Client, LocalCluster
 
+    # By default, idle workers would take time from the tests by watching themselves.
+    quiet = {
+        "distributed.worker.profile.enabled": False,
+        "distributed.admin.tick.interval": "1s",
+        "distributed.admin.system-monitor.interval": "10s",
+        "distributed.worker.memory.monitor-interval": "2s",
+    }
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     loopback["worker_dashboard_address"] = "127.0.0.1:0"
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
-        Client(cluster, set_as_default=False) as connected,
-    ):
+    with dask.config.set(quiet):
+        cluster = LocalCluster(n_workers=2, threads_per_worker=1, **loopback)
+    with cluster, Client(cluster, set_as_default=False) as connected:
         yield connected
 
 

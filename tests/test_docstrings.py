@@ -31,6 +31,7 @@ def test_a_docstring_has_an_example_and_names_each_argument(name):
     assert {each.name for each in reference["arguments_of"](PUBLIC[name])} <= named
 
 
+@pytest.mark.cluster
 def test_the_examples_print_what_they_show(tmp_path, monkeypatch):
     """One test for all, so that they share one run even under xdist."""
     manual, ready = (ROOT / "docs/python.md").read_text("utf-8"), {}
