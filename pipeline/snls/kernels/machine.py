@@ -60,7 +60,7 @@ class Machine(NamedTuple):
 
 
 @inlined
-def _rare(operation: int, a: Real, b: Real, c: Real) -> Real:
+def _seldom_used(operation: int, a: Real, b: Real, c: Real) -> Real:
     one, zero = fill(1.0), fill(0.0)
     if operation == WHERE:  # a condition that is undefined chooses neither
         return choose(equal(a, a), choose(as_bits(a) << 1, b, c), a)
@@ -124,7 +124,9 @@ def _sweep(memory: np.ndarray, row: np.void, start: int, length: int, tiles: int
     else:
         for slot in range(0, length, WIDTH):
             x, y = load(memory, a + (slot & a_mask)), load(memory, b + (slot & b_mask))
-            store(memory, out + slot, _rare(operation, x, y, load(memory, c + (slot & c_mask))))
+            store(
+                memory, out + slot, _seldom_used(operation, x, y, load(memory, c + (slot & c_mask)))
+            )
 
 
 @shared

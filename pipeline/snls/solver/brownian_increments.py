@@ -92,4 +92,5 @@ def brownian_increments(
     )
     if chosen.field == "scalar":
         return increments.isel(dict.fromkeys(wave_numbers, 0), drop=True)
-    return increments.isel(dict.fromkeys(wave_numbers, slice(int(grid.dirichlet), None)))
+    first_mode = 1 if grid.dirichlet else 0
+    return increments.isel(dict.fromkeys(wave_numbers, slice(first_mode, None)))

@@ -265,7 +265,7 @@ class Problem(StudyTable):
             default="1, or 0 if `linear` is given",
             **_NUMBER,
         ),
-    ] = Field(default_factory=lambda keys: float(keys.get("linear") is None))
+    ] = Field(default_factory=lambda keys: 1.0 if keys.get("linear") is None else 0.0)
     damping: Annotated[Coefficients, Key("The rate at which |u| decays.", **_NUMBER)] = 0.0
 
     @model_validator(mode="after")

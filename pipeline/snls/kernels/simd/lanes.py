@@ -257,7 +257,7 @@ def _difference(builder: Any, first: Any, second: Any) -> Any:
 
 def turned_lanes(builder: Any, pair: Any, lanes: range = range(WIDTH)) -> Any:
     real, imaginary = parts_of(builder, pair)
-    order = [lane + WIDTH * (lane in lanes) for lane in range(WIDTH)]
+    order = [WIDTH + lane if lane in lanes else lane for lane in range(WIDTH)]
     turned = shuffle(builder, real, imaginary, order)
     return pair_of(builder, [turned, shuffle(builder, imaginary, builder.fneg(real), order)])
 

@@ -146,7 +146,7 @@ class NumpyStep(Step):
             size = self._size(noise, at)
             variance = part.length * self.tau * np.stack([w.square_rate() for w in noise.wieners])
             total += -1j * size * self._increment(number, part)
-            total += (noise.is_ito - is_ito) * size**2 * variance / 2
+            total += _correction_sign(noise, is_ito) * size**2 * variance / 2
         return self._field(total)
 
     def _dispersion(self, part: Part, at: float, is_ito: bool) -> np.ndarray:
@@ -160,9 +160,16 @@ class NumpyStep(Step):
                 factor = envelope({"t": self._time(at)}) if envelope else 1.0
                 rate[..., row, column] = np.ravel(factor)[-1] * values
             total += -1j * rate * self._increment(number, part).flat[-1]
-            total += (noise.is_ito - is_ito) * rate @ rate * part.length * self.tau / 2
+            total += _correction_sign(noise, is_ito) * rate @ rate * part.length * self.tau / 2
         return total
 
     def _by_matrix(self, matrices: np.ndarray, v: np.ndarray) -> np.ndarray:
         modes = np.einsum("...rc,c...->r...", matrices, self._grid.to_modes(v))
         return self._grid.to_values(modes)
+
+
+def _correction_sign(noise: NoiseTerm, scheme_is_ito: bool) -> int:
+    """The sign of the drift between the noise's calculus and the scheme's; 0 if they agree."""
+    if noise.is_ito == scheme_is_ito:
+        return 0
+    return 1 if noise.is_ito else -1

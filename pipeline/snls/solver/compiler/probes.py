@@ -135,7 +135,8 @@ class ProbeBuilder:
 
     def _reduced(self, kind: str | float, value: Operand, over_modes: bool) -> Operand:
         """The integral or an extreme of a real operand: at once, unless it needs the solution."""
-        sign, weights = -1.0 if kind == "smallest" else 1.0, self._weights[int(over_modes)]
+        sign = -1.0 if kind == "smallest" else 1.0
+        weights = self._weights[1 if over_modes else 0]
         if not isinstance(value, Value):
             values = np.broadcast_to(value, weights.shape)[weights > 0]
             if kind == "integral":
