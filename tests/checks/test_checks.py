@@ -21,6 +21,7 @@ def failures(study, spare_seconds=4):
 
 
 @pytest.mark.parametrize("name", GOOD)
+@pytest.mark.cluster
 def test_a_sound_study_passes(name):
     assert failures(GOOD[name]) == {}
 
@@ -141,6 +142,7 @@ class Counting(Computer):
 
 @pytest.mark.parametrize("study", [RUNAWAY, AMPLIFIER, BAD["collapse"][1]])
 @pytest.mark.parametrize("spare", [0, 0.5])
+@pytest.mark.cluster
 def test_advice_keeps_to_its_budget(study, spare):
     checks, computer = StudyChecks(study), Counting()
     checks.simulated(computer, spare)
@@ -150,6 +152,7 @@ def test_advice_keeps_to_its_budget(study, spare):
 
 @pytest.mark.usefixtures("real_clock")
 @pytest.mark.parametrize("on_workers", [False, True])
+@pytest.mark.cluster
 def test_the_clock_stops_pilots_that_are_slower_than_foreseen(on_workers, client, capsys):
     def slow(u, dW, context):
         time.sleep(0.02)

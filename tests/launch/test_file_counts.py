@@ -40,6 +40,7 @@ def printed_count(out):
         {"observables": {"s": "abs(u_k)"}, "output": {"average": ["s", "u"]}},
     ],
 )
+@pytest.mark.cluster
 def test_the_count_is_that_of_a_real_store(run, tables):
     found = []
     for samples in 2, 8:

@@ -114,6 +114,7 @@ RARE = norm.sf(2.8)  # which a level's first 48 samples seldom meet
         ("max(value - 2.8, 0)", norm.pdf(2.8) - 2.8 * RARE, 0.3, False),
     ],
 )
+@pytest.mark.cluster
 def test_an_event_counts_wherever_it_stands(observable, exact, scale, is_probability):
     described = DRIFTING.replace(
         {"observables.event": "value > 2.8", "observables.both": "event^2"}

@@ -24,6 +24,7 @@ def assert_covers(table, truth):
 
 
 @pytest.mark.parametrize("samples", [30, 250, pytest.param(2500, marks=pytest.mark.cluster)])
+@pytest.mark.cluster
 def test_the_interval_of_an_order_covers_it_95_times_in_100(samples):
     assert_covers(reductions.order(known_order(0.75, samples, 1000)), 0.75)
 

@@ -33,6 +33,7 @@ def stores(run, tmp_path_factory):
 
 
 @pytest.mark.parametrize("reduction", sorted(set(REQUESTS) - {"cost"}))
+@pytest.mark.cluster
 def test_a_parameters_name_changes_no_number(reduction, stores):
     reduce = getattr(snls.reductions, reduction.replace("-", "_"))
     named, plain = (reduce(snls.open(each), **OPTIONS.get(reduction, {})) for each in stores)

@@ -43,6 +43,7 @@ def test_the_closed_form(run):
         ([[4, 4], [4, 16], [16, 16]], [64, 64], "1/(1 + k^4)", [4, 8, 16]),
     ],
 )
+@pytest.mark.cluster
 def test_the_size_is_the_geometric_mean_of_the_axes_that_vary(run, grids, finest, gamma, sizes):
     results = run(free(grids, finest, samples=4, gamma=gamma), "a.zarr", check=False)
     errors = results["error"].isel(time=-1).mean("sample").squeeze()

@@ -49,6 +49,7 @@ def focusing(points, **tables):
     return study(problem=problem, noise={"alpha": 0}, ensemble=ensemble, **tables)
 
 
+@pytest.mark.cluster
 def test_every_reader_warns_of_a_coarse_grid(run):
     from snls.cli.run import present
 
@@ -74,6 +75,7 @@ def test_the_tail_is_not_judged_against_the_users_will(run, tables):
     assert resolution_warnings(run(focusing(16, **tables), "a.zarr", check=False)) == []
 
 
+@pytest.mark.cluster
 def test_findings_are_repeated(store):
     def page_with(rows, tolerances, simulated):
         keep_findings(Store.at(store), Findings(rows, tolerances, simulated))
@@ -139,6 +141,7 @@ def test_the_trace_formula_is_shown_only_where_it_holds(results):
     assert reductions.mass(old)["exact"].isnull().all(["tau", "time"]).values.tolist() == [0, 1]
 
 
+@pytest.mark.cluster
 def test_a_tail_that_the_step_feeds_gets_a_smaller_step_which_helps(run):
     problem = {"points": 32, "domain": [0, 1], "boundary": "dirichlet", "damping": 0.1}
     problem |= {"dispersion": -1, "local": "-rho", "initial": "sin(pi*x)"}

@@ -129,6 +129,7 @@ def test_a_momentum_that_is_zero_has_no_order(damped):
     assert table["order"].isnull().all() and "zero to rounding" in table.attrs["notes"]
 
 
+@pytest.mark.cluster
 def test_the_order_in_space(run):
     """The mass that a grid lacks is that of the noise in the modes beyond it."""
     reference = {"scheme": "same", "tau": "2^-2", "points": 128}

@@ -54,6 +54,7 @@ def test_a_faint_start_has_its_own_colour_scale():
 @pytest.mark.parametrize(
     ("space", "count"), [({"x": 4}, 3), ({"x": 4, "y": 3}, 9), ({"x": 4, "y": 3, "z": 2}, 9)]
 )
+@pytest.mark.cluster
 def test_a_path_that_blew_up_is_drawn(space, count):
     u = path(time=2, component=3, **space)
     u[-1] = np.inf
@@ -80,6 +81,7 @@ def test_the_report_has_each_components_mean_mass(run):
     assert "sample 0, split, τ = 2⁻⁴" in text
 
 
+@pytest.mark.cluster
 def test_a_missing_trace_formula_is_explained(on_workers):
     Path("a.toml").write_text(TINY.replace("kernel = ", "forcing = "))
     assert "no trace formula" in succeed("run", "a.toml", "--store", "a.zarr", *on_workers)

@@ -42,6 +42,7 @@ def test_the_formulas_of_a_sound_study_raise_no_alarm(name):
     ("study", "check", "error", "subject"),
     [(ALIASED, "step", 0.41, "problem.local"), (NARROW, "grid", 0.36, "potential near x = 0 ")],
 )
+@pytest.mark.cluster
 def test_a_pilot_that_sees_it_measures_the_error(study, check, error, subject):
     rows = StudyChecks(study).simulated(Computer(), 60).rows
     (row,) = (row for row in rows if not row.passed)
@@ -49,6 +50,7 @@ def test_a_pilot_that_sees_it_measures_the_error(study, check, error, subject):
     assert subject in row.message and "which moves the solution" in row.message
 
 
+@pytest.mark.cluster
 def test_a_pilot_that_sees_it_can_clear_it(run, recwarn):
     unreached = trial(SOLITON | {"potential": "exp(-((x - 15.04)/0.01)^2)*20"}, tau=0.01)
     assert [row.check for row in failures(unreached)] == ["grid"]
@@ -60,6 +62,7 @@ def test_a_pilot_that_sees_it_can_clear_it(run, recwarn):
 
 @settings(max_examples=15)
 @given(place=st.floats(-2, 2), width=st.floats(0.001, 0.01))
+@pytest.mark.cluster
 def test_a_narrow_barrier_fails_wherever_it_lies(place, width):
     potential = f"exp(-((x - {place})/{width})^2)/{width}"
     study = trial(SMALL | {"potential": potential}, tau=0.01).replace({"checks.step": False})

@@ -55,6 +55,7 @@ def test_the_first_claim_holds_without_hard_links(tiny, monkeypatch, code):
     assert sorted(os.listdir("a.zarr/sample")) == ["claim.json", "partial"]
 
 
+@pytest.mark.cluster
 def test_what_systems_leave_in_an_empty_folder_is_left_there(tiny, run, undisturbed):
     litter = "desktop.ini", "Desktop.ini", "._.DS_Store", ".DS_Store", ".gitkeep", ".nfs00a1"
     for place in "a.zarr", "a-report":
