@@ -1,6 +1,7 @@
 """`snls export`."""
 
-from typing import TYPE_CHECKING, Annotated
+from pathlib import Path
+from typing import Annotated
 
 from typer import Argument
 
@@ -8,9 +9,6 @@ from snls.cli import arguments
 from snls.cli.arguments import Choices, Store, Variables
 from snls.cli.terminal import printable
 from snls.errors import warn
-
-if TYPE_CHECKING:
-    from pathlib import Path
 
 
 def export(
@@ -38,7 +36,7 @@ def export(
     print(printable(f"Dimensions: {sizes or 'none'}\nWrote:      {describe_file(path)}"))
 
 
-def describe_file(file: "Path") -> str:
+def describe_file(file: Path) -> str:
     from snls.export.export import description_of
     from snls.launch.memory import readable_bytes
 

@@ -1,6 +1,6 @@
 """`snls paper`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
@@ -8,10 +8,6 @@ from snls.cli import arguments
 from snls.cli.arguments import Cluster, Scheduler, Workers
 from snls.cli.resuming import resumable
 from snls.cli.terminal import tell
-
-if TYPE_CHECKING:
-    pass
-
 
 # `snls paper --quick` divides the samples by this, and changes nothing else.
 _QUICK_DIVISOR, _QUICK_LEAST = 8, 24

@@ -1,13 +1,8 @@
 """`snls status`."""
 
-from typing import TYPE_CHECKING
-
 from snls.cli.arguments import Store
 from snls.cli.terminal import printable
 from snls.errors import warn
-
-if TYPE_CHECKING:
-    pass
 
 
 def status(store: Store) -> None:

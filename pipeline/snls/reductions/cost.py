@@ -65,7 +65,7 @@ def _transform_columns(samples: Samples) -> dict[str, xr.DataArray]:
     """Count the transforms and mark the schemes that Python steps, as far as the store can."""
     dataset, columns = samples.dataset, {}
     if "study" in dataset.attrs and has_built_in(dataset, "transforms"):
-        steps = float(duration(record_of(dataset)["ensemble"]["t_end"])) / dataset["tau"]
+        steps = _end_time(dataset) / dataset["tau"]
         columns["transforms"] = (
             samples.reduce(mean_and_stderr, samples["transforms"])["mean"] / steps
         )
@@ -84,7 +84,11 @@ def _transform_columns(samples: Samples) -> dict[str, xr.DataArray]:
     return columns
 
 
+def _end_time(dataset: xr.Dataset) -> float:
+    return float(duration(record_of(dataset)["ensemble"]["t_end"]))
+
+
 def _check_whole_run(dataset: xr.Dataset) -> None:
-    end = float(duration(record_of(dataset)["ensemble"]["t_end"]))
+    end = _end_time(dataset)
     if float(dataset["time"].max()) < end:
         raise InputError(f"the cost is that of whole paths, so select up to {end:g}", "time")

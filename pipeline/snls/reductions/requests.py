@@ -17,10 +17,15 @@ def apply(dataset: xr.Dataset, wanted: Request) -> xr.Dataset:
     return getattr(reductions, wanted.function_name())(dataset, **wanted.given())
 
 
+def apply_quietly(dataset: xr.Dataset, wanted: Request) -> xr.Dataset:
+    """Like `apply`, but the warnings are only kept in the result's `notes`."""
+    with warnings.catch_warnings(action="ignore", category=SnlsWarning):
+        return apply(dataset, wanted)
+
+
 def reduce_all(dataset: xr.Dataset) -> dict[Request, xr.Dataset]:
     asked = record_of(dataset)["reductions"] or _standard(dataset)
-    with warnings.catch_warnings(action="ignore", category=SnlsWarning):
-        results = {each: apply(dataset, each) for each in map(reduction_options.request, asked)}
+    results = {each: apply_quietly(dataset, each) for each in map(reduction_options.request, asked)}
     # Each once: several reductions name the same paths that blew up.
     notes = (line for each in results.values() for line in each.attrs["notes"].splitlines())
     for note in dict.fromkeys(notes):

@@ -1,7 +1,6 @@
 """The parts of a report: each reduction with its words, figure and tables."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -10,11 +9,10 @@ from fractions import Fraction
 import numpy as np
 import xarray as xr
 
-from snls.errors import SnlsWarning
 from snls.reductions.reading.description import error_norm, reference_of, sweeps_grids
 from snls.reductions.reading.samples import Samples
 from snls.reductions.reading.swept import with_full_keys
-from snls.reductions.requests import apply
+from snls.reductions.requests import apply_quietly
 from snls.reductions.results import request_of
 from snls.reductions.statistics.estimators import mean_and_stderr
 from snls.report import notation
@@ -162,8 +160,7 @@ def _order_of(
 
 
 def _quietly(dataset: xr.Dataset, wanted: Request) -> xr.Dataset:
-    with warnings.catch_warnings(action="ignore", category=SnlsWarning):
-        return with_full_keys(apply(dataset, wanted))
+    return with_full_keys(apply_quietly(dataset, wanted))
 
 
 def _error_table(dataset: xr.Dataset, wanted: Request, results: dict[Request, xr.Dataset]) -> str:

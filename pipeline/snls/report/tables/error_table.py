@@ -1,14 +1,11 @@
 """The usual table of a convergence study: step sizes down, schemes across, with orders."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
 
-from snls.errors import SnlsWarning
 from snls.reductions.reading.description import cells
 from snls.reductions.reading.swept import with_full_keys
-from snls.reductions.requests import apply
+from snls.reductions.requests import apply_quietly
 from snls.report import notation
 from snls.report.tables import latex
 from snls.report.tables.plain import readable
@@ -62,8 +59,8 @@ def for_request(dataset: xr.Dataset, wanted: Request, result: xr.Dataset) -> str
     """Return the table for a strong error or its order in time, and "" for other results."""
     errors, orders = with_full_keys(result), None
     if isinstance(wanted, Order) and wanted.along == "tau" and wanted.observable is None:
-        with warnings.catch_warnings(action="ignore", category=SnlsWarning):  # the order gave them
-            errors, orders = with_full_keys(apply(dataset, wanted.errors())), errors
+        # The order has given the same warnings.
+        errors, orders = with_full_keys(apply_quietly(dataset, wanted.errors())), errors
         errors = errors.sel({name: orders[name] for name in orders.dims})
     return as_latex(errors, orders) if has_layout(errors) else ""
 
