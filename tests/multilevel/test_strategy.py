@@ -102,15 +102,13 @@ RARE = norm.sf(2.8)  # which a level's first 48 samples seldom meet
     ("observable", "exact", "scale", "is_probability"),
     [
         ("(value > 2.8)*(mass > 0)", RARE, 1, True),
-        pytest.param("1 - (value <= 2.8)", RARE, 1, True, marks=pytest.mark.cluster),
-        pytest.param("where(value > 2.8, 1, 0)", RARE, 1, True, marks=pytest.mark.cluster),
-        pytest.param("max(value > 2.8, value < -9)", RARE, 1, True, marks=pytest.mark.cluster),
-        pytest.param("both", RARE, 1, True, marks=pytest.mark.cluster),
+        ("1 - (value <= 2.8)", RARE, 1, True),
+        ("where(value > 2.8, 1, 0)", RARE, 1, True),
+        ("max(value > 2.8, value < -9)", RARE, 1, True),
+        ("both", RARE, 1, True),
         ("100*(value > 2.8)", 100 * RARE, 100, False),
-        pytest.param("1 + sign(value - 2.8)", 2 * RARE, 2, False, marks=pytest.mark.cluster),
-        pytest.param(
-            "value/100 + 100*(value > 2.8)", 100 * RARE, 100, False, marks=pytest.mark.cluster
-        ),
+        ("1 + sign(value - 2.8)", 2 * RARE, 2, False),
+        ("value/100 + 100*(value > 2.8)", 100 * RARE, 100, False),
         ("max(value - 2.8, 0)", norm.pdf(2.8) - 2.8 * RARE, 0.3, False),
     ],
 )

@@ -23,7 +23,7 @@ def assert_covers(table, truth):
     assert covered.mean() == pytest.approx(0.95, abs=3.3 * (0.95 * 0.05 / covered.size) ** 0.5)
 
 
-@pytest.mark.parametrize("samples", [30, 250, pytest.param(2500, marks=pytest.mark.cluster)])
+@pytest.mark.parametrize("samples", [30, 250, 2500])
 @pytest.mark.cluster
 def test_the_interval_of_an_order_covers_it_95_times_in_100(samples):
     assert_covers(reductions.order(known_order(0.75, samples, 1000)), 0.75)
