@@ -1,6 +1,5 @@
 """A study's fields away from the points of its grid, and whether those points resolve them."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from snls.model.fields.checked_values import (
     random_names,
     sample_field,
 )
-from snls.model.grid import Grid
+from snls.model.grid import IRRATIONAL_OFFSET, Grid
 from snls.model.terms import state_names
 from snls.store.findings import Finding
 from snls.study.formula.parser import scope
@@ -23,8 +22,6 @@ from snls.study.sources import given_sources, home
 from snls.study.study import Study
 from snls.study.values import written_points
 
-# A share of a cell. It is irrational, so no wave looks the same on the points and between them.
-_OFFSET = (math.sqrt(5) - 1) / 2
 _MOST_POINTS_TRIED = 2**21
 
 
@@ -133,13 +130,14 @@ def initial_resolution(study: Study, equation: Equation) -> Finding:
 
 def _misfit(field: Field, grid: Grid) -> float:
     cells = (length / size for length, size in zip(grid.lengths, grid.shape, strict=True))
-    between = field.at(tuple(x + _OFFSET * cell for x, cell in zip(grid.x, cells, strict=True)))
+    shifted = (x + IRRATIONAL_OFFSET * cell for x, cell in zip(grid.x, cells, strict=True))
+    between = field.at(tuple(shifted))
     if between is None or (values := field.at(grid.x)) is None:
         return 0.0
     values = values * grid.inside
     for axis, size in enumerate(grid.shape):
         values = np.moveaxis(grid.extended(values, axis), axis, -1)
-        turn = np.exp(2j * np.pi * _OFFSET * np.fft.fftfreq(values.shape[-1]))
+        turn = np.exp(2j * np.pi * IRRATIONAL_OFFSET * np.fft.fftfreq(values.shape[-1]))
         values = np.moveaxis(np.fft.ifft(np.fft.fft(values) * turn)[..., :size], -1, axis)
     scale = max(np.linalg.norm(between), np.linalg.norm(values))
     return float(np.linalg.norm(between - values) / scale) if scale else 0.0

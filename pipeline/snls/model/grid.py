@@ -6,6 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+# A share of a cell. It is irrational, so no wave looks the same on the points and between them.
+IRRATIONAL_OFFSET = (math.sqrt(5) - 1) / 2
+
 
 @dataclass(frozen=True)
 class Grid:

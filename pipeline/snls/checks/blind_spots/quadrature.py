@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-# Where a dense sample lies in its part of the cell. It is irrational, so no wave hides again.
-_DENSE_OFFSET = (5**0.5 - 1) / 2
+from snls.model.grid import IRRATIONAL_OFFSET
+
 _FILTER_REACH = 6
 _FILTER = np.array([math.comb(12, index) for index in range(13)]) / 2**12
 
@@ -32,7 +32,8 @@ class SampledAxis(NamedTuple):
         """Where `count` samples lie within a cell."""
         if not self.dense:
             return np.array([self.offset])
-        return (np.arange(count) + (self.offset if count <= 2 else _DENSE_OFFSET)) / count
+        offset = self.offset if count <= 2 else IRRATIONAL_OFFSET
+        return (np.arange(count) + offset) / count
 
     def places(self, count: int) -> np.ndarray:
         return self.start + self.width * np.add.outer(self.cells, self.shares(count)).ravel()
