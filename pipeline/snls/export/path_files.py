@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from snls.errors import InputError, RunError
 from snls.export.destination import written_whole
-from snls.report.figures import canvas, fields, one_path
+from snls.report.figures import canvas, fields, one_path, panels
 
 FIGURES = (".png", ".pdf", ".svg")
 ANIMATIONS = (".gif", ".mp4")
@@ -77,7 +77,7 @@ def _moving_curves(u: xr.DataArray, top: float) -> tuple[Figure, Callable[[xr.Da
     panel.set(xlabel="x", ylabel="|u|²", ylim=(0, 1.05 * top))
     if len(curves) > 1:
         labels = [f"component {number}" for number in u["component"].values]
-        figure.legend(curves, labels, loc="outside lower center", ncols=min(len(curves), 4))
+        panels.legend_below(figure, curves, labels)
 
     def show(frame: xr.DataArray) -> None:
         for curve, part in zip(curves, one_path.by_component(frame), strict=True):

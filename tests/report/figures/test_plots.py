@@ -108,6 +108,17 @@ def test_a_users_text_is_no_markup(case, usetex):
     assert "frac" in legend_of(panel)[0]
 
 
+@pytest.mark.parametrize("width", [3, 4.5, 6.4])
+@pytest.mark.parametrize("name", ["lie", "MOMENTUM_WAVE", "a_long_name_for_a_scheme"])
+def test_a_legend_fits_its_figure(case, width, name):
+    costs = snls.reductions.cost(case).isel(scheme=[0, 1, 0, 1])
+    costs = costs.assign_coords(scheme=[f"{name}{index}" for index in range(4)])
+    figure = Figure(figsize=(width, 4), layout="constrained")
+    snls.plot.cost(costs, ax=figure)
+    (legend,) = figure.legends
+    assert legend.get_window_extent().width <= figure.bbox.width
+
+
 def test_mistakes_are_named(results, case):
     masses = snls.reductions.mass(case)
     for given, options, cause in [

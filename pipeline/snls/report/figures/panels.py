@@ -1,14 +1,13 @@
 """Where a result is drawn: its panels, their shared scale, their labels and the legend."""
 
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 from matplotlib import rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.figure import Figure, FigureBase, SubFigure
 
 from snls.errors import InputError
 from snls.reductions.reading.swept import has_namesake, public_names
@@ -116,21 +115,22 @@ class Sheet:
         handles, labels = list(entries.values()), list(entries)
         is_laid_out = isinstance(figure, Figure) and figure.get_constrained_layout()
         if entries and self.is_own and is_laid_out:
-            letters = figure.bbox.width / figure.dpi * 148 / rcParams["font.size"]
-            columns = _most_columns(labels, letters)
-            figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+            legend_below(figure, handles, labels)
         elif entries:
             self.axes[0].legend(handles, labels)
         return self.axes[0]
 
 
-def _most_columns(labels: list[str], letters: float) -> int:
-    """Count the columns that fit a legend so many letters wide. A handle takes about eight."""
-    widths = np.array([len(re.sub(r"\$.*?\$", "x", each)) + 8 for each in labels])
-    for count in range(len(labels), 1, -1):
-        if sum(column.max() for column in np.array_split(widths, count)) <= letters:
-            return count
-    return 1
+def legend_below(figure: Figure | SubFigure, handles: Sequence[Artist], labels: list[str]) -> None:
+    """Add a legend under the panels, in few enough columns to fit the figure's width."""
+    columns = len(labels)
+    while True:
+        legend = figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+        share_that_fits = figure.bbox.width / legend.get_window_extent().width
+        if share_that_fits >= 1 or columns == 1:
+            return
+        legend.remove()
+        columns = max(1, int(columns * share_that_fits))
 
 
 def compared(panels: list[Panel]) -> Iterator[list[Panel]]:
