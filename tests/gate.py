@@ -34,6 +34,13 @@ class Gate:
     def open(self):
         (self.folder / "limit").unlink(missing_ok=True)
 
+    def kill_at_the_next_fetch(self):
+        """The next worker to be asked for a finished task's result dies instead."""
+        (self.folder / "kill").touch()
+
+    def has_killed(self):
+        return (self.folder / "killed").exists()
+
     def held(self):
         """The ids of the processes that have had to wait."""
         return [int(mark.stem) for mark in self.folder.glob("*.held")]
@@ -42,6 +49,20 @@ class Gate:
 def dask_setup(worker):
     if FOLDER in os.environ:
         install(os.environ[FOLDER])
+        _die_when_told(worker, Path(os.environ[FOLDER]))
+
+
+def _die_when_told(worker, folder):
+    get_data = worker.handlers["get_data"]
+
+    @functools.wraps(get_data)
+    async def die_or_answer(*arguments, **options):
+        with suppress(FileNotFoundError):
+            (folder / "kill").rename(folder / "killed")
+            os._exit(1)
+        return await get_data(*arguments, **options)
+
+    worker.handlers["get_data"] = die_or_answer
 
 
 def install(folder):

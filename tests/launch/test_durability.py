@@ -22,6 +22,8 @@ from commands import (
     wait_until,
     workers_of,
 )
+from snls.launch.compute import Computer
+from snls.launch.workers.local import local_cluster
 from snls.store.prepare import claim, publish
 
 pytestmark = pytest.mark.cluster
@@ -48,6 +50,23 @@ def test_killing_a_worker_and_reading_meanwhile(many, gate):
         gate.open()
         assert ending_of(process).code == 0
     assert_whole(many)
+
+
+def test_the_only_worker_dies_with_a_blocks_outcome(many, gate):
+    gate.kill_at_the_next_fetch()
+    with running(many, "--no-check", workers=1) as process:
+        assert ending_of(process).code == 0
+    assert gate.has_killed()
+    assert_whole(many)
+
+
+def test_the_only_worker_dies_with_a_pilots_result(tiny, gate):
+    study = snls.Study.load(tiny, {"ensemble.samples": 2})
+    gate.kill_at_the_next_fetch()
+    with local_cluster(1, None) as pool:
+        fetched = Computer(pool)(study)
+    assert gate.has_killed()
+    assert fetched["mass"].tobytes() == Computer()(study)["mass"].tobytes()
 
 
 def test_ctrl_c_stops_everything_and_says_how_to_resume(many, run, gate):

@@ -2,9 +2,9 @@
 
 import math
 import pickle
-import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import wait
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -63,7 +63,11 @@ class Computer:
             client.submit(_on_worker, payload, range(sample, sample + 1), each, pure=False)
             for sample in samples
         ]
-        results = [self._result(future, waiting) for future in futures]
+        try:
+            results = [self._result(future, waiting) for future in futures]
+        except BaseException:
+            self._pool.cancel(futures)
+            raise
         self._pool.note_progress()
         parts = [part for part in results if part is not None]
         if len(parts) < len(results):
@@ -75,15 +79,13 @@ class Computer:
 
     def _result(self, future: Any, waiting: Callable[[], None]) -> "Arrays | None":
         assert self._pool
-        # Not `result(timeout=…)`: running out of time cancels a fetch that is under way.
-        finished = threading.Event()
-        future.add_done_callback(lambda _: finished.set())
+        fetch = self._pool.fetch(future)
         self._pool.poll()
-        while not finished.wait(0.25):
+        while not wait([fetch], timeout=0.25).done:
             self._pool.poll()
             waiting()
         try:
-            return future.result()
+            return fetch.result()
         except InputError:
             raise
         except Exception as error:  # a dead worker, a lost scheduler, a lack of memory

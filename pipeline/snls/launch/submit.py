@@ -7,7 +7,7 @@ import uuid
 import warnings
 from collections import Counter, deque
 from collections.abc import Callable
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -36,6 +36,13 @@ class Pace(NamedTuple):
     # How many are in flight, so that the scheduler's memory doesn't grow with the run.
     tasks_per_thread: int = 3
     deadline: float = math.inf  # by time.monotonic
+
+
+class _Ended(NamedTuple):
+    """A task whose outcome has arrived."""
+
+    future: Any  # Dask's
+    fetch: Future[Outcome]
 
 
 class OutOfTime(Exception):
@@ -92,7 +99,7 @@ class Submission:
         self._held: set[int] = set()  # by other runs
         self._with_others: set[int] = set()  # those of them that this run waits for
         self._in_flight: dict[Any, Blocks] = {}
-        self._events: queue.SimpleQueue[Any] = queue.SimpleQueue()  # futures and reports
+        self._events: queue.SimpleQueue[_Ended | TaskProgress] = queue.SimpleQueue()
         self._failures: Counter[int] = Counter()
         self._checkpoints = CheckpointWatch(target.block)
 
@@ -122,9 +129,8 @@ class Submission:
                     self._progress.show(waiting=not threads)
         finally:
             self._runs.leave()
+            self._pool.cancel(list(self._in_flight))
             with suppress(Exception):
-                if self._in_flight and client.status == "running":
-                    client.cancel(list(self._in_flight))
                 client.unsubscribe_topic(topic)
 
     def _ask_scheduler(self) -> dict[str, int]:
@@ -169,7 +175,8 @@ class Submission:
             self._ask_scheduler()
             raise
         self._in_flight[future] = blocks
-        future.add_done_callback(self._events.put)
+        fetch = self._pool.fetch(future)
+        fetch.add_done_callback(lambda done: self._events.put(_Ended(future, done)))
 
     def _take_back(self, keys: set[Any]) -> None:
         """Queue the tasks of paused workers again, since the scheduler would leave them there."""
@@ -177,9 +184,9 @@ class Submission:
             self._waiting.extendleft(reversed(self._in_flight.pop(future)))
             future.cancel()
 
-    def _receive(self, event: Any) -> None:
-        if not isinstance(event, TaskProgress):
-            if event in self._in_flight:  # or else it was taken back
+    def _receive(self, event: _Ended | TaskProgress) -> None:
+        if isinstance(event, _Ended):
+            if event.future in self._in_flight:  # or else it was taken back
                 self._collect(event)
             return
         if event.has_dropped and event.share == 0:  # the task's first report
@@ -191,9 +198,9 @@ class Submission:
                 self._failures.pop(event.block, None)
                 self._pool.note_progress()
 
-    def _collect(self, future: Any) -> None:
-        blocks = self._in_flight.pop(future)
-        outcome = self._outcome(future, blocks[0] * self._target.block)
+    def _collect(self, task: _Ended) -> None:
+        blocks = self._in_flight.pop(task.future)
+        outcome = self._outcome(task, blocks[0] * self._target.block)
         if not outcome.failure:
             self._pool.note_progress()
             self._progress.advance(sum(map(self._samples_in, blocks)), blocks)
@@ -207,11 +214,11 @@ class Submission:
         return min(self._target.block, self._progress.total - index * self._target.block)
 
     @staticmethod
-    def _outcome(future: Any, sample: int) -> Outcome:
+    def _outcome(task: _Ended, sample: int) -> Outcome:
         from distributed import KilledWorker
 
         try:
-            return future.result()
+            return task.fetch.result()
         except KilledWorker:
             reason = f"workers keep dying at sample {sample}; they may lack memory or walltime"
             return Outcome(failure=reason, may_pass=True)
@@ -220,4 +227,4 @@ class Submission:
         except Exception as error:  # run_blocks raises nothing, so it never started
             return Outcome(failure=f"a worker can't load snls: {type(error).__name__}: {error}")
         finally:
-            future.release()
+            task.future.release()

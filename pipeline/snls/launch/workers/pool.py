@@ -1,9 +1,11 @@
 """A Dask client with whatever keeps its workers coming."""
 
+import asyncio
 import logging
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from snls.errors import InputError, RunError
@@ -50,6 +52,24 @@ class Pool:
     def poll(self) -> None:
         """Replace lost workers, and notice paused ones. Called a few times a second."""
         self._pauses.check()
+
+    def fetch(self, task: Any) -> Future[Any]:
+        """Start to bring a task's result here, so that the caller can poll until it arrives.
+
+        Dask's own `result()` may block for ever, even on a finished task: if the result is lost
+        with the last worker, only `poll` brings a new one. A timeout would restart a slow fetch.
+        """
+
+        async def result() -> Any:
+            return await task
+
+        return asyncio.run_coroutine_threadsafe(result(), self.client.loop.asyncio_loop)
+
+    def cancel(self, tasks: list[Any]) -> None:
+        """Give up tasks and their fetches. It never raises, as an error may be on its way."""
+        with suppress(Exception):
+            if tasks and self.client.status == "running":
+                self.client.cancel(tasks)
 
     def take_stranded(self) -> set[Any]:
         """The keys of tasks that wait on a paused worker, for the caller to submit again."""
