@@ -14,7 +14,7 @@ from snls.model.fields.checked_values import (
     sample_field,
 )
 from snls.model.grid import IRRATIONAL_OFFSET, Grid
-from snls.model.terms import state_names
+from snls.model.terms import trial_names
 from snls.store.findings import Finding
 from snls.study.formula.parser import scope
 from snls.study.names import SPACE
@@ -45,7 +45,9 @@ class Field:
         if self.is_array:
             return None
         nothing = [np.zeros((), complex)] * len(self._equation.components)
-        names = state_names(nothing, 0, self._time) if isinstance(self._source, str) else {}
+        names = {}
+        if isinstance(self._source, str):
+            names = trial_names(nothing, 0, self._time) | self._equation.grid.constants
         extras = scope(names | {"t": self._time}, self._equation.parameters)
         if is_random(self._source):
             shape = np.broadcast_shapes(*(x.shape for x in coordinates))

@@ -3,6 +3,7 @@
 advance.py              the loop over paths and steps, which Python calls
 operations/             what a step is made of
 brownian.py             one finest step of a path's noise
+colouring.py            the same with a correlation time
 partial_increments.py   its increments over parts of a step
 normals.py              counter-based normal numbers
 machine.py              the interpreter that runs every formula

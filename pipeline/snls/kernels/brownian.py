@@ -12,11 +12,14 @@ from snls.kernels.simd.lanes import ABSENT, WIDTH, join, load, store
 from snls.kernels.threads.thread_pool import ThreadPool, bounds_of, parts_in, shared
 
 # The Brownian motions of one noise, or of one component of it. Its streams are β, then ξ₁ and ξ₂
-# for the exact convolution; with a second family of Brownian motions, all of these again.
+# for the exact convolution; with a second family of Brownian motions, all of these again. A coloured
+# one has the streams that `colouring.py` lists, the last of which are drawn only at the start.
 DRIVER = np.dtype(
     [
         ("first_stream", "i8"),
         ("families", "i8"),
+        ("streams", "i8"),  # that are drawn for every step
+        ("is_coloured", "i8"),
         ("slots", "i8"),  # one vector, for a scalar
         # An increment is β, or β + iβ′. With these weights it is own β + other β[partner].
         ("weights", "i8"),
@@ -42,6 +45,7 @@ class Brownian(NamedTuple):
     # The drivers beyond so many only fill in the bridges that `parts` needs.
     own_drivers: int
     parts: Call  # sums the increments over parts of steps; absent if no scheme needs one
+    colour: Call  # absent if every noise is white
     pool: ThreadPool
 
 
@@ -124,12 +128,15 @@ def draw_step(
     for index in range(len(brownian.drivers)):
         driver = brownian.drivers[index]
         slots, first = driver["slots"], driver["first_stream"]
-        streams = driver["families"] * (3 if is_exact else 1)
         if step & 1 == 0:  # an odd step's normals came with those of the step before
             pool, modes, variance = brownian.pool, brownian.modes[:slots], brownian.finest
-            for stream in range(first, first + streams):
+            end = first + driver["streams"]
+            states = driver["families"] if driver["is_coloured"] else 0
+            for stream in range(first, end + states if step == 0 else end):
                 key, pair = brownian.keys[stream], pairs[stream]
                 draw_pair(pool, parts_in(slots), modes, key, sample, step >> 1, variance, pair)
+            if states:
+                invoke(brownian.colour, index, slots, pairs[first : end + states], step)
         _finest_increment(brownian, index, pairs, step & 1, sums[0, index], integrals[0, index])
         if index >= brownian.own_drivers:
             continue

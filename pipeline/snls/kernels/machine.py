@@ -5,6 +5,7 @@ are real, and lie in one memory: first whole fields, then one vector for each va
 same at all points, then one tile for each intermediate result.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,7 @@ from snls.kernels.threads.thread_pool import ThreadPool, shared
 
 ADD, SUBTRACT, MULTIPLY, MULTIPLY_ADD, MULTIPLY_SUBTRACT, DIVIDE, SQRT = range(7)
 EXP, LOG, COS, SIN, POWER, EXPM1, ATAN2, ABS, MIN, LESS, LESS_EQUAL, EQUAL, WHERE = range(7, 20)
-HYPOT = 20
+HYPOT, FLOOR, ERF, ERFC, GAMMA = range(20, 25)
 
 # In slots. Intermediate results stay in the first cache, however large the grid.
 TILE = 256
@@ -75,6 +76,15 @@ def _seldom_used(operation: int, a: Real, b: Real, c: Real) -> Real:
     if operation == ABS:
         return modulus(a)
     return expm1(a) if operation == EXPM1 else atan2(a, b)
+
+
+@inlined
+def _by_the_library(operation: int, x: float) -> float:
+    if operation == FLOOR:
+        return np.floor(x)
+    if operation == GAMMA:
+        return math.gamma(x)
+    return math.erf(x) if operation == ERF else math.erfc(x)
 
 
 @inlined
@@ -121,6 +131,9 @@ def _sweep(memory: np.ndarray, row: np.void, start: int, length: int, tiles: int
     elif operation == POWER:  # only where both sides vary, and the sign of the base is open
         for slot in range(length):
             memory[out + slot] = memory[a + (slot & a_mask)] ** memory[b + (slot & b_mask)]
+    elif operation >= FLOOR:
+        for slot in range(length):
+            memory[out + slot] = _by_the_library(operation, memory[a + (slot & a_mask)])
     else:
         for slot in range(0, length, WIDTH):
             x, y = load(memory, a + (slot & a_mask)), load(memory, b + (slot & b_mask))

@@ -1,18 +1,21 @@
 """From a study's keys to its equation, with every field checked."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from snls.errors import InputError
+from snls.model.envelope_drift import envelope_drift
 from snls.model.equation import Component, Equation
 from snls.model.fields.checked_values import has_random_initial, real_part
 from snls.model.fields.study_fields import Fields
+from snls.model.first_values import check_at_the_start
+from snls.model.moving_linear import MovingLinear, Product, separated
 from snls.model.noise import NoiseTerm, Wiener
-from snls.model.terms import density, state_names
-from snls.study.formula.domain_errors import fault_at
+from snls.model.terms import density
 from snls.study.noise_kinds import NOISE_KINDS
 from snls.study.sources import home, noises_of
 from snls.study.study import Study
@@ -27,11 +30,14 @@ def equation_of(study: Study) -> Equation:
     # Components that share a kernel share its convolution, which the array's identity shows.
     kernel = cache(partial(_kernel, fields))
     indices = range(study.problem.components)
-    symbols = [_symbol(fields, index) for index in indices]
+    symbols, products = zip(*(_linear(fields, index) for index in indices), strict=True)
+    moving = MovingLinear(products, fields.grid.inside, fields.tried_times)
     components = tuple(_component(fields, index, kernel) for index in indices)
     equation = Equation(
         grid=fields.grid,
         symbol=np.stack(symbols),
+        moving=moving if any(products) else None,
+        nonlinear_k=_nonlinear_k(fields),
         kept=np.stack([_kept(fields, index) for index in indices]),
         term_kinds=tuple(terms_given(study.problem)),
         components=components,
@@ -42,18 +48,39 @@ def equation_of(study: Study) -> Equation:
         parameters=study.parameters,
         fields=fields.sampled,
     )
-    _check_at_the_start(equation, fields)
+    check_at_the_start(equation, fields)
     return equation
 
 
-def _symbol(fields: Fields, index: int) -> np.ndarray:
-    """Compute −iL for one component."""
-    total = np.zeros(fields.grid.shape, complex)
+def _linear(fields: Fields, index: int) -> tuple[np.ndarray, tuple[Product, ...]]:
+    """Compute the fixed part of −iL for one component, and the part of L that depends on t."""
+    grid, moving = fields.grid, []
+    total = np.zeros(grid.shape, complex)
     for kind in terms_adding_to("L"):
-        if (key := fields.key(kind.key, index)) in fields.sources:
+        if (key := fields.key(kind.key, index)) not in fields.sources:
+            continue
+        if fields.variables_in(key) and (term := fields.term(kind.key, index)):
+            values, products = separated(term)
+            for factor, table in products:
+                table = np.where(grid.inside, kind.multiplier(table, grid.k_squared), 0j)
+                moving.append(Product(factor, table))
+            values = np.where(grid.inside, values, 0)
+        else:
             values = fields.number(kind.key, index) if home(key) == "number" else fields.values(key)
-            total += kind.multiplier(values, fields.grid.k_squared)
-    return -1j * total
+        total += kind.multiplier(values, grid.k_squared)
+    return -1j * total, tuple(each for each in moving if each.table.any())
+
+
+def _nonlinear_k(fields: Fields) -> np.ndarray | None:
+    """Multiply the terms of Q together, by (component, *grid). Return None if that gives 1."""
+    keys = [kind.key for kind in terms_adding_to("Q") if kind in terms_given(fields.study.problem)]
+    if not keys:
+        return None
+    product = np.ones((fields.study.problem.components, *fields.grid.shape), complex)
+    for index, row in enumerate(product):
+        for key in keys:
+            row *= fields.values(fields.key(key, index))
+    return None if (product[:, fields.grid.inside] == 1).all() else product
 
 
 def _component(
@@ -119,14 +146,15 @@ def _noise(fields: Fields, table: str, noise: Noise) -> NoiseTerm:
     envelopes = tuple(fields.term(f"{table}.envelope", index) for index in indices)
     wiener = cache(partial(_wiener, fields, noise))
     wieners = [wiener(fields.key(f"{table}.gamma", index)) for index in indices]
-    if not kind.multiplies_u:  # then it is cheapest mode by mode
+    holds_u = any(each.reads_solution for each in envelopes if each)
+    if not kind.multiplies_u and not holds_u:  # then it is cheapest mode by mode
         wieners = [w if b else w.in_modes() for w, b in zip(wieners, envelopes, strict=True)]
     symbols = matrix = None
     if kind.acts_on_modes:
         symbols = np.stack([fields.values(fields.key(f"{table}.symbol", n)) for n in indices])  # type: ignore[misc]
         matrix = None if noise.matrix is None else fields.matrix(f"{table}.matrix", noise.matrix)
     alphas = tuple(fields.number(f"{table}.alpha", index) for index in indices)
-    return NoiseTerm(
+    term = NoiseTerm(
         key=table,
         entry=kind,
         is_ito=noise.calculus == "ito",
@@ -135,7 +163,21 @@ def _noise(fields: Fields, table: str, noise: Noise) -> NoiseTerm:
         envelopes=envelopes,
         symbols=symbols,
         matrix=matrix,
+        correlation_time=correlation_time_of(fields, table),
     )
+    with blame(f"{table}.envelope"):
+        return replace(term, drifts=tuple(envelope_drift(term, index) for index in indices))
+
+
+def correlation_time_of(fields: Fields, table: str) -> float:
+    """Evaluate and check the correlation time of the noise with this key."""
+    time = fields.number(key := f"{table}.correlation_time", 0)
+    if time < 0 or 0 < time < 1e-100:
+        raise InputError(f"must be 0 for white noise, or at least 1e-100, not {time:g}", key)
+    if time and noises_of(fields.study)[table].calculus == "ito":
+        reason = "coloured noise is an ordinary function of time, and has no Itô sense"
+        raise InputError(f"{reason}; remove this key or {key}", f"{table}.calculus")
+    return time
 
 
 def _wiener(fields: Fields, noise: Noise, key: str) -> Wiener:
@@ -150,26 +192,3 @@ def _wiener(fields: Fields, noise: Noise, key: str) -> Wiener:
     if noise.field != "scalar":
         fields.sampled[key] = gamma
     return Wiener(fields.grid, gamma, noise.field)
-
-
-def _check_at_the_start(equation: Equation, fields: Fields) -> None:
-    """Refuse a term that is not finite at the initial value."""
-    u = equation.initial()
-    for index, component in enumerate(equation.components):
-        names = state_names(list(u), index, 0.0)
-        for kind, term in component.terms.items():
-            if not term.reads_solution:
-                continue
-            key = fields.key(kind.key, index)
-            with blame(key):
-                fields.check_for_poles(key, names, density(u[index]) != 0)
-                finite = np.isfinite(equation.value_of(term, u, index, 0.0))
-            if not finite.all():
-                there = {
-                    each: np.broadcast_to(values, finite.shape)[~finite][0]
-                    for each, values in {**names, **term.constants}.items()
-                }
-                reason = fault_at(term.formula, there).reason
-                raise InputError(
-                    f"is not finite at rho = {there['rho']:.6g}, an initial density: {reason}", key
-                )

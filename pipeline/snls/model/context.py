@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from snls.errors import InputError
 from snls.model.equation import Equation
 
 
 class Context:
     """The last argument of a user's step or observable. docs/extending.md lists its members."""
 
-    def __init__(self, equation: Equation, tau: float, time: float) -> None:
+    def __init__(self, equation: Equation, tau: float, time: float, is_step: bool = False) -> None:
         grid, self._equation = equation.grid, equation
         self.tau = tau
         self.time = time
@@ -21,7 +22,9 @@ class Context:
         self.x, self.y, self.z = (*grid.x, None, None)[:3]
         self.dx = grid.dx
         self.k_squared = grid.k_squared
-        self.symbol = equation.for_users(equation.symbol)
+        # For a step, exp(tau*symbol) is the linear flow even if L depends on t.
+        symbol = equation.mean_symbol(time, time + tau) if is_step else equation.symbol_at(time)
+        self.symbol = equation.for_users(symbol)
         self.projector = equation.for_users(equation.kept)
         self.integrate = grid.integrate
         self.to_modes = grid.to_modes
@@ -34,7 +37,25 @@ class Context:
         return self._at(self._equation.forcing, u, time)
 
     @property
+    def nonlinear_k(self) -> np.ndarray:
+        values = self._equation.nonlinear_k
+        return self._equation.for_users(
+            np.ones(self._equation.kept.shape) if values is None else values
+        )
+
+    def envelope_at(self, u: np.ndarray) -> Any:
+        equation, found = self._equation, []
+        for noise in equation.noises:
+            values = equation.values_of(
+                noise.envelopes, equation.from_users(u), self.time, default=1
+            )
+            found.append(equation.for_users(values))
+        return by_noise(found)
+
+    @property
     def envelope(self) -> Any:
+        if any(noise.reads_solution for noise in self._equation.noises):
+            raise InputError("an envelope depends on u, so use context.envelope_at(u)")
         return self._of_noises(
             lambda noise, n: noise.envelopes[n]({"t": self.time}) if noise.envelopes[n] else 1.0
         )
@@ -43,9 +64,9 @@ class Context:
     def variance_rate(self) -> Any:
         def rate(noise: Any, index: int) -> np.ndarray:
             wiener = noise.wieners[index]
-            if not noise.entry.multiplies_u and wiener.field != "scalar":
+            if noise.taken_with == "F" and wiener.field != "scalar":
                 wiener = replace(wiener, field="real")
-            return wiener.square_rate()
+            return wiener.square_rate() * noise.variance_share(self.tau)
 
         return self._of_noises(rate)
 

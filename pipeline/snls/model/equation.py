@@ -1,19 +1,22 @@
 """The equation of one study on its grid.
 
-    i du = [L u + P(V u + F)] dt + P Σ_j α_j b_j G_j dW_j,    V = potential + kernel ⋆ ρ + local
+    i du = [L u + P Q(V u + F)] dt + P Σ_j α_j b_j G_j dW_j,    V = potential + kernel ⋆ ρ + local
 
 Arrays of values or modes end with the axes (component, *grid), even if there is one component.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from snls.model.grid import Grid
+from snls.model.moving_linear import MovingLinear
 from snls.model.noise import NoiseTerm
-from snls.model.terms import Term, density, state_names
+from snls.model.terms import Term, density, state_names, trial_names
+from snls.study.names import SPACE, is_derivative
 from snls.study.term_kinds import AddsTo, TermKind, terms_adding_to
 
 
@@ -33,6 +36,8 @@ class Component:
 class Equation:
     grid: Grid
     symbol: np.ndarray  # −iL: the linear flow multiplies mode k by exp(t symbol)
+    moving: MovingLinear | None  # the part of L that depends on t, which `symbol` leaves out
+    nonlinear_k: np.ndarray | None  # Q, unless it is 1
     kept: np.ndarray  # P: whether each mode is kept
     term_kinds: tuple[TermKind, ...]  # those that the study gives
     components: tuple[Component, ...]
@@ -59,6 +64,24 @@ class Equation:
         wieners = (wiener for noise in self.noises if noise.is_on for wiener in noise.wieners)
         return self.has_random_initial or any(wiener.trace > 0 for wiener in wieners)
 
+    def symbol_at(self, time: float) -> np.ndarray:
+        """Return the whole of −iL at one time."""
+        return self.symbol - 1j * self.moving.at(time) if self.moving else self.symbol
+
+    def mean_symbol(self, start: float, end: float) -> np.ndarray:
+        """Average the whole of −iL between two times."""
+        return self.symbol - 1j * self.moving.mean(start, end) if self.moving else self.symbol
+
+    @cached_property
+    def strongest_symbol(self) -> np.ndarray:
+        """The whole of −iL where it is largest among a few times, for rough estimates."""
+        symbols = map(self.symbol_at, self.moving.times if self.moving else [0])
+        return max(symbols, key=lambda symbol: np.abs(symbol.imag).max())
+
+    @property
+    def has_linear_part(self) -> bool:
+        return bool(self.moving or self.symbol[self.kept].any())
+
     def terms(self) -> list[Term]:
         """List the pointwise terms of V and F, of all components."""
         return [term for each in self.components for term in each.terms.values()]
@@ -74,15 +97,35 @@ class Equation:
         return any(term.reads_values for term in self.terms())
 
     @property
+    def derivative_axes(self) -> list[int]:
+        """The axes along which V or F needs a derivative of u."""
+        return sorted({axis for term in self.terms() for axis in term.axes})
+
+    @property
+    def is_advective(self) -> bool:
+        """Whether Q or a derivative couples the points, so that exp(−iτV) is not the flow."""
+        return self.nonlinear_k is not None or bool(self.derivative_axes)
+
+    @property
+    def has_nonlinear_noise(self) -> bool:
+        return any(noise.reads_solution for _, noise in self.noises_in("V"))
+
+    @property
+    def noise_moves_its_envelope(self) -> bool:
+        """Whether a flow must take the envelopes after half of the noise, to be Stratonovich's."""
+        has_drift = any(any(noise.drifts) for _, noise in self.noises_in("V"))
+        return has_drift or (self.has_nonlinear_noise and self.is_projected)
+
+    @property
     def is_nonlinear(self) -> bool:
         """Whether V or F depends on the solution."""
         has_kernel = any(each.kernel is not None for each in self.components)
         return has_kernel or any(term.reads_solution for term in self.terms())
 
     def noises_in(self, part: AddsTo) -> list[tuple[int, NoiseTerm]]:
-        """List the noises that add to "L", "V" or "F" and aren't zero, each after its index."""
+        """List the noises taken with "L", "V" or "F" that aren't zero, each after its index."""
         indexed = enumerate(self.noises)
-        return [(n, noise) for n, noise in indexed if noise.is_on and noise.entry.adds_to == part]
+        return [(n, noise) for n, noise in indexed if noise.is_on and noise.taken_with == part]
 
     def fixed_potential(self) -> np.ndarray | None:
         """Return V, if all that acts point by point is a potential that never changes."""
@@ -116,10 +159,30 @@ class Equation:
 
     def value_of(self, term: Term, u: np.ndarray, index: int, time: float) -> np.ndarray:
         """Evaluate a term of one component. Where u is 0 and it has no value, it gives 0."""
-        values = self.split(u)
-        result = term(state_names(values, index, time))
-        counts = self.grid.inside & ((density(values[index]) != 0) | np.isfinite(result))
-        return np.where(counts, result, 0.0)
+        names = self.names_for(term, u, index, time)
+        return self._where_it_counts(term(names), names["u"])
+
+    def values_of(
+        self, terms: Sequence[Term | None], u: np.ndarray, time: float, default: float = 0
+    ) -> np.ndarray:
+        """Evaluate one term for each component, with `default` for those that have none."""
+        own = [term or Term.fixed(np.float64(default)) for term in terms]
+        return np.stack([self.value_of(term, u, n, time) for n, term in enumerate(own)], self._axis)
+
+    def names_for(self, term: Term, u: np.ndarray, index: int, time: float) -> dict[str, Any]:
+        """Give the variables of one component's term their values."""
+        grid, names = self.grid, state_names(self.split(u), index, time)
+        for name in filter(is_derivative, term.variables):
+            names[name] = grid.derivative(names[name[:-1]], SPACE.index(name[-1]))
+
+        def integral(integrand: Any) -> np.ndarray:
+            total = grid.integrate(self._where_it_counts(integrand, names["u"]))
+            return np.expand_dims(total, grid.axes)
+
+        return names | {"integral": integral}
+
+    def _where_it_counts(self, values: Any, u: np.ndarray) -> np.ndarray:
+        return np.where(self.grid.inside & ((density(u) != 0) | np.isfinite(values)), values, 0.0)
 
     def lacks_a_value_at_zero(self, term: Term, index: int) -> bool:
         """Whether a term may be undefined or infinite where its component's u is 0."""
@@ -128,7 +191,7 @@ class Equation:
         for others in 0j, 0.6 + 0.3j:
             values = [np.complex128(others)] * len(self.components)
             values[index] = np.complex128(0)
-            result: Any = term(state_names(values, index, 0.7))  # type: ignore[arg-type]
+            result = term(trial_names(values, index, 0.7))
             if not (np.isfinite(result) | ~self.grid.inside).all():
                 return True
         return False

@@ -98,6 +98,11 @@ class Grid:
         sides = zip(self.shape, self.lengths, strict=True)
         return min((n * (np.pi / length) for n, length in sides if n > 1), default=0.0)
 
+    @property
+    def constants(self) -> dict[str, float]:
+        """The numbers that every formula on this grid may use."""
+        return {"dx": self.dx, "kmax": self.kmax}
+
     @cached_property
     def unit_modes(self) -> np.ndarray:
         """The amplitude of each orthonormal e_k. On a torus that is exp(ik·x)/√vol."""
@@ -151,20 +156,15 @@ class Grid:
         return np.roll(np.flip(modes, self.axes), 1, self.axes)
 
     def derivative(self, values: np.ndarray, axis: int) -> np.ndarray:
-        """Take the spectral derivative along one of the grid's axes, on the grid.
+        """Take the spectral derivative along one of the grid's axes, on the grid."""
+        along = self.axes[axis]
+        modes = self.derivative_factors(axis) * np.fft.fft(self.extended(values, axis), axis=along)
+        return np.take(np.fft.ifft(modes, axis=along), range(self.shape[axis]), along)
 
-        The Nyquist mode has no sign on the grid, so its derivative is dropped.
-        """
-        n, along = self.shape[axis], self.axes[axis]
-        values = self.extended(values, axis)
-        count = values.shape[along]
-        k = 2 * np.pi * np.fft.fftfreq(count, self.lengths[axis] / n)
-        if count % 2 == 0:
-            k[count // 2] = 0
-        factor = 1j * k.reshape(-1, *[1] * (-along - 1))
-        return np.take(
-            np.fft.ifft(factor * np.fft.fft(values, axis=along), axis=along), range(n), along
-        )
+    def derivative_factors(self, axis: int) -> np.ndarray:
+        """Return ik at `convolution_k`. The Nyquist mode has no sign on the grid, and gets 0."""
+        k = self.convolution_k[axis]
+        return np.where(2 * _signed(k.size).reshape(k.shape) == -k.size, 0, 1j * k)
 
     def extended(self, values: np.ndarray, axis: int) -> np.ndarray:
         """Append the mirror image beyond a wall, so that the values are periodic along `axis`."""

@@ -31,7 +31,7 @@ def step_without_resonance(equation: Equation, tau: Fraction, points: tuple[int,
     """
     if not (equation.terms() or equation.is_nonlinear or equation.noises_in("V")):
         return tau  # nothing couples the modes
-    by_component = zip(equation.symbol.imag, equation.kept, strict=True)
+    by_component = zip(equation.strongest_symbol.imag, equation.kept, strict=True)
     turn = float(tau) * max(np.ptp(rates[kept]) for rates, kept in by_component)
     if not equation.is_projected:
         turn *= max(size / own for size, own in zip(points, equation.grid.shape, strict=True)) ** 2
@@ -114,7 +114,10 @@ def _spectrum_along(
     def power(source: Any) -> np.ndarray:
         if isinstance(source, np.ndarray) or is_drawn_by_point(source):
             return np.zeros(len(numbers))
-        extras = scope({"kmax": kmax}, study.parameters)
+        names = {"kmax": kmax}
+        if isinstance(source, str):
+            names["dx"] = grid.dx * (grid.kmax / kmax if kmax else 1) ** len(grid.shape)
+        extras = scope(names, study.parameters)
         if is_random(source):
             extras |= random_names(study.ensemble.seed, 0, numbers.shape)
         try:

@@ -12,6 +12,8 @@ def mass_rates(equation: Equation) -> tuple[float, float]:
     has_rates = all(noise.entry.has_mass_rate for noise in equation.noises if noise.is_on)
     if not has_rates or not all(kind.keeps_mass for kind in equation.term_kinds):
         return np.nan, np.nan
+    if equation.moving and not equation.moving.is_real:
+        return np.nan, np.nan
     gain, decay = _input_rate(equation), _decay_rate(equation)
     return (np.nan, np.nan) if np.isnan(gain + decay) else (gain, decay)
 
@@ -42,6 +44,10 @@ def why_not_hamiltonian(equation: Equation) -> str:
             return f"it has a {kind.name}"
     if any("t" in term.variables for term in equation.terms()):
         return "V depends on t"
+    if equation.moving:
+        return "L depends on t"
+    if _holds_more_than_values(equation):
+        return "V holds a derivative or an integral, whose energy is not known"
     if not all(term.is_real() for term in equation.terms()):
         return "V is complex"
     if np.isnan(_constant(equation.symbol.real[equation.kept])):
@@ -65,15 +71,27 @@ def why_not_symplectic(equation: Equation) -> str:
         return "its forcing depends on u"
     if not all(term.is_real() for each in components for term in each.adding_to("V")):
         return "V is complex"
-    if equation.symbol.real[equation.kept].any():
+    if _holds_more_than_values(equation):
+        return "V holds a derivative or an integral"
+    if equation.symbol.real[equation.kept].any() or (
+        equation.moving and not equation.moving.is_real
+    ):
         return "its linear part gains or loses mass"
     multiplying = [noise for _, noise in equation.noises_in("V")]
+    if any(any(noise.drifts) for noise in multiplying):
+        return "a noise changes its own envelope"
+    if equation.has_nonlinear_noise and len(components) > 1:
+        return "a noise's envelopes need not be the derivatives of one"
     indices = range(len(equation.components))
     if any(np.any(_growth(noise, index, True) != 0) for noise in multiplying for index in indices):
         return "its multiplicative noise is not real, or is in Itô's sense"
     if not all(noise.keeps_the_mass for _, noise in equation.noises_in("L")):
         return "its dispersion noise changes the mass"
     return "" if _is_a_gradient(equation) else "its local terms are not the derivatives of one"
+
+
+def _holds_more_than_values(equation: Equation) -> bool:
+    return any(term.axes or term.integrands for term in equation.terms())
 
 
 def _is_a_gradient(equation: Equation) -> bool:
@@ -95,6 +113,8 @@ def _input_rate(equation: Equation) -> float:
     """Return g of the trace formula, or NaN if it is not a known constant."""
     rate, grid = 0.0, equation.grid
     for _, noise in equation.noises_in("F"):
+        if noise.correlation_time:  # what it adds then depends on each mode's frequency
+            return np.nan
         for index, (alpha, wiener) in enumerate(zip(noise.alphas, noise.wieners, strict=True)):
             envelope = noise.envelopes[index]
             if not noise.needs_the_grid(index):
@@ -127,9 +147,11 @@ def _decay_rate(equation: Equation) -> float:
 def _growth(noise: NoiseTerm, index: int, is_projected: bool) -> np.ndarray | float:
     """Return the rate at which a multiplicative noise raises the mean density at each point."""
     wiener, envelope = noise.wieners[index], noise.envelopes[index]
+    if not noise.entry.multiplies_u:  # it is additive, with an envelope in u
+        return np.nan
     if not noise.is_ito and wiener.is_real and (not envelope or envelope.is_real()):
         return 0.0
-    if is_projected or (envelope and envelope.variables):
+    if is_projected or noise.correlation_time or (envelope and envelope.variables):
         return np.nan
     size = noise.alphas[index] * np.asarray(envelope({}) if envelope else 1.0)
     correction = 0 if noise.is_ito else np.real(size**2 * wiener.square_rate())

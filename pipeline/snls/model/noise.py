@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from snls.model.grid import Grid
+from snls.model.schemes.phi import phi
 from snls.model.terms import Term, density
 from snls.study.noise_kinds import NoiseKind
+from snls.study.term_kinds import AddsTo
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +114,33 @@ class NoiseTerm:
     envelopes: tuple[Term | None, ...]
     symbols: np.ndarray | None  # of dispersion noise, as is the next
     matrix: np.ndarray | None
+    correlation_time: float = 0.0
+    # If an envelope depends on u: what `envelope_drift.py` adds to each component's correction.
+    drifts: tuple[Term | None, ...] = ()
+
+    @property
+    def reads_solution(self) -> bool:
+        """Whether an envelope depends on u or on a density."""
+        return any(each.reads_solution for each in self.envelopes if each)
+
+    @property
+    def taken_with(self) -> AddsTo:
+        """Where schemes take it. One that is additive but depends on u counts as multiplicative."""
+        return "V" if self.reads_solution else self.entry.adds_to
+
+    @property
+    def keeps_densities(self) -> bool:
+        """Whether in Stratonovich's sense it only turns the phase at each point."""
+        factors = [each.is_real for each in self.wieners]
+        factors += [each.is_real() for each in self.envelopes if each]
+        return self.entry.adds_to == "V" and all(factors)
+
+    def variance_share(self, duration: float) -> float:
+        """The variance of an increment over this time, as a share of white noise's."""
+        if not self.correlation_time:
+            return 1.0
+        z = -abs(duration) / self.correlation_time
+        return float(-z * phi(2, z))
 
     @property
     def is_on(self) -> bool:
@@ -193,6 +223,31 @@ def convolution_factors(z: np.ndarray) -> np.ndarray:
     pivot = np.sqrt(np.maximum(imaginary, 0))
     shared = np.divide(mixed, pivot, out=np.zeros_like(pivot), where=pivot > 0)
     return np.stack([mean, shared + 1j * pivot, np.sqrt(np.maximum(real - shared**2, 0))])
+
+
+class Colouring(NamedTuple):
+    """The exact step of an Ornstein–Uhlenbeck process, c dη = dβ − η dt, in terms of y = cη.
+
+        ∫ η dt = white δβ + memory y − fresh ξ,    and then    y ← y + δβ − ∫ η dt
+
+    ξ is an independent copy of δβ. `start` times a third copy is the first, stationary y.
+    """
+
+    white: float
+    memory: float
+    fresh: float
+    start: float
+
+    @classmethod
+    def of(cls, correlation_time: float, step: float) -> "Colouring":
+        z = -step / correlation_time
+        fresh = convolution_factors(np.array([z + 0j]))[2, 0].real
+        return cls(-z * phi(2, z), -math.expm1(z), fresh, start=math.sqrt(-0.5 / z))
+
+    def step(self, change: Any, copy: Any, y: Any) -> tuple[Any, Any]:
+        """Return ∫ η dt and the next y, from δβ, ξ and y."""
+        integral = self.white * change + self.memory * y - self.fresh * copy
+        return integral, y + change - integral
 
 
 def _phi(z: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ def energy(equation: Equation, modes: np.ndarray, time: float = 0) -> np.ndarray
     G = ∫₀¹ Σ_c local_c(sρ) ρ_c ds, which for one component is ∫₀^ρ local.
     """
     grid, u = equation.grid, equation.grid.to_values(modes)
-    total = -grid.basis_mass * grid.sum(equation.symbol.imag * density(modes)).sum(-1)
+    total = -grid.basis_mass * grid.sum(equation.symbol_at(time).imag * density(modes)).sum(-1)
     shares, weights = density_quadrature()
     for index, (component, own) in enumerate(
         zip(equation.components, equation.split(u), strict=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from snls.study.formula.parser import CONSTANTS, Node, evaluate
 from snls.study.formula.rounding import split_off_fixed
+from snls.study.names import SPACE, is_derivative
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +17,7 @@ class Term:
     constants: Mapping[str, Any]
 
     @classmethod
-    def fixed(cls, values: np.ndarray) -> Self:
+    def fixed(cls, values: Any) -> Self:
         return cls(Node("#"), {"#": values})
 
     @classmethod
@@ -39,13 +40,24 @@ class Term:
         """Whether it needs u itself, and not only densities."""
         return any(name.startswith("u") for name in self.variables)
 
+    @property
+    def axes(self) -> set[int]:
+        """The axes along which it needs a derivative of u."""
+        return {SPACE.index(name[-1]) for name in self.variables if is_derivative(name)}
+
+    @property
+    def integrands(self) -> list["Term"]:
+        """What it integrates over the box."""
+        integrals = (part for part in self.formula.walk() if part.head == "integral")
+        return [Term(part.arguments[0], self.constants) for part in integrals]
+
     def __call__(self, names: Mapping[str, Any]) -> Any:
         return evaluate(self.formula, {**names, **self.constants})
 
     def is_real(self) -> bool:
         """Whether its form makes it real, whatever the values of its variables."""
         trial = {name: 0.5 + 0.5j if name.startswith("u") else 0.5 for name in self.variables}
-        return not np.iscomplexobj(self(trial))
+        return not np.iscomplexobj(self(trial | {"integral": _some_integral}))
 
 
 def state_names(values: list[np.ndarray], own: int, time: float) -> dict[str, Any]:
@@ -55,6 +67,21 @@ def state_names(values: list[np.ndarray], own: int, time: float) -> dict[str, An
     for number, (u, rho) in enumerate(zip(values, densities, strict=True), 1):
         names |= {f"u{number}": u, f"rho{number}": rho}
     return names
+
+
+def trial_names(values: list[Any], own: int, time: float) -> dict[str, Any]:
+    """As `state_names`, to try a formula where there is no whole solution.
+
+    Each component stands in for its derivatives, and some number for each integral.
+    """
+    names = state_names(values, own, time)
+    components = [name for name in names if name.startswith("u")]
+    names |= {f"{u}{axis}": names[u] for u in components for axis in SPACE}
+    return names | {"integral": _some_integral}
+
+
+def _some_integral(integrand: Any) -> Any:
+    return np.complex128(0.7 + 0.3j) if np.iscomplexobj(integrand) else np.float64(0.7)
 
 
 def density(u: Any) -> np.ndarray:

@@ -15,6 +15,7 @@ from snls.reductions.statistics.running_moments import RunningMoments, estimates
 from snls.study.formula.indicators import Switches
 from snls.study.names import STATISTICS
 from snls.study.observables import written_out
+from snls.study.parameters import derived_from
 from snls.study.reduction_options import Mean, options
 
 
@@ -79,7 +80,7 @@ def _is_event(dataset: xr.Dataset, name: str) -> bool:
         return False
     swept = {key.removeprefix("parameters.") for key, _ in record.get("sweep", [])}
     parameters = record.get("parameters", {})
-    fixed = {key: parameters[key] for key in parameters.keys() - swept}
+    fixed = {key: parameters[key] for key in parameters.keys() - derived_from(swept, parameters)}
     return Switches(written_out(texts)[name], fixed).is_event()
 
 

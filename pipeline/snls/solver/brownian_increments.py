@@ -10,7 +10,9 @@ from snls.kernels.normals import draw_pairs
 from snls.kernels.simd.lanes import aligned_zeros
 from snls.kernels.simd.layout import natural_layout
 from snls.kernels.threads.thread_pool import new_thread_pool
-from snls.model.building import equation_of
+from snls.model.building import correlation_time_of, equation_of
+from snls.model.fields.study_fields import Fields
+from snls.model.noise import Colouring
 from snls.solver.noise_stream import mode_counters, stream_key
 from snls.study import limits
 from snls.study.names import WAVE_NUMBERS
@@ -37,7 +39,7 @@ def brownian_increments(
     Returns:
         δβ_k by (step, k), or (step, kx, ky[, kz]), with the wave numbers in the order of
         `numpy.fft.fftfreq`. A scalar noise has only `step`. For `field = "complex"` the values
-        are (δβ_k + iδβ'_k)/√2.
+        are (δβ_k + iδβ'_k)/√2. With a `correlation_time`, ∫ η_k dt takes the place of δβ_k.
 
     Example:
         >>> snls.brownian_increments(study, sample=3, tau="2^-4").sizes
@@ -62,20 +64,38 @@ def brownian_increments(
             )
     if not {"problem.points", "noise.field"}.isdisjoint(map(plain_key, study.sweep)):
         raise InputError("its modes differ between cases; choose one with study.replace", "sweep")
-    grid = equation_of(cases(study)[0]).grid
+    every_case = cases(study)
+    times = {
+        correlation_time_of(Fields(case), list(noises_of(case))[noise - 1]) for case in every_case
+    }
+    if len(times) > 1:
+        raise InputError(
+            "its correlation time differs between cases; choose one with study.replace", "sweep"
+        )
+    grid, correlation_time = equation_of(every_case[0]).grid, times.pop()
     layout = natural_layout(grid.shape)
     counters, ratio = layout.pack(mode_counters(grid)), int(step / finest)
 
+    def draws(family: int, part: int, first: int, count: int) -> np.ndarray:
+        """Some finest increments of one stream, from an even step on."""
+        key = stream_key(study.ensemble.seed, family, part, *stream)
+        pairs = aligned_zeros((count + 1) // 2, 2, layout.slots)
+        arguments = counters, key, sample, first // 2, float(finest), pairs
+        call_entry(draw_pairs, Pinned(new_thread_pool()), *arguments)
+        return pairs.reshape(-1, layout.slots)[:count]
+
     def family(number: int) -> np.ndarray:
-        key, total = stream_key(study.ensemble.seed, number, 0, *stream), int(end / finest)
+        total, at_once = int(end / finest), 2 * max(1, 2**18 // layout.slots)
         sums = np.zeros((total // ratio, layout.slots))
-        pairs = aligned_zeros(max(1, min(total, 2**18 // layout.slots)), 2, layout.slots)
-        for start in range(0, total, 2 * len(pairs)):
-            arguments = counters, key, sample, start // 2, float(finest), pairs
-            call_entry(draw_pairs, Pinned(new_thread_pool()), *arguments)
-            steps = np.arange(start, min(total, start + 2 * len(pairs))) // ratio
+        colouring = Colouring.of(correlation_time, float(finest)) if correlation_time else None
+        state = colouring.start * draws(number, 2, 0, 1)[0] if colouring else None
+        for start in range(0, total, at_once):
+            steps = np.arange(start, min(total, start + at_once)) // ratio
+            fine = draws(number, 0, start, len(steps))
+            if colouring:
+                for change, copy in zip(fine, draws(number, 1, start, len(steps)), strict=True):
+                    change[:], state = colouring.step(change, copy, state)
             firsts = np.flatnonzero(np.diff(steps, prepend=-1))
-            fine = pairs.reshape(-1, layout.slots)[: len(steps)]
             sums[steps[firsts]] += np.add.reduceat(fine, firsts)
         return layout.unpack(sums)
 

@@ -3,7 +3,8 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from snls.study.formula.parser import FUNCTIONS, OVER_THE_GRID, Node, parse
+from snls.study.formula.functions import FUNCTIONS
+from snls.study.formula.parser import OVER_THE_GRID, Node, parse
 from snls.study.names import SPACE
 from snls.study.observables import with_their_parts
 from snls.study.sources import given_sources, variables_of
@@ -12,7 +13,7 @@ from snls.study.study import Study
 # In units of one addition or product of reals.
 _FUNCTION_WEIGHT, _COMPLEX_WEIGHT = 8, 4
 _CHEAP_FUNCTIONS = {"abs", "conj", "imag", "max", "min", "real", "sign", "sqrt", "where"}
-_REAL_VALUED = {"abs", "imag", "real"}
+_REAL_VALUED = {"abs", "angle", "imag", "real"}
 # Of one unit: to dispatch its instruction, and for each point.
 _DISPATCH_SECONDS, _POINT_SECONDS = 2e-9, 1.5e-10
 

@@ -10,6 +10,7 @@ from snls.model.grid import Grid
 def stream_key(seed: int, family: int, part: int, noise: int = 0, component: int = 0) -> int:
     """Family 0 is β and 1 is β'. Part 0 is the increment, and 1 and 2 complete its convolution.
 
+    For a coloured noise, part 1 completes the step of η instead, and part 2 gives its start.
     The parts 3, 6 and so on fill in the Brownian bridge within a finest step.
     """
     further = f"/{noise + 1}/{component + 1}" if noise or component else ""

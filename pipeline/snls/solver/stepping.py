@@ -101,7 +101,7 @@ class Stepping:
         clock = time.perf_counter if compiled.wall_clock else time.thread_time
         started = clock()
         increments = compiled.increments(batch, alive, index)
-        context = Context(self._equation, float(tau), float(now * self._finest - tau))
+        context = Context(self._equation, float(tau), float(now * self._finest - tau), is_step=True)
         with np.errstate(all="ignore"):
             u = grid.to_values(compiled.modes.unpack_complex(batch.modes[alive, index]))
             stepped = user_calls.take_step(scheme, self._equation, u.copy(), increments, context)

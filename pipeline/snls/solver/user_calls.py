@@ -13,6 +13,7 @@ from snls.solver.tracks import tracks_of
 from snls.study.study import Study
 from snls.study.tables import name_of
 from snls.study.user_code.declarations import Observable, StepScheme
+from snls.study.user_code.fingerprint import may_read
 from snls.study.values import blame
 
 
@@ -43,8 +44,10 @@ def check_extensions(study: Study, equation: Equation) -> None:
         is_own = index in references and scheme.name not in map(name_of, study.ensemble.schemes)
         with blame("ensemble.reference.scheme" if is_own else "ensemble.schemes"):
             if isinstance(scheme, StepScheme):
+                _check_reads_its_terms(scheme, equation)
                 silence = [0 * u for _ in equation.noises]
-                take_step(scheme, equation, u.copy(), silence, Context(equation, float(tau), 0.0))
+                context = Context(equation, float(tau), 0.0, is_step=True)
+                take_step(scheme, equation, u.copy(), silence, context)
             else:
                 check_scheme(scheme, float(tau), equation)
     with blame("output.save"):
@@ -52,6 +55,20 @@ def check_extensions(study: Study, equation: Equation) -> None:
             if isinstance(item, Observable):
                 context = Context(equation, float(study.ensemble.taus[0]), 0.0)
                 observe(item, equation.for_users(u.copy()), context)
+
+
+def _check_reads_its_terms(scheme: StepScheme, equation: Equation) -> None:
+    """Refuse a step that never looks at a term which it has no other way to know."""
+    needed = {
+        "nonlinear_k": equation.nonlinear_k is not None,
+        "envelope_at": equation.has_nonlinear_noise,
+    }
+    for member, is_needed in needed.items():
+        if is_needed and not may_read(scheme.step, member):
+            raise InputError(
+                f"{scheme.name} never uses context.{member}, so it would solve another equation; "
+                "the built-in schemes, and those under @snls.scheme, take this term themselves"
+            )
 
 
 def _call(

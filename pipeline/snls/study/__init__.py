@@ -3,7 +3,7 @@
 study.py              `Study`: the checks that span tables, loading, and the cases of a sweep
 tables.py             the catalogue of keys: `Problem`, `Noise`, `Ensemble` and the other tables
 key_properties.py     what a key declares about itself, and the help made from that
-term_kinds.py         the catalogue of the terms of L, V and F
+term_kinds.py         the catalogue of the terms of L, V, F and Q
 noise_kinds.py        the catalogue of the kinds of noise
 reduction_options.py  the catalogue of reductions, with their options
 variables.py          the catalogue of stored variables
@@ -13,6 +13,7 @@ limits.py             the sizes beyond which input is refused
 reader.py             finding and reading a study file, and overriding its keys
 text.py               TOML and names as people save, paste and mistype them
 values.py             the readers of numbers, formulas and arrays
+parameters.py         parameters and times that are formulas in parameters
 step_sizes.py         times and steps as exact fractions
 saved_times.py        when results are saved
 sources.py            the formulas, arrays and functions of a study, by key

@@ -40,7 +40,7 @@ class Key:
     has_formulas: bool = False  # it holds formulas, though it has no home
     # What its formula sees of the run. "rho" includes rho1, rho2, …, and "u" includes u1, u2, ….
     # "components" is u1, u2, … alone, and only where there are several.
-    varies_with: tuple[Literal["u", "components", "rho", "t"], ...] = ()
+    varies_with: tuple[Literal["u", "components", "rho", "derivatives", "integrals", "t"], ...] = ()
     may_be_random: bool = False
     is_real: bool = False  # so no hint may suggest a complex formula
     is_list: bool = False  # so "a, b" in one pair of quotes is a slip

@@ -1,5 +1,7 @@
 """The names that snls gives a meaning to."""
 
+import re
+
 SPACE = ("x", "y", "z")
 WAVE_NUMBERS = ("kx", "ky", "kz")
 
@@ -9,3 +11,11 @@ SCHEME_NAMES = (*RESERVED_SCHEME_NAMES, "rk4ip", "yoshida")
 
 # What is kept of an averaged variable, as NAME_mean and so on.
 STATISTICS = ("mean", "variance", "kurtosis")
+
+# The volume of a cell and the Nyquist wave number, which the equation's keys and observables see.
+GRID_CONSTANTS = ("dx", "kmax")
+
+
+def is_derivative(name: str) -> bool:
+    """Whether a name is that of a derivative of u or of one component, as ux and u2y are."""
+    return bool(re.fullmatch(r"u\d*[xyz]", name))

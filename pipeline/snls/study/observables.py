@@ -2,24 +2,24 @@
 
 import re
 import sys
-from collections.abc import Container, Iterable, Iterator, Mapping
-from graphlib import CycleError, TopologicalSorter
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from snls.errors import InputError
 from snls.study import limits
+from snls.study.formula.ordering import in_order_of_use, is_one_of
 from snls.study.formula.parser import (
-    FUNCTIONS,
     OVER_THE_GRID,
     RESERVED,
     Node,
+    check_fixed_arguments,
     check_formula,
     evaluate,
     parse,
 )
-from snls.study.names import SPACE, STATISTICS, WAVE_NUMBERS
+from snls.study.names import GRID_CONSTANTS, SPACE, STATISTICS, WAVE_NUMBERS
 from snls.study.tables import StudyKeys
 from snls.study.values import blame, listed
 from snls.study.variables import TAKEN_SINCE_FORMAT_2, is_dataset_name
@@ -76,7 +76,7 @@ def written_out(texts: dict[str, str]) -> dict[str, Node]:
     """Parse the observables, and replace each use of one in another by its formula."""
     own = {name: parse(text) for name, text in texts.items()}
     done: dict[str, _WrittenOut] = {}
-    for name in _in_order_of_use(own):
+    for name in in_order_of_use(own, _key):
         done[name] = _written_out(own[name], done)
         with blame(_key(name)):
             _check_size(done[name])
@@ -93,28 +93,8 @@ def with_their_parts(names: Iterable[str], observables: Mapping[str, str]) -> di
     return {name: text for name, text in observables.items() if name in needed}
 
 
-def _in_order_of_use(formulas: dict[str, Node]) -> list[str]:
-    """Sort the names so that each comes after those that its formula uses."""
-    uses = {
-        name: [str(part.head) for part in formula.walk() if _is_one_of(part, formulas)]
-        for name, formula in formulas.items()
-    }
-    try:
-        return list(TopologicalSorter(uses).static_order())
-    except CycleError as error:
-        cycle = error.args[1][::-1]
-        shown = cycle if len(cycle) < 10 else [*cycle[:8], "…", cycle[-1]]
-        raise InputError(
-            f"is defined through itself: {' → '.join(shown)}", _key(cycle[0])
-        ) from None
-
-
-def _is_one_of(part: Node, names: Container[object]) -> bool:
-    return not part.arguments and part.head in names
-
-
 def _written_out(part: Node, done: dict[str, _WrittenOut]) -> _WrittenOut:
-    if _is_one_of(part, done):
+    if is_one_of(part, done):
         return done[str(part.head)]
     inner = [_written_out(each, done) for each in part.arguments]
     return _WrittenOut(
@@ -159,7 +139,8 @@ def check_observables(study: StudyKeys) -> None:
     """Refuse an observable whose name is taken, or whose formula uses an unknown name."""
     axes, variables = _axes(study), state_variables(study)
     built_in = [*variables, *SPACE[:axes], "t", "k", *WAVE_NUMBERS[:axes], "kmax"]
-    taken = {name.lower() for name in (*built_in, *RESERVED, *FUNCTIONS, *OVER_THE_GRID)}
+    # An observable hides any later name, such as dx or angle, so that a study keeps its meaning.
+    taken = {name.lower() for name in (*built_in, *RESERVED, "sinc", "where", *OVER_THE_GRID)}
     taken |= set(TAKEN_SINCE_FORMAT_2)
     taken |= {getattr(item, "name", "").lower() for item in study.output.save}
     taken |= {f"{name}_{each}".lower() for name in study.output.average for each in STATISTICS}
@@ -170,10 +151,14 @@ def check_observables(study: StudyKeys) -> None:
         if is_dataset_name(name) or name.lower() in taken or name in study.parameters:
             raise InputError(f"the name {name!r} is taken; choose another", _key(name))
         taken.add(name.lower())  # some file systems can't tell the cases apart
-    allowed = [*built_in, *OVER_THE_GRID, *study.parameters, *study.observables]
+    allowed = [*built_in, *GRID_CONSTANTS, *study.parameters, *study.observables]
+    allowed = [*dict.fromkeys(allowed), *(f"{name}()" for name in OVER_THE_GRID)]
     for name, text in (*study.observables.items(), (RULE, study.ensemble.blowup or "0")):
         with blame(_key(name)):
             check_formula(text, allowed, real=False)
+    for name, formula in formulas_of(study).items():
+        with blame(_key(name)):
+            check_fixed_arguments(formula, {*variables, "t"} - set(study.parameters))
 
 
 def _shape(formula: Node, study: StudyKeys) -> Shape:

@@ -5,7 +5,7 @@ from typing import Any
 
 from snls.study.noise_kinds import NOISE_KINDS
 from snls.study.record import UNWRITTEN, Record, shown
-from snls.study.sources import plain_key, tables_of
+from snls.study.sources import envelope_holds_u, plain_key, tables_of
 from snls.study.step_sizes import duration, step_labels
 from snls.study.sweeps import coordinate
 from snls.study.tables import KEYS, TOLERANCE
@@ -42,12 +42,13 @@ def equation(record: Record) -> list[str]:
             terms.append(f"{kind.name}(k) u dt")
     forces = [kind.name for kind in given if kind.adds_to == "F"]
     pointwise = f"(V[u] u + {' + '.join(forces)})" if forces else "V[u] u"
+    pointwise = "".join(f"{kind.name} " for kind in given if kind.adds_to == "Q") + pointwise
     projector = "P " if "projector" in problem else ""
     terms.append(f"{projector}{pointwise} dt")
     if varies_from("damping", 0):
         terms[-1] += " − iλ u dt"
     for table, noise in tables_of({"noise": record["noise"]}).items():
-        terms.append(projector + _noise(noise, table.partition(".")[2]))
+        terms.append(projector + _noise(noise, table.partition(".")[2], record["parameters"]))
     return [f"i du = {' + '.join(terms)}", _potential(problem)]
 
 
@@ -61,13 +62,17 @@ def _potential(problem: Record) -> str:
     return line
 
 
-def _noise(noise: Record, number: str) -> str:
+def _noise(noise: Record, number: str, parameters: Record) -> str:
     index = number.translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
     spellings = {"envelope": "envelope", "symbol": "symbol(k)", "matrix": "matrix"}
     factors = " ".join([f"α{index}", *(text for key, text in spellings.items() if key in noise)])
-    if not NOISE_KINDS[noise["kind"]].multiplies_u:
-        return f"{factors} dW{index}"
-    return f"{factors} u{' ' if noise.get('calculus') == 'ito' else '∘'}dW{index}"
+    multiplies_u = NOISE_KINDS[noise["kind"]].multiplies_u
+    if multiplies_u:
+        factors += " u"
+    if noise.get("correlation_time"):
+        return f"{factors} η{index} dt"
+    has_sense = multiplies_u or envelope_holds_u(noise.get("envelope"), parameters)
+    return f"{factors}{'∘' if has_sense and noise.get('calculus') != 'ito' else ' '}dW{index}"
 
 
 def parameters(record: Record) -> list[tuple[str, str]]:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from snls.study.formula.parser import parse
+from snls.study.parameters import derived_from
 from snls.study.reduction_options import Request
 from snls.study.saved_times import save_interval
-from snls.study.sources import entry_of
+from snls.study.sources import entry_of, plain_key
 from snls.study.step_sizes import written
-from snls.study.tables import KEYS, StudyKeys
+from snls.study.tables import KEYS, StudyKeys, written_formulas
 from snls.study.text import shortened
 from snls.study.user_code.declarations import Observable, OwnScheme
 from snls.study.user_code.deep_digest import Contents
@@ -34,6 +35,14 @@ def to_record(study: StudyKeys) -> Record:
     record["output"]["save_every"] = written(save_interval(study.ensemble, study.output))
     # As pairs: the order of the swept keys is the order of the dimensions.
     record["sweep"] = [[key, _plain(values)] for key, values in study.sweep.items()]
+    # A parameter that follows a swept one has no single value.
+    formulas = {
+        key.removeprefix("parameters."): each
+        for key, each in written_formulas(study).items()
+        if key.startswith("parameters.")
+    }
+    swept = {key.removeprefix("parameters.") for key in study.sweep}
+    record["parameters"] |= {name: formulas[name] for name in derived_from(swept, formulas) - swept}
     return record
 
 
@@ -69,13 +78,13 @@ def _plain(value: Any) -> Any:
 
 def difference(stored: Record, wanted: Record) -> tuple[str, str] | None:
     """Find the first key in which two studies give other numbers, and say how it differs."""
-    old, new = (UNWRITTEN | dict(_flatten(each)) for each in (stored, wanted))
+    old, new = (dict(_flatten(each)) for each in (stored, wanted))
     swept = [key for key, _ in stored["sweep"]]
     counts = [len(_as_list(each["noise"])) for each in (stored, wanted)]
     if counts[0] != counts[1]:
         return "noise", "the store has {} of them, the study has {}".format(*counts)
     for key in dict.fromkeys(["sweep", *old, *new]):
-        before, after = old.get(key), new.get(key)
+        before, after = (each.get(key, UNWRITTEN.get(plain_key(key))) for each in (old, new))
         if _lacks_contents(before) or _lacks_contents(after):
             before, after = without_contents(before), without_contents(after)
         is_free = key in swept or not entry_of(key).is_identity

@@ -4,13 +4,13 @@ With several noises a key is as in `noise.2.gamma`, and an entry of a list as in
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from snls.study import limits
-from snls.study.formula.parser import RANDOM_FUNCTIONS, parse
+from snls.study.formula.parser import RANDOM_FUNCTIONS, is_readable, parse
 from snls.study.key_properties import Key
-from snls.study.names import SPACE, WAVE_NUMBERS
+from snls.study.names import SPACE, WAVE_NUMBERS, is_derivative
 from snls.study.tables import KEYS, Noise, StudyKeys
 from snls.study.values import Validated
 
@@ -92,6 +92,14 @@ def varying_keys(keys: Mapping[str, Any], sweep: Mapping[str, Any]) -> list[str]
     return list(dict.fromkeys(found))
 
 
+def envelope_holds_u(envelope: Any, parameters: Collection[str]) -> bool:
+    """Whether a noise's envelope, or any in its list by component, depends on the solution."""
+    if isinstance(envelope, list | tuple):
+        return any(envelope_holds_u(each, parameters) for each in envelope)
+    state = set(variables_of("noise.envelope", limits.COMPONENTS)) - {"t", *parameters}
+    return isinstance(envelope, str) and bool(parse(envelope).names() & state)
+
+
 def variables_of(key: str, components: int) -> tuple[str, ...]:
     """Return the names that a key's formula may use, and whose values change during a run."""
     numbers = range(1, components + 1)
@@ -100,14 +108,29 @@ def variables_of(key: str, components: int) -> tuple[str, ...]:
         "u": ["u", *values],
         "components": values if components > 1 else [],
         "rho": ["rho", *(f"rho{n}" for n in numbers)],
+        # With these comes u itself, which `names_of` allows only in their company.
+        "derivatives": [f"{u}{axis}" for u in ("u", *values) for axis in ("", *SPACE)],
+        "integrals": ["integral"],
         "t": ["t"],
     }
-    return tuple(name for group in entry_of(key).varies_with for name in names[group])
+    return tuple(
+        dict.fromkeys(name for group in entry_of(key).varies_with for name in names[group])
+    )
 
 
-def names_of(key: str, axes: int, components: int) -> tuple[str, ...]:
+def names_of(key: str, axes: int, components: int, formula: str = "") -> tuple[str, ...]:
     """Return all the names that a key's formula may use, beside constants and parameters."""
-    names = variables_of(key, components)
+    names = tuple(
+        name
+        for name in variables_of(key, components)
+        if not is_derivative(name) or name[-1] in SPACE[:axes]
+    )
+    used = parse(formula).names() if is_readable(formula) else set()
+    needs_u = "integral" in used or any(map(is_derivative, used))
+    if "u" not in entry_of(key).varies_with and not needs_u:
+        # V multiplies u already, so a u in it is most often a slip.
+        hidden = ("u", "u1") if components == 1 else ("u",)
+        names = tuple(name for name in names if name not in hidden)
     if "wave number" in home(key):
         names += ("k", *WAVE_NUMBERS[:axes], "kmax")
     elif home(key) in ("position", "displacement"):

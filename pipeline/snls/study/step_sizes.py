@@ -3,13 +3,14 @@
 import math
 import numbers
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
 
 from snls.errors import InputError
 from snls.study import limits
 from snls.study.formula.parser import Node, check_formula, is_readable, parse
+from snls.study.formula.rounding import evaluate_fixed
 from snls.study.text import plain_maths, shortened
 
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
@@ -17,12 +18,12 @@ _LARGEST_BITS = 400
 _ROUNDING = Fraction(1, 10**12)
 
 
-def duration(value: object) -> Fraction:
+def duration(value: object, parameters: Mapping[str, float] | None = None) -> Fraction:
     """Read a positive time from a number, or from text such as "1/30", "2^-6" or "pi/200"."""
     if isinstance(value, str):
-        if not is_readable(value):
-            check_formula(value, (), takes_parameters=False)
-        time = _exact(parse(value))
+        if not is_readable(value) or (parameters is not None and parse(value).names()):
+            check_formula(value, list(parameters or ()), takes_parameters=parameters is not None)
+        time = _exact(parse(value), parameters or {})
     elif isinstance(value, Fraction):
         time = value
     elif isinstance(value, numbers.Integral) and not isinstance(value, bool):
@@ -37,15 +38,17 @@ def duration(value: object) -> Fraction:
     return _bounded(time)
 
 
-def step_sizes(value: object) -> tuple[Fraction, ...]:
+def step_sizes(
+    value: object, parameters: Mapping[str, float] | None = None
+) -> tuple[Fraction, ...]:
     """Read one step size, a range, or a list of either. The largest comes first."""
     items = value if isinstance(value, Iterable) and not isinstance(value, str | dict) else [value]
     sizes: list[Fraction] = []
     for item in items:
         if isinstance(item, str) and ".." in plain_maths(item[: limits.FORMULA_CHARACTERS]):
-            sizes += _range(plain_maths(item))
+            sizes += _range(plain_maths(item), parameters)
         else:
-            sizes.append(duration(item))
+            sizes.append(duration(item, parameters))
         if len(sizes) > limits.STEP_SIZES:
             raise InputError(f"a study may have {limits.STEP_SIZES} step sizes at most")
     if not sizes:
@@ -54,6 +57,15 @@ def step_sizes(value: object) -> tuple[Fraction, ...]:
         if sizes.count(size) > 1:
             raise InputError(f"{written(size)} is listed twice")
     return tuple(sorted(sizes, reverse=True))
+
+
+def names_in_times(value: object) -> set[str]:
+    """Collect the names that a time, a range or a list of either uses."""
+    if isinstance(value, list | tuple):
+        return {name for each in value for name in names_in_times(each)}
+    if not isinstance(value, str) or len(value) > limits.FORMULA_CHARACTERS:
+        return set()
+    return {name for end in _ends(value) if is_readable(end) for name in parse(end).names()}
 
 
 def written(time: Fraction) -> str:
@@ -130,16 +142,20 @@ def _digits(whole: int) -> str:
     return f"({_digits(high)})*10^12+{low}" if high else str(low)
 
 
-def _range(text: str) -> list[Fraction]:
+def _ends(text: str) -> list[str]:
+    return plain_maths(text).replace("...", "..").split("..")
+
+
+def _range(text: str, parameters: Mapping[str, float] | None) -> list[Fraction]:
     """List the steps of a range. They halve, unless both ends are powers of one base."""
-    ends = text.replace("...", "..").split("..")
+    ends = _ends(text)
     if len(ends) != 2:
         raise InputError(f'a range has two ends, as in "2^-4..2^-12", not {shortened(text)}')
     first, last = map(parse, ends)
-    large, small = sorted(map(duration, ends), reverse=True)
+    large, small = sorted((duration(end, parameters) for end in ends), reverse=True)
     base = Fraction(2)
     if first.head == last.head == "^" and first.arguments[0] == last.arguments[0]:
-        base = abs(_exact(first.arguments[0]))
+        base = abs(_exact(first.arguments[0], parameters or {}))
         base = max(base, 1 / base)
     sizes = [large]
     while sizes[-1] > small and len(sizes) <= limits.STEP_SIZES:
@@ -152,9 +168,18 @@ def _range(text: str) -> list[Fraction]:
     return sizes
 
 
-def _exact(formula: Node) -> Fraction:
-    """Evaluate a formula for a time in exact fractions."""
-    head, arguments = formula.head, [_exact(argument) for argument in formula.arguments]
+def _exact(formula: Node, parameters: Mapping[str, float]) -> Fraction:
+    """Evaluate a formula for a time in exact fractions.
+
+    A parameter, or a function of parameters, is one number, so T/100 divides T whatever that is.
+    """
+    head, names = formula.head, formula.names()
+    if names and names <= set(parameters) and head not in _ARITHMETIC:
+        value = evaluate_fixed(formula, parameters)
+        if value.imag != 0:
+            raise InputError("a time must be real")
+        return _intended(float(value.real))
+    arguments = [_exact(argument, parameters) for argument in formula.arguments]
     if not isinstance(head, str):
         return _intended(head)
     if head == "pi":  # the same fraction everywhere, so pi/200 divides pi/2
@@ -168,7 +193,7 @@ def _exact(formula: Node) -> Fraction:
             return _bounded(arguments[0] ** int(arguments[1]))
     except ZeroDivisionError:
         raise InputError("divides by zero") from None
-    raise InputError("a time must be exact: use numbers, pi, + - * / and whole powers")
+    raise InputError("a time must be exact: use numbers, pi, parameters, + - * / and whole powers")
 
 
 def _bounded(time: Fraction) -> Fraction:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import PlainValidator, model_validator
+from pydantic import ModelWrapValidatorHandler, PlainValidator, model_validator
 
 from snls.errors import InputError
 from snls.study import reader, sweeps
@@ -14,6 +14,7 @@ from snls.study.formula.parser import RESERVED
 from snls.study.key_properties import explaining_its_keys
 from snls.study.observables import check_observables, shapes_of
 from snls.study.outline import as_html
+from snls.study.parameters import evaluated_keys
 from snls.study.record import to_record
 from snls.study.reduction_options import Request, request
 from snls.study.saved_times import saved_steps
@@ -112,7 +113,7 @@ class Study(StudyKeys):
             >>> linear.noise.alpha, linear.problem.local, study.noise.alpha
             (2.0, None, 0.5)
         """
-        keys = _given(self)
+        keys = _with_values(_given(self), self._formulas)
         misplaced_keys.check_overrides(keys, overrides)
         return type(self)(**reader.override(keys, overrides))
 
@@ -123,19 +124,22 @@ class Study(StudyKeys):
     def _unknown_key(cls, key: str) -> str:
         return where_it_belongs(key) or super()._unknown_key(key)
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _let_sweep_supply_keys(cls, keys: dict[str, Any]) -> dict[str, Any]:
+    def _read(cls, keys: dict[str, Any], read_tables: ModelWrapValidatorHandler[Self]) -> Self:
         with blame("sweep"):
             swept = sweeps.read(keys.get("sweep", {}))
             sweeps.check_noise_numbers(swept, keys.get("noise"))
         keys = sweeps.with_first_values(keys, swept)
         misplaced_keys.refuse_lists_to_sweep(keys)
         equation_keys.check_formulas(keys, with_names=False)
-        return keys
+        formulas, values = evaluated_keys(keys, swept)
+        study = read_tables(_with_values(keys, values))
+        study._formulas = formulas
+        study._check()
+        return study
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self) -> None:
         saved_steps(self.ensemble, self.output)
         self._check_names()
         equation_keys.check_lists(dict(self))
@@ -146,10 +150,9 @@ class Study(StudyKeys):
         else:
             equation_keys.check_formulas(dict(self), with_names=True)
             self._check_reference_grid()
-            equation_keys.check_dispersion_envelopes(noises_of(self))
+            equation_keys.check_dispersion_envelopes(noises_of(self), self.parameters)
             equation_keys.check_functions(dict(self))
         check_requests(dict(self), shapes_of(self))
-        return self
 
     def _check_sweep(self) -> None:
         grids = {case.problem.points for case in cases(self)}
@@ -212,8 +215,16 @@ def reference_points(study: Study) -> tuple[int, ...]:
     return (reference and reference.points) or study.problem.points
 
 
+def _with_values(keys: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Set some keys by their full paths. Unlike an override, this ends no sweep."""
+    tables = {path.partition(".")[0] for path in values}
+    return keys | reader.override({name: _given(keys[name]) for name in tables}, values)
+
+
 def _given(value: Any) -> Any:
     """Turn tables back into dicts, with only the keys that the user set."""
+    if isinstance(value, dict):
+        return {key: _given(each) for key, each in value.items()}
     if isinstance(value, tuple) and value and isinstance(value[0], Noise):
         return list(map(_given, value))
     if not isinstance(value, Validated):

@@ -8,7 +8,7 @@ from typing import Any
 
 from snls.errors import InputError
 from snls.study import limits
-from snls.study.formula.parser import parse
+from snls.study.formula.parser import is_readable, parse
 from snls.study.sources import home
 from snls.study.tables import KEYS
 from snls.study.text import plain_name, shortened, unknown
@@ -95,7 +95,13 @@ def _of_any_noise(key: str) -> str:
 def _values(key: str, values: list[Any]) -> tuple[Any, ...]:
     if not 1 <= len(values) <= limits.SWEEP_CASES:
         raise InputError(f"needs between 1 and {limits.SWEEP_CASES} values")
-    values = _grids(values) if key == "problem.points" else [_value(key, each) for each in values]
+    if key == "problem.points":
+        values = _grids(values)
+    else:
+        # One formula that needs t or a parameter makes all the labels text.
+        has_names = home(key) == "number" and any(map(_has_names, values))
+        is_number = key.startswith("parameters.") or (home(key) == "number" and not has_names)
+        values = [_value(each, is_number) for each in values]
     seen: dict[object, Any] = {}
     for value in values:
         meaning = _meaning(key, value)
@@ -118,10 +124,13 @@ def _meaning(key: str, value: Any) -> object:
         return value  # its own key reports the fault, with more context
 
 
-def _value(key: str, value: Any) -> float | str:
+def _has_names(value: Any) -> bool:
+    return isinstance(value, str) and is_readable(value) and bool(parse(value).names())
+
+
+def _value(value: Any, is_number: bool) -> float | str:
     if not isinstance(value, str | numbers.Real) or names_array_file(value):
         raise InputError(f"only numbers and formulas can be swept, not {shortened(value)}")
-    is_number = home(key) == "number" or key.startswith("parameters.")
     return real_value(value) if is_number else str(value)
 
 

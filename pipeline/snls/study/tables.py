@@ -8,14 +8,21 @@ import re
 from fractions import Fraction
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, model_validator
 
 from snls.errors import InputError
 from snls.study import limits
 from snls.study.key_properties import Key, PublicTable, explaining_its_keys, keys_of
 from snls.study.names import RESERVED_SCHEME_NAMES, SCHEME_NAMES
 from snls.study.noise_kinds import NOISE_KINDS
-from snls.study.step_sizes import as_divisor, as_multiple, check_steps, is_short_decimal, step_sizes
+from snls.study.step_sizes import (
+    as_divisor,
+    as_multiple,
+    check_steps,
+    is_short_decimal,
+    names_in_times,
+    step_sizes,
+)
 from snls.study.text import as_toml_list, shortened, split_at_commas
 from snls.study.user_code.declarations import Observable, OwnScheme
 from snls.study.values import (
@@ -31,8 +38,10 @@ from snls.study.values import (
     calculus_name,
     domain_pairs,
     listed,
+    number_or_formula,
     one_of,
     real_value,
+    unless_it_has_names,
     whole_number,
 )
 from snls.study.variables import ALWAYS_SAVED, OBSERVABLE_NAMES
@@ -128,11 +137,11 @@ _NUMBER: dict[str, Any] = {
 class Problem(StudyTable):
     """The grid, the initial value, and the equation without its noise.
 
-        i du = [L u + P(V u + F)] dt + noise
+        i du = [L u + P Q(V u + F)] dt + noise
 
-        L = −dispersion |k|² − i damping + linear(k)
+        L = −dispersion(t) |k|² − i damping(t) + linear(k, t)
         V = potential(x, t) + (kernel ⋆ ρ)(x) + local(ρ, x, t),   with ρ = |u|²
-        F = forcing(u, x, t),   P = projector(k)
+        F = forcing(u, x, t),   P = projector(k),   Q = nonlinear_k(k)
 
     A field is a formula, an array of the grid's shape, a .npy file or a function. Arrays over modes
     or displacements are in `numpy.fft.fftfreq` order. With several components, each key from
@@ -228,9 +237,10 @@ class Problem(StudyTable):
         Formulas | None,
         Key(
             "A formula in rho, x, y, z and t that adds to V: 'rho' gives the cubic equation. With "
-            "several components it also sees rho1, rho2, … and u1, u2, ….",
+            "several components it also sees rho1, rho2, … and u1, u2, …. It may hold the "
+            "derivatives ux, uy and uz and integral(…), and then u too.",
             home="position",
-            varies_with=("rho", "components", "t"),
+            varies_with=("rho", "components", "derivatives", "integrals", "t"),
             is_stored=False,
             can_be_swept=True,
         ),
@@ -240,14 +250,28 @@ class Problem(StudyTable):
         Key(
             "F, a formula in u and in all that `local` sees.",
             home="position",
-            varies_with=("u", "rho", "t"),
+            varies_with=("u", "rho", "derivatives", "integrals", "t"),
             is_stored=False,
             can_be_swept=True,
         ),
     ] = None
     linear: Annotated[
         Fields | None,
-        Key("A field in k that adds to L.", home="wave number", can_be_swept=True),
+        Key(
+            "A field in k and t that adds to L.",
+            home="wave number",
+            varies_with=("t",),
+            can_be_swept=True,
+        ),
+    ] = None
+    nonlinear_k: Annotated[
+        Fields | None,
+        Key(
+            "Q, a field in k that multiplies V u + F, as self-steepening does.",
+            default="1",
+            home="wave number",
+            can_be_swept=True,
+        ),
     ] = None
     projector: Annotated[
         Fields | None,
@@ -261,12 +285,20 @@ class Problem(StudyTable):
     dispersion: Annotated[
         Coefficients,
         Key(
-            "The factor of Δu. The physicists' convention is −0.5.",
+            "The factor of Δu, which may be a formula in t. The physicists' convention is −0.5.",
+            varies_with=("t",),
             default="1, or 0 if `linear` is given",
             **_NUMBER,
         ),
     ] = Field(default_factory=lambda keys: 1.0 if keys.get("linear") is None else 0.0)
-    damping: Annotated[Coefficients, Key("The rate at which |u| decays.", **_NUMBER)] = 0.0
+    damping: Annotated[
+        Coefficients,
+        Key(
+            "The rate at which |u| decays, which may be a formula in t.",
+            varies_with=("t",),
+            **_NUMBER,
+        ),
+    ] = 0.0
 
     @model_validator(mode="after")
     def _check_alternatives(self) -> Self:
@@ -345,13 +377,23 @@ class Noise(StudyTable):
     envelope: Annotated[
         Fields | None,
         Key(
-            "b, a field in x, y, z and t. For dispersion noise it is a formula in t alone.",
+            "b, a field in x, y, z, t, rho and u. For dispersion noise it is a formula in t alone.",
             default="1",
             home="position",
-            varies_with=("t",),
+            varies_with=("u", "rho", "t"),
             can_be_swept=True,
         ),
     ] = None
+    correlation_time: Annotated[
+        Any,
+        PlainValidator(number_or_formula),
+        Key(
+            "c. Each dβ becomes η dt, where η is a stationary Ornstein–Uhlenbeck process with the "
+            "covariance exp(−|s|/c)/(2c). 0 is white noise.",
+            if_unwritten=0.0,
+            **_NUMBER,
+        ),
+    ] = 0.0
     calculus: Annotated[
         str,
         PlainValidator(calculus_name),
@@ -434,7 +476,8 @@ class Reference(StudyTable):
 class Ensemble(StudyTable):
     """Which schemes and step sizes run, for how long, and on how many Brownian paths.
 
-    Times are exact fractions, from numbers or from text such as '1/30', '2^-6' or 'pi/200'.
+    Times are exact fractions, from numbers or from text such as '1/30', '2^-6' or 'pi/200'. Within
+    a `Study` they may use its parameters.
 
     Raises:
         InputError: A key is unknown, missing or wrong. The message names it.
@@ -457,7 +500,7 @@ class Ensemble(StudyTable):
     ] = ("split",)
     taus: Annotated[
         tuple[Fraction, ...],
-        PlainValidator(step_sizes),
+        PlainValidator(unless_it_has_names(step_sizes)),
         Key(
             "The step sizes: one, a list, or a range such as '2^-4..2^-12'. Each divides `t_end`, "
             "and is a whole multiple of the finest.",
@@ -499,8 +542,10 @@ class Ensemble(StudyTable):
 
     @model_validator(mode="after")
     def _fit_steps(self) -> Self:
-        """Make exact what holds to rounding. Steps that divide t_end already stay as they are."""
+        """Make exact what holds to rounding, and refuse steps that still don't fit."""
         end, reference = self.t_end, self.reference
+        if names_in_times([end, self.taus, reference and reference.tau]):
+            return self  # a `Study` makes it anew, with the values of its parameters
         if any(end % tau for tau in (*self.taus, finest_step(self))):
             # Of 3*0.1 and 0.1, it is the end that was rounded.
             ends = (as_multiple(end, tau) for tau in self.taus)
@@ -510,10 +555,6 @@ class Ensemble(StudyTable):
             if reference:
                 reference = reference.model_copy(update={"tau": as_divisor(reference.tau, end)})
             vars(self).update(t_end=end, taus=taus, reference=reference)
-        return self
-
-    @model_validator(mode="after")
-    def _check_steps(self) -> Self:
         finest_key = "reference.tau" if self.reference else "taus"
         check_steps(self.t_end, self.taus, finest_step(self), finest_key)
         return self
@@ -638,7 +679,13 @@ class StudyKeys(PublicTable):
     """The keys at the top of a study. `Study` adds the checks that span its tables."""
 
     title: Annotated[str, Key("A heading for the report.", is_identity=False)] = ""
-    parameters: Annotated[dict[str, Number], Key("Numbers by name, for formulas to use.")] = {}  # noqa: RUF012 (pydantic copies defaults)
+    parameters: Annotated[
+        dict[str, Number],
+        Key(
+            "Numbers by name, for formulas to use. Each may be a formula in the others.",
+            has_formulas=True,
+        ),
+    ] = {}  # noqa: RUF012 (pydantic copies defaults)
     problem: Annotated[Problem, Key("A `Problem`: the grid, the initial value and the terms.")]
     noise: Annotated[
         Noise | tuple[Noise, ...],
@@ -672,6 +719,13 @@ class StudyKeys(PublicTable):
             is_identity=False,
         ),
     ] = ()
+    # The parameters and times that use a parameter, as they are written. The keys hold the values.
+    _formulas: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+
+def written_formulas(study: StudyKeys) -> dict[str, Any]:
+    """Return the parameters and times that use a parameter, as written, by their full keys."""
+    return study._formulas
 
 
 TABLES: dict[str, type[StudyTable]] = {

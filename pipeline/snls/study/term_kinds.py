@@ -1,4 +1,4 @@
-"""The catalogue of the terms of i du = [L u + P(V u + F)] dt + noise.
+"""The catalogue of the terms of i du = [L u + P Q(V u + F)] dt + noise.
 
 A term is a key of `Problem` in `tables.py`, and an entry here that says where it goes and which
 laws survive it. tests/model/test_catalogues.py holds each entry to what it declares.
@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
-AddsTo = Literal["L", "V", "F"]
+AddsTo = Literal["L", "V", "F", "Q"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +17,7 @@ class TermKind:
 
     A term of L or V keeps a law that it declares only while it adds something real, and the
     energy only while it doesn't depend on t. A term of F is symplectic only if it ignores u.
+    With a derivative or an integral in it, a term keeps at most the mass.
     """
 
     name: str  # of its key
@@ -39,7 +40,7 @@ class TermKind:
     @property
     def is_pointwise(self) -> bool:
         """Whether it is a formula or field that is evaluated at each point of the grid."""
-        return self.adds_to != "L" and not self.is_convolution
+        return self.adds_to in ("V", "F") and not self.is_convolution
 
 
 _HAMILTONIAN: dict[str, Any] = {"keeps_mass": True, "keeps_energy": True, "is_symplectic": True}
@@ -73,6 +74,7 @@ TERMS = {
         ),
         TermKind("local", "V", **_HAMILTONIAN),
         TermKind("forcing", "F", is_symplectic=True),
+        TermKind("nonlinear_k", "Q"),
     )
 }
 

@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from fractions import Fraction
 from pathlib import Path
@@ -16,7 +16,7 @@ from snls.errors import InputError
 from snls.study import limits
 from snls.study.formula.parser import check_formula, parse
 from snls.study.formula.rounding import evaluate_fixed
-from snls.study.step_sizes import duration
+from snls.study.step_sizes import duration, names_in_times
 from snls.study.text import plain_maths, plain_name, shortened, unknown
 
 
@@ -81,7 +81,7 @@ def number_or_formula(value: object) -> float | str:
     raise InputError(f"must be finite, not {shortened(value)}")
 
 
-def real_value(value: object, parameters: dict[str, float] | None = None) -> float:
+def real_value(value: object, parameters: Mapping[str, float] | None = None) -> float:
     """Read a finite real number, or evaluate a formula in the parameters to one."""
     if isinstance(value, str):
         check_formula(value, list(parameters or ()), takes_parameters=parameters is not None)
@@ -212,7 +212,12 @@ def _open_array(path: Path) -> np.ndarray:
         raise InputError(f"{path} is not a whole .npy file of numbers") from None
 
 
-Duration = Annotated[Fraction, PlainValidator(duration)]
+def unless_it_has_names(read: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Let times that use parameters stay as they are written, since only a `Study` has those."""
+    return lambda value: value if names_in_times(value) else read(value)
+
+
+Duration = Annotated[Fraction, PlainValidator(unless_it_has_names(duration))]
 Points = Annotated[tuple[int, ...], PlainValidator(grid_points)]
 Number = Annotated[float, BeforeValidator(lambda value: real_value(value))]
 Formula = Annotated[str, PlainValidator(formula_text)]

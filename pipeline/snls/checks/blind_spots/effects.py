@@ -28,18 +28,26 @@ class Effects:
         self._equation, self._duration = equation, duration
         initial = density(equation.initial()).sum(0)
         with np.errstate(all="ignore"):
-            self._dispersion = np.abs(equation.symbol.imag).max() / equation.grid.k_squared.max()
+            self._dispersion = (
+                np.abs(equation.strongest_symbol.imag).max() / equation.grid.k_squared.max()
+            )
         self._mean_density = float(initial.mean())
         # A solution that grows from nothing may be anywhere, and of any size.
         self.density = initial if initial.any() else np.ones_like(initial)
         self._density_hash = hash(self.density.tobytes())
         self.typical_density = float((self.density**2).sum() / self.density.sum())
+        spectrum = density(equation.grid.to_modes(equation.initial())).sum(0)
+        spectrum = spectrum if spectrum.any() else 1.0 * equation.grid.inside
+        # Along each axis, the root mean square of the wave number.
+        self.typical_k = [
+            np.sqrt(np.average(k**2 + 0 * spectrum, weights=spectrum)) for k in equation.grid.k
+        ]
 
     def inputs(self, key: str) -> Hashable:
         """Everything but its samples that a key's estimate depends on, to cache it by."""
         equation, noise = self._equation, self._noise_of(key)
         of_noise = noise and (noise.entry, noise.alphas, self._variance_rate(noise))
-        solution = self._density_hash, self._mean_density, equation.is_projected
+        solution = self._density_hash, self._mean_density, equation.is_projected, *self.typical_k
         return equation.grid, self._duration, self._dispersion, solution, of_noise
 
     def _noise_of(self, key: str) -> NoiseTerm | None:

@@ -24,18 +24,20 @@ from snls.model.fields.sampling import Sampling
 from snls.model.high_modes import peak_beyond
 from snls.model.schemes.common_form import resolve
 from snls.model.schemes.tracing import outline_of
-from snls.model.terms import state_names
+from snls.model.terms import trial_names
 from snls.study import limits
 from snls.study.formula.parser import parse, scope
-from snls.study.names import SPACE
+from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.sources import given_sources, home, plain_key
 from snls.study.study import Study
 from snls.study.tables import AnyScheme
+from snls.study.term_kinds import terms_adding_to
 from snls.study.user_code.declarations import StepScheme
 
 _MOST_HALVINGS, _MOST_POINTS_TRIED = 14, 2**22
 # Within this many cells of a Dirichlet wall the solution falls to 0, and feels little.
 _CELLS_AT_A_WALL = 4
+_OF_L = {kind.key: kind for kind in terms_adding_to("L")}
 
 
 class BlindSpot(NamedTuple):
@@ -50,7 +52,7 @@ class BlindSpot(NamedTuple):
 
     @property
     def is_over_modes(self) -> bool:
-        return home(self.key) == "wave number"
+        return home(self.key) == "wave number" and plain_key(self.key) not in _OF_L
 
 
 SpotCache = dict[Hashable, list[BlindSpot]]
@@ -127,7 +129,7 @@ class Examination:
     def _over_time(self, tau: Fraction, offset: float, part: Part) -> Iterator[BlindSpot]:
         lattice = _Lattice(self._grid.shape, float(tau), offset, along_time=True)
         for key in self._sources:
-            if home(key) == "position":
+            if home(key) == "position" or (self._equation.moving and plain_key(key) in _OF_L):
                 yield from self._spots(key, lattice, part)
 
     def _beyond_the_modes(self, key: str, points: Points, part: Part) -> Iterator[BlindSpot]:
@@ -183,13 +185,15 @@ class Examination:
         source, grid = self._sources[key], self._grid
         time, *space = np.ix_(*places)
         coordinates = dict(zip(SPACE, space, strict=False))
+        if plain_key(key) in _OF_L:
+            return self._typical_frequency(key, time) + 0 * sum(space)
         if callable(source):
             on_grid = {name: each[0] for name, each in coordinates.items()}
             values = Sampling(source, on_grid, self._study.parameters).values()[None]
         else:
             count = len(self._equation.components)
             u = np.asarray(np.sqrt(self._effects.typical_density / count) + 0j)
-            names: dict[str, Any] = state_names([u] * count, 0, 0.0)
+            names: dict[str, Any] = trial_names([u] * count, 0, 0.0) | grid.constants
             del names["t"]
             if is_random(source):
                 names |= random_names(self._study.ensemble.seed, 0, ())
@@ -203,6 +207,16 @@ class Examination:
                 if x.size > 1:
                     values = values * np.tanh(cells / _CELLS_AT_A_WALL) ** 2
         return values
+
+    def _typical_frequency(self, key: str, time: np.ndarray) -> np.ndarray:
+        """Evaluate a term of L over time, at a wave number that is typical of the solution."""
+        wave_numbers = dict(zip(WAVE_NUMBERS, self._effects.typical_k, strict=False))
+        k = np.linalg.norm(self._effects.typical_k)
+        names = scope(wave_numbers | self._grid.constants | {"k": k}, self._study.parameters)
+        values = _OF_L[plain_key(key)].multiplier(
+            Sampling(self._sources[key], {"t": time}, names).values(), k**2
+        )
+        return np.where(np.isfinite(values), values, 0)
 
 
 def _offset(scheme: AnyScheme, tau: Fraction, parameters: Mapping[str, float]) -> float:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from snls.kernels.field_loops import add_scaled, dot, scale
-from snls.kernels.operations.frame import OPERATION
+from snls.kernels.operations.frame import OPERATION, address
+from snls.kernels.simd.access import reals_at
 
 
 class FewModes(NamedTuple):
@@ -26,14 +27,17 @@ def convolve_by_sums(fixed: FewModes, frame: np.void) -> None:
 
 
 class Gather(NamedTuple):
-    source: np.ndarray
+    source: int  # its place, as is `out`
+    length: int  # of the source
     slots: np.ndarray  # of the source, for each slot of the result; −1 gives 0
-    out: np.ndarray
+    out: int
 
 
 @OPERATION
 def gather(fixed: Gather, frame: np.void) -> None:
-    """Between walls, carry a real field to or from the grid that is padded with zeros."""
-    for slot in range(len(fixed.slots)):
+    """Between walls, carry a real field to or from the grid that is twice as long."""
+    source = reals_at(address(frame, fixed.source), fixed.length)
+    out = reals_at(address(frame, fixed.out), len(fixed.slots))
+    for slot in range(len(out)):
         origin = fixed.slots[slot]
-        fixed.out[slot] = fixed.source[origin] if origin >= 0 else 0.0
+        out[slot] = source[origin] if origin >= 0 else 0.0

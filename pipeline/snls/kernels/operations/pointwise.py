@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.kernels.field_loops import add_scaled, largest_modulus
+from snls.kernels.field_loops import add_scaled, dot, largest_modulus
 from snls.kernels.jit.decorators import routine
 from snls.kernels.jit.linking import Call, invoke
 from snls.kernels.machine import Machine, set_uniform
 from snls.kernels.operations.frame import OPERATION, address
+from snls.kernels.probe import reduced
 from snls.kernels.simd.access import field_at, reals_at
 from snls.kernels.simd.elementary import SMALL_ANGLE, cis, cis_quarters, cis_small, exp
 from snls.kernels.simd.lanes import (
@@ -89,6 +90,22 @@ def load_scalar(fixed: ScalarIncrement, frame: np.void) -> None:
     set_uniform(fixed.machine, fixed.uniform, reals_at(address(frame, fixed.source), 1)[0])
 
 
+class Integral(NamedTuple):
+    machine: Machine
+    integrand: np.ndarray
+    cells: np.ndarray  # the weight of each slot
+    uniform: int
+
+
+@OPERATION
+def integrate(fixed: Integral, frame: np.void) -> None:
+    """Give the machine an integral over the box."""
+    value = dot(fixed.integrand, fixed.cells)
+    if np.isnan(value):  # perhaps only through a slot without weight
+        value = reduced(fixed.integrand, fixed.cells, np.bool_(True))
+    set_uniform(fixed.machine, fixed.uniform, value)
+
+
 class DomainCheck(NamedTuple):
     values: np.ndarray
     density: np.ndarray
@@ -101,6 +118,9 @@ def check_domain(fixed: DomainCheck, frame: np.void) -> None:
     for slot in range(0, len(values), WIDTH):
         sums = sums + load(values, slot)
     if np.isnan(total(sums)):
+        if len(values) < len(fixed.density):  # a uniform value, which any point may have spoilt
+            frame["is_undefined"] |= dot(fixed.density, fixed.density) < MODERATE_DENSITY**2
+            return
         for slot in range(len(values)):
             if np.isnan(values[slot]) and fixed.density[slot] < MODERATE_DENSITY:
                 frame["is_undefined"] = True
@@ -157,6 +177,21 @@ def _grow(part: int, u: np.ndarray, rate: np.ndarray, tau: float) -> None:
 def grow(fixed: Exponential, frame: np.void) -> None:
     u = field_at(address(frame, fixed.u), len(fixed.rate))
     _grow(fixed.pool, parts_in(len(fixed.rate)), u, fixed.rate, fixed.duration)
+
+
+class UniformGrowth(NamedTuple):
+    u: int
+    slots: int
+    rate: np.ndarray  # one of the machine's uniform values
+    duration: float
+
+
+@OPERATION
+def grow_uniformly(fixed: UniformGrowth, frame: np.void) -> None:
+    u = reals_at(address(frame, fixed.u), 2 * fixed.slots)
+    factor = exp(load(fixed.rate, 0) * fixed.duration)
+    for slot in range(0, len(u), WIDTH):
+        store(u, slot, load(u, slot) * factor)
 
 
 class PotentialForce(NamedTuple):

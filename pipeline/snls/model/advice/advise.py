@@ -8,17 +8,18 @@ import numpy as np
 
 from snls.errors import InputError
 from snls.model.advice.array_order import is_misordered, misordered_arrays
+from snls.model.advice.stability import unstable_steps
 from snls.model.advice.twin_schemes import twin_schemes, twins_warning, unlike_the_literature
 from snls.model.advice.unused_keys import without_effect
 from snls.model.building import equation_of
 from snls.model.equation import Equation
 from snls.model.fields.study_fields import Fields, coordinates_of
-from snls.model.grid import Grid
+from snls.model.grid import IRRATIONAL_OFFSET, Grid
 from snls.model.invariants import why_not_hamiltonian
 from snls.model.noise import NoiseTerm
 from snls.model.schemes.common_form import resolve
 from snls.model.schemes.suitability import calculus_with_a_projector, doubts_about
-from snls.model.schemes.tracing import Trace, outline_of
+from snls.model.schemes.tracing import Trace, outline_of, trace_on
 from snls.study.formula.parser import parse, scope
 from snls.study.formula.rounding import evaluate_fixed
 from snls.study.names import SPACE, WAVE_NUMBERS
@@ -29,6 +30,8 @@ from snls.study.user_code.declarations import TracedScheme
 from snls.study.user_code.deep_digest import Contents
 from snls.study.validation.equation_keys import required_arguments
 from snls.study.values import written_points
+
+_MULTIPLIERS = ("problem.linear", "problem.nonlinear_k", "noise.symbol")
 
 
 def advise(study: Study) -> list[str]:
@@ -44,6 +47,7 @@ def advise(study: Study) -> list[str]:
             messages += [*_doubtful_projector(equation), *_odd_between_walls(case, equation.grid)]
             messages += [*misordered_arrays(case, equation), *_jumps_on_points(case)]
             messages += [*unlike_the_literature(case, equation), *_doubtful_schemes(case, equation)]
+            messages += unstable_steps(case, equation)
             keeps_all.append(not equation.is_projected)
             groups = twin_schemes(case, equation)
             twins.append({names: twins_warning(names, equation) for names in groups})
@@ -109,14 +113,17 @@ def _odd_between_walls(case: Study, grid: Grid) -> Iterator[str]:
     """Warn of a multiplier that differs between k and −k, on a grid that has no −k."""
     if not grid.has_walls:
         return
+    time = IRRATIONAL_OFFSET * float(case.ensemble.t_end)
     for key, source in given_sources(dict(case)).items():
-        if plain_key(key) not in ("problem.linear", "noise.symbol") or not isinstance(source, str):
+        if plain_key(key) not in _MULTIPLIERS or not isinstance(source, str):
             continue
         own = coordinates_of(key, grid)
         is_signed = {name: name != "k" or len(grid.shape) == 1 for name in own}
         mirrored = {name: -k if is_signed[name] else k for name, k in own.items()}
         here, there = (
-            evaluate_fixed(parse(source), scope(each | {"kmax": grid.kmax}, case.parameters))
+            evaluate_fixed(
+                parse(source), scope(each | grid.constants | {"t": time}, case.parameters)
+            )
             for each in (own, mirrored)
         )
         with np.errstate(all="ignore"):
@@ -157,12 +164,15 @@ def _doubtful_schemes(case: Study, equation: Equation) -> Iterator[str]:
         used.append(ensemble.reference.scheme)
     for scheme in map(resolve, used):
         if isinstance(scheme, TracedScheme):
-            traces[scheme.name] = outline_of(scheme, ensemble.taus[0], case.parameters)
+            tau = ensemble.taus[0]
+            # Only a whole trace shows how a scheme takes an L that depends on t.
+            trace = trace_on(scheme, float(tau), equation) if equation.moving else None
+            traces[scheme.name] = trace or outline_of(scheme, tau, case.parameters)
             yield from doubts_about(traces[scheme.name], equation)
     if not equation.is_projected:
         return
     senses = {
-        name: calculus_with_a_projector(traces[name])
+        name: calculus_with_a_projector(traces[name], equation)
         for name in map(name_of, ensemble.schemes)
         if name in traces
     }

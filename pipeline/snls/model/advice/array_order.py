@@ -14,7 +14,7 @@ from snls.model.grid import Grid
 from snls.study.sources import given_sources, home, plain_key
 from snls.study.study import Study
 
-_SYMBOLS = ("problem.linear", "noise.symbol")
+_SYMBOLS = ("problem.linear", "problem.nonlinear_k", "noise.symbol")
 _SHIFT = (
     "the array seems to be by rising k, with k = 0 in its middle, but it is read in "
     "numpy.fft.fftfreq order, with k = 0 first; numpy.fft.ifftshift(array) reorders it"

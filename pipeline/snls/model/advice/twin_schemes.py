@@ -93,7 +93,7 @@ class _Trial:
 def twins_warning(names: tuple[str, ...], equation: Equation) -> str:
     fixed = equation.fixed_potential()
     absent = {
-        "L": not equation.symbol.any(),
+        "L": not equation.has_linear_part,
         "V or F": fixed is not None and not fixed.any(),
         "additive noise": not equation.noises_in("F"),
     }

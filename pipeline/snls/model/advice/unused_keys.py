@@ -10,11 +10,19 @@ from snls.errors import InputError
 from snls.model.fields.sampling import arguments_of
 from snls.study.formula.parser import parse
 from snls.study.noise_kinds import NOISE_KINDS
-from snls.study.sources import given_sources, home, names_of, noises_of, other_formulas
-from snls.study.step_sizes import written
+from snls.study.sources import (
+    envelope_holds_u,
+    given_sources,
+    home,
+    names_of,
+    noises_of,
+    other_formulas,
+)
+from snls.study.step_sizes import names_in_times, written
 from snls.study.study import Study, own_code
 from snls.study.sweeps import SWEEPABLE
-from snls.study.tables import TABLES, Noise
+from snls.study.tables import TABLES, Noise, written_formulas
+from snls.study.term_kinds import terms_given
 from snls.study.user_code.declarations import Observable, StepScheme, TracedScheme
 from snls.study.user_code.fingerprint import may_read
 from snls.study.values import listed, real_value
@@ -29,9 +37,15 @@ def without_effect(study: Study, cases: list[Study]) -> Iterator[str]:
             yield f"sweep.{key}: each value serves all components, in place of the list in {key}"
         if key.startswith("noise.") and len(values) > 1:
             yield from _same_noises(key, cases)
+    parts = {kind.adds_to for kind in terms_given(study.problem)}
+    if "Q" in parts and parts.isdisjoint({"V", "F"}):
+        yield "problem.nonlinear_k: multiplies V u + F, and this equation has neither"
     for table, noise in noises_of(study).items():
         is_ito = any(_noise(case, table).calculus == "ito" for case in cases)
-        if is_ito and not NOISE_KINDS[noise.kind].multiplies_u:
+        holds_u = any(
+            envelope_holds_u(_noise(case, table).envelope, case.parameters) for case in cases
+        )
+        if is_ito and not NOISE_KINDS[noise.kind].multiplies_u and not holds_u:
             yield f"{table}.calculus: makes no difference to additive noise, the default kind"
     every, end = study.output.save_every, study.ensemble.t_end
     if every is not None and every > end * 1.000001:
@@ -49,7 +63,8 @@ def _same_noises(key: str, cases: list[Study]) -> Iterator[str]:
         yield f"sweep.{key}: {table}.alpha is 0, so every value gives the same result"
     if name == "field" and cases[0].problem.boundary != "periodic" and {"modes", "real"} <= fields:
         yield f'sweep.{key}: between walls, "modes" and "real" are the same noise'
-    if name == "calculus" and fields == {"complex"}:
+    holds_u = any(envelope_holds_u(noise.envelope, cases[0].parameters) for noise in noises)
+    if name == "calculus" and fields == {"complex"} and not holds_u:
         yield f'sweep.{key}: the two senses agree for field = "complex"'
 
 
@@ -58,7 +73,7 @@ def _hidden_names(study: Study, cases: list[Study]) -> Iterator[str]:
     axes, components = len(study.problem.points), study.problem.components
     for case in cases:
         for key, source in given_sources(dict(case)).items():
-            own = set(names_of(key, axes, components)) if isinstance(source, str) else set()
+            own = set(names_of(key, axes, components, source)) if isinstance(source, str) else set()
             for name in sorted(own & _names(source) & set(case.parameters)):
                 yield (
                     f"parameters.{name}: in {key}, {name} is this number and not snls's own "
@@ -128,8 +143,10 @@ def _is_silent(case: Study, table: str) -> bool:
 
 
 def _sources(case: Study) -> dict[str, Any]:
-    """Return all that may use a parameter, by key. Observables count as part of the problem."""
+    """Return all that may use a parameter, by key. What lies in no noise counts as the problem's."""
     observed = {"problem.observables": (*case.observables.values(), case.ensemble.blowup)}
+    derived = names_in_times(list(written_formulas(case).values()))
+    observed["problem.parameters"] = tuple(derived)
     return given_sources(dict(case)) | other_formulas(dict(case)) | observed
 
 

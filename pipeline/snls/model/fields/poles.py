@@ -20,7 +20,7 @@ _FAR = (1e-7, 1e-5, 1e-3)  # at a double root, as of x^2 - 2*x + 1, rounding dro
 def may_have_poles(formula: Node, coordinates: set[str]) -> bool:
     for head, parts in formula.walk():
         is_positive_power = head == "^" and not isinstance(parts[1].head, str)
-        if parts and head in ("/", "^", "log", "tan") and not is_positive_power:
+        if parts and head in ("/", "^", "log", "log10", "tan") and not is_positive_power:
             critical = parts[1] if head == "/" else parts[0]
             if critical.names() & coordinates:
                 return True

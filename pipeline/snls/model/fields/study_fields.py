@@ -57,6 +57,8 @@ class Fields:
     def __init__(self, study: Study) -> None:
         self.study, self.sources = study, given_sources(dict(study))
         self.grid = grid_of(study.problem, study.parameters)
+        self.constants = scope(self.grid.constants, study.parameters)
+        self.tried_times = float(study.ensemble.t_end) * np.array(_TRIED_TIMES)
         self.sampled: dict[str, np.ndarray] = {}
         self._terms: dict[str, Term] = {}
 
@@ -66,15 +68,13 @@ class Fields:
 
     def number(self, key: str, component: int) -> float:
         with blame(key := self.key(key, component)):
-            if abs(result := real_value(self.sources[key], self.study.parameters)) > 1e100:
+            if abs(result := real_value(self.sources[key], self.constants)) > 1e100:
                 raise InputError(f"{result:g} is too large to compute with")
         return result
 
     def matrix(self, key: str, rows: tuple[tuple[str, ...], ...]) -> np.ndarray:
         with blame(key):
-            values = [
-                [evaluate_fixed(parse(each), self.study.parameters) for each in row] for row in rows
-            ]
+            values = [[evaluate_fixed(parse(each), self.constants) for each in row] for row in rows]
             if not np.isfinite(matrix := np.array(values, complex)).all():
                 raise InputError("has an entry that is not finite")
         return matrix
@@ -101,6 +101,13 @@ class Fields:
             self._terms[key] = self._term(key)
         return self._terms.get(key)
 
+    def variables_in(self, key: str) -> set[str]:
+        """Collect the names in a key's formula whose values change during a run."""
+        if not isinstance(source := self.sources[key], str):
+            return set()
+        variables = variables_of(key, self.study.problem.components)
+        return parse(source).names().intersection(variables) - set(self.study.parameters)
+
     def is_decided_by_rounding(self, key: str) -> bool:
         """Whether a key is a function that jumps on a grid point. A formula never suffers so."""
         field = self._sampling(key, self.grid, {})
@@ -113,26 +120,30 @@ class Fields:
             without_poles(Sampling(field.source, field.coordinates, field.extras, where))
 
     def _term(self, key: str) -> Term:
-        source, parameters = self.sources[key], self.study.parameters
-        variables = set(variables_of(key, self.study.problem.components)) - set(parameters)
-        if not isinstance(source, str) or not (used := parse(source).names() & variables):
+        if not (variables := self.variables_in(key)):
             values: Any = self.values(key)
             with suppress(InputError):  # a real one is cheaper
                 self.sampled[key] = values = real_part(values)
             return Term.fixed(values)
-        if used == {"t"}:
+        if variables == {"t"}:
             self._try_some_times(key)
-        known = scope(coordinates_of(key, self.grid), parameters)
+        formula, known = (
+            parse(self.sources[key]),
+            scope(coordinates_of(key, self.grid), self.constants),
+        )
         with blame(key):
-            return Term.folded(parse(source), variables, lambda part: evaluate_fixed(part, known))
+            return Term.folded(formula, variables, lambda part: evaluate_fixed(part, known))
 
     def _try_some_times(self, key: str) -> None:
-        for share in _TRIED_TIMES:
-            time = share * float(self.study.ensemble.t_end)
+        for time in self.tried_times:
             try:
-                self._checked(key, {"t": np.float64(time)})
+                if home(key) == "number":
+                    real_value(self.sources[key], self.constants | {"t": time})
+                else:
+                    self._checked(key, {"t": time})
             except InputError as error:
-                raise InputError(f"at t = {time:.6g}, it {error.reason}", key) from None
+                subject = "" if home(key) == "number" else "it "
+                raise InputError(f"at t = {time:.6g}, {subject}{error.reason}", key) from None
 
     def _checked(self, key: str, names: dict[str, Any]) -> np.ndarray:
         def on(grid: Grid) -> Sampling:
@@ -147,7 +158,10 @@ class Fields:
 
     def _sampling(self, key: str, grid: Grid, names: dict[str, Any], sample: int = 0) -> Sampling:
         source, place = self.sources[key], home(key)
-        names = names | ({"kmax": grid.kmax} if "wave number" in place else {})
+        if isinstance(source, str):
+            names = names | grid.constants
+        elif "wave number" in place:  # a function's own argument may well be named dx
+            names = names | {"kmax": grid.kmax}
         extras = scope(names, self.study.parameters)
         if is_random(source):
             extras |= random_names(self.study.ensemble.seed, sample, grid.shape)

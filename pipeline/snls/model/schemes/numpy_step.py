@@ -14,6 +14,7 @@ from snls.model.schemes.step import (
     Part,
     Step,
     multiplier_values,
+    predicted_share,
 )
 from snls.model.schemes.tracing import Trace
 from snls.study.term_kinds import AddsTo
@@ -58,8 +59,14 @@ class NumpyStep(Step):
             return v
         return self._grid.to_values(self._equation.kept * self._grid.to_modes(v))
 
-    def _multiply(self, f: Callable[[np.ndarray], Any], v: np.ndarray) -> np.ndarray:
-        multiplier = multiplier_values(f, self._equation, self.tau)
+    def _propagate(self, v: np.ndarray, part: Part) -> np.ndarray:
+        return self._multiply(lambda z: np.exp(part.length * z), v, part)
+
+    def _multiply(
+        self, f: Callable[[np.ndarray], Any], v: np.ndarray, part: Part = WHOLE_STEP
+    ) -> np.ndarray:
+        z = self.tau * self._equation.mean_symbol(*map(self._time, part))
+        multiplier = multiplier_values(f, z, self._equation)
         return self._grid.to_values(multiplier * self._grid.to_modes(v))
 
     def _potential(self, v: np.ndarray, at: float) -> np.ndarray:
@@ -67,22 +74,48 @@ class NumpyStep(Step):
 
     def _force(self, v: np.ndarray, at: float) -> np.ndarray:
         forcing = self._equation.forcing(v, self._time(at))
-        return -1j * self.tau * (self._potential(v, at) * v + forcing)
+        force = -1j * self.tau * (self._potential(v, at) * v + forcing)
+        if self._equation.nonlinear_k is None:
+            return force
+        return self._grid.to_values(self._equation.nonlinear_k * self._grid.to_modes(force))
 
     def _flow(self, v: np.ndarray, part: Part, at: float) -> np.ndarray:
         """docs/schemes.md derives the predictor and the reflection."""
-        equation, time, duration = self._equation, self._time(at), part.length * self.tau
-        share = (at - part.start) / part.length  # of the part that lies before `at`
-        state, reflected = v, 0
+        equation = self._equation
+        if equation.is_advective:
+            return self._flow_by_stages(v, part, at)
+        share, state, reflected = predicted_share(equation, part, at), v, 0
         if share != 0:
-            ahead = -1j * share * duration
-            guess = np.exp(ahead * self._potential(v, at)) * v + ahead * equation.forcing(v, time)
+            exponent, push = self._rates(v, part, at, with_noise=equation.has_nonlinear_noise)
+            guess = np.exp(share * exponent) * v + share * push
             state = self._project(guess)
             reflected = (guess - state) / share
-        exponent = -1j * duration * self._potential(state, at)
-        exponent = exponent + self._multiplicative(part, at, is_ito=False)
-        push = -1j * duration * equation.forcing(state, time) - reflected
-        return np.exp(share * exponent) * (np.exp((1 - share) * exponent) * v + push)
+        exponent, push = self._rates(state, part, at, with_noise=True)
+        return np.exp(share * exponent) * (np.exp((1 - share) * exponent) * v + push - reflected)
+
+    def _rates(self, v: np.ndarray, part: Part, at: float, with_noise: bool) -> tuple[Any, Any]:
+        """What multiplies u over that part, and what adds to it, if the terms are held at v."""
+        factor = -1j * part.length * self.tau
+        exponent = factor * self._potential(v, at)
+        push = factor * self._equation.forcing(v, self._time(at))
+        if with_noise:
+            noises = self._pointwise_noises(v, part, at, is_ito=False)
+            exponent, push = exponent + noises["V"], push + noises["F"]
+        return exponent, push
+
+    def _flow_by_stages(self, v: np.ndarray, part: Part, at: float) -> np.ndarray:
+        """One step of the classical Runge–Kutta method, where no exponential is the flow."""
+
+        def change(state: np.ndarray) -> np.ndarray:
+            noises = self._pointwise_noises(state, part, at, is_ito=False)
+            total = part.length * self._force(state, at) + noises["V"] * state + noises["F"]
+            return self._project(total)
+
+        k1 = change(v)
+        k2 = change(v + k1 / 2)
+        k3 = change(v + k2 / 2)
+        k4 = change(v + k3)
+        return v + (k1 + 2 * k2 + 2 * k3 + k4) / 6
 
     def _disperse(self, v: np.ndarray, part: Part, at: float) -> np.ndarray:
         if not self._equation.noises_in("L"):
@@ -96,9 +129,10 @@ class NumpyStep(Step):
         total, is_ito = np.zeros_like(v), self._trace.noise_is_ito
         if "F" in taken:
             for number, noise in self._equation.noises_in("F"):
-                total += -1j * self._size(noise, at) * self._increment(number, part)
+                total += -1j * self._size(noise, v, at) * self._increment(number, part)
         if "V" in taken:
-            total += self._multiplicative(part, at, is_ito) * v
+            noises = self._pointwise_noises(v, part, at, is_ito)
+            total += noises["V"] * v + noises["F"]
         if "L" in taken and self._equation.noises_in("L"):
             total += self._by_matrix(self._dispersion(part, at, is_ito), v)
         return total
@@ -106,7 +140,7 @@ class NumpyStep(Step):
     def _convolution(self) -> np.ndarray:
         total = self._field(0)
         for number, noise in self._equation.noises_in("F"):
-            total += -1j * self._size(noise, 0) * self._step_noise.convolution(number)
+            total += -1j * self._size(noise, self._u, 0) * self._step_noise.convolution(number)
         return total
 
     def _solve(self, f: Callable[[Any], Any], guess: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -131,23 +165,36 @@ class NumpyStep(Step):
             return part.length * self._step_noise.increment(number, WHOLE_STEP)
         return self._step_noise.increment(number, part)
 
-    def _size(self, noise: NoiseTerm, at: float) -> np.ndarray:
+    def _size(self, noise: NoiseTerm, v: np.ndarray, at: float) -> np.ndarray:
         """α b, by (component, *grid)."""
-        rows = []
-        for alpha, envelope in zip(noise.alphas, noise.envelopes, strict=True):
-            values = envelope({"t": self._time(at)}) if envelope else 1.0
-            rows.append(alpha * np.broadcast_to(values, self._grid.shape))
-        return np.stack(rows)
+        alphas = np.reshape(noise.alphas, (-1, *[1] * len(self._grid.shape)))
+        return alphas * self._equation.values_of(noise.envelopes, v, self._time(at), default=1)
 
-    def _multiplicative(self, part: Part, at: float, is_ito: bool) -> np.ndarray:
-        """−i Σ α b δW, with the drift that turns each noise's calculus into the given one."""
-        total = self._field(0)
+    def _pointwise_noises(
+        self, v: np.ndarray, part: Part, at: float, is_ito: bool
+    ) -> dict[AddsTo, np.ndarray]:
+        """−i Σ α b δW of the noises that depend on u, with the drift into the given calculus.
+
+        What multiplies u comes under "V", and the rest under "F".
+        """
+        totals: dict[AddsTo, np.ndarray] = {"V": self._field(0), "F": self._field(0)}
         for number, noise in self._equation.noises_in("V"):
-            size = self._size(noise, at)
-            variance = part.length * self.tau * np.stack([w.square_rate() for w in noise.wieners])
-            total += -1j * size * self._increment(number, part)
-            total += _correction_sign(noise, is_ito) * size**2 * variance / 2
-        return self._field(total)
+            size = self._size(noise, v, at)
+            change = -1j * size * self._increment(number, part)
+            if variance := self._correction(noise, part, is_ito):
+                change += 1j * variance * self._equation.values_of(noise.drifts, v, self._time(at))
+                if noise.entry.multiplies_u:
+                    rates = np.stack([each.square_rate() for each in noise.wieners])
+                    change += variance * size**2 * rates / 2
+            totals[noise.entry.adds_to] += self._field(change)
+        return totals
+
+    def _correction(self, noise: NoiseTerm, part: Part, scheme_is_ito: bool) -> float:
+        """The variance of δβ, signed as the drift from the noise's calculus to the scheme's."""
+        if noise.is_ito == scheme_is_ito:
+            return 0.0
+        duration = part.length * self.tau
+        return (duration if noise.is_ito else -duration) * noise.variance_share(duration)
 
     def _dispersion(self, part: Part, at: float, is_ito: bool) -> np.ndarray:
         """The same for dispersion noise: a matrix over the components for each mode."""
@@ -160,16 +207,9 @@ class NumpyStep(Step):
                 factor = envelope({"t": self._time(at)}) if envelope else 1.0
                 rate[..., row, column] = np.ravel(factor)[-1] * values
             total += -1j * rate * self._increment(number, part).flat[-1]
-            total += _correction_sign(noise, is_ito) * rate @ rate * part.length * self.tau / 2
+            total += self._correction(noise, part, is_ito) * rate @ rate / 2
         return total
 
     def _by_matrix(self, matrices: np.ndarray, v: np.ndarray) -> np.ndarray:
         modes = np.einsum("...rc,c...->r...", matrices, self._grid.to_modes(v))
         return self._grid.to_values(modes)
-
-
-def _correction_sign(noise: NoiseTerm, scheme_is_ito: bool) -> int:
-    """The sign of the drift between the noise's calculus and the scheme's; 0 if they agree."""
-    if noise.is_ito == scheme_is_ito:
-        return 0
-    return 1 if noise.is_ito else -1

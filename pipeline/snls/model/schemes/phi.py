@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from snls.errors import InputError
+from snls.model.schemes.symbolic import Symbol
 
 _HIGHEST = 20
-# Of the series, which is then exact to rounding wherever it is used.
-_TERMS = 60
 
 
 def phi(n: int, z: Any) -> Any:
@@ -34,16 +33,17 @@ def phi(n: int, z: Any) -> Any:
     """
     if not isinstance(n, int | np.integer) or not 0 <= n <= _HIGHEST:
         raise InputError(f"must be a whole number from 0 to {_HIGHEST}, not {n!r}", "n")
-    z = np.asarray(z) * 1.0
+    is_traced = isinstance(z, Symbol)  # as it is where L depends on t
+    z = z if is_traced else np.asarray(z) * 1.0
     if n == 0:
         return np.exp(z)
-    values = np.empty_like(z)
-    is_near = np.abs(z) < n  # where the terms of the series fall from the first on
-    coefficients = [1 / math.factorial(j + n) for j in range(_TERMS)]
-    values[is_near] = np.polynomial.polynomial.polyval(z[is_near], coefficients)
-    far = z[~is_near]
-    recurrence = np.expm1(far) / far
-    for lower in range(1, n):
-        recurrence = (recurrence - 1 / math.factorial(lower)) / far
-    values[~is_near] = recurrence
-    return values[()]
+    with np.errstate(all="ignore"):  # each form fails only where the other is taken
+        series = 0.0
+        for j in reversed(range(20 + 2 * n)):  # exact to rounding wherever it is taken
+            series = 1 / math.factorial(j + n) + series * z
+        recurrence = np.expm1(z) / z
+        for lower in range(1, n):
+            recurrence = (recurrence - 1 / math.factorial(lower)) / z
+    # Below n, the terms of the series fall from the first on.
+    values = np.where(abs(z) < n, series, recurrence)
+    return values if is_traced else values[()]

@@ -58,17 +58,16 @@ class Step(ABC):
         """The exact flow of L over that part of the step, with dispersion noise."""
         part = _part(start, end)
         self._linear_end = part.end
-
-        def exponential(z: np.ndarray) -> np.ndarray:
-            return np.exp(part.length * z)
-
         # With the noise on the outside, two halves of a step mirror each other.
         if part.runs_inwards:
-            return self.multiply(exponential, self.disperse(v, *part))
-        return self.disperse(self.multiply(exponential, v), *part)
+            return self._propagate(self.disperse(v, *part), part)
+        return self.disperse(self._propagate(self._field(v), part), *part)
 
     def multiply(self, f: Callable[[np.ndarray], Any], v: Field) -> Field:
-        """The Fourier multiplier f(z), with z = −iτL, applied to the modes that are kept."""
+        """The Fourier multiplier f(z), with z = −iτL, applied to the modes that are kept.
+
+        An L that depends on t is averaged over the step.
+        """
         if not callable(f):
             raise InputError("step.multiply takes a function of z first, and then a field")
         return self._multiply(f, self._field(v))
@@ -94,7 +93,7 @@ class Step(ABC):
         return self._flow(self._field(v), part, at)
 
     def force(self, v: Field, at: float = 0) -> Field:
-        """−iτ P(V[v]v + F), with no noise."""
+        """−iτ P Q(V[v]v + F), with no noise."""
         return self._project(self._force(self._field(v), _share("at", at)))
 
     def potential(self, v: Field, at: float = 0) -> Field:
@@ -178,6 +177,8 @@ class Step(ABC):
     @abstractmethod
     def _project(self, v: Field) -> Field: ...
     @abstractmethod
+    def _propagate(self, v: Field, part: Part) -> Field: ...
+    @abstractmethod
     def _multiply(self, f: Callable[[np.ndarray], Any], v: Field) -> Field: ...
     @abstractmethod
     def _disperse(self, v: Field, part: Part, at: float) -> Field: ...
@@ -199,21 +200,28 @@ class Step(ABC):
     def _keep(self, name: str, value: Field) -> None: ...
 
 
-def multiplier_values(f: Callable[[np.ndarray], Any], equation: Equation, tau: float) -> np.ndarray:
+def multiplier_values(
+    f: Callable[[np.ndarray], Any], z: np.ndarray, equation: Equation
+) -> np.ndarray:
     """P f(z) by (component, *grid), checked to be finite. f sees one component at a time."""
     rows = []
-    for symbol, kept in zip(equation.symbol, equation.kept, strict=True):
+    for own, kept in zip(z, equation.kept, strict=True):
         try:
             with np.errstate(all="ignore"):
-                values = np.broadcast_to(np.asarray(f(tau * symbol), complex), symbol.shape)
+                values = np.broadcast_to(np.asarray(f(own), complex), own.shape)
         except UntraceableError:
             raise
         except Exception as error:
             raise InputError(f"a multiplier raised {type(error).__name__}: {error}") from error
         if (is_bad := kept & ~np.isfinite(values)).any():
-            raise InputError(f"a multiplier is not finite at z = {tau * symbol[is_bad][0]:.6g}")
+            raise InputError(f"a multiplier is not finite at z = {own[is_bad][0]:.6g}")
         rows.append(np.where(kept, values, 0))
     return np.stack(rows)
+
+
+def predicted_share(equation: Equation, part: Part, at: float) -> float:
+    """How much of a flow is first predicted, to give the state at which its terms are taken."""
+    return 0.5 if equation.noise_moves_its_envelope else (at - part.start) / part.length
 
 
 def _part(start: Any, end: Any) -> Part:

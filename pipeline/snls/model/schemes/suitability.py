@@ -29,8 +29,13 @@ def check_scheme(scheme: TracedScheme, tau: float, equation: Equation) -> None:
             f"{name} does something else on each call, as with random numbers or a counter of its "
             "own. It is traced only once: step.keep holds a memory, and snls.StepScheme any code"
         )
-    if equation.symbol[equation.kept].any() and not trace.calls("multiply"):
+    if equation.has_linear_part and not trace.calls("multiply", "moving_multiply"):
         raise InputError(f"{name} leaves L unused: its result needs step.linear or step.multiply")
+    if equation.nonlinear_k is not None and trace.calls("potential"):
+        raise InputError(
+            f"{name} is not supported with nonlinear_k, which step.potential leaves out; "
+            f"step.force and step.flow hold it, and so do {', '.join(BUILT_IN)}"
+        )
     for noise in equation.noises:
         if noise.is_on:
             _check_noise(trace, noise, equation)
@@ -41,10 +46,10 @@ def _check_noise(trace: Trace, noise: NoiseTerm, equation: Equation) -> None:
     if trace.calls("convolution") and (obstacle := _against_convolution(noise, equation)):
         others = ", ".join(each for each in BUILT_IN if each != "split_exact")
         raise InputError(f"{name} is not supported with {obstacle}; use {others}")
-    operator = trace.operator_for(kind.adds_to)
+    operator = trace.operator_for(noise.taken_with)
     if not operator:
         raise InputError(f"{name} leaves {kind.name} noise unused: its result needs step.noise")
-    needs_a_calculus = operator == "noise" and kind.multiplies_u
+    needs_a_calculus = operator == "noise" and noise.taken_with != "F"
     if needs_a_calculus and trace.scheme.calculus is None and _looks_ahead(trace):
         raise InputError(
             f"{name} takes {kind.name} noise at a state that holds the same increment, so it must "
@@ -69,20 +74,27 @@ def doubts_about(trace: Trace, equation: Equation) -> Iterator[str]:
     is_inexact = equation.reads_values or (equation.is_projected and _has_a_potential(equation))
     if equation.is_forced or not has_real_potential(equation):
         is_inexact |= equation.is_nonlinear or (equation.is_forced and _has_a_potential(equation))
-    if trace.scheme is BUILT_IN["yoshida"] and is_inexact:
+    if trace.scheme is BUILT_IN["yoshida"] and is_inexact and not equation.is_advective:
         yield (
             "ensemble.schemes: yoshida needs the exact flow of V and F, which this equation lacks, "
             "so without noise it has order 3 here; rk4ip keeps order 4"
         )
+    if trace.calls("moving_multiply") and trace.scheme not in BUILT_IN.values():
+        yield (
+            f"ensemble.schemes: L depends on t, and the multipliers of {name} see its mean over the "
+            "step, which limits the order to 2; step.linear has no such limit"
+        )
 
 
-def calculus_with_a_projector(trace: Trace) -> str:
+def calculus_with_a_projector(trace: Trace, equation: Equation) -> str:
     """The sense in which multiplicative noise comes out right under a projector. Empty if none.
 
     The correction between the two senses knows nothing of what is scattered across the cut-off.
     """
     if trace.operator_for("V") != "flow":
         return "ito" if trace.noise_is_ito else "stratonovich"
+    if equation.is_advective or equation.has_nonlinear_noise:  # the flow's stages are projected
+        return "stratonovich"
     shares_an_increment = trace.scheme.increments == "even" and len(trace.calls("flow")) > 1
     return "" if shares_an_increment else "ito"
 
@@ -99,9 +111,13 @@ def _against_convolution(noise: NoiseTerm, equation: Equation) -> str:
     """What keeps the stochastic convolution from being one known Gaussian for each mode."""
     if noise.entry.multiplies_u:
         return f"{noise.entry.name} noise"
-    for index, (wiener, symbol) in enumerate(zip(noise.wieners, equation.symbol, strict=True)):
-        if noise.envelopes[index]:
-            return "an envelope"
+    if noise.correlation_time:
+        return "coloured noise"
+    if equation.moving:
+        return "noise and an L that depends on t"
+    if any(noise.envelopes):
+        return "an envelope"
+    for wiener, symbol in zip(noise.wieners, equation.symbol, strict=True):
         if wiener.field == "scalar":
             return "a scalar noise between walls"
         is_mirrored = wiener.field == "real" and not equation.grid.has_walls

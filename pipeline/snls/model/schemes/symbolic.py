@@ -9,6 +9,8 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from snls.errors import InputError
+from snls.model.terms import Term
+from snls.study.formula.parser import Node
 
 
 class UntraceableError(InputError):
@@ -77,6 +79,23 @@ class Graph:
         if operation in _ONLY_OF_REALS and not is_real:
             raise InputError(f"{operation} needs real values; take abs, .real or .imag first")
         return self.add(operation, *operands, is_real=is_real or operation in _REAL_VALUED)
+
+
+def formula_in_z(f: Callable[[Any], Any]) -> Term:
+    """Trace a function of one complex array into a term whose variable is z."""
+    graph, constants = Graph(), dict[str, Any]()
+
+    def written(node: TraceNode) -> Node:
+        if node.kind == "number":
+            constants[name := f"#{node.options[0]!r}"] = np.asarray(node.options[0])[()]
+            return Node(name)
+        return Node(node.kind, tuple(map(written, node.operands)))
+
+    try:
+        result = graph.symbol(f(graph.add("z")))
+    except (TypeError, AttributeError) as error:
+        raise UntraceableError(f"it raised {type(error).__name__}: {error}") from error
+    return Term(written(result.node), constants)
 
 
 def _refusal(what: str) -> Callable[..., NoReturn]:

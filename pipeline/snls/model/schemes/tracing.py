@@ -12,7 +12,7 @@ import numpy as np
 from snls.errors import InputError
 from snls.model.equation import Equation
 from snls.model.schemes.step import Part, Step, multiplier_values
-from snls.model.schemes.symbolic import Graph, Symbol, TraceNode, UntraceableError
+from snls.model.schemes.symbolic import Graph, Symbol, TraceNode, UntraceableError, formula_in_z
 from snls.study.term_kinds import AddsTo
 from snls.study.user_code.declarations import TracedScheme
 from snls.study.user_code.fingerprint import is_users_file
@@ -129,9 +129,31 @@ class _TracingStep(Step):
     def _project(self, v: Symbol) -> Symbol:
         return self._graph.add("project", v)
 
+    def _propagate(self, v: Symbol, part: Part) -> Symbol:
+        v = self._times_table(lambda z: np.exp(part.length * z), v)
+        if self._equation and self._equation.moving:
+            return self._graph.add("propagate", v, options=(part,))
+        return v
+
     def _multiply(self, f: Callable[[np.ndarray], Any], v: Symbol) -> Symbol:
         # At once, since f may refer to a variable that the scheme goes on to change.
-        values = multiplier_values(f, self._equation, self.tau) if self._equation else None
+        if not (self._equation and self._equation.moving):
+            return self._times_table(f, v)
+        multiplier_values(f, self.tau * self._equation.mean_symbol(0, self.tau), self._equation)
+        try:
+            formula = formula_in_z(f)
+        except UntraceableError as error:
+            raise InputError(
+                f"L depends on t, so a multiplier must be plain arithmetic in z, but {error}; "
+                "step.linear and every built-in scheme but split_exact serve"
+            ) from error
+        return self._graph.add("moving_multiply", self._project(v), options=(formula,))
+
+    def _times_table(self, f: Callable[[np.ndarray], Any], v: Symbol) -> Symbol:
+        """Multiply by f(z), where z comes from the part of L that doesn't depend on t."""
+        equation, values = self._equation, None
+        if equation:
+            values = multiplier_values(f, self.tau * equation.symbol, equation)
         return self._graph.add("multiply", v, options=(MultiplierValues(values),))
 
     def _disperse(self, v: Symbol, part: Part, at: float) -> Symbol:

@@ -9,6 +9,7 @@ import xarray as xr
 from snls.reductions.reading.description import error_norm, record_of, reference_of
 from snls.reductions.reading.samples import Samples
 from snls.reductions.reading.trace_formula import exact_mass
+from snls.study.parameters import values_of_parameters
 from snls.study.values import real_value
 
 _DERIVATIVES = {"l2": 0, "h1": 1, "h2": 2}
@@ -63,7 +64,7 @@ def _largest_k_squared(dataset: xr.Dataset) -> float:
     }
     largest = 0.0
     for values in itertools.product(*choices.values()):
-        parameters = dict(zip(choices, values, strict=True))
+        parameters = values_of_parameters(dict(zip(choices, values, strict=True)))
         ends = [[real_value(end, parameters) for end in pair] for pair in problem["domain"]]
         largest = max(largest, float(((np.pi * points / np.diff(ends).ravel()) ** 2).sum()))
     return largest

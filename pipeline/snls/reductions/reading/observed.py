@@ -1,5 +1,8 @@
 """The saved variable that a reduction is asked about."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -7,6 +10,7 @@ from snls.errors import InputError
 from snls.reductions.reading.description import record_of
 from snls.reductions.reading.samples import Samples
 from snls.study.names import STATISTICS
+from snls.study.parameters import values_of_parameters
 from snls.study.text import unknown
 from snls.study.validation.reduction_inputs import not_a_number, only_averaged
 from snls.study.variables import FIELD_DIMENSIONS
@@ -50,13 +54,24 @@ def observed_number(dataset: xr.Dataset, name: str, key: str = "observable") -> 
 
 
 def parameters_of(dataset: xr.Dataset) -> dict[str, float | xr.DataArray]:
-    """Return the study's parameters. A swept one is given as its coordinate."""
+    """Return the study's parameters. A swept one, or one that follows from it, is an array."""
     parameters = dict(record_of(dataset).get("parameters", {}))
     for coordinate in dataset.coords.values():
         table, _, name = coordinate.attrs.get("long_name", "").partition(".")
         if table == "parameters":
             parameters[name] = coordinate
-    return parameters
+
+    def value_of(name: str, *values: Any) -> float:
+        return values_of_parameters(dict(zip(parameters, values, strict=True)))[name]
+
+    return {
+        name: xr.apply_ufunc(
+            np.vectorize(partial(value_of, name), otypes=[float]), *parameters.values()
+        )
+        if isinstance(given, str)
+        else given
+        for name, given in parameters.items()
+    }
 
 
 def in_parts(values: xr.DataArray) -> xr.DataArray:

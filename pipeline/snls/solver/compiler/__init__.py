@@ -12,6 +12,7 @@ From a scheme's trace to its calls:
     track_code.py       turns the list into calls
     evaluation.py       the calls that evaluate V and F
     convolution.py      those that convolve the density
+    derivatives.py      those that take a derivative between walls
     noise_coupling.py   those that bring in the noise
     drivers.py          the Brownian paths, and their increments
     workspace.py        the memory that the calls share
@@ -20,6 +21,8 @@ From a scheme's trace to its calls:
 From a formula to the machine's instructions:
 
     programs.py         V, F, the noises and a scheme's own arithmetic
+    mode_programs.py    dispersion noise, and an L that depends on t
+    program_writer.py   the inputs, results and integrals that those share
     probes.py           observables and the blow-up rule
     quantities.py       the built-in observables
     energy.py           the energy of a local term

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from snls.kernels import machine as op
+from snls.study.formula.functions import FUNCTIONS
 
 Operand = Any
 
@@ -28,6 +29,10 @@ _NUMPY: dict[int, Any] = {
     op.ATAN2: np.arctan2,
     op.ABS: np.abs,
     op.HYPOT: np.hypot,
+    op.FLOOR: np.floor,
+    op.ERF: FUNCTIONS["erf"],
+    op.ERFC: FUNCTIONS["erfc"],
+    op.GAMMA: lambda x: FUNCTIONS["factorial"](x - 1),
     op.MIN: np.minimum,
     op.LESS: lambda a, b: 1.0 * (a < b),
     op.LESS_EQUAL: lambda a, b: 1.0 * (a <= b),

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections import Counter
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,20 +43,35 @@ class Assembler:
             return self._constant(np.broadcast_to(operand, self._slots))[1]
         return operand.place[1] if operand.place and operand.place[0] == FIELD else None
 
-    def program(self, results: list[tuple[Operand, int]]) -> int:
-        """Add a program that writes each operand to its field, computing equal parts once."""
+    def is_constant(self, place: Place) -> bool:
+        return any(place == own for own, _ in self._known.values())
+
+    def form_of(self, operand: Operand) -> Hashable:
+        """Something that two operands share if they are computed in the same way."""
+        steps, sources = self._steps([operand])
+        return *steps.values(), *sources
+
+    def program(self, results: Sequence[tuple[Operand, int | Place]]) -> int:
+        """Add a program that writes each operand to its field, computing equal parts once.
+
+        An operand that is the same at all points may go to the place of a uniform value instead.
+        """
         steps, sources = self._steps([operand for operand, _ in results])
         steps = _fused(steps, sources)
         uniform = {number for number in steps if self._is_uniform(number, steps)}
         places: dict[int, Place] = {number: (UNIFORM, self.new(UNIFORM)) for number in uniform}
+        written = set()
         for source, (_, target) in zip(sources, results, strict=True):
-            if isinstance(source, int) and source not in places:
-                places[source] = FIELD, target
-            else:
-                steps[copy := max(steps, default=0) + 1] = _Step(
-                    op.MULTIPLY, (source, self._constant(1.0))
-                )
-                places[copy] = FIELD, target
+            place = target if isinstance(target, tuple) else (FIELD, target)
+            is_own = isinstance(source, int) and source not in written
+            if not is_own or (source in uniform) != (place[0] == UNIFORM):
+                copy = _Step(op.MULTIPLY, (source, self._constant(1.0)))
+                steps[source := max(steps, default=0) + 1] = copy
+            assert isinstance(source, int)
+            places[source] = place
+            written.add(source)
+            if place[0] == UNIFORM:
+                uniform.add(source)
         first = len(self._instructions)
         self._emit({number: steps[number] for number in steps if number in uniform}, places)
         middle = len(self._instructions)
@@ -160,6 +176,30 @@ class Assembler:
             for source, place in dict(zip(sources, operands, strict=True)).items():
                 if place[0] == TILED and not readers[source]:
                     free.append(place)
+
+
+def is_uniform(operand: Operand) -> bool:
+    """Whether an operand is the same at all points, by its form."""
+    seen, unseen = set(), [operand]
+    while unseen:
+        if not isinstance(value := unseen.pop(), Value):
+            if np.ndim(value):
+                return False
+        elif value.place and value.place[0] == FIELD:
+            return False
+        elif value not in seen:
+            seen.add(value)
+            unseen += value.operands
+    return True
+
+
+def field_value(index: int) -> Value:
+    """What lies in one of the machine's fields."""
+    return Value(None, place=(FIELD, index))
+
+
+def uniform_value(index: int) -> Value:
+    return Value(None, place=(UNIFORM, index))
 
 
 def _fused(steps: dict[int, _Step], results: list[Place | int]) -> dict[int, _Step]:

@@ -5,7 +5,7 @@ import numpy as np
 from snls.kernels.jit.linking import Call
 from snls.kernels.operations.convolution import FewModes, Gather, convolve_by_sums, gather
 from snls.kernels.operations.frame import place_of
-from snls.kernels.simd.lanes import aligned, aligned_zeros
+from snls.kernels.simd.lanes import aligned
 from snls.solver.compiler.programs import DENSITY
 from snls.solver.compiler.workspace import Workspace
 
@@ -32,18 +32,13 @@ def convolution_calls(workspace: Workspace, kernel: np.ndarray, target: int) -> 
         place = workspace.field(target)
         return workspace.combine(place, [], as_complex) + _by_fft(workspace, multiplier, place)
     # Between walls the density is padded with zeros, so that nothing wraps around.
-    layout = workspace.bases.periodic.points
-    padded = aligned_zeros(2 * layout.slots)
-    here, there = (
-        own.points.slot[grid.inside],
-        layout.slot[tuple(map(slice, grid.shape))][grid.inside],
-    )
-    outwards, back = np.full(len(padded), -1), np.full(workspace.slots, -1)
-    outwards[there], back[here] = here, there
+    back, padded = workspace.bases.own_points, workspace.doubled_field
+    outwards = np.full(padded.size, -1)
+    outwards[back[back >= 0]] = np.flatnonzero(back >= 0)
     return [
-        gather(Gather(fields[DENSITY], outwards, padded)),
+        gather(Gather(workspace.field(DENSITY), workspace.slots, outwards, place_of(padded))),
         *_by_fft(workspace, multiplier, place_of(padded)),
-        gather(Gather(padded, back, fields[target])),
+        gather(Gather(place_of(padded), padded.size, back, workspace.field(target))),
     ]
 
 

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from snls.kernels.brownian import DRIVER, Brownian
+from snls.kernels.colouring import COLOURING, Colours, colour
 from snls.kernels.partial_increments import SUMMAND, SUMMING, PartialIncrements, sum_parts
 from snls.kernels.simd.lanes import ABSENT, WIDTH, aligned, aligned_zeros
 from snls.kernels.simd.layout import Layout
 from snls.kernels.threads.thread_pool import ThreadPool
 from snls.model.equation import Equation
-from snls.model.noise import NoiseTerm, Wiener, convolution_factors
+from snls.model.noise import Colouring, NoiseTerm, Wiener, convolution_factors
 from snls.model.schemes.step import Part
 from snls.solver.noise_stream import mode_counters, stream_key
 
@@ -79,10 +80,13 @@ class Drivers:
         row = self._part_rows.setdefault((level, part, cuts), self.rows)
         if (row, driver) not in self._summands:
             ratio, slots = int(self.taus[level] / self.taus[0]), self._slots(self.all[driver])
+            # Within a finest step, the integral of a coloured noise goes along the chord.
+            is_white = not self._equation.noises[self.all[driver].noise].correlation_time
             pieces = [
                 (self._bridge(driver, bridge), first, end, sign * weight)
                 for sign, share in ((1, part.end), (-1, part.start))
                 for bridge, first, end, weight in _path_up_to(share, ratio, cuts)
+                if is_white or not bridge
             ]
             self._summands[row, driver] = [
                 (row, driver, source, slots, ratio, first, end, weight, index == 0)
@@ -116,18 +120,23 @@ class Drivers:
         weights: list[np.ndarray] = []
         rows, factors, flows = [], [], []
         partner = np.zeros(0, np.int64)
-        for driver in self.all:
+        colours = np.zeros((len(self.all), len(Colouring._fields)))
+        for index, driver in enumerate(self.all):
             wiener, noise = driver.wiener, equation.noises[driver.noise]
             families = 2 if wiener.field == "complex" else 1
-            slots = self._slots(driver)
-            rows.append(
-                (len(keys), families, slots, len(weights) if driver.is_mirrored else ABSENT)
-            )
-            stream = driver.noise, noise.stream(driver.component)
+            parts, is_coloured = 3 if exact else 1, noise.correlation_time > 0
+            streams = [(family, part) for family in range(families) for part in range(parts)]
+            drawn = len(streams)
+            if is_coloured:
+                colours[index] = Colouring.of(noise.correlation_time, float(taus[0]))
+                streams = [(family, part) for part in range(3) for family in range(families)]
+                drawn = 2 * families
+            mirrored = len(weights) if driver.is_mirrored else ABSENT
+            rows.append((len(keys), families, drawn, is_coloured, self._slots(driver), mirrored))
+            owner = driver.noise, noise.stream(driver.component)
             keys += [
-                stream_key(equation.seed, family, 3 * driver.bridge + part, *stream)
-                for family in range(families)
-                for part in range(3 if exact else 1)
+                stream_key(equation.seed, family, 3 * driver.bridge + part, *owner)
+                for family, part in streams
             ]
             if driver.is_mirrored:
                 own, other, mirror = wiener.mirrored_weights()
@@ -158,6 +167,7 @@ class Drivers:
             gathered=aligned_zeros(len(partner)),
             own_drivers=self._own,
             parts=sum_parts(PartialIncrements(summands)) if len(summands) else SUMMING.absent,
+            colour=colour(Colours(colours, pool)) if colours.any() else COLOURING.absent,
             pool=pool,
         )
 

@@ -4,6 +4,7 @@ Sums, multipliers and the projector only change the coefficients. A form is comp
 operation needs its values or its modes, with one transform for all terms that can share one.
 """
 
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from snls.model.grid import Grid
@@ -140,8 +141,7 @@ class Forms:
                 )
                 if is_alike and noise.noise == WHOLE_STEP:
                     if (key := (force, noise)) not in self._computed:
-                        both = Force(force.inputs, at=force.at, has_terms=True, noise=WHOLE_STEP)
-                        self._computed[key] = self.add(both)
+                        self._computed[key] = self.add(replace(noise, has_terms=True))
                     form[self._computed[key]] = form.pop(force)
                     del form[noise]
                     break

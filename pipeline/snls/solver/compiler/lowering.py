@@ -13,7 +13,7 @@ from snls.study.formula.parser import Node
 
 _LARGEST_WHOLE_POWER = 1024
 
-sqrt, exp, log = (partial(operate, each) for each in (op.SQRT, op.EXP, op.LOG))
+sqrt, exp, log, floor = (partial(operate, each) for each in (op.SQRT, op.EXP, op.LOG, op.FLOOR))
 cos, sin, atan2 = (partial(operate, each) for each in (op.COS, op.SIN, op.ATAN2))
 modulus, less, equal = (partial(operate, each) for each in (op.ABS, op.LESS, op.EQUAL))
 
@@ -22,7 +22,7 @@ def lower(formula: Node, names: Mapping[str, Operand]) -> Operand:
     """A formula's value as an operand, which is a `Pair` wherever NumPy's would be complex."""
     head, parts = formula
     if not parts:
-        return names[str(head)]
+        return names[head] if isinstance(head, str) else np.float64(head)
     operands = [lower(part, names) for part in parts]
     if head == "^" and _fixed(operands[1]) == 2 and _is_complex_modulus(operands[0]):
         return Pair(*operands[0].operands).density  # abs(z)^2 needs no root
@@ -214,20 +214,30 @@ _REAL: dict[str, Callable[..., Any]] = _ARITHMETIC | {
     "!=": lambda a, b: 1.0 - equal(a, b),
     "abs": modulus,
     "acos": lambda x: atan2(_root_of_complement(x), x),
+    "angle": lambda x: np.pi * less(x, 0.0),
     "asin": lambda x: atan2(x, _root_of_complement(x)),
     "atan": lambda x: atan2(x, 1.0),
     "atan2": atan2,
+    "ceil": lambda x: -floor(-x),
     "conj": lambda x: x,
     "cos": cos,
     "cosh": _cosh,
+    "erf": partial(operate, op.ERF),
+    "erfc": partial(operate, op.ERFC),
     "exp": exp,
     "expm1": partial(operate, op.EXPM1),
+    "factorial": lambda x: operate(op.GAMMA, x + 1.0),
+    "floor": floor,
+    "heaviside": lambda x: 0.5 + 0.5 * _sign(x),
     "log1p": _log1p,
     "imag": lambda _: np.float64(0),
     "log": log,
+    "log10": lambda x: log(x) / np.log(10),
     "max": lambda a, b: -operate(op.MIN, -a, -b),
     "min": partial(operate, op.MIN),
+    "mod": lambda a, b: a - b * floor(operate(op.DIVIDE, a, b)),
     "real": lambda x: x,
+    "round": lambda x: _side(x) * floor(modulus(x) + 0.5),
     "sech": lambda x: 1.0 / _cosh(x),
     "sign": _sign,
     "sin": sin,
@@ -243,6 +253,7 @@ _COMPLEX: dict[str, Callable[..., Any]] = _ARITHMETIC | {
     "!=": lambda a, b: 1.0 - _complex_equal(a, b),
     "abs": lambda z: z.modulus,
     "acos": lambda z: _asin_and_acos(z)[1],
+    "angle": lambda z: atan2(*(where(part, part, 0.0) for part in (z.imag, z.real))),
     "asin": lambda z: _asin_and_acos(z)[0],
     "atan": _complex_atan,
     "conj": lambda z: z.conjugate,
@@ -253,6 +264,7 @@ _COMPLEX: dict[str, Callable[..., Any]] = _ARITHMETIC | {
     "log1p": _complex_log1p,
     "imag": lambda z: z.imag,
     "log": _complex_log,
+    "log10": lambda z: _complex_log(z) / np.log(10),
     "real": lambda z: z.real,
     "sech": _complex_sech,
     "sign": lambda z: where(z.modulus, z / z.modulus, Pair(0.0)),

@@ -1,6 +1,7 @@
 """How the Brownian increments of one track's step reach its operations."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from snls.kernels.operations.pointwise import ScalarIncrement, load_scalar
 from snls.kernels.simd.lanes import WIDTH, aligned_zeros
 from snls.model.schemes.step import WHOLE_STEP, Part
 from snls.model.schemes.tracing import Trace
-from snls.solver.compiler.operation_list import Disperse, Increment
-from snls.solver.compiler.programs import NoiseInput, Program
+from snls.solver.compiler.operation_list import Disperse, Increment, MovingMultiply
+from snls.solver.compiler.program_writer import NoiseInput, Program
 from snls.solver.compiler.workspace import Timing, Workspace
 
 
@@ -25,7 +26,7 @@ class NoiseCoupling:
         self._parts = [WHOLE_STEP]
         if trace.scheme.increments == "true":
             self._parts += [each for each in trace.parts if any(0 < end < 1 for end in each)]
-        self._matrices: dict[tuple[int, bool, Timing], Program] = {}
+        self._matrices: dict[tuple[Any, bool, Timing], Program] = {}
 
     def number_of(self, part: Part) -> int:
         """Which of the step's increments a part takes."""
@@ -42,7 +43,17 @@ class NoiseCoupling:
         key = part, is_exact, self.timing(operation.part, operation.at)
         if key not in self._matrices:
             is_ito, copy = not is_exact and self._trace.noise_is_ito, len(self._matrices)
-            self._matrices[key] = self._workspace.programs.dispersion(part, is_exact, is_ito, copy)
+            self._matrices[key] = self._workspace.mode_programs.dispersion(
+                part, is_exact, is_ito, copy
+            )
+        return self._matrices[key]
+
+    def multiplier_program(self, operation: MovingMultiply) -> Program:
+        """So is each multiplier of an L that depends on t."""
+        key = operation.f.formula, False, self.timing(WHOLE_STEP, 0)
+        if key not in self._matrices:
+            copy = len(self._matrices)
+            self._matrices[key] = self._workspace.mode_programs.multiplier(operation.f, copy)
         return self._matrices[key]
 
     def reserve(self, programs: Iterable[Program], increments: Iterable[Increment]) -> None:

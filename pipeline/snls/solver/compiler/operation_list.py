@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar
 
 from snls.model.schemes.step import Part
+from snls.model.terms import Term
 from snls.solver.compiler.coefficients import Coefficient
 from snls.study.formula.parser import Node
 
@@ -67,26 +68,56 @@ class ToModes(Operation):
 
 @dataclass(eq=False, kw_only=True)
 class Flow(Operation):
-    """The flow of its first input, with V and F from the second. A third is to be reflected."""
+    """The flow of its first input, with V and F from the second. A third is to be reflected.
+
+    The second input lies `share` of the way. A predictor goes only so far.
+    """
 
     part: Part
     at: float
+    share: float = 0.0
     is_predictor: bool = False
     overwrites = True
 
 
 @dataclass(eq=False, kw_only=True)
 class Force(Operation):
-    """The force of V and F, of the multiplicative noise over a part of the step, or of both."""
+    """The force of V and F, of the multiplicative noise over a part of the step, or of both.
+
+    After the field come its derivatives along the axes that V and F need, as for `Potential`.
+    """
 
     at: float
     has_terms: bool
     noise: Part | None = None
+    is_ito: bool = False  # the sense in which the noise is meant
 
 
 @dataclass(eq=False, kw_only=True)
 class Potential(Operation):
     at: float
+
+
+@dataclass(eq=False, kw_only=True)
+class Derivative(Operation):
+    """From sine or cosine modes, a derivative on the points. On a torus it is a multiplier."""
+
+    axis: int
+
+
+@dataclass(eq=False, kw_only=True)
+class Propagate(Operation):
+    """The exact flow of the part of L that depends on t."""
+
+    part: Part
+    overwrites = True
+
+
+@dataclass(eq=False, kw_only=True)
+class MovingMultiply(Operation):
+    """The multiplier f(z), where z holds this step's mean of an L that depends on t."""
+
+    f: Term
 
 
 @dataclass(eq=False, kw_only=True)

@@ -1,14 +1,16 @@
 """From a scheme's trace to its list of operations, for one equation. An absent term adds none."""
 
 from collections import Counter
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from snls.model.equation import Equation
-from snls.model.schemes.step import Part
+from snls.model.schemes.step import Part, predicted_share
 from snls.model.schemes.symbolic import ARITHMETIC, TraceNode
 from snls.model.schemes.tracing import Trace
+from snls.model.terms import Term
 from snls.solver.compiler import operation_list as ops
 from snls.solver.compiler.coefficients import Coefficient, Coefficients
 from snls.solver.compiler.drivers import additive_weights
@@ -108,30 +110,86 @@ class _Planner:
             ops.Disperse((modes,), part=part, at=at, is_exact=is_exact, space=IN_MODES)
         )
 
+    def _propagate(self, node: TraceNode, part: Part) -> Form:
+        if part.length == 0:
+            return self._argument(node)
+        modes = self._forms.computed(self._argument(node), IN_MODES)
+        return self._new(ops.Propagate((modes,), part=part, space=IN_MODES))
+
+    def _moving_multiply(self, node: TraceNode, f: Term) -> Form:
+        modes = self._forms.computed(self._argument(node), IN_MODES)
+        return self._new(ops.MovingMultiply((modes,), f=f, space=IN_MODES))
+
     def _flow(self, node: TraceNode, part: Part, at: float) -> Form:
         form, equation, fixed = self._argument(node), self._equation, self._fixed_potential
         if fixed is not None and not fixed.any():
             return form
-        needs_predictor = at != part.start and _flow_changes_its_terms(equation)
+        if equation.is_advective:
+            return self._flow_by_stages(form, part, at)
+        share = predicted_share(equation, part, at)
+        needs_predictor = share != 0 and _flow_changes_its_terms(equation)
         if fixed is not None and not needs_predictor:
             with np.errstate(all="ignore"):
                 return self._by_table(np.exp(-1j * part.length * self._trace.tau * fixed), form)
-        v = self._values(form)
+        v, flow = self._values(form), partial(ops.Flow, part=part, at=at, share=share)
         if not needs_predictor:
-            return self._new(ops.Flow((v, v), part=part, at=at))
-        guess = self._forms.add(
-            ops.Flow((v, v), part=Part(part.start, at), at=at, is_predictor=True)
-        )
+            return self._new(flow((v, v)))
+        guess = self._forms.add(flow((v, v), is_predictor=True))
         if not equation.is_projected:
-            return self._new(ops.Flow((v, guess), part=part, at=at))
+            return self._new(flow((v, guess)))
         scattered = self._values({guess: self._coefficients.of(~equation.kept + 0j)})
         state = self._forms.combination({guess: ONE, scattered: Coefficient(-1)}, ON_POINTS)
-        return self._new(ops.Flow((v, state, scattered), part=part, at=at))
+        return self._new(flow((v, state, scattered)))
+
+    def _flow_by_stages(self, v: Form, part: Part, at: float) -> Form:
+        """As in `NumpyStep`."""
+        forms = self._forms
+
+        def change(state: Form) -> Form:
+            total = forms.times(Coefficient(part.length), self._force_of(state, at))
+            if self._equation.noises_in("V"):
+                total = forms.sum(total, self._noise_force(state, part, at, is_ito=False))
+            return forms.times(self._projector, total)
+
+        def moved(*changes: tuple[float, Form]) -> Form:
+            return forms.sum(v, *(forms.times(Coefficient(weight), k) for weight, k in changes))
+
+        k1 = change(v)
+        k2 = change(moved((1 / 2, k1)))
+        k3 = change(moved((1 / 2, k2)))
+        k4 = change(moved((1, k3)))
+        return moved((1 / 6, k1), (1 / 3, k2), (1 / 3, k3), (1 / 6, k4))
 
     def _force(self, node: TraceNode, at: float) -> Form:
+        return self._force_of(self._argument(node), at)
+
+    def _force_of(self, form: Form, at: float) -> Form:
         if (fixed := self._fixed_potential) is not None:
-            return self._by_table(-1j * self._trace.tau * fixed, self._argument(node))
-        return self._new(ops.Force((self._values(self._argument(node)),), at=at, has_terms=True))
+            force = self._by_table(-1j * self._trace.tau * fixed, form)
+        else:
+            force = self._new(ops.Force(self._state(form), at=at, has_terms=True))
+        if (multiplier := self._equation.nonlinear_k) is None:
+            return force
+        return self._forms.times(self._coefficients.of(multiplier), force)
+
+    def _noise_force(self, form: Form, part: Part, at: float, is_ito: bool) -> Form:
+        v = self._values(form)
+        return self._new(ops.Force((v,), at=at, has_terms=False, noise=part, is_ito=is_ito))
+
+    def _state(self, form: Form) -> tuple[Operation, ...]:
+        """A field's values, and those of the derivatives that V and F need."""
+        equation, derivatives = self._equation, list[Operation]()
+        if not equation.derivative_axes:
+            return (self._values(form),)
+        modes = self._forms.computed(form, IN_MODES)
+        for axis in equation.derivative_axes:
+            if equation.grid.has_walls:
+                derivatives.append(self._forms.add(ops.Derivative((modes,), axis=axis)))
+            else:
+                factors = equation.grid.derivative_factors(axis) + np.zeros(equation.kept.shape)
+                derivatives.append(self._values({modes: self._coefficients.of(factors)}))
+        values = self._values(form if self._forms.is_on_points(form) else {modes: ONE})
+        return values, *derivatives
 
     def _by_table(self, values: np.ndarray, form: Form) -> Form:
         """The form times values on the points."""
@@ -141,7 +199,7 @@ class _Planner:
         return {self._forms.combination({self._values(form): coefficient}, ON_POINTS): ONE}
 
     def _potential(self, node: TraceNode, at: float) -> Form:
-        return self._new(ops.Potential((self._values(self._argument(node)),), at=at))
+        return self._new(ops.Potential(self._state(self._argument(node)), at=at))
 
     def _noise(self, node: TraceNode, part: Part, at: float, kinds: tuple[AddsTo, ...]) -> Form:
         equation, terms = self._equation, []
@@ -156,8 +214,9 @@ class _Planner:
                     self._given[key] = self._forms.add(ops.GridNoise(part=part, at=at))
                 terms.append({self._given[key]: ONE})
         if "V" in taken:
-            v = self._values(self._argument(node))
-            terms.append(self._new(ops.Force((v,), at=at, has_terms=False, noise=part)))
+            terms.append(
+                self._noise_force(self._argument(node), part, at, self._trace.noise_is_ito)
+            )
         if "L" in taken:
             terms.append(self._disperse(node, part, at, is_exact=False))
         return self._forms.sum(*terms)
@@ -179,8 +238,14 @@ class _Planner:
     def _start(self, node: TraceNode, loop: int) -> Form:
         forms, depth = self._forms, len(self._forms.scopes)
         inside = (each for each in self._trace.nodes if loop in each.loops)
-        needs_modes = any(each.kind in ("multiply", "disperse") for each in inside)
-        space = IN_MODES if needs_modes or self._equation.is_projected else ON_POINTS
+        needs_modes = any(
+            each.kind in ("multiply", "moving_multiply", "disperse") for each in inside
+        )
+        space = (
+            IN_MODES
+            if needs_modes or self._equation.is_projected or self._equation.is_advective
+            else ON_POINTS
+        )
         self._fields_of[node] = []
         for guess in node.operands:
             first = forms.computed(self._form_of[guess], space)
@@ -283,7 +348,11 @@ class _Planner:
 
 def _flow_changes_its_terms(equation: Equation) -> bool:
     """False where the flow leaves V as it is, F doesn't depend on u, and all modes stay."""
-    if equation.reads_values or equation.is_projected:
+    if equation.reads_values or equation.is_projected or equation.noise_moves_its_envelope:
         return True
     changes_density = equation.is_forced or not all(term.is_real() for term in equation.terms())
-    return changes_density and equation.is_nonlinear
+    if not equation.has_nonlinear_noise:
+        return changes_density and equation.is_nonlinear
+    noises = [noise for _, noise in equation.noises_in("V")]
+    reads_values = any(each.reads_values for noise in noises for each in noise.envelopes if each)
+    return changes_density or reads_values or any(n.is_ito or not n.keeps_densities for n in noises)

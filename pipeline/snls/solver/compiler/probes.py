@@ -69,10 +69,7 @@ class ProbeBuilder:
 
     def measurement(self) -> Call:
         grid, bases = self._grid, self._bases
-        program, mirror = self._assembler.program(self._outputs), np.zeros(0, np.int64)
-        if grid.has_walls:
-            numbers = [abs(each) % n for each, n in zip(self._signed(), grid.shape, strict=True)]
-            mirror = bases.periodic.modes.pack(bases.own.modes.slot[np.ix_(*numbers)])
+        program = self._assembler.program(self._outputs)
         machine = self._assembler.machine(bases.pool)
         probe = Probe(
             to_points=bases.periodic.to_points,
@@ -80,7 +77,7 @@ class ProbeBuilder:
             interpreter=interpreter(machine),
             inputs=np.array(list(self._inputs.values()), INPUT),
             tables=aligned(np.array(list(self._tables.values())).reshape(-1, 2, self._slots)),
-            mirror=mirror,
+            mirror=bases.mirror if grid.has_walls else np.zeros(0, np.int64),
             stages=np.array(self._stages, STAGE),
             weights=aligned(np.stack(self._weights)),
             program=program,
@@ -92,7 +89,7 @@ class ProbeBuilder:
         """A formula as an operand. Its integrals and extremes come first, and stand for numbers."""
         space = space_of(formula, self._variables)
         names: dict[str, Operand] = {}
-        known = scope(self._coordinates(space) | {"kmax": self._grid.kmax}, self._study.parameters)
+        known = scope(self._coordinates(space) | self._grid.constants, self._study.parameters)
 
         def outer(part: Node) -> Node:
             if part.head not in OVER_THE_GRID or not part.arguments:
@@ -163,24 +160,10 @@ class ProbeBuilder:
 
     def _table(self, kind: str) -> np.ndarray:
         """The factors that turn û into ⟨u, e_k⟩, or into the Fourier modes of u or a derivative."""
-        grid, factors = self._grid, []
         if kind == "_k":
-            table = 1 / grid.unit_modes
+            table = 1 / self._grid.unit_modes
             return np.stack([self._packed(table.real, "k"), self._packed(table.imag, "k")])
-        for axis, n in enumerate(self._signed()):
-            factor, is_nyquist = np.ones(len(n), complex), 2 * n == -len(n)
-            if grid.dirichlet:
-                factor = np.where(is_nyquist, 0, np.sign(n) / 2j)
-            elif grid.neumann:
-                factor = np.where(n, 0.5, 0.5**0.5) * np.exp(1j * np.pi * n / len(n))
-                factor[is_nyquist] = 0
-            if kind == SPACE[axis]:
-                factor = np.where(is_nyquist, 0, factor * 1j * grid.convolution_k[axis].ravel())
-            factors.append(factor)
-        return self._bases.periodic.modes.pack(reduce(np.multiply.outer, factors))
-
-    def _signed(self) -> list[np.ndarray]:
-        return [np.rint(n * np.fft.fftfreq(n)).astype(int) for n in self._grid.convolution_shape]
+        return self._bases.to_fourier_modes(SPACE.index(kind) if kind in SPACE else None)
 
     def _coordinates(self, space: str) -> dict[str, np.ndarray]:
         grid = self._grid

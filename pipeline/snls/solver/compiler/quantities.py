@@ -20,7 +20,11 @@ _NORMS = {"h1_norm": 1, "h2_norm": 2}
 class BuiltInObservables:
     def __init__(self, study: Study, workspace: Workspace) -> None:
         self._workspace, self._equation = workspace, workspace.equation
-        offered = ["energy", *_NORMS]
+        offered = list(_NORMS)
+        terms = self._equation.terms()
+        # Python evaluates the energy of the other equations, at the saved times.
+        if not self._equation.moving and not any(term.axes or term.integrands for term in terms):
+            offered.insert(0, "energy")
         if not self._equation.grid.has_walls:  # there the momentum is no sum over single modes
             offered.append("momentum")
         self.names = [name for name in offered if name in saved_by_python(study.output)]
@@ -41,9 +45,8 @@ class BuiltInObservables:
             program, u = workspace.programs.energy(), place_of(workspace.scratch[0])
             for offset in range(0, workspace.count * workspace.field_bytes, workspace.field_bytes):
                 calls.append(workspace.transform(basis.to_points, MODES + offset, u + offset))
-            calls += evaluation.calls(program, u, Timing())
-            integrand = workspace.machine.fields[program.outputs[0]]
-            cells = basis.points.pack(grid.dx * grid.inside)
+            calls += evaluation.calls(program, [u], Timing())
+            integrand, cells = workspace.machine.fields[program.outputs], evaluation.cells
         operations, frame = OPERATION.listed(calls), np.zeros(1, FRAME)
         return evaluate_quantities(Quantities(weights, operations, integrand, cells, frame))
 

@@ -1,6 +1,6 @@
 """One track's lists of operations as the kernel's calls."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,19 @@ from snls.kernels.operations import pointwise
 from snls.kernels.operations.combination import Summand
 from snls.kernels.operations.fixed_point import FixedPoint, iterate
 from snls.kernels.operations.frame import MODES, OPERATION, place_of
+from snls.kernels.operations.propagation import Propagation, propagate
 from snls.kernels.simd.lanes import ABSENT
 from snls.model.schemes.step import MOST_ITERATIONS, TOLERANCE
 from snls.model.schemes.tracing import Trace
 from snls.solver.compiler import operation_list as ops
+from snls.solver.compiler.assembler import FIELD, Place
 from snls.solver.compiler.coefficients import values_of
+from snls.solver.compiler.derivatives import derivative_calls
 from snls.solver.compiler.evaluation import Evaluation
 from snls.solver.compiler.noise_coupling import NoiseCoupling
 from snls.solver.compiler.operation_list import ON_POINTS, Operation, OperationList
 from snls.solver.compiler.planning import plan_steps
-from snls.solver.compiler.programs import Program
+from snls.solver.compiler.program_writer import Program
 from snls.solver.compiler.registers import OWN_MODES, Registers
 from snls.solver.compiler.workspace import Timing, Workspace
 
@@ -80,19 +83,23 @@ class _StepCode:
     def _program_for(self, operation: Operation) -> Program | None:
         programs, noise = self._workspace.programs, self._noise
         match operation:
-            case ops.Flow(is_predictor=True):
+            case ops.Flow(is_predictor=True) if not self._workspace.equation.has_nonlinear_noise:
                 return programs.predictor()
             case ops.Flow(part=part):
                 return programs.terms(True, noise.number_of(part), False, is_flow=True)
-            case ops.Force(has_terms=has_terms, noise=part):
+            case ops.Force(has_terms=has_terms, noise=part, is_ito=is_ito):
                 number = noise.number_of(part) if part else None
-                return programs.terms(has_terms, number, self._trace.noise_is_ito, is_flow=False)
+                return programs.terms(has_terms, number, is_ito, is_flow=False)
             case ops.Potential():
                 return programs.potential()
             case ops.GridNoise(part=part):
                 return programs.grid_noise(noise.number_of(part))
             case ops.Disperse():
                 return noise.matrix_program(operation)
+            case ops.MovingMultiply():
+                return noise.multiplier_program(operation)
+            case ops.Propagate():
+                return self._workspace.mode_programs.linear_flow()
             case ops.Formula():
                 return programs.formula(operation)
         return None
@@ -106,7 +113,10 @@ class _StepCode:
             ops.Force: self._force,
             ops.Potential: self._potential,
             ops.GridNoise: self._grid_noise,
-            ops.Disperse: self._disperse,
+            ops.Derivative: self._derivative,
+            ops.Propagate: self._propagate,
+            ops.Disperse: self._times_matrix,
+            ops.MovingMultiply: self._times_matrix,
             ops.Formula: self._formula,
             ops.Iterate: self._iterate,
         }
@@ -173,55 +183,88 @@ class _StepCode:
             for index in range(workspace.count)
         ]
 
-    def _terms(self, operation: Operation, state: Operation, timing: Timing) -> list[Call]:
+    def _terms(
+        self, operation: Operation, state: Iterable[Operation], timing: Timing
+    ) -> list[Call]:
         """Evaluate V and F on that state."""
-        program, results = self._programs[operation], []
+        program, results = self._programs[operation], list[Place]()
         for phase, gain, forcing in program.outputs:
-            results += [each for each in (phase, gain) if each != ABSENT]
-            if forcing != ABSENT:
-                results += [forcing, forcing + 1]
-        calls = self._evaluation.calls(program, self._place(state), timing)
+            fields = [phase] if forcing == ABSENT else [phase, forcing, forcing + 1]
+            results += [(FIELD, each) for each in fields if each != ABSENT]
+            if gain:
+                results.append(gain)
+        calls = self._evaluation.calls(program, list(map(self._place, state)), timing)
         return calls + self._evaluation.domain_checks(program, results)
 
     def _flow(self, flow: ops.Flow) -> list[Call]:
-        """As `NumpyStep._flow`. A predictor takes V and F at the time that it ends at."""
+        """As `NumpyStep._flow`."""
         workspace, timing = self._workspace, self._noise.timing(flow.part, flow.at)
-        calls = self._terms(flow, flow.inputs[1], timing)
-        share = 0.0 if flow.is_predictor else (flow.at - flow.part.start) / flow.part.length
+        calls = self._terms(flow, flow.inputs[1:2], timing)
+        duration, share = timing.duration, flow.share
+        if flow.is_predictor:
+            duration, share = share * duration, 0.0
         for component, (phase, gain, forcing) in enumerate(self._programs[flow].outputs):
             u, pushes = self._place(flow, component), []
             if forcing != ABSENT:
-                pushes.append(workspace.summand(workspace.field(forcing), -1j * timing.duration))
+                pushes.append(workspace.summand(workspace.field(forcing), -1j * duration))
             for scattered in flow.inputs[2:]:
                 pushes.append(workspace.summand(self._place(scattered, component), -1 / share))
             if pushes:
-                calls += self._exponential(u, phase, gain, (1 - share) * timing.duration)
+                calls += self._exponential(u, phase, gain, (1 - share) * duration)
                 calls += workspace.combine(u, [workspace.summand(u, 1), *pushes])
-                calls += self._exponential(u, phase, gain, share * timing.duration)
+                calls += self._exponential(u, phase, gain, share * duration)
             else:
-                calls += self._exponential(u, phase, gain, timing.duration)
+                calls += self._exponential(u, phase, gain, duration)
         return calls
 
-    def _exponential(self, u: int, phase: int, gain: int, duration: float) -> list[Call]:
-        """u ← exp(−iV duration) u."""
-        fields, pool = self._workspace.machine.fields, self._workspace.bases.pool
-        return [
-            operation(pointwise.Exponential(u, fields[rate], duration, pool))
-            for operation, rate in ((pointwise.turn, phase), (pointwise.grow, gain))
-            if rate != ABSENT and duration != 0
-        ]
+    def _exponential(self, u: int, phase: int, gain: Place | None, duration: float) -> list[Call]:
+        """u ← exp(−i (phase + i gain) duration) u."""
+        workspace, calls, pool = self._workspace, [], self._workspace.bases.pool
+        if duration == 0:
+            return []
+        if phase != ABSENT:
+            rate = workspace.machine.fields[phase]
+            calls.append(pointwise.turn(pointwise.Exponential(u, rate, duration, pool)))
+        if gain and gain[0] == FIELD:
+            rate = workspace.values_at(gain)
+            calls.append(pointwise.grow(pointwise.Exponential(u, rate, duration, pool)))
+        elif gain:
+            fixed = pointwise.UniformGrowth(u, workspace.slots, workspace.values_at(gain), duration)
+            calls.append(pointwise.grow_uniformly(fixed))
+        return calls
+
+    def _propagate(self, operation: ops.Propagate) -> list[Call]:
+        workspace, program = self._workspace, self._programs[operation]
+        timing = self._noise.timing(operation.part, operation.part.start)
+        calls = workspace.run(program, timing)
+        for component, (frequencies, time, gain) in enumerate(program.outputs):
+            modes, results = self._place(operation, component), [time, gain]
+            if time:
+                if not workspace.assembler.is_constant((FIELD, frequencies)):
+                    results.append((FIELD, frequencies))
+                values = workspace.machine.fields[frequencies], workspace.values_at(time)
+                calls.append(propagate(Propagation(modes, *values, workspace.bases.pool)))
+            calls += self._exponential(modes, ABSENT, gain, timing.duration)
+            calls += self._evaluation.domain_checks(program, filter(None, results))
+        return calls
+
+    def _derivative(self, operation: ops.Derivative) -> list[Call]:
+        calls = []
+        for index in range(self._workspace.count):
+            places = self._place(operation.inputs[0], index), self._place(operation, index)
+            calls += derivative_calls(self._workspace, operation.axis, *places)
+        return calls
 
     def _force(self, force: ops.Force) -> list[Call]:
-        workspace, (v,) = self._workspace, force.inputs
-        fields, timing = workspace.machine.fields, self._noise.timing(force.noise, force.at)
-        calls = self._terms(force, v, timing)
+        workspace, timing = self._workspace, self._noise.timing(force.noise, force.at)
+        calls = self._terms(force, force.inputs, timing)
         for component, (phase, gain, forcing) in enumerate(self._programs[force].outputs):
             out = self._place(force, component)
             fixed = pointwise.PotentialForce(
-                u=self._place(v, component),
+                u=self._place(force.inputs[0], component),
                 out=out,
-                phase=fields[phase],
-                gain=np.zeros(0) if gain == ABSENT else fields[gain],
+                phase=workspace.machine.fields[phase],
+                gain=workspace.values_at(gain) if gain else np.zeros(0),
                 duration=timing.duration,
             )
             calls.append(pointwise.potential_force(fixed))
@@ -232,9 +275,9 @@ class _StepCode:
 
     def _potential(self, potential: ops.Potential) -> list[Call]:
         program, timing = self._programs[potential], self._noise.timing(None, potential.at)
-        calls = self._evaluation.calls(program, self._place(potential.inputs[0]), timing)
-        results = program.outputs[0] + np.arange(2 * self._workspace.count)
-        return calls + self._evaluation.domain_checks(program, [*results]) + self._fetch(potential)
+        calls = self._evaluation.calls(program, list(map(self._place, potential.inputs)), timing)
+        results = [(FIELD, program.outputs + each) for each in range(2 * self._workspace.count)]
+        return calls + self._evaluation.domain_checks(program, results) + self._fetch(potential)
 
     def _grid_noise(self, noise: ops.GridNoise) -> list[Call]:
         timing = self._noise.timing(noise.part, noise.at)
@@ -250,10 +293,10 @@ class _StepCode:
 
     def _fetch(self, operation: Operation) -> list[Call]:
         """Copy a program's result out of the machine."""
-        result = self._workspace.field(self._programs[operation].outputs[0])
+        result = self._workspace.field(self._programs[operation].outputs)
         return self._workspace.copy(result, self._place(operation))
 
-    def _disperse(self, operation: ops.Disperse) -> list[Call]:
+    def _times_matrix(self, operation: Operation) -> list[Call]:
         workspace, calls = self._workspace, []
         for row, entries in enumerate(self._programs[operation].outputs):
             summands = [

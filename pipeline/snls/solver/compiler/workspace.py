@@ -16,10 +16,13 @@ from snls.kernels.operations.frame import KEPT_MODES, KEPT_VALUES, place_of
 from snls.kernels.simd.lanes import WIDTH, aligned, aligned_zeros
 from snls.kernels.threads.thread_pool import PART_SLOTS
 from snls.model.equation import Equation
+from snls.solver.compiler.assembler import FIELD, Place
 from snls.solver.compiler.bases import Bases
 from snls.solver.compiler.drivers import Drivers
+from snls.solver.compiler.mode_programs import ModePrograms
 from snls.solver.compiler.operation_list import IN_MODES
-from snls.solver.compiler.programs import Program, Programs
+from snls.solver.compiler.program_writer import Program, ProgramWriter, Stage
+from snls.solver.compiler.programs import Programs
 
 _UNUSED = Summand(field=0, coefficient=0, length=0, mask=0)
 
@@ -37,7 +40,10 @@ class Workspace:
 
     def __init__(self, equation: Equation, bases: Bases, drivers: Drivers) -> None:
         self.equation, self.bases, self.drivers = equation, bases, drivers
-        self.programs = Programs(equation, bases.own.points, bases.own.modes)
+        writer = ProgramWriter(equation, bases.own.points.slots)
+        self.assembler = writer.assembler
+        self.programs = Programs(equation, bases.own.points, writer)
+        self.mode_programs = ModePrograms(equation, bases.own.modes, writer)
         self.count, self.slots = len(equation.components), bases.own.points.slots
         self.field_bytes = 2 * self.slots * 8
         self.registers = 0
@@ -46,11 +52,16 @@ class Workspace:
 
     @cached_property
     def machine(self) -> instructions.Machine:
-        return self.programs.assembler.machine(self.bases.pool)
+        return self.assembler.machine(self.bases.pool)
 
     @cached_property
     def scratch(self) -> np.ndarray:
         return aligned_zeros(self.registers, self.count, 2, self.slots)
+
+    @cached_property
+    def doubled_field(self) -> np.ndarray:
+        """Between walls, scratch for one complex field of the periodic basis."""
+        return aligned_zeros(2, self.bases.periodic.points.slots)
 
     @cached_property
     def _interpreter(self) -> Call:
@@ -65,6 +76,13 @@ class Workspace:
     def field(self, index: int) -> int:
         """The place of one of the machine's fields."""
         return place_of(self.machine.fields[index])
+
+    def values_at(self, place: Place) -> np.ndarray:
+        """One of the machine's fields, or the vector of a uniform value."""
+        kind, index = place
+        if kind == FIELD:
+            return self.machine.fields[index]
+        return self.machine.memory[self.machine.fields.size + index * WIDTH :][:WIDTH]
 
     def summand(self, field: int, coefficient: complex | np.ndarray) -> Summand:
         """A field times a number, or times a packed table. Equal ones are kept once."""
@@ -118,9 +136,9 @@ class Workspace:
     def transform(self, direction: Call, source: int, out: int) -> Call:
         return combination.transform(combination.Transform(direction, source, out))
 
-    def run(self, program: Program, timing: Timing) -> list[Call]:
+    def run(self, program: Program | Stage, timing: Timing) -> list[Call]:
         """Nothing, where each result lies in a field already, as V = ρ does."""
-        if not self.programs.assembler.operations_in(program.number):
+        if not self.assembler.operations_in(program.number):
             return []
         fixed = pointwise.ProgramRun(self.machine, self._interpreter, program.number, *timing)
         return [pointwise.run_program(fixed)]

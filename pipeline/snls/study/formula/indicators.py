@@ -67,6 +67,7 @@ class Switches:
         head, arguments = part
         if head in OVER_THE_GRID and arguments:
             return Node("#over the grid")
-        if head in (*COMPARISONS, "sign") and not part.names() <= set(self._fixed):
+        is_switch = head in (*COMPARISONS, "sign", "heaviside") and arguments
+        if is_switch and not part.names() <= set(self._fixed):
             return Node(self._found.setdefault(part, f"#{len(self._found)}"))
         return Node(head, tuple(map(self._without_switches, arguments)))

@@ -13,6 +13,12 @@ import numpy as np
 from snls.errors import InputError
 from snls.study import limits
 from snls.study.formula import suggestions
+from snls.study.formula.functions import (
+    ARGUMENT_COUNTS,
+    FUNCTIONS,
+    OF_FIXED_VALUES_ONLY,
+    OF_REALS_ONLY,
+)
 from snls.study.formula.unknown_names import if_constant, is_variable, unknown_name
 from snls.study.text import plain_maths, shortened
 
@@ -40,47 +46,12 @@ class Node(NamedTuple):
         }
 
 
-def _sinc(x: Any) -> Any:
-    return np.where(x == 0, 1.0, np.sin(x) / x)[()]
-
-
-def _where(condition: Any, chosen: Any, otherwise: Any) -> Any:
-    """Choose as `np.where` does, but give NaN where the condition is NaN."""
-    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, chosen, otherwise))[()]
-
-
 CONSTANTS: dict[str, complex] = {"pi": math.pi, "e": math.e, "i": 1j}
 RANDOM_FUNCTIONS = ("normal", "uniform", "white")
-# In observables only.
+# In observables only, but for `integral`, which some terms of the equation may use too.
 OVER_THE_GRID = ("integral", "largest", "smallest")
-FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "abs": np.abs,
-    "acos": np.arccos,
-    "asin": np.arcsin,
-    "atan": np.arctan,
-    "atan2": np.arctan2,
-    "conj": np.conj,
-    "cos": np.cos,
-    "cosh": np.cosh,
-    "exp": np.exp,
-    "imag": np.imag,
-    "log": np.log,
-    "max": np.maximum,
-    "min": np.minimum,
-    "real": np.real,
-    "sech": lambda x: 1 / np.cosh(x),
-    "sign": np.sign,
-    "sin": np.sin,
-    "sinc": _sinc,
-    "sinh": np.sinh,
-    "sqrt": np.sqrt,
-    "tan": np.tan,
-    "tanh": np.tanh,
-    "where": _where,
-}
-_ARGUMENT_COUNTS = {"atan2": 2, "max": 2, "min": 2, "where": 3}
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-_ONLY_REAL = ("<", "<=", ">", ">=", "atan2", "max", "min")
+_ONLY_REAL = ("<", "<=", ">", ">=", *OF_REALS_ONLY)
 
 # No parameter may have one of these names. The list never grows: any newer name is free for a
 # parameter, which then hides it (see `scope`), so that a study keeps its meaning.
@@ -151,17 +122,17 @@ def check_formula(
 
 
 def check_names(formula: Node, allowed: Iterable[str], takes_parameters: bool = True) -> None:
+    """Refuse a name beyond `allowed`. That lists a function over the grid as in "integral()"."""
     allowed = list(allowed)
     for head, parts in formula.walk():
-        if head in OVER_THE_GRID and parts and not set(OVER_THE_GRID) <= set(allowed):
-            raise InputError(f"{head}(…) is for [observables] and ensemble.blowup only")
-        if (
-            head in OVER_THE_GRID
-            and not parts
-            and allowed.count(head) == 1
-            and set(OVER_THE_GRID) <= set(allowed)
-        ):
+        if head not in OVER_THE_GRID:
+            continue
+        if parts and f"{head}()" not in allowed:
+            others = "local, forcing, " if head == "integral" else ""
+            raise InputError(f"{head}(…) is for {others}[observables] and ensemble.blowup only")
+        if not parts and head not in allowed and f"{head}()" in allowed:
             raise _needs_brackets(str(head))
+    allowed = [name.removesuffix("()") for name in allowed]
     for name in sorted(formula.names() - set(allowed)):
         if name in RANDOM_FUNCTIONS:
             raise InputError(f"{name}() is random, which only the initial value may be")
@@ -169,6 +140,18 @@ def check_names(formula: Node, allowed: Iterable[str], takes_parameters: bool = 
             raise _needs_brackets(name)
         known = [each for each in (*allowed, *CONSTANTS) if each not in RANDOM_FUNCTIONS]
         raise InputError(unknown_name(name, known, takes_parameters))
+
+
+def check_fixed_arguments(formula: Node, variables: Collection[str]) -> None:
+    """Refuse a function that the kernel lacks, if its arguments use any of the `variables`."""
+    for part in formula.walk():
+        if part.head not in OF_FIXED_VALUES_ONLY or not part.arguments:
+            continue
+        if varying := part.names().intersection(variables):
+            raise InputError(
+                f"{part.head} takes only values that don't change during a run, and not "
+                f"{min(varying)}"
+            )
 
 
 def scope(built_in: Mapping[str, Any], parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -218,13 +201,16 @@ def _read(text: str) -> Node:
     if re.search(r"[^\w\s.,+\-*/^()<>=!]", text):
         raise _unreadable(text)
     # Python's parser reserves words such as `lambda`, which is a natural name for a parameter.
-    source = re.sub(suggestions.NAME, r"_\g<0>", text).replace("^", "**")
-    try:
-        with warnings.catch_warnings(action="error"):
-            tree = ast.parse(source, mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise _unreadable(text) from None
-    return _convert(tree, text, depth=0)
+    as_names = re.sub(suggestions.NAME, r"_\g<0>", text).replace("^", "**")
+    with_logic = re.sub(r"\b_(and\b|or\b|not(?=\(| [\w(.]))", r"\1", as_names)
+    for source in with_logic, as_names:  # a parameter may be named `and` or `or` too
+        try:
+            with warnings.catch_warnings(action="error"):
+                tree = ast.parse(source, mode="eval").body
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
+            continue
+        return _convert(tree, text, depth=0)
+    raise _unreadable(text)
 
 
 def _convert(tree: ast.expr, text: str, depth: int) -> Node:
@@ -252,10 +238,30 @@ def _convert(tree: ast.expr, text: str, depth: int) -> Node:
             return node(_SYMBOLS[type(symbol)], left, right)
         case ast.Compare(left, [comparison], [right]) if type(comparison) in _SYMBOLS:
             return node(_SYMBOLS[type(comparison)], left, right)
+        case ast.Compare(left, signs, others) if len(signs) > 1:  # as in -1 < x < 1
+            inner = (part for each in others[:-1] for part in ast.walk(each))
+            if any(isinstance(part, ast.Compare) and len(part.ops) > 1 for part in inner):
+                raise _unreadable(text, "a chain of comparisons can't be the middle of another")
+            links = zip([left, *others], signs, others, strict=False)
+            tests: list[ast.expr] = [ast.Compare(a, [sign], [b]) for a, sign, b in links]
+            return _convert(ast.BoolOp(ast.And(), tests), text, depth)
+        case ast.BoolOp(word, [first, *others]):
+            rest = ast.BoolOp(word, others) if len(others) > 1 else others[0]
+            return node("min" if isinstance(word, ast.And) else "max", _truth(first), _truth(rest))
+        case ast.UnaryOp(ast.Not(), operand):
+            return node("==", operand, ast.Constant(0))
         case ast.Call(ast.Name(name), arguments, []):
             _check_call(name[1:], arguments, text)
             return node(name[1:], *arguments)
     raise _unreadable(text)
+
+
+def _truth(tree: ast.expr) -> ast.expr:
+    """Make a part 1 where it isn't 0, as a condition is already."""
+    is_negation = isinstance(tree, ast.UnaryOp) and isinstance(tree.op, ast.Not)
+    if is_negation or isinstance(tree, ast.Compare | ast.BoolOp):
+        return tree
+    return ast.Compare(tree, [ast.NotEq()], [ast.Constant(0)])
 
 
 def _check_call(name: str, arguments: list[ast.expr], text: str) -> None:
@@ -273,7 +279,7 @@ def _check_call(name: str, arguments: list[ast.expr], text: str) -> None:
         raise InputError(
             f"unknown function {shortened(name)}; formulas have {', '.join(FUNCTIONS)}"
         )
-    count = _ARGUMENT_COUNTS.get(name, 1)
+    count = ARGUMENT_COUNTS.get(name, 1)
     if len(arguments) != count:
         wanted = ("one argument", "two arguments", "three arguments")[count - 1]
         raise _unreadable(text, f"{name} takes {wanted}")
@@ -288,7 +294,7 @@ def _unreadable(text: str, advice: str = "") -> InputError:
         return InputError("the formula is empty")
     if text.count("(") != text.count(")"):
         advice = "its brackets don't match"
-    advice = advice or "it may hold numbers, names, functions, + - * / ^ and comparisons"
+    advice = advice or "it may hold numbers, names, functions, + - * / ^ and conditions"
     return InputError(f"can't read the formula {shortened(text)}; {advice}")
 
 
@@ -303,6 +309,9 @@ def _with_suggestion(
 
     `allowed` is None while the names that the formula may use are not known.
     """
+
+    if allowed is not None:
+        allowed = [name.removesuffix("()") for name in allowed]
 
     def is_accepted(mended: str) -> bool:
         if not is_readable(mended) or (real and Node("i") in _read(mended).walk()):

@@ -10,18 +10,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from snls.study.formula.functions import STAIRCASES
 from snls.study.formula.parser import COMPARISONS, Node, apply, evaluate
 from snls.study.names import SPACE, WAVE_NUMBERS
 
 _EPSILON = float(np.finfo(float).eps)
-_CANCELLING = ("+", "-", "sin", "cos", "tan", "sinc", "log", "acos", "real", "imag")
+_CANCELLING = ("+", "-", "sin", "cos", "tan", "sinc", "log", "log10", "acos", "real", "imag")
 
 
 class Tolerance(NamedTuple):
     """What counts as rounding. Only a look at an older store needs other values than these."""
 
     # The operations that see past rounding. `where` does so in its condition.
-    decisions: tuple[str, ...] = (*COMPARISONS, "sign", "where")
+    decisions: tuple[str, ...] = (*COMPARISONS, "sign", "heaviside", "where", *STAIRCASES)
     # A wave number comes from the box's length, which is a difference and may have lost digits.
     wave_number_error: float = 1024 * _EPSILON
     # A parameter may come from a few operations in the user's script, which the bounds don't see.
@@ -93,13 +94,15 @@ def _with_error(formula: Node, values: Mapping[str, Any], tolerance: Tolerance) 
     results = [_with_error(each, values, tolerance) for each in parts]
     arguments, errors = map(list, zip(*results, strict=True))
     head = str(head)
-    if head in (*COMPARISONS, "sign"):
+    if head in (*COMPARISONS, "sign", "heaviside"):
         arguments = [_defined(*each, values) for each in zip(arguments, parts, strict=True)]
     if head in COMPARISONS:
         left, right = arguments
         is_tie = np.abs(left - right) <= tolerance.margin * (errors[0] + errors[1])
         return apply(head, [np.where(is_tie & np.isfinite(left - right), right, left), right]), 0.0
     value = apply(head, arguments)
+    if head in STAIRCASES:
+        return _on_the_stairs(head, value, arguments, [tolerance.margin * each for each in errors])
     error = _EPSILON * np.abs(value)
     for index in range(len(parts)):
         moved = list(arguments)
@@ -112,6 +115,18 @@ def _with_error(formula: Node, values: Mapping[str, Any], tolerance: Tolerance) 
         is_pole = np.abs(np.cos(arguments[0])) <= 2 * errors[0]
         value = np.where(is_pole, np.inf, value)
     return _zeroed(value, error) if head in _CANCELLING else (value, error)
+
+
+def _on_the_stairs(
+    head: str, plain: Any, arguments: list[Any], errors: list[Any]
+) -> tuple[Any, Any]:
+    """Take an argument that is at a jump to rounding as exactly there: floor(0.3/0.1) is 3."""
+    if head == "mod":
+        multiple = np.rint(arguments[0] / arguments[1])
+        error = errors[0] + np.abs(multiple) * errors[1]
+        return np.where(np.abs(arguments[0] - multiple * arguments[1]) <= error, 0, plain), error
+    jump = np.rint(2 * arguments[0]) / 2  # `round` jumps at the halves
+    return np.where(np.abs(arguments[0] - jump) <= errors[0], apply(head, [jump]), plain), 0.0
 
 
 def _defined(ideal: Any, formula: Node, values: Mapping[str, Any]) -> Any:

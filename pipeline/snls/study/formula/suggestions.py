@@ -20,10 +20,9 @@ _GREEK = (
     *("lambda", "mu", "nu", "xi", "sigma", "tau", "phi", "chi", "psi", "omega"),
 )
 
-# Functions of other languages. The nearest spelling would be another function: log for log10.
+# Functions of other languages. The nearest spelling would be another function: log for log2.
 _EQUIVALENTS = {
     "ln": "log({0})",
-    "log10": "(log({0})/log(10))",
     "log2": "(log({0})/log(2))",
     "log1p": "log(1 + ({0}))",
     "exp2": "(2^({0}))",
@@ -74,7 +73,8 @@ def bare_names(text: str) -> set[str]:
 
 def _with_decimal_points(text: str) -> str:
     """Turn decimal commas into points, unless they may separate thousands or arguments."""
-    if re.search(r"(?<![\d.])[1-9]\d{0,2},\d{3}(?!\d)|max|min|log|tan2|where|pow|hypot", text):
+    several_arguments = "max|min|log|tan2|where|pow|hypot|mod|bessel|hermite"
+    if re.search(rf"(?<![\d.])[1-9]\d{{0,2}},\d{{3}}(?!\d)|{several_arguments}", text):
         return text
     return re.sub(r"(?<=\d),(?=\d)", ".", text)
 

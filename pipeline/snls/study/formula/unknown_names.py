@@ -11,17 +11,18 @@ from snls.study.text import plain_maths, shortened
 
 _SOLUTION = r"(?:u|psi|ψ|rho)\d*"
 _NOT_CONSTANT = {
-    "t|time": "this can't depend on time; potential, local, forcing, envelope and observables "
-    "can, through t",
+    "t|time": "this can't depend on time; linear, dispersion, damping, potential, local, "
+    "forcing, envelope and observables can, through t",
     "[xyz]": "that is a coordinate, which this key or this grid doesn't have",
-    "k[xyz]?|kmax": "that is a wave number, which this key or this grid doesn't have",
+    "k[xyz]?": "that is a wave number, which this key or this grid doesn't have",
+    "kmax|dx": "that comes from the grid, so only the equation's keys and observables can use it",
     rf"{_SOLUTION}_?[xyzt]{{1,4}}|d[xyzt]_?u\d*|du\d*_?d[xyzt]": "no such derivative can be used "
-    "here. The equation takes derivatives only as a Fourier multiplier, in dispersion and linear, "
-    "and observables only the first ones of u along the grid's axes",
+    "here. local, forcing and observables see ux, uy and uz along the grid's axes; higher ones go "
+    "in dispersion and linear, and that of the whole nonlinear term in nonlinear_k",
     rf"{_SOLUTION}(?:_k)?": "this can't use the solution under that name",
     "d?W|dB": "noise enters the equation only through [noise]",
 }
-_OF_THE_DISCRETISATION = ("tau", "dt", "dx", "dy", "dz", "dk")
+_OF_THE_DISCRETISATION = ("tau", "dt", "dy", "dz", "dk")
 
 
 def is_variable(name: str) -> bool:
@@ -42,7 +43,7 @@ def unknown_name(name: str, known: Collection[str], takes_parameters: bool) -> s
         if re.fullmatch(pattern, name):
             return f"{fault}; {reason}. {choices}"
     if name in _OF_THE_DISCRETISATION:
-        choices = f"No formula can use the step size or the grid's spacing. {choices}"
+        choices = f"No formula can use the step size; dx is the volume of a cell. {choices}"
     return f"{fault}. {choices}. {if_constant(name)}"
 
 

@@ -77,7 +77,7 @@ def scheme(  # type: ignore[misc]
         step.linear(v, start=0, end=1)   the exact flow of L, with dispersion noise
         step.multiply(f, v)              the Fourier multiplier f(z)
         step.flow(v, start=0, end=1)     the flow of V and F, with multiplicative noise
-        step.force(v, at=0)              −iτ(V[v]v + F)
+        step.force(v, at=0)              −iτQ(V[v]v + F)
         step.potential(v, at=0)          V[v]
         step.noise(v, start=0, end=1)    −i Σ α b G(v) δW, for the remaining noises
         step.disperse(v, start=0, end=1) the flow of dispersion noise alone

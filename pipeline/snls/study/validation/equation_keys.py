@@ -1,16 +1,24 @@
 """Whether the keys of the problem and the noises fit each other: names, lists and functions."""
 
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
 from snls.errors import InputError
 from snls.study import limits
-from snls.study.formula.parser import check_formula, is_readable, parse
-from snls.study.names import SPACE, WAVE_NUMBERS
+from snls.study.formula.parser import check_fixed_arguments, check_formula, is_readable, parse
+from snls.study.names import GRID_CONSTANTS, SPACE, WAVE_NUMBERS
 from snls.study.noise_kinds import NOISE_KINDS
-from snls.study.sources import entry_of, given_sources, home, names_of, other_formulas, tables_of
+from snls.study.sources import (
+    entry_of,
+    given_sources,
+    home,
+    names_of,
+    other_formulas,
+    tables_of,
+    variables_of,
+)
 from snls.study.tables import Noise
 from snls.study.validation import misplaced_keys
 from snls.study.values import blame, listed, names_array_file
@@ -30,14 +38,25 @@ def check_formulas(keys: Mapping[str, Any], with_names: bool) -> None:
     is_unclear = points is None or isinstance(points, str | Iterator)
     axes = len(listed(points)) if not is_unclear else len(SPACE)
     components = components if components in range(limits.COMPONENTS) else limits.COMPONENTS
+    parameters = misplaced_keys.parameter_names(keys)
     for key, source in given.items():
         if isinstance(source, str) and source.startswith("[") and "," in source:
             raise InputError("a list has quotes around each formula, not around its brackets", key)
-        allowed = [*names_of(key, axes, int(components)), *misplaced_keys.parameter_names(keys)]
         for formula in _formulas_in(source):
             if with_names or not is_readable(formula):
                 with blame(key):
-                    check_formula(formula, allowed, real=entry_of(key).is_real)
+                    _check_formula(key, formula, axes, int(components), parameters)
+
+
+def _check_formula(key: str, text: str, axes: int, components: int, parameters: list[str]) -> None:
+    own = names_of(key, axes, components, text)
+    if key != "problem.domain":
+        own += GRID_CONSTANTS
+    allowed = [
+        f"{name}()" if name == "integral" else name for name in own if name not in parameters
+    ]
+    check_formula(text, [*dict.fromkeys(allowed), *parameters], real=entry_of(key).is_real)
+    check_fixed_arguments(parse(text), set(variables_of(key, components)) - set(parameters))
 
 
 def _formulas_in(value: Any) -> list[str]:
@@ -62,13 +81,14 @@ def check_lists(keys: Mapping[str, Any]) -> None:
                 raise InputError(f"has {size} entries, {wanted}", key)
 
 
-def check_dispersion_envelopes(noises: Mapping[str, Noise]) -> None:
+def check_dispersion_envelopes(noises: Mapping[str, Noise], parameters: Collection[str]) -> None:
+    allowed = {"t", *GRID_CONSTANTS, *parameters}
     for table, noise in noises.items():
         if not NOISE_KINDS[noise.kind].acts_on_modes or noise.envelope is None:
             continue
         envelopes = noise.envelope if isinstance(noise.envelope, tuple) else [noise.envelope]
         for envelope in envelopes:
-            if not isinstance(envelope, str) or parse(envelope).names() & set(SPACE):
+            if not isinstance(envelope, str) or parse(envelope).names() - allowed:
                 reason = "dispersion noise acts on the modes, so it must be a formula in t alone"
                 raise InputError(reason, f"{table}.envelope")
 
