@@ -71,6 +71,14 @@ class Plain:
                 angle = (x - start).T @ k
                 self.noise_basis = (np.cos(angle) + np.sin(angle)) / np.sqrt(volume)
         self.analysis = self.basis.conj().T * self.dx
+        self.derivatives = []  # along each axis, as a matrix on the values
+        for axis in range(len(shape)):
+            slopes = self.basis * 1j * k[axis] * (2 * self.n[axis] != -shape[axis])
+            if walls or cosines:
+                angle = (x - start)[axis][:, None] * k[axis]
+                own = k[axis] * (np.cos(angle) if walls else -np.sin(angle))
+                slopes = np.delete(waves, axis, 0).prod(0) * own * np.sqrt(2 / length[axis])
+            self.derivatives.append(slopes @ self.analysis)
         apart = j[:, :, None] - j[:, None]
         if not walls and not cosines:
             apart = (apart + count[..., None] // 2) % count[..., None] - count[..., None] // 2

@@ -8,6 +8,7 @@ import snls
 from snls.model.building import equation_of
 from snls.solver.user_calls import check_extensions
 from snls.study.names import RESERVED_SCHEME_NAMES
+from snls.study.sources import noises_of
 
 GRIDS = [[8], [12], [13], [32], [67], [4, 6], [5, 8], [3, 2, 4]]
 PROBLEM = {
@@ -86,3 +87,46 @@ def random_study(seed):
             {"ensemble.schemes": [n for n in RESERVED_SCHEME_NAMES if n != "split_exact"]}
         )
     return study
+
+
+WIDER = {
+    "linear": ["k^2*cos(30*t)/2 + k^3/9", "sqrt(1 + (9*t + k)^2) - i*t*k^2", "(k - 9*t)^2/(1 + t)"],
+    "dispersion": ["-0.5*exp(-40*t)", "where(t < 0.004, 1, -2)"],
+    "damping": ["sin(60*t)", "0.3"],
+    "nonlinear_k": ["1 - k/9", "1 - 0.1*i", "exp(-k^2*dx/9)"],
+    "local": [
+        "rho + imag(conj(u)*ux)",
+        "rho + i/(1 + integral(rho))",
+        "(x - integral(x*rho)/integral(rho1))^2*cos(9*t)",
+        "integral(sin(x - integral(rho)/99)*rho*log(rho))/99 + integral(conj(u)*u1x)/9",
+    ],
+    "forcing": ["i*x*ux", "u*integral(u*cos(x)) - rho*conj(u1x)", "integral(sin(pi*(x + 2)/7)*u)"],
+}
+ENVELOPES = [
+    "1/(1 + rho)",
+    "rho1*cos(x + 30*t)",
+    "sin(u)/2",
+    "conj(u1) + abs(u)",
+    "real(u) + i*rho",
+]
+
+
+def wider_study(seed):
+    """The same with some of: a moving L, Q, derivatives, integrals, and noise in u or coloured."""
+    draw, narrow = random.Random(-seed - 1), random_study(seed)
+    count, last = narrow.problem.components, "xyz"[len(narrow.problem.points) - 1]
+
+    def pick(values):
+        values = [each.replace("ux", f"u{last}") for each in values]
+        return draw.choices(values, k=count) if draw.random() < 0.5 else draw.choice(values)
+
+    changes = {f"problem.{key}": pick(WIDER[key]) for key in WIDER if draw.random() < 0.25}
+    for table, noise in noises_of(narrow).items():
+        if noise.kind != "dispersion" and draw.random() < 0.45:
+            changes[f"{table}.envelope"] = pick(ENVELOPES)
+            changes[f"{table}.calculus"] = draw.choice(["ito", "stratonovich"])
+        if draw.random() < 0.3:
+            changes[f"{table}.correlation_time"] = draw.choice([1e-4, 0.003, 0.1])
+            changes[f"{table}.calculus"] = None
+    schemes = [*(name for name in RESERVED_SCHEME_NAMES if name != "split_exact"), "rk4ip"]
+    return narrow.replace(changes | {"ensemble.schemes": schemes})

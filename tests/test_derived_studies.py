@@ -29,6 +29,7 @@ FULL = snls.Study(
         "local": "rho",
         "forcing": "cos(t)",
         "linear": "k^4",
+        "nonlinear_k": "1 + k/9",
         "projector": "abs(k) < 5",
         "dispersion": 0.5,
         "damping": 0.1,
@@ -36,7 +37,7 @@ FULL = snls.Study(
     noise=[
         {"alpha": 0.5, "gamma": "exp(-k^2)", "field": "complex", "envelope": "cos(x)"},
         {"kind": "multiplicative", "field": "scalar", "calculus": "ito"},
-        {"kind": "dispersion", "symbol": "k^2", "matrix": [[0, 1], [1, 0]]},
+        {"kind": "dispersion", "symbol": "k^2", "matrix": [[0, 1], [1, 0]], "correlation_time": 1},
     ],
     ensemble={
         "t_end": 2,

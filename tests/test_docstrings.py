@@ -63,5 +63,8 @@ def test_help_explains_the_keys_and_leaves_out_pydantic(table):
 def test_the_reference_page_keeps_formulas_as_they_are_written():
     page = reference["page"]()
     assert all(f"### `{name}`" in page for name in PUBLIC)
-    assert "```text\ni du = [L u + P(V u + F)] dt + noise\n" in page
-    assert "| `damping` | The rate at which &#124;u&#124; decays. Default: 0.0. |" in page
+    assert "```text\ni du = [L u + P Q(V u + F)] dt + noise\n" in page
+    assert (
+        "| `damping` | The rate at which &#124;u&#124; decays, which may be a formula in t." in page
+    )
+    assert "a formula in t. Default: 0.0. |" in page

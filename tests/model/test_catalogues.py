@@ -35,7 +35,8 @@ def with_term(kind):
     formula = {"number": "2", "wave number": "cos(k)"}.get(key.home, "cos(x)")
     if kind.adds_to == "V" and "rho" in key.varies_with:
         formula += " + rho"
-    return QUIET.replace({kind.key: formula})
+    needed = {"problem.local": "rho"} if kind.adds_to == "Q" else {}  # for it to multiply
+    return QUIET.replace(needed | {kind.key: formula})
 
 
 def with_noise(kind, **keys):
@@ -54,11 +55,12 @@ def drift(values):
 @each_term
 def test_a_term_moves_the_path_as_the_equation_says(kind):
     described = with_term(kind)
-    assert np.abs(last_u(described) - last_u(QUIET)).max() > 0.01
+    assert np.abs(last_u(described) - last_u(described.replace({kind.key: None}))).max() > 0.01
     equation, tau = equation_of(described), 2**-24
     grid, u = equation.grid, equation.initial()
     slope = grid.to_values(equation.symbol * grid.to_modes(u))
-    slope -= 1j * (equation.potential(u) * u + equation.forcing(u))
+    force = grid.to_modes(equation.potential(u) * u + equation.forcing(u))
+    slope -= 1j * grid.to_values(force * (np.cos(grid.k[0]) if kind.adds_to == "Q" else 1))
     one_step = {"ensemble.t_end": tau, "ensemble.taus": tau, "output.save_every": None}
     assert np.abs((last_u(described.replace(one_step)) - u) / tau - slope).max() < 1e-4
 

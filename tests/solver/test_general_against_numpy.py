@@ -5,13 +5,21 @@ import pytest
 
 import snls
 from plain_general import General
-from random_studies import random_study
+from random_studies import random_study, wider_study
 from studies import simulate
 
 
 @pytest.mark.parametrize("seed", range(120))
 def test_every_scheme_agrees_with_its_numpy_form(seed):
     assert_agreement(random_study(seed), seed)
+
+
+MORE_SEEDS = [pytest.param(seed, marks=pytest.mark.cluster) for seed in range(30, 150)]
+
+
+@pytest.mark.parametrize("seed", [*range(30), *MORE_SEEDS])
+def test_so_they_do_with_the_wider_terms(seed):
+    assert_agreement(wider_study(seed), seed)
 
 
 @pytest.mark.parametrize(

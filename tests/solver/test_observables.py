@@ -117,7 +117,7 @@ def test_the_blow_up_rule_is_tested_at_every_step(scheme):
             "a: a field is not supported",
         ),
         ({"ensemble.blowup": "rho > 9"}, "ensemble.blowup: must be one real number"),
-        ({"problem.local": "integral(rho)"}, "problem.local: integral.* is for"),
+        ({"problem.local": "largest(rho)"}, "problem.local: largest.* is for"),
         ({"observables.density": "rho", "output.average": "densty"}, "did you mean 'density'"),
         ({"output.average": "mass"}, "output.average: mass is always kept"),
     ],

@@ -58,3 +58,64 @@ def test_white_noise_keeps_its_variance_in_every_mode(scheme):
     ensemble = {"t_end": 0.5, "taus": 0.5, "schemes": ["split", scheme]}
     masses = simulate(study(problem={"initial": 0}, noise={"gamma": 1}, ensemble=ensemble))["mass"]
     np.testing.assert_allclose(masses[1], masses[0], 1e-13)
+
+
+WIDER = {
+    "moving L": {"dispersion": "0.5 + sin(9*t)", "damping": "t", "linear": "cos(k*t)"},
+    "L that jumps": {"dispersion": "where(t < 0.125, 1, -0.5)"},
+    "nonlinear_k": {"nonlinear_k": "1 - k/3"},
+    "derivative in F": {"forcing": "i*cos(x + 9*t)*ux"},
+    "derivative in V": {"local": "rho + imag(conj(u)*ux)"},
+    "real integral": {"local": "rho + cos(x)*integral(sin(x + 1)*rho)"},
+    "saturable gain": {"local": "rho + 20*i/(1 + integral(rho))"},
+}
+WITHOUT_NOISE = dict.fromkeys(BUILT_IN, 1) | {"strang": 2, "midpoint": 2, "rk4ip": 4, "yoshida": 4}
+
+
+@pytest.mark.parametrize("term", WIDER)
+def test_each_scheme_keeps_its_order_with_each_wider_term(term):
+    reference = {"scheme": "rk4ip", "tau": "2^-13"}
+    ensemble = {"schemes": list(BUILT_IN), "taus": "2^-8..2^-9", "reference": reference}
+    described = study(problem=PROBLEM | WIDER[term], noise={"alpha": 0}, ensemble=ensemble)
+    errors = simulate(described, range(1))["error"][:, :, 0, -1]
+    found = dict(zip(BUILT_IN, np.log2(errors[:, 0] / errors[:, 1]), strict=True))
+    # As with any gain that depends on u, and with a warning.
+    exceptions = {"yoshida": 3} if term == "saturable gain" else {}
+    assert found == pytest.approx(WITHOUT_NOISE | exceptions, abs=0.15)
+
+
+EXPLICIT = ("sexp", "em", "sem", "cn")
+SMOOTH = {"gamma": "1/(1 + k^4)", "field": "real"}
+TURNING = SMOOTH | {"kind": "multiplicative", "alpha": 3}
+
+
+@pytest.mark.parametrize(
+    ("problem", "noise", "of_explicit_schemes"),
+    [
+        (WIDER["moving L"] | WIDER["nonlinear_k"] | WIDER["real integral"], SMOOTH, 1),
+        (WIDER["derivative in F"], TURNING, 0.5),
+        ({}, SMOOTH | {"correlation_time": 1e-3}, 1),
+        ({}, TURNING | {"correlation_time": 0.2}, 1),
+        ({}, TURNING | {"envelope": "2/(1 + rho)"}, 0.5),
+        ({}, TURNING | {"envelope": "2/(1 + rho)", "calculus": "ito"}, 0.5),
+        ({}, TURNING | {"envelope": "cos(real(u))"}, 0.5),
+        ({}, SMOOTH | {"envelope": "3*conj(u)/(1 + rho) + 2*i*sin(real(u))"}, 0.5),
+        ({}, SMOOTH | {"envelope": "3*i*sin(real(u)) + u", "calculus": "ito"}, 0.5),
+    ],
+)
+def test_each_scheme_keeps_its_strong_order_with_wider_terms_and_noises(
+    problem, noise, of_explicit_schemes
+):
+    schemes = [name for name in BUILT_IN if name != "split_exact"]
+    reference = {"scheme": "strang", "tau": "2^-15"}
+    ensemble = {
+        "t_end": 0.125,
+        "schemes": schemes,
+        "taus": ["2^-9", "2^-12"],
+        "reference": reference,
+    }
+    described = study(problem=PROBLEM | problem, noise=noise, ensemble=ensemble)
+    errors = simulate(described, range(30))["error"][..., -1].mean(-1)
+    for scheme, found in zip(schemes, np.log2(errors[:, 0] / errors[:, 1]) / 3, strict=True):
+        # A missing correction would give 0. At these steps some have more than their order.
+        assert found > (of_explicit_schemes if scheme in EXPLICIT else 1) - 0.13, scheme

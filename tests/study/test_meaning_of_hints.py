@@ -21,12 +21,12 @@ def refusal(key, text, **problem):
 @pytest.mark.parametrize(
     ("key", "text"),
     [
-        *(("problem.forcing", each) for each in ("i*w*(x*uy - y*ux)", "iux", "rhox", "ut")),
+        *(("problem.forcing", each) for each in ("i*w*(x*uz - y*ux)", "iuz", "rhox", "ut")),
         *(("problem.forcing", each) for each in ("mu*u", "u(x - 1)", "u[1]", "u = x")),
         *(("problem.potential", each) for each in ("x/Lx", "wx^2*x^2", "T", "E", "I*x", "Omega")),
         *(("problem.potential", each) for each in ("eta", "zeta", "omega_x", "V = x^2", "V(x)")),
         *(("problem.potential", each) for each in ("1,000*x", "max(x,1,2)", "x[0]", "expx^2")),
-        *(("problem.potential", each) for each in ("(x>1)|(x<0)|(y>0)", "|2|x|-1|", "erf(x)")),
+        *(("problem.potential", each) for each in ("(x>1)|(x<0)|(y>0)", "|2|x|-1|", "erfi(x)")),
         *(("problem.potential", each) for each in ("square(t)", "sympy.sinc(x)")),
         ("problem.local", "||u||^2"),
         ("problem.linear", "tmax"),
@@ -63,14 +63,14 @@ def test_the_density_of_one_component_is_not_taken_for_that_of_all():
 @pytest.mark.parametrize(
     ("key", "text", "cause"),
     [
-        ("problem.dispersion", "-0.5*exp(-t)", "can't depend on time"),
+        ("noise.alpha", "-0.5*exp(-t)", "can't depend on time"),
         ("noise.alpha", "x", "a coordinate"),
         ("problem.potential", "z^2", "a coordinate"),
         ("problem.potential", "k^2", "a wave number"),
         ("problem.potential", "rho", "can't use the solution"),
-        ("problem.forcing", "x*uy", "no such derivative"),
+        ("problem.forcing", "x*uxy", "no such derivative"),
         ("problem.forcing", "u*dW", "only through [noise]"),
-        ("parameters.P0", "1/L^2", "no parameter, even one that is defined"),
+        ("parameters.P0", "1/dx", "that comes from the grid"),
         ("sweep.w", ["L"], "no parameter, even one that is defined"),
     ],
 )

@@ -12,8 +12,8 @@ from snls.kernels.simd.lanes import ABSENT, WIDTH, join, load, store
 from snls.kernels.threads.thread_pool import ThreadPool, bounds_of, parts_in, shared
 
 # The Brownian motions of one noise, or of one component of it. Its streams are β, then ξ₁ and ξ₂
-# for the exact convolution; with a second family of Brownian motions, all of these again. A coloured
-# one has the streams that `colouring.py` lists, the last of which are drawn only at the start.
+# for the exact convolution; with a second family of Brownian motions, all of these again. A
+# coloured one has the streams that `colouring.py` lists, and draws the last only at the start.
 DRIVER = np.dtype(
     [
         ("first_stream", "i8"),

@@ -13,12 +13,19 @@ from snls.model.terms import Term
 from snls.solver.compiler.algebra import Pair, Value
 from snls.solver.compiler.assembler import FIELD, UNIFORM, Assembler
 from snls.solver.compiler.lowering import lower
-from snls.study.formula.parser import COMPARISONS, FUNCTIONS, evaluate, parse
+from snls.study.formula.functions import (
+    ARGUMENT_COUNTS,
+    FUNCTIONS,
+    OF_FIXED_VALUES_ONLY,
+    OF_REALS_ONLY,
+)
+from snls.study.formula.parser import COMPARISONS, evaluate, parse
 
 SLOTS = 600  # more than two tiles
 RANDOM = np.random.default_rng(1)
 A, B, X = RANDOM.uniform(-2, 2, (3, SLOTS))
-UNARY = [name for name in FUNCTIONS if name not in ("atan2", "max", "min", "where")]
+UNARY = [name for name in FUNCTIONS if name not in (*ARGUMENT_COUNTS, *OF_FIXED_VALUES_ONLY)]
+COMPLEX = [name for name in UNARY if name not in OF_REALS_ONLY]
 
 
 @numba.njit
@@ -55,13 +62,15 @@ def test_each_real_function_over_the_whole_range(name):
     special = [0, np.inf, np.nan, 5e-324, 1e-310, 1, 709.7, 745, 1e308, 0.5]
     sizes = np.concatenate([10 ** RANDOM.uniform(-20, 2.8, 240), RANDOM.uniform(0, 2, 50), special])
     found, expected = both(f"{name}(a)", np.concatenate([sizes, -sizes]))
-    np.testing.assert_allclose(found, expected, 2e-15, 1e-300)
+    # SciPy's erfc loses digits in its far tail, where the C library's doesn't.
+    np.testing.assert_allclose(found, expected, 1e-13 if name == "erfc" else 2e-15, 1e-300)
 
 
 @pytest.mark.parametrize(
     "text",
     [
-        *(f"{name}(u)" for name in UNARY),
+        *(f"{name}(u)" for name in COMPLEX),
+        *("mod(a, b)", "mod(a, 0.3)", "mod(3, b)", "-1 < a <= b", "a > 0 and not b or x > 1"),
         *(f"a {sign} b" for sign in COMPARISONS),
         *(
             f"{base}^{power}"
@@ -116,7 +125,7 @@ def _of_every_size(largest):
     return sizes * np.exp(2j * np.pi * random.random(SLOTS))
 
 
-@pytest.mark.parametrize("name", UNARY)
+@pytest.mark.parametrize("name", COMPLEX)
 def test_each_complex_function_at_every_size(name):
     grows = name in ("exp", "sin", "cos", "sinh", "cosh", "sinc", "sech")
     z = _of_every_size(2.8 if grows else 300)

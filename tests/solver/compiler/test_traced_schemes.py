@@ -8,7 +8,7 @@ import pytest
 
 import snls
 from plain_general import General
-from random_studies import random_study
+from random_studies import random_study, wider_study
 from snls.model.building import equation_of
 from snls.model.noise import convolution_factors
 from snls.model.schemes.common_form import resolve
@@ -151,6 +151,11 @@ MORE_SEEDS = [pytest.param(seed, marks=pytest.mark.cluster) for seed in range(50
 @pytest.mark.parametrize("seed", [*range(50), *MORE_SEEDS])
 def test_random_schemes_on_random_terms(seed):
     assert_agreement(random_study(seed), [random_scheme(seed)])
+
+
+@pytest.mark.parametrize("seed", [*range(20), *MORE_SEEDS[:80]])
+def test_random_schemes_on_the_wider_terms(seed):
+    assert_agreement(wider_study(seed), [random_scheme(seed), "yoshida"])
 
 
 @pytest.mark.parametrize("seed", range(200, 212))

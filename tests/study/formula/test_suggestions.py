@@ -60,7 +60,7 @@ def suggestions(key, text):
         ("initial", "|u|^2", []),
         ("initial", "2y", []),
         ("initial", "x0", []),
-        ("initial", "erf(x)", []),
+        ("initial", "erfi(x)", []),
         ("dispersion", "2g", ["2*g"]),
         ("dispersion", "2x", []),
     ],

@@ -1,4 +1,4 @@
-"""Steps that are too long for a derivative or a `nonlinear_k`, which every scheme takes explicitly."""
+"""Steps that are too long for a derivative or a `nonlinear_k`, which schemes take explicitly."""
 
 import math
 from collections.abc import Iterator

@@ -143,7 +143,7 @@ def _is_silent(case: Study, table: str) -> bool:
 
 
 def _sources(case: Study) -> dict[str, Any]:
-    """Return all that may use a parameter, by key. What lies in no noise counts as the problem's."""
+    """Return all that may use a parameter, by key. What is in no noise counts as the problem."""
     observed = {"problem.observables": (*case.observables.values(), case.ensemble.blowup)}
     derived = names_in_times(list(written_formulas(case).values()))
     observed["problem.parameters"] = tuple(derived)

@@ -81,8 +81,8 @@ def doubts_about(trace: Trace, equation: Equation) -> Iterator[str]:
         )
     if trace.calls("moving_multiply") and trace.scheme not in BUILT_IN.values():
         yield (
-            f"ensemble.schemes: L depends on t, and the multipliers of {name} see its mean over the "
-            "step, which limits the order to 2; step.linear has no such limit"
+            f"ensemble.schemes: L depends on t, and the multipliers of {name} see its mean over "
+            "the step, which limits the order to 2; step.linear has no such limit"
         )
 
 

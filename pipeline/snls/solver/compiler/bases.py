@@ -16,7 +16,7 @@ class Bases:
 
     @cached_property
     def periodic(self) -> Basis:
-        """The Fourier basis for convolutions and derivatives: between walls, twice as long an axis."""
+        """The Fourier basis for convolutions and derivatives. Between walls each axis doubles."""
         if not self._grid.has_walls:
             return self.own
         # Its fields also hold the grid's own.

@@ -214,7 +214,7 @@ _REAL: dict[str, Callable[..., Any]] = _ARITHMETIC | {
     "!=": lambda a, b: 1.0 - equal(a, b),
     "abs": modulus,
     "acos": lambda x: atan2(_root_of_complement(x), x),
-    "angle": lambda x: np.pi * less(x, 0.0),
+    "angle": lambda x: where(x, np.pi * less(x, 0.0), 0.0),
     "asin": lambda x: atan2(x, _root_of_complement(x)),
     "atan": lambda x: atan2(x, 1.0),
     "atan2": atan2,

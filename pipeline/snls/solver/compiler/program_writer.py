@@ -32,7 +32,7 @@ class NoiseInput(NamedTuple):
     place: int  # a uniform value, or the first of two fields
 
 
-class Stage(NamedTuple):
+class IntegralStage(NamedTuple):
     """A program that leaves an integrand in a field, and the uniform value of its integral."""
 
     number: int
@@ -46,7 +46,7 @@ class Program(NamedTuple):
     number: int
     outputs: Any  # where its results lie
     noises: tuple[NoiseInput, ...]
-    stages: tuple[Stage, ...]  # which must run first
+    stages: tuple[IntegralStage, ...]  # which must run first
     reads_the_state: bool  # whether it needs the densities, the values or the convolutions of u
     is_exponent: bool = False  # whether its matrix is still to be exponentiated
 
@@ -64,7 +64,7 @@ class ProgramWriter:
     def _begin(self) -> None:
         self._results: list[tuple[Operand, int | Place]] = []
         self._noises_read: dict[NoiseInput, None] = {}
-        self._stages: dict[Any, Stage] = {}
+        self._stages: dict[Any, IntegralStage] = {}
 
     def finished(self, outputs: Any, reads_the_state: bool = False) -> Program:
         number = self.assembler.program(self._results)
@@ -110,7 +110,7 @@ class ProgramWriter:
             if (field := self.assembler.field_of(integrand)) is None:
                 results.append((integrand, field := self.shared_fields("integrand", 1)))
             program, uniform = self.assembler.program(results), self.assembler.new(UNIFORM)
-            self._stages[key] = Stage(program, field, uniform)
+            self._stages[key] = IntegralStage(program, field, uniform)
         return uniform_value(self._stages[key].uniform)
 
     def increment(self, number: int, component: int, part: int) -> Pair:

@@ -21,7 +21,7 @@ from snls.solver.compiler.bases import Bases
 from snls.solver.compiler.drivers import Drivers
 from snls.solver.compiler.mode_programs import ModePrograms
 from snls.solver.compiler.operation_list import IN_MODES
-from snls.solver.compiler.program_writer import Program, ProgramWriter, Stage
+from snls.solver.compiler.program_writer import IntegralStage, Program, ProgramWriter
 from snls.solver.compiler.programs import Programs
 
 _UNUSED = Summand(field=0, coefficient=0, length=0, mask=0)
@@ -136,7 +136,7 @@ class Workspace:
     def transform(self, direction: Call, source: int, out: int) -> Call:
         return combination.transform(combination.Transform(direction, source, out))
 
-    def run(self, program: Program | Stage, timing: Timing) -> list[Call]:
+    def run(self, program: Program | IntegralStage, timing: Timing) -> list[Call]:
         """Nothing, where each result lies in a field already, as V = ρ does."""
         if not self.assembler.operations_in(program.number):
             return []

@@ -204,7 +204,8 @@ def _with_products(text: str, names: Collection[str], functions: Collection[str]
         factors = [name]
         if name not in names and not (is_called and name in functions):
             factors = _run_together(name, text, names, functions) or [name]
-        if factors[-1].endswith(")") and rest.startswith("^"):  # is expx^2 exp(x^2)?
+        # Is expx^2 exp(x^2)? And erfi(x) is a function of its own.
+        if factors[-1].endswith(")") and rest.startswith(("^", "(")):
             factors = [name]
         product = _IMPLIED.join([*filter(None, [match["number"]]), *factors])
         if is_called and factors[-1] in names and _is_factor(factors[-1], rest):
