@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import snls
 from measure import hardware, print_table, sized, use_one_core
-from snls.solver.simulator import Simulator
+from snls.solver.simulator import CaseSimulator, Simulator
 
 SECONDS = sized(0.15, 0.001)  # of work in each turn
 PAULI = [[0, 1], [1, 0]], [[0, "-i"], ["i", 0]], [[1, 0], [0, -1]]
@@ -91,6 +91,13 @@ def timer(study: snls.Study) -> Callable[[], float]:
     return lambda: seconds(samples)
 
 
+def transforms(study: snls.Study) -> str:
+    steps = study.ensemble.t_end / study.ensemble.taus[0]
+    simulator = CaseSimulator(study)
+    list(simulator.advance(paths := simulator.start(range(1))))
+    return f"{simulator.results(paths)['transforms'].item() / steps:g}"
+
+
 def main(cases: list[Case]) -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("--only", default="", help="cases whose names hold this text")
@@ -105,9 +112,12 @@ def main(cases: list[Case]) -> None:
         verdict = (
             "" if target is None else f"{target:.3g}: {'met' if ratio <= target else 'missed'}"
         )
-        rows.append([name, f"{ratio:.2f} ({min(ratios):.2f} to {max(ratios):.2f})", verdict])
+        counts = " against ".join(transforms(cubic(beside | each)) for each in (changes, {}))
+        rows.append(
+            [name, f"{ratio:.2f} ({min(ratios):.2f} to {max(ratios):.2f})", counts, verdict]
+        )
     print(f"{hardware()}\n")
-    print_table(["", "times the cubic splitting", "target"], rows)
+    print_table(["", "times the cubic equation", "transforms in a step", "target"], rows)
 
 
 if __name__ == "__main__":

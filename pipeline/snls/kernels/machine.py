@@ -29,12 +29,13 @@ from snls.kernels.simd.lanes import (
     real,
     sqrt,
     store,
+    total,
 )
 from snls.kernels.threads.thread_pool import ThreadPool, shared
 
 ADD, SUBTRACT, MULTIPLY, MULTIPLY_ADD, MULTIPLY_SUBTRACT, DIVIDE, SQRT = range(7)
 EXP, LOG, COS, SIN, POWER, EXPM1, ATAN2, ABS, MIN, LESS, LESS_EQUAL, EQUAL, WHERE = range(7, 20)
-HYPOT, FLOOR, ERF, ERFC, GAMMA = range(20, 25)
+HYPOT, SUM_OF_LANES, FLOOR, ERF, ERFC, GAMMA = range(20, 26)
 
 # In slots. Intermediate results stay in the first cache, however large the grid.
 TILE = 256
@@ -75,7 +76,15 @@ def _seldom_used(operation: int, a: Real, b: Real, c: Real) -> Real:
         return choose(equal(a, a), choose(less(a, b), a, b), a)
     if operation == ABS:
         return modulus(a)
+    if operation == SUM_OF_LANES:
+        return fill(total(a))
     return expm1(a) if operation == EXPM1 else atan2(a, b)
+
+
+@inlined
+def _lane(slot: int, mask: int) -> int:
+    """Where one slot's value lies in an operand, which may be a single vector."""
+    return slot & (mask | (WIDTH - 1))
 
 
 @inlined
@@ -130,10 +139,10 @@ def _sweep(memory: np.ndarray, row: np.void, start: int, length: int, tiles: int
             store(memory, sine + slot, imaginary(turn))
     elif operation == POWER:  # only where both sides vary, and the sign of the base is open
         for slot in range(length):
-            memory[out + slot] = memory[a + (slot & a_mask)] ** memory[b + (slot & b_mask)]
+            memory[out + slot] = memory[a + _lane(slot, a_mask)] ** memory[b + _lane(slot, b_mask)]
     elif operation >= FLOOR:
         for slot in range(length):
-            memory[out + slot] = _by_the_library(operation, memory[a + (slot & a_mask)])
+            memory[out + slot] = _by_the_library(operation, memory[a + _lane(slot, a_mask)])
     else:
         for slot in range(0, length, WIDTH):
             x, y = load(memory, a + (slot & a_mask)), load(memory, b + (slot & b_mask))

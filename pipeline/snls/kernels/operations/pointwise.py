@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.kernels.field_loops import add_scaled, dot, largest_modulus
+from snls.kernels.field_loops import add_scaled, dot, largest_modulus, plus_product
 from snls.kernels.jit.decorators import routine
 from snls.kernels.jit.linking import Call, invoke
 from snls.kernels.machine import Machine, set_uniform
@@ -199,16 +199,22 @@ class PotentialForce(NamedTuple):
     out: int
     phase: np.ndarray  # Re V
     gain: np.ndarray  # Im V; empty if it is 0
+    forcing: np.ndarray  # likewise
     duration: float
 
 
 @OPERATION
 def potential_force(fixed: PotentialForce, frame: np.void) -> None:
-    """out = −iτ V u."""
+    """out = −iτ (V u + F)."""
     phase, gain, tau = fixed.phase, fixed.gain, fixed.duration
     u = field_at(address(frame, fixed.u), len(phase))
     out = field_at(address(frame, fixed.out), len(phase))
-    if len(gain):
+    if len(fixed.forcing):
+        for slot in range(0, len(phase), WIDTH):
+            potential = join(load(phase, slot), load(gain, slot) if len(gain) else fill(0.0))
+            force = plus_product(load(fixed.forcing, slot), potential, load(u, slot))
+            store(out, slot, times_minus_i(force) * tau)
+    elif len(gain):
         for slot in range(0, len(phase), WIDTH):
             rate = join(load(gain, slot), load(phase, slot) * -1.0)
             store(out, slot, load(u, slot) * (rate * tau))

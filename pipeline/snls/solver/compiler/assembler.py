@@ -43,6 +43,13 @@ class Assembler:
             return self._constant(np.broadcast_to(operand, self._slots))[1]
         return operand.place[1] if operand.place and operand.place[0] == FIELD else None
 
+    def lanes(self, values: np.ndarray) -> Value:
+        """A single vector whose lanes differ. What is computed from it must end in their sum."""
+        key = "lanes", values.tobytes()
+        if key not in self._known:
+            self._known[key] = (UNIFORM, self.new(UNIFORM)), values
+        return Value(None, place=self._known[key][0])
+
     def is_constant(self, place: Place) -> bool:
         return any(place == own for own, _ in self._known.values())
 

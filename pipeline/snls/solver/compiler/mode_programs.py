@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from snls.kernels import machine as op
 from snls.kernels.operations.pointwise import DURATION, SHARE, TIME
-from snls.kernels.simd.lanes import ABSENT
+from snls.kernels.simd.lanes import ABSENT, WIDTH
 from snls.kernels.simd.layout import Layout
 from snls.model.equation import Equation
 from snls.model.moving_linear import GAUSS_NODES, GAUSS_WEIGHTS
 from snls.model.terms import Term
-from snls.solver.compiler.algebra import Operand, Pair, is_number
-from snls.solver.compiler.assembler import Place, is_uniform, uniform_value
+from snls.solver.compiler.algebra import Operand, Pair, Value, is_number, operate
+from snls.solver.compiler.assembler import FIELD, Place, is_uniform, uniform_value
 from snls.solver.compiler.lowering import complex_exp, cos, lower, sinc, sqrt, where
 from snls.solver.compiler.program_writer import Program, ProgramWriter, variance_share
 
@@ -23,7 +24,7 @@ from snls.solver.compiler.program_writer import Program, ProgramWriter, variance
 class LinearFlow(NamedTuple):
     """One component's factor: exp(−i frequencies time) exp(duration gain). None means 1."""
 
-    frequencies: int | None  # a field
+    frequencies: Place | None  # a field
     time: Place | None  # a uniform value
     gain: Place | None
 
@@ -54,7 +55,7 @@ class ModePrograms:
                 flows.append(LinearFlow(None, None, gain))
             else:
                 field = writer.field_result(frequencies, ("phase", index))
-                flows.append(LinearFlow(field, writer.uniform_result(time), gain))
+                flows.append(LinearFlow((FIELD, field), writer.uniform_result(time), gain))
         return writer.finished(flows)
 
     def multiplier(self, f: Term, copy: int) -> Program:
@@ -73,13 +74,32 @@ class ModePrograms:
     def _mean_products(self, index: int) -> list[tuple[Pair, Pair]]:
         """As `MovingLinear.mean`, but with each mean factor and its table not yet multiplied."""
         assert self._equation.moving
-        times = [uniform_value(TIME) + uniform_value(DURATION) * node for node in GAUSS_NODES]
-        products = []
-        for factor, table in self._equation.moving.products[index]:
-            values = [Pair.of(self._lowered(factor, {"t": time})) for time in times]
-            mean = sum((v * w for v, w in zip(values, GAUSS_WEIGHTS, strict=True)), Pair(0.0))
-            products.append((mean, Pair.of(self._known(table))))
-        return products
+        products = self._equation.moving.products[index]
+        return [(self._mean(factor), Pair.of(self._known(table))) for factor, table in products]
+
+    def _mean(self, factor: Term) -> Pair:
+        """Average a term over the program's duration, by Gauss's rule."""
+
+        def at(node: Operand) -> Pair:
+            time = uniform_value(TIME) + uniform_value(DURATION) * node
+            return Pair.of(self._lowered(factor, {"t": time}))
+
+        if not all(map(is_uniform, at(0.0).parts)):
+            return sum(
+                (at(n) * w for n, w in zip(GAUSS_NODES, GAUSS_WEIGHTS, strict=True)), Pair(0.0)
+            )
+        # A formula in t alone is taken at all nodes at once, each in a lane of one vector.
+        lanes, unused = self._writer.assembler.lanes, np.zeros(WIDTH - len(GAUSS_WEIGHTS))
+        values, weights = (
+            at(lanes(np.resize(GAUSS_NODES, WIDTH))),
+            lanes(np.append(GAUSS_WEIGHTS, unused)),
+        )
+        return Pair(
+            *(
+                operate(op.SUM_OF_LANES, each * weights) if isinstance(each, Value) else each
+                for each in values.parts
+            )
+        )
 
     def _dispersion(self, part: int, is_exact: bool, is_ito: bool, copy: int) -> Program:
         """A matrix of complex fields: the noise's factor, or else the term of an Euler step.

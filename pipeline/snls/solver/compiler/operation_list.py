@@ -110,7 +110,6 @@ class Propagate(Operation):
     """The exact flow of the part of L that depends on t."""
 
     part: Part
-    overwrites = True
 
 
 @dataclass(eq=False, kw_only=True)
@@ -174,5 +173,5 @@ class OperationList:
 
     operations: list[Operation]
     solution: Solution
-    result: Combine
+    result: Operation
     kept: dict[str, Operation] = field(default_factory=dict)

@@ -73,7 +73,10 @@ class _Planner:
             stays = forms.is_on_points(form) and not forms.is_in_modes(form)
             space = self._kept_spaces.get(name, ON_POINTS if stays else IN_MODES)
             kept[name] = forms.combination(forms.terms(form, space), space)
-        last = forms.combination(result, IN_MODES)
+        last = forms.scopes[0][-1] if forms.scopes[0] else None
+        # Like a combination, that operation can write the result and sum its squares.
+        if not (isinstance(last, ops.Propagate) and result == {last: ONE}):
+            last = forms.combination(result, IN_MODES)
         return OperationList(forms.scopes[0], self._modes, last, kept)
 
     def _argument(self, node: TraceNode) -> Form:

@@ -17,7 +17,7 @@ from snls.solver.compiler.lowering import lower, where
 from snls.solver.compiler.operation_list import ON_POINTS, Formula
 from snls.solver.compiler.program_writer import Program, ProgramWriter, variance_share
 from snls.study.formula.parser import Node
-from snls.study.names import SPACE
+from snls.study.names import SPACE, is_derivative
 from snls.study.term_kinds import AddsTo
 
 # The machine's first field is the total density. With several components, theirs come next.
@@ -44,7 +44,8 @@ class Programs:
         self._densities = [field_value(self.first_density + index) for index in range(count)]
         noises = [noise for _, noise in equation.noises_in("V")]
         of_noises = [each for noise in noises for each in (*noise.envelopes, *noise.drifts) if each]
-        reads_values = any(term.reads_values for term in (*equation.terms(), *of_noises))
+        names = {name for term in (*equation.terms(), *of_noises) for name in term.variables}
+        reads_values = any(name.startswith("u") and not is_derivative(name) for name in names)
         # Each of these is the first of two fields for each component.
         self.values = assembler.new(FIELD, 2 * count) if reads_values else ABSENT
         self.derivatives = {

@@ -1,5 +1,6 @@
 """One track's lists of operations as the kernel's calls."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -13,6 +14,7 @@ from snls.kernels.operations.fixed_point import FixedPoint, iterate
 from snls.kernels.operations.frame import MODES, OPERATION, place_of
 from snls.kernels.operations.propagation import Propagation, propagate
 from snls.kernels.simd.lanes import ABSENT
+from snls.kernels.threads.thread_pool import PART_SLOTS
 from snls.model.schemes.step import MOST_ITERATIONS, TOLERANCE
 from snls.model.schemes.tracing import Trace
 from snls.solver.compiler import operation_list as ops
@@ -237,15 +239,29 @@ class _StepCode:
         workspace, program = self._workspace, self._programs[operation]
         timing = self._noise.timing(operation.part, operation.part.start)
         calls = workspace.run(program, timing)
+        is_result, parts = operation is self._step.result, math.ceil(workspace.slots / PART_SLOTS)
         for component, (frequencies, time, gain) in enumerate(program.outputs):
-            modes, results = self._place(operation, component), [time, gain]
+            source, out = (
+                self._place(operation.inputs[0], component),
+                self._place(operation, component),
+            )
+            if gain:
+                calls += workspace.copy(source, out, fields=1)
+                calls += self._exponential(source := out, ABSENT, gain, timing.duration)
             if time:
-                if not workspace.assembler.is_constant((FIELD, frequencies)):
-                    results.append((FIELD, frequencies))
-                values = workspace.machine.fields[frequencies], workspace.values_at(time)
-                calls.append(propagate(Propagation(modes, *values, workspace.bases.pool)))
-            calls += self._exponential(modes, ABSENT, gain, timing.duration)
-            calls += self._evaluation.domain_checks(program, filter(None, results))
+                values = workspace.values_at(frequencies), workspace.values_at(time)
+                fixed = Propagation(
+                    source, out, *values, is_result, np.zeros(parts), workspace.bases.pool
+                )
+                calls.append(propagate(fixed))
+            elif is_result or source != out:
+                calls += workspace.combine(out, [workspace.summand(source, 1)], is_result=is_result)
+            varying = (
+                each
+                for each in (frequencies, time, gain)
+                if each and not workspace.assembler.is_constant(each)
+            )
+            calls += self._evaluation.domain_checks(program, varying)
         return calls
 
     def _derivative(self, operation: ops.Derivative) -> list[Call]:
@@ -257,20 +273,17 @@ class _StepCode:
 
     def _force(self, force: ops.Force) -> list[Call]:
         workspace, timing = self._workspace, self._noise.timing(force.noise, force.at)
-        calls = self._terms(force, force.inputs, timing)
+        calls, fields = self._terms(force, force.inputs, timing), workspace.machine.fields
         for component, (phase, gain, forcing) in enumerate(self._programs[force].outputs):
-            out = self._place(force, component)
             fixed = pointwise.PotentialForce(
                 u=self._place(force.inputs[0], component),
-                out=out,
-                phase=workspace.machine.fields[phase],
+                out=self._place(force, component),
+                phase=fields[phase],
                 gain=workspace.values_at(gain) if gain else np.zeros(0),
+                forcing=fields[:0] if forcing == ABSENT else fields[forcing : forcing + 2],
                 duration=timing.duration,
             )
             calls.append(pointwise.potential_force(fixed))
-            if forcing != ABSENT:
-                push = workspace.summand(workspace.field(forcing), -1j * timing.duration)
-                calls += workspace.combine(out, [workspace.summand(out, 1), push])
         return calls
 
     def _potential(self, potential: ops.Potential) -> list[Call]:
