@@ -28,6 +28,10 @@ STUDY = snls.Study.load(
         "problem.initial_k": None,
         "problem.initial": "sqrt(P0)*sech(x/T0)",
         "problem.domain": [-6.25, 6.25],
+        "problem.projector": None,
+        # gnlse samples Raman's response on the grid, so snls does too.
+        "problem.kernel_k": None,
+        "problem.kernel": "-g*f*(x > 0)*(tau1/tau2^2 + 1/tau1)*exp(-abs(x)/tau2)*sin(x/tau1)",
         "observables": None,
         "output": {"save": "u", "save_every": LENGTH},
         "ensemble.t_end": LENGTH,

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import snls
+from studies import simulate
 
 pytestmark = [pytest.mark.cluster, pytest.mark.filterwarnings("error::snls.SnlsWarning")]
 
@@ -52,6 +53,12 @@ def orders(results, **options):
     return snls.reductions.order(results, **options)["order"].to_series()
 
 
+def charges(u):
+    """The turns of the phase round each cell, whose first corner has the same index."""
+    corners = [np.roll(u, shift, (-2, -1)) for shift in ((0, 0), (-1, 0), (-1, -1), (0, -1))]
+    return np.round(sum(np.angle(corners[n] / corners[n - 1]) for n in range(4)) / (2 * np.pi))
+
+
 def test_klioba_and_veraars_rates(solve):
     _, results = solve("klioba-veraar", 64)
     found = orders(results, r=2, at="max")
@@ -84,9 +91,7 @@ def test_the_condensate_nears_the_thomas_fermi_density_and_holds_vortices(solve)
     thomas_fermi = study.parameters["mu"] / study.parameters["g"]
     # The cores of vortices and the thermal cloud take their share.
     assert 0.85 * thomas_fermi < np.median(abs(u) ** 2) < thomas_fermi
-    corners = [np.roll(u, shift, (1, 2)) for shift in ((0, 0), (1, 0), (1, 1), (0, 1))]
-    turns = sum(np.angle(corners[n] / corners[n - 1]) for n in range(4)) / (2 * np.pi)
-    assert all(4 <= count <= 60 for count in abs(turns.round()).sum((1, 2)))
+    assert all(4 <= count <= 60 for count in abs(charges(u)).sum((1, 2)))
 
 
 def test_the_kerr_cavity_amplifies_noise_as_linear_theory_says(solve):
@@ -142,3 +147,50 @@ def test_two_species_separate_at_bogoliubovs_rate(solve):
     assert_mean(spacing(results) ** 2 * (abs(difference) ** 2).sum(["x", "y"]), exact, within=0.25)
     first, second = abs(u.isel(time=-1).transpose("component", ...).values) ** 2
     assert np.corrcoef(first.ravel(), second.ravel())[0, 1] < -0.9 and first.std() > 0.4
+
+
+def test_the_supercontinuum_keeps_its_photons_and_agrees_with_gnlse_python(solve):
+    study, results = solve("supercontinuum", 2)
+    power, width, carrier, hbar = (study.parameters[each] for each in ("P0", "T0", "w0", "hbar"))
+    energy, photons = 2 * power * width, results["photons"].squeeze()
+    in_the_pulse = energy / (hbar * carrier) * (1 + 1 / (3 * (width * carrier) ** 2))
+    np.testing.assert_allclose(photons[:, 0], in_the_pulse, rtol=1e-4)
+    assert abs(photons / photons[:, 0] - 1).max() < 1e-5
+    last = results.isel(time=-1)
+    np.testing.assert_allclose(last["mass"] / energy, 0.91085, atol=4e-4)
+    np.testing.assert_allclose(last["shift"], -55.6, atol=0.7)
+
+
+def first_order_jitter(study, swing):
+    """2s²/M² ∫ ‖(x − iB∂ₓ)u‖² dt along the path without noise, where B(t) = ∫ D from t on."""
+    quiet = {"sweep": {}, "parameters.swing": swing, "noise.alpha": 0}
+    quiet |= {"ensemble.samples": 1, "output": {"save": "u", "save_every": "period/64"}}
+    u = simulate(study.replace(quiet))["u"][0, 0, 0]
+    x, dx = np.linspace(-24, 24, 256, endpoint=False, retstep=True)
+    times, tau = np.linspace(0, 10, len(u), retstep=True)
+    dispersion = 1 + swing * np.sign(np.cos(8 * np.pi * (times[1:] - tau / 2)))
+    ahead = tau * np.append(np.cumsum(dispersion[::-1])[::-1], 0)
+    momentum = np.fft.ifft(2 * np.pi * np.fft.fftfreq(256, dx) * np.fft.fft(u))
+    rates = dx * (abs(x * u + ahead[:, None] * momentum) ** 2).sum(-1)
+    mass = dx * (abs(u[0]) ** 2).sum()
+    return 2 * (study.parameters["s"] / mass) ** 2 * tau * (rates[1:] + rates[:-1]).sum() / 2
+
+
+def test_the_managed_solitons_jitter_is_gordon_and_hauss(solve):
+    study, results = solve("managed-soliton", 1000)
+    exact = np.array([first_order_jitter(study, swing) for swing in (0, 12)])
+    assert exact[0] == pytest.approx(0.002**2 * (10**3 / 9 + np.pi**2 * 10 / 12), rel=1e-3)
+    assert_mean(results["jitter"].squeeze().isel(time=-1).T, exact, within=0.2)
+
+
+def test_the_vortex_lattice_has_feynmans_density(solve):
+    study, results = solve("vortex-lattice", 4)
+    rotation, x = study.parameters["Omega"], results["x"].values + spacing(results) / 2
+    centres = x[:, None] + 1j * x
+    for cells in charges(results["u"].squeeze().isel(time=-1).values):
+        assert set(cells[abs(centres) < 5.5]) == {0, 1}
+        assert cells[abs(centres) < 4].sum() == pytest.approx(rotation * 4**2, abs=2)
+        vortices = centres[(cells == 1) & (abs(centres) < 5.5)]
+        distances = np.sort(abs(vortices[abs(vortices) < 3, None] - vortices))
+        triangular = np.sqrt(2 * np.pi / (np.sqrt(3) * rotation))
+        assert distances[:, 1:6].mean() == pytest.approx(triangular, rel=0.05)

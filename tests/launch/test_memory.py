@@ -1,12 +1,14 @@
 """What doesn't fit is refused by its key, before any field is evaluated."""
 
 import resource
+import tracemalloc
 from pathlib import Path
 
 import pytest
 
 from commands import SNLS, command, ending_of, started
-from snls.launch import cgroups, plan, worker_choice
+from snls.launch import cgroups, memory, plan, worker_choice
+from studies import simulate, study
 
 
 @pytest.fixture
@@ -103,3 +105,18 @@ def test_a_job_that_cannot_hold_or_start_the_study_is_refused(tiny, keys, key):
     grid = "--set=problem.points=2^26"
     code, _, err = command("run", tiny, grid, "--cluster", "slurm.toml", "--dry-run")
     assert code == 2 and err.startswith(f"error: {key}: ")
+
+
+@pytest.mark.parametrize("noise", [{}, {"envelope": "u*x*y*z", "correlation_time": 1}])
+def test_the_estimate_covers_the_stages_and_the_derivatives(noise, monkeypatch):
+    monkeypatch.setattr(memory, "_INTERPRETER_BYTES", 0)
+    problem = {"points": [32, 32, 32], "linear": "t*k^2 + sin(kx*t)", "nonlinear_k": "1 + kx/99"}
+    problem |= {"local": "rho", "forcing": "i*(ux*y + uy*z + uz*x)/99"}
+    ensemble = {"t_end": 0.001, "taus": 0.001, "schemes": "strang", "samples": 1}
+    described = study(problem=problem, noise=noise | {"field": "complex"}, ensemble=ensemble)
+    simulate(described)  # so that compiling doesn't count
+    tracemalloc.start()
+    simulate(described.replace({"ensemble.seed": 2}))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < memory.worker_bytes(described, 1) < 2 * peak

@@ -40,6 +40,17 @@ def test_a_sample_is_the_same_bit_for_bit_with_any_number_of_threads(problem):
         np.testing.assert_array_equal(together[name], alone[name], name)
 
 
+def test_so_it_is_with_the_wider_terms():
+    problem = {"points": [90, 100], "linear": "t*k^2 + sin(kx*t)", "nonlinear_k": "1 - kx/900"}
+    problem |= {"local": "rho/integral(rho)", "forcing": "i*uy/100"}
+    noise = {"kind": "multiplicative", "envelope": "1/(1 + rho)", "correlation_time": 0.1}
+    ensemble = STEPS | {"schemes": ["strang", "sexp", "rk4ip"]}
+    described = study(problem=problem, noise=noise, ensemble=ensemble, output={"save": "u"})
+    alone = simulate(described)["u"]
+    assert np.isfinite(alone).all()
+    np.testing.assert_array_equal(Simulator(described, threads=3)(range(1))["u"], alone)
+
+
 @pytest.mark.parametrize("allowed", [0, 1, 3])
 def test_helpers_end_with_the_call_and_a_path_does_without_those_that_cannot_start(
     monkeypatch, allowed

@@ -9,7 +9,7 @@ import psutil
 
 from snls.errors import InputError
 from snls.launch import cgroups
-from snls.solver.tracks import fields_per_track, transform_points
+from snls.solver.tracks import fields_per_track, shared_fields, transform_points
 from snls.solver.variables import averaged_variables, bytes_per_sample
 from snls.study.study import Study, cases, reference_points
 
@@ -39,7 +39,7 @@ def worker_bytes(study: Study, block: int) -> int:
     points = transform_points(case := largest_case(study))
     # Complex fields: each track's state and tables, each step size's increments, and scratch.
     numbers = sum(map(operator.mul, fields_per_track(case), points))
-    numbers += 3 * len(study.ensemble.taus) * min(points) + 30 * sum(set(points))
+    numbers += 3 * len(study.ensemble.taus) * min(points) + shared_fields(case) * sum(set(points))
     # Four moments for each level of the tree, and as much again while two nodes are merged.
     averaged = sum(each.bytes_per_sample for each in averaged_variables(study).values())
     moments = 4 * (block.bit_length() + 4) * averaged

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from snls.model.grid import Grid
-from snls.model.schemes.phi import phi
 from snls.model.terms import Term, density
 from snls.study.noise_kinds import NoiseKind
 from snls.study.term_kinds import AddsTo
@@ -140,7 +139,7 @@ class NoiseTerm:
         if not self.correlation_time:
             return 1.0
         z = -abs(duration) / self.correlation_time
-        return float(-z * phi(2, z))
+        return 1 - math.expm1(z) / z if z else 0.0
 
     @property
     def is_on(self) -> bool:
@@ -242,7 +241,7 @@ class Colouring(NamedTuple):
     def of(cls, correlation_time: float, step: float) -> "Colouring":
         z = -step / correlation_time
         fresh = convolution_factors(np.array([z + 0j]))[2, 0].real
-        return cls(-z * phi(2, z), -math.expm1(z), fresh, start=math.sqrt(-0.5 / z))
+        return cls(1 - math.expm1(z) / z, -math.expm1(z), fresh, start=math.sqrt(-0.5 / z))
 
     def step(self, change: Any, copy: Any, y: Any) -> tuple[Any, Any]:
         """Return ∫ η dt and the next y, from δβ, ξ and y."""

@@ -8,12 +8,14 @@ from snls.model.fields.checked_values import has_random_initial
 from snls.model.schemes.common_form import resolve
 from snls.model.schemes.tracing import Trace, outline_of
 from snls.solver.formula_cost import formula_work, work_seconds
+from snls.study.formula.parser import parse
+from snls.study.names import is_derivative
 from snls.study.saved_times import saved_steps
-from snls.study.sources import noises_of
+from snls.study.sources import envelope_holds_u, noises_of
 from snls.study.study import Study, reference_points
 from snls.study.tables import Ensemble
 from snls.study.user_code.declarations import StepScheme, TracedScheme
-from snls.study.values import blame
+from snls.study.values import blame, listed
 
 _ITERATIONS = 8  # of an implicit step
 _RANDOM_START_SECONDS = 2e-4
@@ -80,6 +82,15 @@ def fields_per_track(study: Study) -> list[int]:
     return counts
 
 
+def shared_fields(study: Study) -> int:
+    """A generous count of the complex fields that the tracks on one grid share."""
+    count = 30 + 4 * (_flow_stages(study) - 1 + len(_derivatives(study)))
+    for noise in noises_of(study).values():
+        if noise.correlation_time or envelope_holds_u(noise.envelope, study.parameters):
+            count += 8
+    return count
+
+
 def rough_seconds(study: Study) -> float:
     """The time of one sample on one core, to within a few times, for sizing blocks."""
     times, work = len(saved_steps(study.ensemble, study.output)), formula_work(study)
@@ -99,7 +110,7 @@ def rough_seconds(study: Study) -> float:
         if isinstance(scheme, StepScheme):
             terms *= 8
             per_step = 3e-5 + 8 * per_step  # in NumPy
-        effort = _effort(outlines[scheme.name]) if scheme.name in outlines else 1
+        effort = _effort(outlines[scheme.name], study) if scheme.name in outlines else 1
         steps = float(study.ensemble.t_end / tau)
         # Starting and ending a path costs about as much as a few steps.
         seconds += per_step * (effort * steps + 4 * saved + 4)
@@ -113,10 +124,27 @@ def setup_seconds(study: Study) -> float:
     return _SETUP_SECONDS + _SETUP_POINT_SECONDS * sum(transform_points(study))
 
 
-def _effort(trace: Trace) -> int:
+def _effort(trace: Trace, study: Study) -> float:
     """About how many steps of a splitting one step of a scheme costs."""
-    stages = trace.calls("flow", "force", "potential")
-    return max(1, sum(_ITERATIONS ** len(stage.loops) for stage in stages))
+
+    def count(*operators: str) -> int:
+        return sum(_ITERATIONS ** len(call.loops) for call in trace.calls(*operators))
+
+    stages = _flow_stages(study) * count("flow") + count("force", "potential")
+    # Every stage takes two transforms, and one more for each derivative.
+    return max(1, stages) * (1 + len(_derivatives(study)) / 2)
+
+
+def _flow_stages(study: Study) -> int:
+    """With Q or a derivative, a flow is a step of the classical Runge–Kutta method."""
+    return 4 if _derivatives(study) or study.problem.nonlinear_k is not None else 1
+
+
+def _derivatives(study: Study) -> set[str]:
+    """The axes along which the equation differentiates u."""
+    formulas = [*listed(study.problem.local), *listed(study.problem.forcing)]
+    names = {name for each in formulas if isinstance(each, str) for name in parse(each).names()}
+    return {name[-1] for name in names - set(study.parameters) if is_derivative(name)}
 
 
 def _transform_shape(study: Study, of_reference: bool) -> list[int]:
