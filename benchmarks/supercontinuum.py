@@ -28,6 +28,7 @@ STUDY = snls.Study.load(
         "problem.initial_k": None,
         "problem.initial": "sqrt(P0)*sech(x/T0)",
         "problem.domain": [-6.25, 6.25],
+        "problem.points": 8192,
         "problem.projector": None,
         # gnlse samples Raman's response on the grid, so snls does too.
         "problem.kernel_k": None,
