@@ -29,7 +29,7 @@ STUDY = snls.Study.load(
         "problem.initial": "sqrt(P0)*sech(x/T0)",
         "problem.domain": [-6.25, 6.25],
         "problem.points": 8192,
-        "problem.projector": None,
+        "problem.nonlinear_k": "1 - k/w0",
         # gnlse samples Raman's response on the grid, so snls does too.
         "problem.kernel_k": None,
         "problem.kernel": "-g*f*(x > 0)*(tau1/tau2^2 + 1/tau1)*exp(-abs(x)/tau2)*sin(x/tau1)",
