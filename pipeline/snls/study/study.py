@@ -6,7 +6,8 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import ModelWrapValidatorHandler, PlainValidator, model_validator
+from pydantic import PlainValidator, model_validator
+from pydantic.functional_validators import ModelWrapValidatorHandler
 
 from snls.errors import InputError
 from snls.study import reader, sweeps
