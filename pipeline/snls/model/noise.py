@@ -138,8 +138,7 @@ class NoiseTerm:
         """The variance of an increment over this time, as a share of white noise's."""
         if not self.correlation_time:
             return 1.0
-        z = -abs(duration) / self.correlation_time
-        return 1 - math.expm1(z) / z if z else 0.0
+        return _white_share(-abs(duration) / self.correlation_time)
 
     @property
     def is_on(self) -> bool:
@@ -241,12 +240,17 @@ class Colouring(NamedTuple):
     def of(cls, correlation_time: float, step: float) -> "Colouring":
         z = -step / correlation_time
         fresh = convolution_factors(np.array([z + 0j]))[2, 0].real
-        return cls(1 - math.expm1(z) / z, -math.expm1(z), fresh, start=math.sqrt(-0.5 / z))
+        return cls(_white_share(z), -math.expm1(z), fresh, start=math.sqrt(-0.5 / z))
 
     def step(self, change: Any, copy: Any, y: Any) -> tuple[Any, Any]:
         """Return ∫ η dt and the next y, from δβ, ξ and y."""
         integral = self.white * change + self.memory * y - self.fresh * copy
         return integral, y + change - integral
+
+
+def _white_share(z: float) -> float:
+    """The share of δβ that reaches ∫ η dt within the same time, which is −z correlation times."""
+    return 1 - math.expm1(z) / z if z else 0.0
 
 
 def _phi(z: np.ndarray) -> np.ndarray:

@@ -85,21 +85,17 @@ class ModePrograms:
             return Pair.of(self._lowered(factor, {"t": time}))
 
         if not all(map(is_uniform, at(0.0).parts)):
-            return sum(
-                (at(n) * w for n, w in zip(GAUSS_NODES, GAUSS_WEIGHTS, strict=True)), Pair(0.0)
-            )
+            rule = zip(GAUSS_NODES, GAUSS_WEIGHTS, strict=True)
+            return sum((at(node) * weight for node, weight in rule), Pair(0.0))
         # A formula in t alone is taken at all nodes at once, each in a lane of one vector.
-        lanes, unused = self._writer.assembler.lanes, np.zeros(WIDTH - len(GAUSS_WEIGHTS))
-        values, weights = (
-            at(lanes(np.resize(GAUSS_NODES, WIDTH))),
-            lanes(np.append(GAUSS_WEIGHTS, unused)),
-        )
-        return Pair(
-            *(
-                operate(op.SUM_OF_LANES, each * weights) if isinstance(each, Value) else each
-                for each in values.parts
-            )
-        )
+        lanes = self._writer.assembler.lanes
+        values = at(lanes(np.resize(GAUSS_NODES, WIDTH)))
+        weights = lanes(np.pad(GAUSS_WEIGHTS, (0, WIDTH - len(GAUSS_WEIGHTS))))
+
+        def summed(part: Operand) -> Operand:
+            return operate(op.SUM_OF_LANES, part * weights) if isinstance(part, Value) else part
+
+        return Pair(*map(summed, values.parts))
 
     def _dispersion(self, part: int, is_exact: bool, is_ito: bool, copy: int) -> Program:
         """A matrix of complex fields: the noise's factor, or else the term of an Euler step.

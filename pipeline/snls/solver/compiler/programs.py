@@ -45,9 +45,10 @@ class Programs:
         noises = [noise for _, noise in equation.noises_in("V")]
         of_noises = [each for noise in noises for each in (*noise.envelopes, *noise.drifts) if each]
         names = {name for term in (*equation.terms(), *of_noises) for name in term.variables}
-        reads_values = any(name.startswith("u") and not is_derivative(name) for name in names)
+        # A derivative has fields of its own, so it needs no copy of u.
+        needs_u = any(name.startswith("u") and not is_derivative(name) for name in names)
         # Each of these is the first of two fields for each component.
-        self.values = assembler.new(FIELD, 2 * count) if reads_values else ABSENT
+        self.values = assembler.new(FIELD, 2 * count) if needs_u else ABSENT
         self.derivatives = {
             axis: assembler.new(FIELD, 2 * count) for axis in equation.derivative_axes
         }

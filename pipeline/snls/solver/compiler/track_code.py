@@ -1,6 +1,5 @@
 """One track's lists of operations as the kernel's calls."""
 
-import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -12,9 +11,7 @@ from snls.kernels.operations import pointwise
 from snls.kernels.operations.combination import Summand
 from snls.kernels.operations.fixed_point import FixedPoint, iterate
 from snls.kernels.operations.frame import MODES, OPERATION, place_of
-from snls.kernels.operations.propagation import Propagation, propagate
 from snls.kernels.simd.lanes import ABSENT
-from snls.kernels.threads.thread_pool import PART_SLOTS
 from snls.model.schemes.step import MOST_ITERATIONS, TOLERANCE
 from snls.model.schemes.tracing import Trace
 from snls.solver.compiler import operation_list as ops
@@ -239,28 +236,19 @@ class _StepCode:
         workspace, program = self._workspace, self._programs[operation]
         timing = self._noise.timing(operation.part, operation.part.start)
         calls = workspace.run(program, timing)
-        is_result, parts = operation is self._step.result, math.ceil(workspace.slots / PART_SLOTS)
-        for component, (frequencies, time, gain) in enumerate(program.outputs):
-            source, out = (
-                self._place(operation.inputs[0], component),
-                self._place(operation, component),
-            )
-            if gain:
+        is_result, is_constant = operation is self._step.result, workspace.assembler.is_constant
+        for component, flow in enumerate(program.outputs):
+            source = self._place(operation.inputs[0], component)
+            out = self._place(operation, component)
+            if flow.gain:
                 calls += workspace.copy(source, out, fields=1)
-                calls += self._exponential(source := out, ABSENT, gain, timing.duration)
-            if time:
-                values = workspace.values_at(frequencies), workspace.values_at(time)
-                fixed = Propagation(
-                    source, out, *values, is_result, np.zeros(parts), workspace.bases.pool
-                )
-                calls.append(propagate(fixed))
+                calls += self._exponential(out, ABSENT, flow.gain, timing.duration)
+                source = out
+            if flow.time:
+                calls += [workspace.propagate(source, out, flow.frequencies, flow.time, is_result)]
             elif is_result or source != out:
                 calls += workspace.combine(out, [workspace.summand(source, 1)], is_result=is_result)
-            varying = (
-                each
-                for each in (frequencies, time, gain)
-                if each and not workspace.assembler.is_constant(each)
-            )
+            varying = [place for place in flow if place and not is_constant(place)]
             calls += self._evaluation.domain_checks(program, varying)
         return calls
 

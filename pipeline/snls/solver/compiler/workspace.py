@@ -10,7 +10,7 @@ import numpy as np
 
 from snls.kernels import machine as instructions
 from snls.kernels.jit.linking import Call
-from snls.kernels.operations import combination, pointwise
+from snls.kernels.operations import combination, pointwise, propagation
 from snls.kernels.operations.combination import MOST_COMPLEX_TERMS, Combination, Summand
 from snls.kernels.operations.frame import KEPT_MODES, KEPT_VALUES, place_of
 from snls.kernels.simd.lanes import WIDTH, aligned, aligned_zeros
@@ -118,13 +118,28 @@ class Workspace:
                 out=out,
                 slots=slots,
                 is_result=is_last and is_result,
-                squares=np.zeros(math.ceil(slots / PART_SLOTS)),
+                squares=_partial_sums(slots),
                 pool=self.bases.pool,
             )
             calls.append(combination.combine(fixed))
             if is_last:
                 return calls
             summands.insert(0, self.summand(out, 1))
+
+    def propagate(
+        self, source: int, out: int, frequencies: Place, time: Place, is_result: bool
+    ) -> Call:
+        """out = exp(−i frequencies time) source."""
+        fixed = propagation.Propagation(
+            source=source,
+            out=out,
+            frequencies=self.values_at(frequencies),
+            time=self.values_at(time),
+            is_result=is_result,
+            squares=_partial_sums(self.slots),
+            pool=self.bases.pool,
+        )
+        return propagation.propagate(fixed)
 
     def copy(self, source: int, out: int, fields: int | None = None) -> list[Call]:
         """Copy some complex fields, by default one for each component, unless they are in place."""
@@ -142,3 +157,8 @@ class Workspace:
             return []
         fixed = pointwise.ProgramRun(self.machine, self._interpreter, program.number, *timing)
         return [pointwise.run_program(fixed)]
+
+
+def _partial_sums(slots: int) -> np.ndarray:
+    """Scratch for a sum over a field, with one entry for each part that a thread may take."""
+    return np.zeros(math.ceil(slots / PART_SLOTS))
