@@ -22,13 +22,14 @@ from measure import hardware, print_table, sized, use_one_core
 from snls.solver.simulator import Simulator
 
 LENGTH = sized(0.15, 0.0003)
+POINTS, WINDOW = 8192, 12.5
 STUDY = snls.Study.load(
     "supercontinuum",
     {
         "problem.initial_k": None,
         "problem.initial": "sqrt(P0)*sech(x/T0)",
-        "problem.domain": [-6.25, 6.25],
-        "problem.points": 8192,
+        "problem.domain": [-WINDOW / 2, WINDOW / 2],
+        "problem.points": POINTS,
         "problem.nonlinear_k": "1 - k/w0",
         # gnlse samples Raman's response on the grid, so snls does too.
         "problem.kernel_k": None,
@@ -39,7 +40,6 @@ STUDY = snls.Study.load(
     },
 )
 NUMBERS = STUDY.parameters
-POINTS, WINDOW = 8192, 12.5
 TOLERANCES = (1e-5, 1e-7)
 TARGET = 4
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from plain_general import EXPLICIT
 from snls.model.schemes.built_in import BUILT_IN
 from studies import simulate, study
 
@@ -84,7 +85,6 @@ def test_each_scheme_keeps_its_order_with_each_wider_term(term):
     assert found == pytest.approx(WITHOUT_NOISE | exceptions, abs=0.15)
 
 
-EXPLICIT = ("sexp", "em", "sem", "cn")
 SMOOTH = {"gamma": "1/(1 + k^4)", "field": "real"}
 TURNING = SMOOTH | {"kind": "multiplicative", "alpha": 3}
 

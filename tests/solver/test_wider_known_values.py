@@ -8,6 +8,7 @@ import snls
 from snls.model.building import equation_of
 from snls.model.invariants import mass_rates, why_not_hamiltonian, why_not_symplectic
 from studies import simulate
+from trials import SOLITON
 
 CENTRE = "integral(x*rho)/integral(rho)"
 GAUSSIAN = {"points": 128, "domain": [-16, 16], "initial": "exp(-x^2/2)"}
@@ -143,13 +144,7 @@ def test_itos_noise_in_u_keeps_the_mean_of_u():
 
 
 def test_gordon_and_hauss_jitter():
-    problem = {
-        "points": 128,
-        "domain": [-16, 16],
-        "dispersion": -0.5,
-        "initial": "sech(x)",
-        "local": "-rho",
-    }
+    problem = SOLITON | {"points": 128, "domain": [-16, 16]}
     noise = {"field": "complex", "gamma": "abs(k) < 6", "alpha": 0.005}
     found = last(problem, 4, 0.04, "strang", noise, 1500, centre=CENTRE)["centre"]
     exact = 0.005**2 * (4**3 / 9 + np.pi**2 * 4 / 12)
