@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+import numpy as np
 import pytest
 from pydantic import BaseModel
 
@@ -18,13 +19,14 @@ from snls.study.study import cases
 FULL = snls.Study(
     title="Every key",
     parameters={"a": 2},
+    fields={"well": "cos(x)", "disorder": {"random": "real", "gamma": "exp(-k^2)"}},
     problem={
         "points": 8,
         "domain": [0, "pi"],
         "boundary": "neumann",
         "components": 2,
         "initial": "cos(x)",
-        "potential": "a*cos(x)",
+        "potential": "a*well + disorder",
         "kernel": "exp(-x^2)",
         "local": "rho",
         "forcing": "cos(t)",
@@ -90,7 +92,7 @@ DERIVED = {
         PILOT | {"noise.1.alpha"},
     ),
     "nudged": (
-        lambda study: pilots(study).nudged((8,), TAU)[1],
+        lambda study: pilots(study).nudged(pilots(study).one_path((8,), TAU), np.ones((2, 8))),
         PILOT | {"problem.initial", "problem.initial_k"},
     ),
     "level in the step": (lambda study: level(study, "step"), LEVEL),

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from snls import plot, reductions, report
     from snls.checks.check import check
     from snls.errors import InputError, RunError, SnlsWarning
+    from snls.model.ground_state import ground_state
     from snls.model.schemes.phi import phi
     from snls.multilevel.estimate import estimate
     from snls.replaying.replay import replay
@@ -30,6 +31,7 @@ _HOMES = {
     "study.study": ("Study",),
     "study.tables": ("Checks", "Ensemble", "Noise", "Output", "Problem", "Reference"),
     "study.user_code.declarations": ("Observable", "Scheme", "StepScheme", "scheme"),
+    "model.ground_state": ("ground_state",),
     "model.schemes.phi": ("phi",),
     "solver.brownian_increments": ("brownian_increments",),
     "solver.symplectic_defect": ("symplectic_defect",),
@@ -57,6 +59,7 @@ __all__ = [
     "brownian_increments",
     "check",
     "estimate",
+    "ground_state",
     "open",
     "phi",
     "plot",

@@ -14,11 +14,12 @@ from snls.launch.queues.cluster_file import ClusterFile
 from snls.launch.worker_choice import Where
 from snls.launch.workers.pool import Pool
 from snls.model.advice.advise import advise
-from snls.solver.tracks import rough_seconds
+from snls.solver.tracks import sample_seconds
 from snls.store.backends.files import Location
 from snls.store.findings import Findings, keep_findings, read_findings
 from snls.store.store import Store
-from snls.study.study import Study, cases
+from snls.store.stored_study import load_for_store
+from snls.study.study import Study
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -70,7 +71,7 @@ def run(
         >>> found["mass"].isel(scheme=0, tau=0, sample=0, time=[0, -1]).values.round(3)
         array([2.418, 2.501])
     """
-    study = study if isinstance(study, Study) else Study.load(study)
+    study = study if isinstance(study, Study) else load_for_store(study, {}, store)
     where = Where(client, workers, None if cluster is None else ClusterFile.load(cluster))
     run_studies({os.fspath(store): study}, where, paths_per_task, progress, check)
     from snls.reductions.resolution import resolution_warnings  # slow to import, so workers first
@@ -127,7 +128,7 @@ class Review:
     def _find(self, computer: Computer) -> Findings:
         if not self._simulate:
             return self._checks.without_simulating()
-        run_seconds = self._study.ensemble.samples * sum(map(rough_seconds, cases(self._study)))
+        run_seconds = self._study.ensemble.samples * sample_seconds(self._study)
         allowed = max(QUICK_SECONDS, _SHARE_OF_THE_RUN * run_seconds / computer.threads)
         if (seconds := self._checks.seconds(computer.threads)) < allowed:
             return self._checks.simulated(computer, allowed - seconds, allowed, self._visible)

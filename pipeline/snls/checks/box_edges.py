@@ -9,11 +9,15 @@ import numpy as np
 
 from snls.checks.field_resolution import Field, fields_of
 from snls.checks.wording import percent
+from snls.model.building import equation_of
 from snls.model.equation import Equation
 from snls.model.grid import Grid
+from snls.model.ground_states.problems import GroundProblem
 from snls.model.terms import density
 from snls.store.findings import Finding
+from snls.study.field_kinds import GroundStateField
 from snls.study.names import SPACE
+from snls.study.observables import used_fields
 from snls.study.study import Study
 from snls.study.term_kinds import terms_adding_to
 from snls.study.values import written_points
@@ -42,8 +46,8 @@ class Side(NamedTuple):
 
 def box_finding(study: Study, equation: Equation) -> Finding:
     """Report the worst fault that the study's fields have at the edges of the box."""
-    faults = [fault for each in _initial_edges(study, equation) for fault in each.faults()]
-    value, message = max([(0.0, ""), *faults, *_jumps(study, equation)])
+    faults = [fault for each in _initial_edges(equation) for fault in each.faults()]
+    value, message = max([(0.0, ""), *faults, *_jumps(study, equation), *_cut_ground_states(study)])
     return Finding(
         "box", float(value), study.checks.box, message if value > study.checks.box else ""
     )
@@ -53,7 +57,7 @@ def quiet_zones(study: Study, equation: Equation) -> dict[Side, str]:
     """The edges that a localised solution should stay clear of, each as a condition on a point."""
     grid, rho = equation.grid, density(equation.initial()).sum(0)
     zones: dict[Side, str] = {}
-    edges, limit = _initial_edges(study, equation), study.checks.box**2 * rho.sum()
+    edges, limit = _initial_edges(equation), study.checks.box**2 * rho.sum()
     for axis, index in enumerate(np.ix_(*map(np.arange, grid.shape))):
         if index.size == 1 or not all(each.may_be_localised(axis) for each in edges):
             continue
@@ -69,9 +73,18 @@ def quiet_zones(study: Study, equation: Equation) -> dict[Side, str]:
     return zones
 
 
-def _initial_edges(study: Study, equation: Equation) -> list["_Edges"]:
-    fields = fields_of("problem.initial", study, equation)
+def _initial_edges(equation: Equation) -> list["_Edges"]:
+    fields = fields_of("problem.initial", equation)
     return [_Edges(field, equation.grid) for field in fields if field.values.any()]
+
+
+def _cut_ground_states(study: Study) -> Iterator[tuple[float, str]]:
+    for name in sorted(used_fields(study)):
+        if isinstance(study.fields[name], GroundStateField):
+            share, axis = GroundProblem(study, name, equation_of).share_at_the_edge()
+            fault = f"fields.{name} is {percent(share)} of its largest value at the edge"
+            remedy = "Widen the domain; or set checks.box = false if it is meant to be a ring"
+            yield share, f"{fault} along {SPACE[axis]}. {remedy}."
 
 
 def _jumps(study: Study, equation: Equation) -> Iterator[tuple[float, str]]:
@@ -89,7 +102,7 @@ def _jumps(study: Study, equation: Equation) -> Iterator[tuple[float, str]]:
     names |= {f"{n.key}.envelope": n.entry.multiplies_u for n in equation.noises if n.is_on}
     for name, time in itertools.product(names, (0, 0.618 * duration)):
         for field, axis in itertools.product(
-            fields_of(name, study, equation, time), range(len(grid.shape))
+            fields_of(name, equation, time), range(len(grid.shape))
         ):
             spread = np.abs(field.values - field.values.mean()).max()
             if grid.shape[axis] == 1 or not spread:

@@ -23,6 +23,7 @@ from snls.launch.worker_choice import Where
 from snls.model.advice.advise import advise
 from snls.store.findings import Finding, Findings
 from snls.study import sweeps
+from snls.study.derived_studies import every_stage, stage_identity
 from snls.study.study import Study, cases
 
 if TYPE_CHECKING:
@@ -113,10 +114,7 @@ class StudyChecks:
     def __init__(self, study: Study) -> None:
         self._tolerances = dict(study.checks)
         found: SpotCache = {}
-        self._cases = {
-            _case_name(study, index): Inspection(case, found)
-            for index, case in enumerate(cases(study))
-        }
+        self._cases = {name: Inspection(case, found) for name, case in _to_check(study).items()}
         self.paths = max(case.pilots.paths for case in self._cases.values())
 
     def without_simulating(self) -> Findings:
@@ -158,15 +156,19 @@ class StudyChecks:
         return Findings(rows, self._tolerances, simulated)
 
 
-def _case_name(study: Study, index: int) -> str:
-    places = np.unravel_index(index, [len(values) for values in study.sweep.values()])
-    return ", ".join(
-        f"{name} = {_shown(sweeps.coordinate(values)[place])}"
-        for name, values, place in zip(
-            sweeps.dimensions(study.sweep), study.sweep.values(), places, strict=True
-        )
-    )
-
-
-def _shown(value: object) -> str:
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
+def _to_check(study: Study) -> dict[str, Study]:
+    """Name each case, and each stage. One that several cases share counts once."""
+    named, seen = {}, set()
+    own = {name: getattr(study.checks, name) for name in study.checks.model_fields_set}
+    for index, case in enumerate(cases(study)):
+        named[case_name := sweeps.case_name(study.sweep, index)] = case
+        for key, stage in every_stage(case):
+            if (identity := stage_identity(stage)) not in seen:
+                seen.add(identity)
+                # The study's tolerances hold where the stage has none of its own.
+                tolerances = {f"checks.{name}": value for name, value in own.items()}
+                for name in stage.checks.model_fields_set:
+                    if own.get(name) is not False:
+                        tolerances.pop(f"checks.{name}", None)
+                named[", ".join(filter(None, [key, case_name]))] = stage.replace(tolerances)
+    return named

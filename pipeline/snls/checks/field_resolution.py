@@ -1,5 +1,6 @@
 """A study's fields away from the points of its grid, and whether those points resolve them."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,16 +10,15 @@ from snls.errors import InputError
 from snls.model.equation import Equation
 from snls.model.fields.checked_values import (
     is_drawn_by_point,
-    is_random,
     random_names,
     sample_field,
 )
 from snls.model.grid import IRRATIONAL_OFFSET, Grid
 from snls.model.terms import trial_names
 from snls.store.findings import Finding
-from snls.study.formula.parser import scope
+from snls.study.named_fields import is_random
 from snls.study.names import SPACE
-from snls.study.sources import given_sources, home
+from snls.study.sources import home
 from snls.study.study import Study
 from snls.study.values import written_points
 
@@ -28,34 +28,33 @@ _MOST_POINTS_TRIED = 2**21
 class Field:
     """One of a study's fields in space, at one time. A forcing is evaluated at u = 0."""
 
-    def __init__(self, key: str, study: Study, equation: Equation, time: float = 0) -> None:
+    def __init__(self, key: str, equation: Equation, time: float = 0) -> None:
         self.key, self._equation, self._time = key, equation, time
-        self._source = given_sources(dict(study))[key]
-        self.is_array = isinstance(self._source, np.ndarray) or home(key) != "position"
+        self._source = equation.sources.sources[key]
+        self.is_array = equation.sources.is_tied_to_the_grid(key) or home(key) != "position"
         values = equation.fields.get(key)
         if home(key) != "position":
             values = equation.grid.to_values(equation.fields[key] * equation.grid.unit_modes)
         elif values is None:
-            values = self.at(equation.grid.x)
+            with suppress(InputError):
+                values = self._evaluated(equation.grid.x)
         self.values: np.ndarray = np.zeros(equation.grid.shape) if values is None else values
         self.is_drawn_by_point = is_drawn_by_point(self._source)
 
     def at(self, coordinates: tuple[np.ndarray, ...]) -> np.ndarray | None:
         """Evaluate the field there, for sample 0 if it is random. None if that can't be done."""
-        if self.is_array:
-            return None
+        with suppress(InputError):
+            return None if self.is_array else self._evaluated(coordinates)
+        return None
+
+    def _evaluated(self, coordinates: tuple[np.ndarray, ...]) -> np.ndarray:
         nothing = [np.zeros((), complex)] * len(self._equation.components)
-        names = {}
-        if isinstance(self._source, str):
-            names = trial_names(nothing, 0, self._time) | self._equation.grid.constants
-        extras = scope(names | {"t": self._time}, self._equation.parameters)
+        names = trial_names(nothing, 0, self._time) if isinstance(self._source, str) else {}
+        names |= {"t": self._time} | self._equation.sources.names_for(self.key, self._equation.grid)
         if is_random(self._source):
             shape = np.broadcast_shapes(*(x.shape for x in coordinates))
-            extras |= random_names(self._equation.seed, 0, shape)
-        try:
-            return sample_field(self._source, dict(zip(SPACE, coordinates, strict=False)), extras)
-        except InputError:
-            return None
+            names |= random_names(self._equation.seed, 0, shape, self.key)
+        return sample_field(self._source, dict(zip(SPACE, coordinates, strict=False)), names)
 
     def wall_slopes(self, axis: int) -> tuple[float, float]:
         """The steepest slope on each of an axis's two walls, relative to the steepest anywhere."""
@@ -104,16 +103,16 @@ def _continued(values: np.ndarray, expected: np.ndarray, axis: int) -> np.ndarra
     return expected - last if np.abs(last).max() > 5 * np.abs(others).max() else expected
 
 
-def fields_of(name: str, study: Study, equation: Equation, time: float = 0) -> list[Field]:
+def fields_of(name: str, equation: Equation, time: float = 0) -> list[Field]:
     """The field of a key, or its fields if the key has one for each component."""
-    keys = [key for key in given_sources(dict(study)) if key == name or key.startswith(f"{name}.")]
-    return [Field(key, study, equation, time) for key in keys]
+    keys = [key for key in equation.sources.sources if key == name or key.startswith(f"{name}.")]
+    return [Field(key, equation, time) for key in keys]
 
 
 def initial_resolution(study: Study, equation: Equation) -> Finding:
     """How far the initial value lies from what the grid makes of it, between the points."""
     grid, tolerance = equation.grid, study.checks.grid
-    fields = [] if equation.is_projected else fields_of("problem.initial", study, equation)
+    fields = [] if equation.is_projected else fields_of("problem.initial", equation)
     misfits = {field: _misfit(field, grid) for field in fields if not field.is_drawn_by_point}
     if (value := max(misfits.values(), default=0.0)) <= tolerance:
         return Finding("grid", value, tolerance)

@@ -21,7 +21,7 @@ from snls.errors import InputError, RunError
 from snls.model.high_modes import white_noise_advice, white_noises
 from snls.store.findings import Finding
 from snls.study.formula.parser import parse
-from snls.study.sources import given_sources, varying_keys
+from snls.study.sources import sources_of, varying_keys
 from snls.study.step_sizes import label, written
 from snls.study.study import Study
 from snls.study.tables import AnyScheme, name_of
@@ -162,7 +162,7 @@ class RefinementChecks:
             return white
         if step and step.since(self._checks.step) <= change.since(tolerance):
             return Remedy("Mend the step first")
-        sources = given_sources(dict(pilots.study)).items()
+        sources = sources_of(dict(pilots.study)).items()
         projectors = [each for key, each in sources if "projector" in key and isinstance(each, str)]
         if any("kmax" in parse(each).names() for each in projectors):
             return Remedy(

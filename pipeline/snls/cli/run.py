@@ -42,12 +42,11 @@ def run(
 ) -> None:
     """Run a study, or the samples that its store still lacks."""
     from snls.runner import Review, run_studies
-    from snls.study.study import Study
+    from snls.store.stored_study import load_for_store
 
     changes = arguments.overrides(settings or [])
-    described = Study.load(
-        study, changes | ({} if samples is None else {"ensemble.samples": samples})
-    )
+    changes |= {} if samples is None else {"ensemble.samples": samples}
+    described = load_for_store(study, changes, store or default_store(study))
     checking = ["snls", "check", study, *(f"--set={each}" for each in settings or [])]
     if store is None:
         store = default_store(study)
@@ -120,6 +119,6 @@ def present(store: str) -> None:
     for line in built.overview.unresolved:
         warn(line)
     # After every warning, so that none pushes it off the screen.
-    print(printable(run_summary(dataset, results)), flush=True)
+    print(printable(run_summary(dataset, results, built.overview.ground_states)), flush=True)
     page = save(built.files(), report_folder(store))
     print(f"Store:   {store}\nReport:  {page}")

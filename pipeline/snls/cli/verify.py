@@ -72,10 +72,10 @@ def _repair(location: str, store: "Stored", blocks: set[int], where: "Where") ->
     """Returns the number of samples that were computed again."""
     from snls.launch.execute import repair_store
     from snls.store.format.caveats import check_can_grow
-    from snls.store.identity import stored_study
     from snls.store.integrity.repair import check_repairable, forget, mend_bookkeeping
     from snls.store.integrity.verify import find_faults
     from snls.store.store import Store
+    from snls.store.stored_study import stored_study
 
     check_repairable(store)
     if blocks:

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from snls.kernels.brownian import Brownian, draw_step
+from snls.kernels.field_loops import copy
 from snls.kernels.jit.decorators import entry, inlined
 from snls.kernels.jit.linking import Call, invoke, is_present
 from snls.kernels.measuring import Gauges, buffer_reference, squared_error, take_snapshot
 from snls.kernels.operations.frame import INTEGRALS, KEPT_MODES, KEPT_VALUES, SUMS, begin, run
-from snls.kernels.simd.access import address_of
+from snls.kernels.simd.access import address_of, reals_at
 from snls.kernels.simd.lanes import ABSENT
 from snls.kernels.threads.clock import nanoseconds
 
@@ -43,6 +44,7 @@ class System(NamedTuple):
     quantities: Call
     observables: Call
     rule: Call  # for a blow-up
+    tables: np.ndarray  # the address and length of each table that a path has its own values for
     # Each of one element.
     frame: np.ndarray
     clock: np.ndarray
@@ -57,6 +59,7 @@ class Batch(NamedTuple):
     integrals: np.ndarray  # stochastic convolutions, by level and driver
     kept_modes: np.ndarray  # the memories of all schemes, by field and component
     kept_values: np.ndarray  # likewise, for those that are kept on the points
+    tables: np.ndarray  # those values, one table after another
     tallies: np.ndarray  # by track
     snapshots: np.ndarray  # by track and saved time
     component_masses: np.ndarray  # by track, saved time and component
@@ -134,6 +137,15 @@ def _step_track(system: System, batch: Batch, path: int, index: int, now: int) -
         tally["unconverged_step"] = now
 
 
+@inlined
+def _load_tables(system: System, values: np.ndarray) -> None:
+    start = 0
+    for index in range(len(system.tables)):
+        address, length = system.tables[index, 0], system.tables[index, 1]
+        copy(values[start : start + length], reals_at(address, length))
+        start += length
+
+
 @entry
 def advance(
     system: System, batch: Batch, first_sample: int, start: int, stop: int, first_saved: int
@@ -150,6 +162,7 @@ def advance(
         bases[SUMS], bases[INTEGRALS] = address_of(sums), address_of(integrals)
         bases[KEPT_MODES] = address_of(batch.kept_modes[path])
         bases[KEPT_VALUES] = address_of(batch.kept_values[path])
+        _load_tables(system, batch.tables[path])
         for now in range(start, stop):
             saved = ABSENT
             if now == system.saved_steps[next_saved]:

@@ -10,7 +10,9 @@ import psutil
 from snls.errors import InputError
 from snls.launch import cgroups
 from snls.solver.tracks import fields_per_track, shared_fields, transform_points
-from snls.solver.variables import averaged_variables, bytes_per_sample
+from snls.solver.variables import averaged_variables, bytes_per_sample, stage_bytes
+from snls.study.derived_studies import every_stage
+from snls.study.field_records import recorded
 from snls.study.study import Study, cases, reference_points
 
 _INTERPRETER_BYTES = 300 * 2**20
@@ -36,14 +38,25 @@ def process_memory() -> int:
 
 def worker_bytes(study: Study, block: int) -> int:
     """A generous estimate of one thread's peak."""
-    points = transform_points(case := largest_case(study))
-    # Complex fields: each track's state and tables, each step size's increments, and scratch.
-    numbers = sum(map(operator.mul, fields_per_track(case), points))
-    numbers += 3 * len(study.ensemble.taus) * min(points) + shared_fields(case) * sum(set(points))
+    case = largest_case(study)
+    numbers = sum(map(_kernel_numbers, [case, *(stage for _, stage in every_stage(case))]))
+    # The study's data come as bytes, and are unpickled and interpolated.
+    recorded(study.fields, arrays := dict[str, Any]())
+    fields = 4 * sum(each.nbytes for each in arrays.values()) + 2 * block * stage_bytes(study)
     # Four moments for each level of the tree, and as much again while two nodes are merged.
     averaged = sum(each.bytes_per_sample for each in averaged_variables(study).values())
     moments = 4 * (block.bit_length() + 4) * averaged
-    return _INTERPRETER_BYTES + 16 * numbers + moments + 4 * block * bytes_per_sample(study)
+    results = moments + 4 * block * bytes_per_sample(study)
+    return _INTERPRETER_BYTES + 16 * numbers + fields + results
+
+
+def _kernel_numbers(case: Study) -> int:
+    """Count the complex numbers in the tracks' states and tables, the increments, and scratch."""
+    points = transform_points(case)
+    numbers = sum(map(operator.mul, fields_per_track(case), points))
+    return (
+        numbers + 3 * len(case.ensemble.taus) * min(points) + shared_fields(case) * sum(set(points))
+    )
 
 
 def largest_case(study: Study) -> Study:

@@ -5,12 +5,14 @@ import pickle
 import cloudpickle
 
 from snls.errors import InputError
+from snls.model.ground_state_places import with_its_ground_states
 from snls.study.study import Study, own_code
 from snls.study.user_code.deep_digest import Contents
 
 
 def pack(study: Study) -> bytes:
-    """Pickle a study, together with the user's own modules, since workers may not have them."""
+    """Pickle a study with its ground states and the user's modules, which workers may lack."""
+    study = with_its_ground_states(study)
     registered = cloudpickle.list_registry_pickle_by_value()
     modules = [each for each in Contents(study).user_modules if each.__name__ not in registered]
     try:

@@ -13,16 +13,22 @@ from snls.launch.memory import check_fields_fit, largest_case, readable_bytes, w
 from snls.launch.pickling import fresh_copy
 from snls.launch.progress import counted, readable_time, reassuring, say
 from snls.model.building import equation_of
-from snls.model.fields.checked_values import is_random
+from snls.model.equation import Equation
+from snls.model.fields.coordinates import coordinates_of
+from snls.model.fields.named_values import Draw
 from snls.model.refinement import finer_equation
-from snls.solver.tracks import has_finer_reference, rough_seconds, setup_seconds
+from snls.solver.tracks import has_finer_reference, sample_seconds, setup_seconds
 from snls.solver.user_calls import check_extensions
-from snls.solver.variables import bytes_per_sample
+from snls.solver.variables import bytes_per_sample, stage_bytes
 from snls.store.format.caveats import check_can_grow
 from snls.store.format.file_count import FileCount, count_files
 from snls.store.identity import check_same_study
 from snls.store.store import Store
 from snls.study import limits
+from snls.study.derived_studies import distinct_stages, every_stage
+from snls.study.field_kinds import DataField
+from snls.study.named_fields import fields_in, is_random
+from snls.study.observables import spaces_of_names, used_fields
 from snls.study.sources import given_sources
 from snls.study.study import Study, cases, own_code, reference_points
 from snls.study.user_code.declarations import Observable, StepScheme
@@ -54,7 +60,7 @@ class RunPlan:
 
     @cached_property
     def sample_seconds(self) -> float:
-        return sum(map(rough_seconds, cases(self.study)))
+        return sample_seconds(self.study)
 
     @cached_property
     def block_setup_seconds(self) -> float:
@@ -72,6 +78,10 @@ class RunPlan:
         """The blocks that an existing store lacked when the run was planned."""
         assert self.store
         return ~self.store.done_blocks(self.study.ensemble.samples)
+
+    @cached_property
+    def _task_bytes_per_sample(self) -> int:
+        return bytes_per_sample(self.study) + stage_bytes(self.study)
 
     def block(self, threads: int) -> int:
         """Paths in a chunk of the store: as suits a task, or more to keep the files few."""
@@ -109,7 +119,7 @@ class RunPlan:
         return int(self.missing.sum())
 
     def _block_by_time(self, threads: int) -> int:
-        samples, size = self.study.ensemble.samples, bytes_per_sample(self.study)
+        samples, size = self.study.ensemble.samples, self._task_bytes_per_sample
         smallest = min(_SHORTEST_SECONDS / self.sample_seconds, _SMALL_BLOCK_BYTES / size)
         if _calls_python(self.study):  # which may take any time
             smallest = min(smallest, _MOST_SURPLUS * samples)
@@ -123,7 +133,7 @@ class RunPlan:
         """The largest block that fits a worker's memory and keeps half of the threads busy."""
         most = min(
             math.ceil(self.study.ensemble.samples / math.ceil(threads / 2)),
-            _LARGEST_BLOCK_BYTES // bytes_per_sample(self.study),
+            _LARGEST_BLOCK_BYTES // self._task_bytes_per_sample,
         )
         needs = partial(worker_bytes, self.study)
         if needs(most) > self.memory:
@@ -178,10 +188,41 @@ def check_study(study: Study) -> None:
         say(f"Preparing {fields}, which takes about {readable_time(seconds)}")
     with reassuring(f"Evaluating {fields}"):
         for case in cases(fresh_copy(study)):
-            check_extensions(case, equation_of(case))
+            for key, stage in every_stage(case):
+                with blame(f"{key}.study"):
+                    _check_samples_in_data(stage)
+                    check_extensions(stage, equation_of(stage))
+            _check_samples_in_data(case)
+            check_extensions(case, equation := equation_of(case))
+            _check_observed_fields(case, equation)
             if has_finer_reference(case):
                 check_extensions(case, finer_equation(case, reference_points(case)))
-        check_hidden_state(study)
+        for each in *distinct_stages(cases(study)).values(), study:
+            check_hidden_state(each)
+
+
+def _check_samples_in_data(case: Study) -> None:
+    for name in sorted(used_fields(case)):
+        count = (
+            field.data.count("sample") if isinstance(field := case.fields[name], DataField) else 0
+        )
+        if 0 < count < case.ensemble.samples:
+            reason = (
+                f"has values for {count:,} samples, and the study has {case.ensemble.samples:,}"
+            )
+            raise InputError(f"{reason}; set ensemble.samples = {count}", f"fields.{name}")
+
+
+def _check_observed_fields(case: Study, equation: Equation) -> None:
+    """Evaluate the fields that the equation doesn't use, as the kernel's observables may."""
+    used = {
+        name for each in equation.sources.sources.values() for name in fields_in(each, case.fields)
+    }
+    spaces = spaces_of_names(case)
+    for name in sorted(used_fields(case) - used):
+        key = "noise.gamma" if spaces[name] == "k" else "problem.initial"
+        with blame("observables"):
+            equation.sources.named.at(name, Draw(), coordinates_of(key, equation.grid))
 
 
 def _calls_python(study: Study) -> bool:

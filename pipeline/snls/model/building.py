@@ -11,8 +11,10 @@ from snls.errors import InputError
 from snls.model.envelope_drift import envelope_drift
 from snls.model.equation import Component, Equation
 from snls.model.fields.checked_values import has_random_initial, real_part
+from snls.model.fields.named_values import Draw
 from snls.model.fields.study_fields import Fields
 from snls.model.first_values import check_at_the_start
+from snls.model.ground_states.problems import GroundProblem, GroundState
 from snls.model.moving_linear import MovingLinear, Product, separated
 from snls.model.noise import NoiseTerm, Wiener
 from snls.model.terms import density
@@ -26,7 +28,7 @@ from snls.study.values import blame
 
 def equation_of(study: Study) -> Equation:
     """Evaluate a study that has no sweep. Whatever is wrong with its fields shows here."""
-    fields = Fields(study)
+    fields = fields_of_study(study)
     # Components that share a kernel share its convolution, which the array's identity shows.
     kernel = cache(partial(_kernel, fields))
     indices = range(study.problem.components)
@@ -44,12 +46,34 @@ def equation_of(study: Study) -> Equation:
         noises=tuple(_noise(fields, *each) for each in noises_of(study).items()),
         initial_before_projection=partial(_initial, fields),
         has_random_initial=has_random_initial(study),
-        seed=study.ensemble.seed,
+        drawn_parts=fields.drawn_parts,
+        drawn={name: part.values(Draw()) for name, part in fields.drawn_parts.items()},
+        sources=fields,
+        seed=fields.seed,
         parameters=study.parameters,
         fields=fields.sampled,
     )
     check_at_the_start(equation, fields)
     return equation
+
+
+def fields_of_study(study: Study) -> Fields:
+    return Fields(study, _Computed())
+
+
+class _Computed:
+    """The fields that need another equation."""
+
+    def ground_state(self, study: Study, name: str) -> np.ndarray:
+        return ground_state_of(study, name).u
+
+    def start_of(self, stage: Study) -> np.ndarray:
+        return equation_of(stage).initial()
+
+
+def ground_state_of(study: Study, name: str) -> GroundState:
+    """Find the ground state that a field names, unless the study has found it before."""
+    return GroundProblem(study, name, equation_of).solution()
 
 
 def _linear(fields: Fields, index: int) -> tuple[np.ndarray, tuple[Product, ...]]:
@@ -127,11 +151,11 @@ def _kernel(fields: Fields, key: str, key_in_k: str) -> np.ndarray | None:
     return np.fft.ifftn(transform).real / fields.grid.dx
 
 
-def _initial(fields: Fields, sample: int) -> np.ndarray:
+def _initial(fields: Fields, draw: Draw) -> np.ndarray:
     grid, values = fields.grid, []
     name = "problem.initial" if fields.study.problem.initial is not None else "problem.initial_k"
     for index in range(fields.study.problem.components):
-        own = fields.drawn(key := fields.key(name, index), sample).astype(complex)
+        own = fields.drawn(key := fields.key(name, index), draw).astype(complex)
         with np.errstate(all="ignore"):
             values.append(
                 own if name == "problem.initial" else grid.to_values(own * grid.unit_modes)

@@ -56,8 +56,9 @@ class Context:
     def envelope(self) -> Any:
         if any(noise.reads_solution for noise in self._equation.noises):
             raise InputError("an envelope depends on u, so use context.envelope_at(u)")
+        names = {"t": self.time, **self._equation.drawn}
         return self._of_noises(
-            lambda noise, n: noise.envelopes[n]({"t": self.time}) if noise.envelopes[n] else 1.0
+            lambda noise, n: noise.envelopes[n](names) if noise.envelopes[n] else 1.0
         )
 
     @property
@@ -78,8 +79,10 @@ class Context:
         equation, found = self._equation, []
         for noise in equation.noises:
             own = [field(noise, index) for index in range(len(equation.components))]
-            spread = [np.broadcast_to(each, equation.grid.shape) for each in own]
-            found.append(equation.for_users(np.stack(spread)))
+            # A field that is drawn for each sample has a row for each path.
+            shape = np.broadcast_shapes(equation.grid.shape, *map(np.shape, own))
+            spread = [np.broadcast_to(each, shape) for each in own]
+            found.append(equation.for_users(np.stack(spread, -1 - len(equation.grid.shape))))
         return by_noise(found)
 
     def _by_component(self, numbers: tuple[float, ...]) -> Any:

@@ -13,7 +13,7 @@ import numpy as np
 
 from snls.errors import InputError
 from snls.model.fields.checked_values import random_names
-from snls.model.fields.study_fields import coordinates_of, grid_of
+from snls.model.fields.coordinates import coordinates_of, grid_of
 from snls.model.terms import state_names
 from snls.study.formula.parser import OVER_THE_GRID, Node, evaluate, parse, scope
 from snls.study.formula.rounding import TOLERANCE, Tolerance, evaluate_fixed, split_off_fixed

@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from snls.model.fields.named_values import Draw
+from snls.model.fields.study_fields import DrawnPart, Fields
 from snls.model.grid import Grid
 from snls.model.moving_linear import MovingLinear
 from snls.model.noise import NoiseTerm
@@ -42,14 +44,18 @@ class Equation:
     term_kinds: tuple[TermKind, ...]  # those that the study gives
     components: tuple[Component, ...]
     noises: tuple[NoiseTerm, ...]
-    initial_before_projection: Callable[[int], np.ndarray]
+    initial_before_projection: Callable[[Draw], np.ndarray]
     has_random_initial: bool
+    drawn_parts: Mapping[str, DrawnPart]  # of the terms, by their names there
+    drawn: Mapping[str, np.ndarray]  # their values: sample 0's, or a row for each path of a batch
+    sources: Fields  # which evaluates the study's formulas anywhere
     seed: int
     parameters: Mapping[str, float]
     fields: Mapping[str, np.ndarray]  # by key, those that never change; sample 0 of a random one
 
-    def initial(self, sample: int = 0) -> np.ndarray:
-        values = self.initial_before_projection(sample)
+    def initial(self, sample: int = 0, ends: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
+        """Return u₀. Without the `ends` of its stages, their starts stand in."""
+        values = self.initial_before_projection(Draw(sample, ends))
         if not self.is_projected:
             return values
         return self.grid.to_values(self.grid.to_modes(values) * self.kept)
@@ -59,10 +65,15 @@ class Equation:
         return bool((self.kept != self.grid.inside).any())
 
     @property
+    def is_drawn(self) -> bool:
+        """Whether the initial value or a term differs from sample to sample."""
+        return self.has_random_initial or bool(self.drawn_parts)
+
+    @property
     def is_random(self) -> bool:
         """Whether two samples can differ."""
         wieners = (wiener for noise in self.noises if noise.is_on for wiener in noise.wieners)
-        return self.has_random_initial or any(wiener.trace > 0 for wiener in wieners)
+        return self.is_drawn or any(wiener.trace > 0 for wiener in wieners)
 
     def symbol_at(self, time: float) -> np.ndarray:
         """Return the whole of −iL at one time."""
@@ -127,10 +138,15 @@ class Equation:
         indexed = enumerate(self.noises)
         return [(n, noise) for n, noise in indexed if noise.is_on and noise.taken_with == part]
 
+    @property
+    def has_static_potential(self) -> bool:
+        """Whether all that acts point by point is a potential that never changes along a path."""
+        changes = self.is_nonlinear or any(term.changes for term in self.terms())
+        return not (changes or self.noises_in("V") or self.is_forced)
+
     def fixed_potential(self) -> np.ndarray | None:
-        """Return V, if all that acts point by point is a potential that never changes."""
-        changes = self.is_nonlinear or any(term.variables for term in self.terms())
-        if changes or self.noises_in("V") or self.is_forced:
+        """Return V, if it is static and the same for every sample."""
+        if not self.has_static_potential or any(term.variables for term in self.terms()):
             return None
         return self.potential(np.zeros(self.kept.shape))
 
@@ -179,7 +195,7 @@ class Equation:
             total = grid.integrate(self._where_it_counts(integrand, names["u"]))
             return np.expand_dims(total, grid.axes)
 
-        return names | {"integral": integral}
+        return {**names, **self.drawn, "integral": integral}
 
     def _where_it_counts(self, values: Any, u: np.ndarray) -> np.ndarray:
         return np.where(self.grid.inside & ((density(u) != 0) | np.isfinite(values)), values, 0.0)
@@ -191,7 +207,7 @@ class Equation:
         for others in 0j, 0.6 + 0.3j:
             values = [np.complex128(others)] * len(self.components)
             values[index] = np.complex128(0)
-            result = term(trial_names(values, index, 0.7))
+            result = term({**trial_names(values, index, 0.7), **self.drawn})
             if not (np.isfinite(result) | ~self.grid.inside).all():
                 return True
         return False

@@ -11,7 +11,7 @@ from snls.model.equation import Equation
 from snls.model.fields.study_fields import Fields
 from snls.model.terms import Term, density, trial_names
 from snls.study.formula.domain_errors import find_fault
-from snls.study.formula.parser import Node, evaluate, parse, scope
+from snls.study.formula.parser import RANDOM_FUNCTIONS, Node, evaluate, parse, scope
 from snls.study.names import SPACE, is_derivative
 from snls.study.values import blame
 
@@ -56,6 +56,9 @@ def _check_walls(formula: Node, fields: Fields, u: np.ndarray, index: int) -> No
     """Refuse an integrand that is not 0 on a Dirichlet wall, where the kernel has no points."""
     grid, size = fields.grid, np.complex128(0.6 + 0.8j) * (np.abs(u).max() or 1)
     within = trial_names([size] * len(u), index, 0.7) | dict(zip(SPACE, grid.x, strict=False))
+    # What a named or random field is on the walls isn't known, so it counts as 1.
+    within |= dict.fromkeys(fields.named.for_formulas(), 1.0)
+    within |= dict.fromkeys(RANDOM_FUNCTIONS, lambda _: 1.0)
     for part in formula.walk():
         if part.head != "integral" or not part.arguments:
             continue

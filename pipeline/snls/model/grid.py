@@ -93,6 +93,14 @@ class Grid:
         return [np.argsort(k.ravel())[first:] for k in self.k]
 
     @property
+    def top_third(self) -> np.ndarray:
+        """Mark the modes whose wave number along any axis is over two thirds of the largest."""
+        found = np.zeros(self.shape, bool)
+        for numbers, size in zip(self.mode_numbers, self.shape, strict=True):
+            found |= 3 * abs(numbers) > (2 * size if self.has_walls else size)
+        return found
+
+    @property
     def kmax(self) -> float:
         """The Nyquist wave number; the least of them, if the axes differ."""
         sides = zip(self.shape, self.lengths, strict=True)
@@ -160,6 +168,17 @@ class Grid:
         along = self.axes[axis]
         modes = self.derivative_factors(axis) * np.fft.fft(self.extended(values, axis), axis=along)
         return np.take(np.fft.ifft(modes, axis=along), range(self.shape[axis]), along)
+
+    def adjoint_derivative(self, values: np.ndarray, axis: int) -> np.ndarray:
+        """Apply the transpose of `derivative`. Only on a torus is that just its negative."""
+        if not self.has_walls:
+            return -self.derivative(values, axis)
+        along = self.axes[axis]
+        modes = np.fft.fft(values, 2 * self.shape[axis], along) * self.derivative_factors(axis)
+        own, beyond = np.split(-np.fft.ifft(modes, axis=along), 2, along)
+        if self.dirichlet:
+            return (own - np.roll(np.flip(beyond, along), 1, along)) * self.inside
+        return own + np.flip(beyond, along)
 
     def derivative_factors(self, axis: int) -> np.ndarray:
         """Return ik at `convolution_k`. The Nyquist mode has no sign on the grid, and gets 0."""

@@ -2,18 +2,16 @@
 
 import math
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from snls.errors import InputError
 from snls.model.equation import Equation
-from snls.model.fields.checked_values import is_drawn_by_point, is_random, random_names
+from snls.model.fields.checked_values import is_drawn_by_point
 from snls.model.fields.sampling import Sampling
 from snls.model.noise import NoiseTerm
-from snls.study.formula.parser import scope
 from snls.study.names import WAVE_NUMBERS
-from snls.study.sources import given_sources
 from snls.study.study import Study
 
 # A splitting resonates once a mode turns by π in a step (Weideman and Herbst, 1986).
@@ -44,7 +42,7 @@ def white_noises(study: Study, equation: Equation) -> list[NoiseTerm]:
     for noise in equation.noises:
         if not noise.is_on:
             continue
-        keys = [key for key in given_sources(dict(study)) if key.startswith(f"{noise.key}.gamma")]
+        keys = [key for key in equation.sources.sources if key.startswith(f"{noise.key}.gamma")]
         for key in keys:
             near, far = (_power_of_octave(study, equation, key, factor) for factor in (1, _FAR))
             if far >= near / 2 and far > 0:
@@ -101,7 +99,7 @@ def _spectrum_along(
 
     It is zero where the field has no values, as an array has none beyond its grid.
     """
-    grid, sources = equation.grid, given_sources(dict(study))
+    grid, sources = equation.grid, equation.sources.sources
     turn = np.pi if grid.has_walls else 2 * np.pi
     lowest = np.full(len(numbers), 1 if grid.dirichlet else 0)
     coordinates = {
@@ -111,15 +109,14 @@ def _spectrum_along(
     modulus = np.sqrt(sum(each**2 for each in coordinates.values()))
     coordinates["k"] = coordinates["kx"] if len(grid.shape) == 1 else modulus
 
-    def power(source: Any) -> np.ndarray:
-        if isinstance(source, np.ndarray) or is_drawn_by_point(source):
+    def power(key: str) -> np.ndarray:
+        source = sources[key]
+        if equation.sources.is_tied_to_the_grid(key) or is_drawn_by_point(source):
             return np.zeros(len(numbers))
         names = {"kmax": kmax}
         if isinstance(source, str):
             names["dx"] = grid.dx * (grid.kmax / kmax if kmax else 1) ** len(grid.shape)
-        extras = scope(names, study.parameters)
-        if is_random(source):
-            extras |= random_names(study.ensemble.seed, 0, numbers.shape)
+        extras = equation.sources.names_for(key, grid) | names | study.parameters
         try:
             with np.errstate(all="ignore"):
                 squares = np.abs(Sampling(source, coordinates, extras).values()) ** 2
@@ -127,9 +124,9 @@ def _spectrum_along(
             return np.zeros(len(numbers))
         return np.nan_to_num(squares, posinf=1e200)
 
-    projectors = [each for name, each in sources.items() if name.startswith("problem.projector")]
+    projectors = [name for name in sources if name.startswith("problem.projector")]
     kept = np.max([power(each) for each in projectors], axis=0) if projectors else 1
-    return power(sources[key]) * kept
+    return power(key) * kept
 
 
 def _power_of_octave(study: Study, equation: Equation, key: str, factor: int) -> float:

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from snls.study.formula.differential import substituted
 from snls.study.formula.parser import CONSTANTS, Node, evaluate
 from snls.study.formula.rounding import split_off_fixed
 from snls.study.names import SPACE, is_derivative
@@ -21,10 +22,21 @@ class Term:
         return cls(Node("#"), {"#": values})
 
     @classmethod
-    def folded(cls, formula: Node, variables: set[str], value_of: Callable[[Node], Any]) -> Self:
-        """Make a term of a formula, with each part that uses no variable evaluated now."""
+    def folded(
+        cls,
+        formula: Node,
+        variables: set[str],
+        value_of: Callable[[Node], Any],
+        name_if_drawn: Callable[[Node], str] = lambda _: "",
+    ) -> Self:
+        """Make a term of a formula, with each part that uses no variable evaluated now.
+
+        A part that differs from sample to sample becomes a variable, with a `drawn_name`.
+        """
         rest, parts = split_off_fixed(formula, variables)
-        return cls(rest, {name: value_of(part) for name, part in parts.items()})
+        drawn = {own: Node(name) for own, part in parts.items() if (name := name_if_drawn(part))}
+        constants = {name: value_of(part) for name, part in parts.items() if name not in drawn}
+        return cls(substituted(rest, drawn) if drawn else rest, constants)
 
     @property
     def variables(self) -> set[str]:
@@ -33,7 +45,12 @@ class Term:
     @property
     def reads_solution(self) -> bool:
         """Whether it depends on u or on a density."""
-        return bool(self.variables - {"t"})
+        return any(name != "t" and not is_drawn_name(name) for name in self.variables)
+
+    @property
+    def changes(self) -> bool:
+        """Whether it changes along a path."""
+        return "t" in self.variables or self.reads_solution
 
     @property
     def reads_values(self) -> bool:
@@ -56,8 +73,17 @@ class Term:
 
     def is_real(self) -> bool:
         """Whether its form makes it real, whatever the values of its variables."""
-        trial = {name: 0.5 + 0.5j if name.startswith("u") else 0.5 for name in self.variables}
+        trial = {n: 0.5 + 0.5j if n.startswith(("u", "$c")) else 0.5 for n in self.variables}
         return not np.iscomplexobj(self(trial | {"integral": _some_integral}))
+
+
+def drawn_name(number: int, is_complex: bool) -> str:
+    """Name a variable that has other values for each sample, and keeps them along its path."""
+    return f"${'c' if is_complex else 'r'}{number}"
+
+
+def is_drawn_name(name: str) -> bool:
+    return name.startswith("$")
 
 
 def state_names(values: list[np.ndarray], own: int, time: float) -> dict[str, Any]:

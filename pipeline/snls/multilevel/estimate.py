@@ -29,6 +29,7 @@ from snls.multilevel.strategy import Decision, Strategy
 from snls.multilevel.survey import Answer, Survey
 from snls.multilevel.work import Work
 from snls.store.backends.files import Location
+from snls.study.derived_studies import stages_of
 from snls.study.step_sizes import written
 from snls.study.study import Study
 from snls.study.tables import name_of
@@ -123,6 +124,11 @@ def estimate_on(
     box = StudyChecks(only_box).without_simulating()
     for message in *advise(study), *box.warnings():
         warn(message)
+    for name in stages_of(study):
+        warn(
+            f"fields.{name}: the levels leave this stage's grid and step as they are, so the "
+            "interval leaves out their bias; `snls check` measures it"
+        )
     if progress:
         scheme = name_of(study.ensemble.schemes[0])
         say(f"Choosing levels for {scheme}, from {first.steps:,} steps and {first.grid} points")

@@ -19,7 +19,7 @@ from snls.multilevel.levels import (
     study_of,
 )
 from snls.multilevel.quantity import Quantity
-from snls.solver.tracks import rough_seconds
+from snls.solver.tracks import sample_seconds
 from snls.store.backends.files import Location, files_at
 from snls.store.format.caveats import check_can_grow
 from snls.store.format.metadata import CLAIM
@@ -69,7 +69,7 @@ class LevelStores:
         """Plan a run of at least so many samples, rounded up to whole blocks."""
         study, place = self.study_of(level), self.place(level)
         store = Store.find(place)
-        fitting = min(max(1, int(block_seconds / rough_seconds(study))), _LARGEST_BLOCK)
+        fitting = min(max(1, int(block_seconds / sample_seconds(study))), _LARGEST_BLOCK)
         block = store.block if store else fitting
         samples = min(block * math.ceil(samples / block), limits.SAMPLES)
         plan = plan_run(study.replace({"ensemble.samples": samples}), place, None)

@@ -9,11 +9,14 @@ import numpy as np
 from snls.errors import InputError
 from snls.model.building import equation_of
 from snls.model.fields.checked_values import is_drawn_by_point
+from snls.study.derived_studies import every_stage
+from snls.study.field_kinds import DataField
 from snls.study.formula.indicators import Switches
 from snls.study.formula.parser import COMPARISONS, Node, check_formula, parse
 from snls.study.formula.rounding import evaluate_mixed
-from snls.study.observables import formulas_of, shapes_of, with_their_parts
-from snls.study.sources import given_sources
+from snls.study.named_fields import is_by_sample
+from snls.study.observables import formulas_of, shapes_of, used_fields, with_their_parts
+from snls.study.sources import sources_of
 from snls.study.study import Study
 from snls.study.tables import name_of
 from snls.study.text import unknown
@@ -115,13 +118,19 @@ def _check_study(study: Study) -> None:
             f"choose one, as in --set {key}={values[0]}",
             "sweep",
         )
-    for key, source in given_sources(dict(study)).items():
+    for key, source in sources_of(dict(study)).items():
         if is_drawn_by_point(source):
-            raise InputError(
-                "is drawn anew at each grid point, so finer grids approach no one equation; "
-                "draw its modes with problem.initial_k",
-                key,
-            )
+            is_initial = key.startswith("problem.initial")
+            remedy = "draw its modes with problem.initial_k" if is_initial else "use a random field"
+            reason = "is drawn anew at each grid point, so finer grids approach no one equation"
+            raise InputError(f"{reason}; {remedy}", key)
+    for place, each in [("", study), *((f"{key}.study.", s) for key, s in every_stage(study))]:
+        for name in sorted(used_fields(each)):
+            if isinstance(field := each.fields[name], DataField) and is_by_sample(field):
+                reason = "has values for a fixed number of samples, and an estimate needs new ones"
+                raise InputError(
+                    f"{reason}; take their mean with snls run", f"{place}fields.{name}"
+                )
 
 
 def _check_number(study: Study, name: str) -> None:

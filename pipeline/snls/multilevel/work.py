@@ -18,7 +18,7 @@ from snls.multilevel.level_stores import LevelStores
 from snls.multilevel.levels import Level
 from snls.multilevel.strategy import Decision
 from snls.multilevel.survey import QUANTILE, Survey
-from snls.solver.tracks import rough_seconds
+from snls.solver.tracks import sample_seconds
 from snls.study import limits
 
 _LONG_SECONDS = 3
@@ -106,7 +106,7 @@ class Work:
         if level.coarse and (below := survey.at(level.coarse)):
             return 3 * below.seconds
         try:
-            return rough_seconds(self._stores.study_of(level))
+            return sample_seconds(self._stores.study_of(level))
         except InputError:  # which running it will report
             return 0.0
 

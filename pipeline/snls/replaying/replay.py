@@ -18,8 +18,9 @@ from snls.store.backends.files import Location
 from snls.store.damage import repair_command
 from snls.store.dataset import snapshot
 from snls.store.format.layout import fixed_arrays
-from snls.store.identity import check_same_study, stored_study
+from snls.store.identity import check_same_study
 from snls.store.store import Store
+from snls.store.stored_study import stored_study
 from snls.study.record import holds_code
 from snls.study.saved_times import save_interval
 from snls.study.step_sizes import divisors, duration

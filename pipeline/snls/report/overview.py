@@ -1,6 +1,5 @@
 """What a report says of its study: the equation, the parameters, the counts, how to repeat it."""
 
-import io
 import json
 import shlex
 from dataclasses import dataclass
@@ -18,13 +17,14 @@ from snls.report.tables.plain import Table, table_of
 from snls.store.damage import damaged
 from snls.store.findings import Findings, read_findings
 from snls.store.format.caveats import caveats
-from snls.store.identity import stored_study
+from snls.store.ground_states import stored_ground_states
 from snls.store.integrity.verify import faulty_fields
 from snls.store.store import Store
+from snls.store.stored_study import stored_study
 from snls.study import outline
-from snls.study.reader import override
+from snls.study.field_files import with_files
 from snls.study.record import Record, holds_code, study_keys
-from snls.study.sources import field_name, given_sources
+from snls.study.sweeps import case_name
 from snls.study.tables import Checks
 
 
@@ -33,6 +33,7 @@ class Overview:
     title: str
     equation: list[str]
     parameters: list[tuple[str, str]]
+    ground_states: list[str]
     done: int
     total: int
     blow_ups: Table | None  # None if there are none
@@ -57,6 +58,7 @@ def overview_of(store: Store, dataset: xr.Dataset) -> Overview:
         title=record["title"] or name,
         equation=outline.equation(record),
         parameters=outline.parameters(record),
+        ground_states=_ground_states(store),
         done=samples.count,
         total=dataset.sizes["sample"],
         blow_ups=_blow_ups(Samples(with_full_keys(dataset))),
@@ -69,6 +71,25 @@ def overview_of(store: Store, dataset: xr.Dataset) -> Overview:
         command=shlex.join(["snls", "run", "study.toml", "--store", name]) if files else "",
         files=files,
     )
+
+
+def _ground_states(store: Store) -> list[str]:
+    """Give each a line. In a sweep it names its case, unless all cases share the state."""
+    sweep = dict(store.record["sweep"])
+    by_field: dict[str, dict[int, str]] = {}
+    for place, state in stored_ground_states(store).items():
+        number, *names = place.split("/") if sweep else ("0", *place.split("/"))
+        potentials = ", ".join(f"{each:.7g}" for each in state.chemical_potential)
+        text = f"energy {state.energy:.7g}, chemical potential {potentials}"
+        by_case = by_field.setdefault(" of ".join(reversed(names)), {})
+        by_case[int(number)] = f"{text}, residual {state.residual:.0e}"
+    lines = []
+    for name, by_case in by_field.items():
+        is_shared = len(set(by_case.values())) == 1
+        for case in sorted(by_case)[: 1 if is_shared else None]:
+            where = "" if is_shared else f" at {case_name(sweep, case)}"
+            lines.append(f"Ground state {name}{where}: {by_case[case]}.")
+    return lines
 
 
 def _other_checks(findings: Findings, record: Record) -> str:
@@ -109,11 +130,6 @@ def _study_files(store: Store) -> dict[str, bytes]:
         if needs_fields and (fault := next(faulty_fields(store), None)):
             raise damaged(store.files.url, fault)
         return {}
-    keys, files = study_keys(store.record), {}
-    for key, values in given_sources(dict(study)).items():
-        if isinstance(values, np.ndarray):
-            np.save(content := io.BytesIO(), values)
-            files[name := f"{field_name(key)}.npy"] = content.getvalue()
-            keys = override(keys, {key: name})
+    keys, files = with_files(study_keys(store.record), study)
     text = tomli_w.dumps({key: value for key, value in keys.items() if value})
     return files | {"study.toml": text.encode()}

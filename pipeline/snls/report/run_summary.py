@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,6 +23,7 @@ WIDTH = 80
 HEIGHT = 22  # a terminal's 24 lines, less the two that say where the files are
 _FEWEST_ROWS = 3  # of a table that is cut short
 _MOST_NAMED = 8  # of the results that are left out
+_MOST_GROUND_STATES = 3
 # In the order in which they make room in a table that is too wide.
 _DISPENSABLE = (
     ("which",),
@@ -56,8 +58,10 @@ class _Block:
         return _Block(self.wanted, self.title, table, omitted, self.remark)
 
 
-def run_summary(dataset: xr.Dataset, results: dict[Request, xr.Dataset]) -> str:
-    """The most important tables that fit, then what their numbers mean."""
+def run_summary(
+    dataset: xr.Dataset, results: dict[Request, xr.Dataset], ground_states: Sequence[str] = ()
+) -> str:
+    """Any ground states, the most important tables that fit, then what their numbers mean."""
     results = {wanted: with_full_keys(result) for wanted, result in results.items()}
     ranked = sorted(results, key=lambda wanted: wanted.rank)
     samples = Samples(with_full_keys(dataset))
@@ -66,10 +70,15 @@ def run_summary(dataset: xr.Dataset, results: dict[Request, xr.Dataset]) -> str:
         blow_ups = "No path blew up."  # in place of a table of zeros
         ranked = [wanted for wanted in ranked if wanted.name != "blowup"]
 
+    states = [line for text in ground_states[:_MOST_GROUND_STATES] for line in _wrapped(text)]
+    if rest := len(ground_states[_MOST_GROUND_STATES:]):
+        states.append(f"The report has {rest:,} more.")
+    states += [""] if states else []
+
     def lines(blocks: list[_Block]) -> list[str]:
         notes = [*_definitions(samples, blocks), blow_ups, _omissions(ranked, blocks)]
         wrapped = [line for note in notes for line in _wrapped(note)]
-        return [line for block in blocks for line in block.lines()] + wrapped
+        return states + [line for block in blocks for line in block.lines()] + wrapped
 
     blocks: list[_Block] = []
     for wanted in ranked:

@@ -10,11 +10,11 @@ from snls.kernels.normals import draw_pairs
 from snls.kernels.simd.lanes import aligned_zeros
 from snls.kernels.simd.layout import natural_layout
 from snls.kernels.threads.thread_pool import new_thread_pool
-from snls.model.building import correlation_time_of, equation_of
-from snls.model.fields.study_fields import Fields
+from snls.model.building import correlation_time_of, equation_of, fields_of_study
 from snls.model.noise import Colouring
 from snls.solver.noise_stream import mode_counters, stream_key
 from snls.study import limits
+from snls.study.derived_studies import noise_seed
 from snls.study.names import WAVE_NUMBERS
 from snls.study.noise_kinds import NOISE_KINDS
 from snls.study.sources import noises_of, plain_key
@@ -66,7 +66,8 @@ def brownian_increments(
         raise InputError("its modes differ between cases; choose one with study.replace", "sweep")
     every_case = cases(study)
     times = {
-        correlation_time_of(Fields(case), list(noises_of(case))[noise - 1]) for case in every_case
+        correlation_time_of(fields_of_study(case), list(noises_of(case))[noise - 1])
+        for case in every_case
     }
     if len(times) > 1:
         raise InputError(
@@ -78,7 +79,7 @@ def brownian_increments(
 
     def draws(family: int, part: int, first: int, count: int) -> np.ndarray:
         """Some finest increments of one stream, from an even step on."""
-        key = stream_key(study.ensemble.seed, family, part, *stream)
+        key = stream_key(noise_seed(study), family, part, *stream)
         pairs = aligned_zeros((count + 1) // 2, 2, layout.slots)
         arguments = counters, key, sample, first // 2, float(finest), pairs
         call_entry(draw_pairs, Pinned(new_thread_pool()), *arguments)

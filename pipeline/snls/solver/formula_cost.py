@@ -7,7 +7,7 @@ from snls.study.formula.functions import FUNCTIONS
 from snls.study.formula.parser import OVER_THE_GRID, Node, parse
 from snls.study.names import SPACE
 from snls.study.observables import with_their_parts
-from snls.study.sources import given_sources, variables_of
+from snls.study.sources import sources_of, variables_of
 from snls.study.study import Study
 
 # In units of one addition or product of reals.
@@ -28,7 +28,7 @@ class FormulaWork(NamedTuple):
 
 def formula_work(study: Study) -> FormulaWork:
     step = 0
-    for key, source in given_sources(dict(study)).items():
+    for key, source in sources_of(dict(study)).items():
         if isinstance(source, str) and (names := variables_of(key, study.problem.components)):
             step += _work(source, frozenset(names).difference(study.parameters))
     observed = {name: _work(text, None) for name, text in study.observables.items()}

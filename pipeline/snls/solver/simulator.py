@@ -15,6 +15,7 @@ from snls.kernels.measuring import ENDINGS, MARK
 from snls.kernels.simd.lanes import aligned_zeros
 from snls.kernels.simd.layout import Layout
 from snls.model.building import equation_of
+from snls.model.fields.named_values import Draw
 from snls.model.moment_tree import runs_of
 from snls.model.refinement import finer_equation
 from snls.solver.averaging import add_batch
@@ -23,6 +24,7 @@ from snls.solver.stepping import Arrays, Stepping
 from snls.solver.tracks import has_finer_reference, rough_seconds, tracks_of
 from snls.solver.variables import averaged_variables, sample_variables
 from snls.study import limits
+from snls.study.derived_studies import distinct_stages, stage_identity, stages_of
 from snls.study.saved_times import saved_steps, times
 from snls.study.study import Study, cases, reference_points
 from snls.study.tables import saved_by_python
@@ -47,10 +49,17 @@ class Simulator:
         """
         self._simulator_of = partial(CaseSimulator, threads=threads, wall_clock=wall_clock)
         self._variables, self._averaged = sample_variables(study), averaged_variables(study)
-        self._cases = cases(study)
         self._sweep_shape = tuple(map(len, study.sweep.values()))
+        every_case = cases(study)
+        stages = distinct_stages(every_case)
+        # The stages come first. Their ends are kept among the results, and so in each checkpoint.
+        self._studies = [*stages.values(), *every_case]
+        self._end_names = {identity: f"end of stage {n}" for n, identity in enumerate(stages)}
+        self._seconds = np.array(
+            [*map(rough_seconds, self._studies)] if stages else [1] * len(every_case)
+        )
         # The tables of a whole sweep could fill the memory, so those are built as needed.
-        self._only = None if study.sweep else self._simulator_of(study)
+        self._built = [] if study.sweep else list(map(self._simulator_of, self._studies))
 
     def __call__(
         self,
@@ -70,29 +79,67 @@ class Simulator:
             name: np.zeros(variable.shape(len(samples)), variable.dtype)
             for name, variable in self._variables.items()
         }
-        first_case, start, stop = map(int, resume["place"]) if resume else (0, 0, 0)
+        stages = list(self._end_names.values())
+        for name, stage in zip(stages, self._studies, strict=False):
+            shape = len(samples), stage.problem.components, *stage.problem.points
+            results[name] = np.zeros(shape, complex)
+        first, start, stop = map(int, resume["place"]) if resume else (0, 0, 0)
         results |= _within("result", resume or {})
-        for number in range(first_case, len(self._cases)):
-            case = self._only or self._simulator_of(self._cases[number])
-            index: tuple[Any, ...] = np.unravel_index(number, self._sweep_shape)
+        for number in range(first, len(self._studies)):
+            study = self._studies[number]
+            case = self._built[number] if self._built else self._simulator_of(study)
+            ends = {
+                name: results[self._end_names[stage_identity(stage)]]
+                for name, stage in stages_of(study).items()
+            }
             while start < len(samples):
                 # A batch that is resumed keeps its size, which depends on the kind of processor.
                 part = slice(start, stop if resume else start + case.batch_size)
-                paths = case.start(samples[part], resume)
+                own_ends = {name: each[part] for name, each in ends.items()}
+                paths = case.start(samples[part], resume, own_ends)
                 for share in case.advance(paths):
                     if watch:
-                        whole = number + (start + share * len(paths.samples)) / len(samples)
-                        state = partial(
-                            _state, (number, part.start, part.stop), results, case, paths
+                        done = (start + share * len(paths.samples)) / len(samples)
+                        place = number, part.start, part.stop
+                        watch(
+                            self._share(number, done), partial(_state, place, results, case, paths)
                         )
-                        watch(whole / len(self._cases), state)
                 batch, resume, start = case.results(paths), None, part.stop
-                for name, variable in self._variables.items():
-                    between = [slice(None)] * (variable.sample_axis - len(index))
-                    results[name][(*index, *between, part)] = batch[name]
-                add_batch(results, self._averaged, index, batch, samples[part], nodes)
+                if number < len(stages):
+                    results[stages[number]][part] = _ends_in(batch, study)
+                else:
+                    index: Any = np.unravel_index(number - len(stages), self._sweep_shape)
+                    self._keep(batch, results, index, part)
+                    add_batch(results, self._averaged, index, batch, samples[part], nodes)
             start = 0
-        return results
+        return {name: values for name, values in results.items() if name not in stages}
+
+    def _share(self, number: int, done: float) -> float:
+        """The share of all the work, when so much is done of one of the studies."""
+        return float(
+            (self._seconds[:number].sum() + done * self._seconds[number]) / self._seconds.sum()
+        )
+
+    def _keep(self, batch: Arrays, results: Arrays, index: tuple[Any, ...], part: slice) -> None:
+        for name, variable in self._variables.items():
+            between = [slice(None)] * (variable.sample_axis - len(index))
+            results[name][(*index, *between, part)] = batch[name]
+
+
+def _ends_in(batch: Arrays, stage: Study) -> np.ndarray:
+    """A stage's last solution by (path, component, *grid). It is infinite if the path has ended."""
+    ends = batch["u"][0, 0, :, -1].reshape(-1, stage.problem.components, *stage.problem.points)
+    ends[batch["mass"][0, 0, :, -1] == np.inf] = np.inf
+    return ends
+
+
+def ends_of_stages(study: Study, sample: int) -> Arrays:
+    """Run the stages of a study without a sweep, for one sample."""
+    batches = {
+        name: (Simulator(each)(range(sample, sample + 1)), each)
+        for name, each in stages_of(study).items()
+    }
+    return {name: _ends_in(*each)[0] for name, each in batches.items()}
 
 
 @dataclass
@@ -106,11 +153,12 @@ class Paths:
 
 
 def _state(place: tuple[int, ...], results: Arrays, case: "CaseSimulator", paths: Paths) -> Arrays:
-    """A checkpoint that any processor can resume. `place` is the case, and the batch's bounds."""
+    """A checkpoint that any processor can resume. `place` is the study, and the batch's bounds."""
     state = {"place": np.array(place), "paused_at": np.array(paths.paused_at)}
     groups = {"result": results}
     for grid, batch in enumerate(paths.batches):
         arrays = batch._asdict()
+        del arrays["tables"]  # which are drawn again
         for name, layout in case.layouts(grid, batch).items():
             arrays[name] = layout.unpack(arrays[name])
         groups |= {f"batch{grid}": arrays, f"observed{grid}": paths.observed[grid]}
@@ -147,8 +195,11 @@ class CaseSimulator:
         one_path = sum(array.nbytes for batch in self._start(range(1)) for array in batch)
         self.batch_size = max(1, _BATCH_BYTES // one_path)
 
-    def start(self, samples: range, resume: Arrays | None = None) -> Paths:
-        paths = Paths(samples, self._start(samples), [{} for _ in self.grids])
+    def start(
+        self, samples: range, resume: Arrays | None = None, ends: Arrays | None = None
+    ) -> Paths:
+        """`ends` holds, by field and sample, where the stages ended. A trial can do without."""
+        paths = Paths(samples, self._start(samples, ends), [{} for _ in self.grids])
         if resume:
             paths.paused_at = int(resume["paused_at"])
             for grid, batch in enumerate(paths.batches):
@@ -185,8 +236,12 @@ class CaseSimulator:
     def results(self, paths: Paths) -> Arrays:
         return self._by_scheme(list(map(self._by_track, self.grids, paths.batches, paths.observed)))
 
-    def _start(self, samples: range) -> list[Batch]:
-        batches = [grid.start(samples) for grid in self.grids]
+    def _start(self, samples: range, ends: Arrays | None = None) -> list[Batch]:
+        draws = [
+            Draw(sample, {name: each[row] for name, each in ends.items()} if ends else None)
+            for row, sample in enumerate(samples)
+        ]
+        batches = [grid.start(draws) for grid in self.grids]
         if len(batches) == 1:
             return batches
         rows = (*batches[0].tallies.shape, self._buffer_rows)

@@ -1,6 +1,7 @@
 """The tracks that share one grid, with what Python does for them between calls of the kernel."""
 
 import time
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -11,10 +12,13 @@ from snls.kernels.jit.pinned import Pinned
 from snls.kernels.operations.pointwise import MODERATE_DENSITY
 from snls.kernels.threads.thread_pool import at_work
 from snls.model.context import Context
+from snls.model.equation import Equation
+from snls.model.fields.named_values import Draw
 from snls.model.observables import FROM_MODES
 from snls.model.terms import density
 from snls.solver import user_calls
-from snls.solver.compiler.system import Compiled
+from snls.solver.compiler.path_tables import Drawn
+from snls.solver.compiler.system import Compiled, Initial
 from snls.study.tables import name_of
 from snls.study.user_code.declarations import Observable, StepScheme
 
@@ -28,6 +32,7 @@ class Stepping:
         self._equation, self._tracks = compiled.equation, compiled.tracks
         self._finest, self._saved = compiled.finest, compiled.system.saved_steps
         self._initial = compiled.initial_state(self._equation.initial()[None])
+        self._drawn: list[Drawn] = []  # by path of the batch at hand
         # The steps of the tracks that Python takes, in finest steps.
         self.in_python = {
             index: int(track.tau / self._finest)
@@ -35,12 +40,28 @@ class Stepping:
             if isinstance(track.scheme, StepScheme)
         }
 
-    def start(self, samples: range) -> Batch:
-        initial = self._initial
-        if self._equation.has_random_initial:
-            values = np.stack([self._equation.initial(sample) for sample in samples])
+    def start(self, draws: list[Draw]) -> Batch:
+        """Begin a batch. A path whose stage has blown up ends at time 0."""
+        lost = [row for row, draw in enumerate(draws) if _has_blown_up(draw)]
+        draws = [Draw() if _has_blown_up(draw) else draw for draw in draws] if lost else draws
+        equation, initial = self._equation, self._initial
+        if equation.has_random_initial:
+            values = np.stack([equation.initial(*draw) for draw in draws])
             initial = self.compiled.initial_state(values)
-        return self.compiled.new_batch(initial, len(samples))
+        batch = self.begin(initial, [Drawn(equation, draw) for draw in draws])
+        batch.tallies["mass"][lost], batch.tallies["blowup_step"][lost] = np.inf, 0
+        return batch
+
+    def begin(self, initial: Initial, drawn: list[Drawn]) -> Batch:
+        self._drawn = drawn
+        return self.compiled.new_batch(initial, drawn)
+
+    def _equation_for(self, rows: np.ndarray) -> Equation:
+        """The equation with what these paths of the batch have drawn."""
+        if not (names := self._equation.drawn_parts):
+            return self._equation
+        drawn = {name: np.stack([self._drawn[row].parts[name] for row in rows]) for name in names}
+        return replace(self._equation, drawn=drawn)
 
     def advance(self, batch: Batch, first_sample: int, start: int, stop: int) -> None:
         """Go from one finest step to another. No step that Python takes may end in between."""
@@ -61,7 +82,7 @@ class Stepping:
             modes = self.compiled.modes.unpack_complex(batch.modes[alive, index])
             for item in self.observables:
                 with np.errstate(all="ignore"):
-                    values = self._measure(item, modes, track.tau, now)
+                    values = self._measure(item, self._equation_for(alive), modes, track.tau, now)
                 if (name := name_of(item)) not in series:
                     shape = (*batch.snapshots.shape, *values.shape[1:])
                     series[name] = np.full(shape, np.inf, values.dtype)
@@ -80,16 +101,21 @@ class Stepping:
         return found
 
     def _measure(
-        self, item: str | Observable, modes: np.ndarray, tau: Fraction, now: float
+        self,
+        item: str | Observable,
+        equation: Equation,
+        modes: np.ndarray,
+        tau: Fraction,
+        now: float,
     ) -> np.ndarray:
         if isinstance(item, Observable):
-            context = Context(self._equation, float(tau), now)
+            context = Context(equation, float(tau), now)
             u = self._equation.for_users(self._equation.grid.to_values(modes))
             return user_calls.observe(item, u, context)
         if item == "u":  # on the study's grid, whichever this is
             u = self.compiled.stored_grid.to_values(modes[self.compiled.stored_modes])
             return self._equation.for_users(u)
-        return FROM_MODES[item](self._equation, modes, now)
+        return FROM_MODES[item](equation, modes, now)
 
     def _step_in_python(self, batch: Batch, index: int, now: int) -> None:
         compiled, grid = self.compiled, self._equation.grid
@@ -101,21 +127,29 @@ class Stepping:
         clock = time.perf_counter if compiled.wall_clock else time.thread_time
         started = clock()
         increments = compiled.increments(batch, alive, index)
-        context = Context(self._equation, float(tau), float(now * self._finest - tau), is_step=True)
+        equation = self._equation_for(alive)
+        context = Context(equation, float(tau), float(now * self._finest - tau), is_step=True)
         with np.errstate(all="ignore"):
             u = grid.to_values(compiled.modes.unpack_complex(batch.modes[alive, index]))
             stepped = user_calls.take_step(scheme, self._equation, u.copy(), increments, context)
             modes = grid.to_modes(stepped)
             mass = grid.basis_mass * grid.sum(density(modes)).sum(-1)
-            for row in np.flatnonzero(~np.isfinite(mass)):
+            for row in np.flatnonzero(~np.isfinite(mass)).tolist():
                 cause = (
-                    "undefined_step" if self._is_undefined(u[row], context.time) else "blowup_step"
+                    "undefined_step"
+                    if self._is_undefined(u, alive, row, context.time)
+                    else "blowup_step"
                 )
                 tally[cause][alive[row]] = now
         batch.modes[alive, index] = compiled.modes.pack(modes)
         tally["mass"][alive] = np.where(np.isfinite(mass), mass, np.inf)
         tally["seconds"][alive] += (clock() - started) / len(alive)
 
-    def _is_undefined(self, u: np.ndarray, time: float) -> bool:
-        terms = self._equation.potential(u, time) + self._equation.forcing(u, time)
-        return bool((np.isnan(terms) & (density(u).sum(0) < MODERATE_DENSITY)).any())
+    def _is_undefined(self, u: np.ndarray, alive: np.ndarray, row: int, time: float) -> bool:
+        equation, own = self._equation_for(alive[[row]]), u[[row]]
+        terms = equation.potential(own, time) + equation.forcing(own, time)
+        return bool((np.isnan(terms) & (density(u[row]).sum(0) < MODERATE_DENSITY)).any())
+
+
+def _has_blown_up(draw: Draw) -> bool:
+    return any(not np.isfinite(end.flat[0]) for end in (draw.ends or {}).values())

@@ -6,8 +6,10 @@ import numpy as np
 
 from snls.errors import InputError, warn
 from snls.model.building import equation_of
+from snls.model.fields.named_values import Draw
 from snls.model.invariants import why_not_symplectic
-from snls.solver.simulator import CaseSimulator
+from snls.solver.compiler.path_tables import Drawn
+from snls.solver.simulator import CaseSimulator, ends_of_stages
 from snls.solver.user_calls import check_extensions
 from snls.study.study import Study
 from snls.study.tables import Ensemble, Noise, Problem
@@ -68,7 +70,8 @@ def symplectic_defect(
     if reason := why_not_symplectic(equation):
         warn(f"the equation's own flow need not be symplectic, as {reason}")
     simulator, grid = CaseSimulator(study).grids[0], equation.grid
-    kept, initial = equation.kept, equation.initial(sample)
+    draw = Draw(sample, ends_of_stages(study, sample) or None)
+    kept, initial, drawn = equation.kept, equation.initial(*draw), Drawn(equation, draw)
     count = int(kept.sum())
 
     def step(offset: np.ndarray) -> np.ndarray:
@@ -76,7 +79,7 @@ def symplectic_defect(
         modes, scale = grid.to_modes(initial), np.sqrt(grid.dx / grid.basis_mass)
         modes[kept] += scale * (offset[:count] + 1j * offset[count:])
         state = simulator.compiled.initial_state(grid.to_values(modes)[None])
-        batch = simulator.compiled.new_batch(state, 1)
+        batch = simulator.begin(state, [drawn])
         simulator.advance(batch, sample, 0, 1)
         if batch.tallies["mass"][0, 0] == np.inf:
             raise InputError("the step blows up or does not converge; take a smaller one", "tau")

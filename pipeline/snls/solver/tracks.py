@@ -4,21 +4,22 @@ import math
 from fractions import Fraction
 from typing import NamedTuple
 
-from snls.model.fields.checked_values import has_random_initial
 from snls.model.schemes.common_form import resolve
 from snls.model.schemes.tracing import Trace, outline_of
 from snls.solver.formula_cost import formula_work, work_seconds
+from snls.study.derived_studies import distinct_stages
 from snls.study.formula.parser import parse
+from snls.study.named_fields import is_drawn
 from snls.study.names import is_derivative
 from snls.study.saved_times import saved_steps
-from snls.study.sources import envelope_holds_u, noises_of
-from snls.study.study import Study, reference_points
+from snls.study.sources import envelope_holds_u, noises_of, sources_of
+from snls.study.study import Study, cases, reference_points
 from snls.study.tables import Ensemble
 from snls.study.user_code.declarations import StepScheme, TracedScheme
 from snls.study.values import blame, listed
 
 _ITERATIONS = 8  # of an implicit step
-_RANDOM_START_SECONDS = 2e-4
+_DRAW_SECONDS, _DRAW_POINT_SECONDS = 2e-4, 5e-8
 _SETUP_SECONDS, _SETUP_POINT_SECONDS = 6e-3, 3e-7
 
 
@@ -78,13 +79,13 @@ def fields_per_track(study: Study) -> list[int]:
         operators = 0
         if trace := outlines.get(scheme.name):
             operators = len(trace.calls("multiply", "flow", "force", "potential", "previous"))
-        counts.append(max(6, 2 + 2 * operators))
+        counts.append(max(6, 2 + 2 * operators) + 2 * operators * bool(_drawn_sources(study)))
     return counts
 
 
 def shared_fields(study: Study) -> int:
     """A generous count of the complex fields that the tracks on one grid share."""
-    count = 30 + 4 * (_flow_stages(study) - 1 + len(_derivatives(study)))
+    count = 30 + 4 * (_flow_stages(study) - 1 + len(_derivatives(study))) + 3 * len(study.fields)
     for noise in noises_of(study).values():
         if noise.correlation_time or envelope_holds_u(noise.envelope, study.parameters):
             count += 8
@@ -100,7 +101,8 @@ def rough_seconds(study: Study) -> float:
     extra = (len(noises_of(study)) - 1) / 4 + (0.5 if study.ensemble.blowup else 0)
     fields = study.problem.components * (1 + extra)
     outlines = outlines_of(study)
-    seconds = _RANDOM_START_SECONDS if has_random_initial(study) else 0.0
+    drawn = _drawn_sources(study) * (1 + has_finer_reference(study))
+    seconds = drawn * (_DRAW_SECONDS + _DRAW_POINT_SECONDS * math.prod(study.problem.points))
     for index, (scheme, tau, _) in enumerate(tracks):
         shape = _transform_shape(study, of_reference=index in references)
         transforms = 3 if any(map(_has_large_factor, shape)) else 1
@@ -117,6 +119,17 @@ def rough_seconds(study: Study) -> float:
         seconds += effort * steps * terms
         seconds += work_seconds(steps * work.rule + times * work.saved_time, points)
     return seconds
+
+
+def sample_seconds(study: Study) -> float:
+    """As `rough_seconds`, for all the cases of a study and the stages that they need."""
+    every_case = cases(study)
+    return sum(map(rough_seconds, [*distinct_stages(every_case).values(), *every_case]))
+
+
+def _drawn_sources(study: Study) -> int:
+    sources = sources_of(dict(study)).values()
+    return sum(is_drawn(each, study.fields, study.parameters) for each in sources)
 
 
 def setup_seconds(study: Study) -> float:

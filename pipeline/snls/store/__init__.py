@@ -5,6 +5,8 @@ dataset.py            `snls.open`: a store as an xarray Dataset
 joining.py            several stores as one Dataset
 prepare.py            creating a store, and growing it
 identity.py           whether a study is the one that a store holds
+stored_study.py       that study, rebuilt from the store
+ground_states.py      the ground states that it keeps
 blocks.py             how a task writes its block
 checkpoints.py        the saved state of a long task
 concurrent_runs.py    how runs on one store share its blocks

@@ -1,7 +1,8 @@
-"""Whether a study is the one in a store, and the store's study rebuilt from it."""
+"""Whether a study is the one in a store."""
 
 import hashlib
 import json
+import re
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import Any
@@ -10,13 +11,15 @@ import numpy as np
 
 from snls.errors import InputError, warn
 from snls.model.building import equation_of
-from snls.model.fields.checked_values import is_random
+from snls.model.fields.named_values import Draw
 from snls.store.format.caveats import outdated_key
 from snls.store.format.layout import field_path
 from snls.store.format.metadata import FORMAT_VERSION
+from snls.store.ground_states import adopt_ground_states
 from snls.store.store import Store
-from snls.study.reader import override
-from snls.study.record import Record, difference, holds_code, study_keys, to_record
+from snls.study.field_records import is_recorded_as_drawn
+from snls.study.named_fields import is_random
+from snls.study.record import Record, difference, to_record
 from snls.study.sources import field_name, given_sources
 from snls.study.step_sizes import duration, written
 from snls.study.study import Study, cases, own_code
@@ -35,7 +38,7 @@ def field_digests(study: Study) -> dict[str, str]:
 
 
 def random_sums(study: Study) -> list[float]:
-    """A number for each of the first samples of an initial value that a random function gives.
+    """A number for each of the first samples, from all that random functions give it.
 
     An edit may leave sample 0 as it was, as one to the chance of a branch does.
     """
@@ -43,13 +46,35 @@ def random_sums(study: Study) -> list[float]:
         return []
     equation = equation_of(cases(study)[-1])
     weights = np.exp(1j * np.sqrt(np.arange(equation.kept.size)))
-    values = (equation.initial(sample).ravel() for sample in range(_SAMPLES_COMPARED))
-    return [float(abs(each).sum() + (weights @ each).real) for each in values]
+
+    def total(draw: Draw) -> float:
+        parts = [part.values(draw) for part in equation.drawn_parts.values()]
+        fields = (np.nan_to_num(each).ravel() for each in (equation.initial(*draw), *parts))
+        return sum(float(abs(each).sum() + (weights[: each.size] @ each).real) for each in fields)
+
+    return [total(Draw(sample)) for sample in range(_SAMPLES_COMPARED)]
 
 
 def other_study(store: Store, study: Study) -> tuple[str, str] | None:
-    """The first key in which the store's study gives other numbers, and how it differs."""
-    return difference(store.record, to_record(study)) or _other_field(store, study)
+    """The first key in which the store's study gives other numbers, and how it differs.
+
+    If their keys agree, the study takes over the store's ground states.
+    """
+    if found := difference(store.record, to_record(study)) or _once_shared(store, study):
+        return found
+    adopt_ground_states(store, study)
+    return _other_field(store, study)
+
+
+def _once_shared(store: Store, study: Study) -> tuple[str, str] | None:
+    """Find a term whose random function an earlier release drew once, for all samples."""
+    stored = given_sources(store.record)
+    for key, source in given_sources(dict(study)).items():
+        is_term = callable(source) and not key.startswith("problem.initial")
+        if is_term and is_random(source) and not is_recorded_as_drawn(stored[key]):
+            reason = "all samples in the store share one draw of this field"
+            return key, f"{reason}, while a function that takes rng now gives each its own"
+    return None
 
 
 def check_same_study(store: Store, study: Study) -> None:
@@ -113,7 +138,7 @@ def obstacle_to_joining(
         if digests[0].get(path) != digests[1].get(path):
             return path, "its values on the grid differ"
     if _differ(first.get("random_sums", []), second.get("random_sums", [])):
-        return "problem.initial", "its values for some samples differ"
+        return _first_random_key(records[0]), "its values for some samples differ"
     return None
 
 
@@ -148,23 +173,6 @@ def _without_joinable_keys(records: list[Record]) -> list[Record]:
     return stripped
 
 
-def stored_study(store: Store) -> Study | None:
-    """Rebuild a store's study. None if it needs the user's Python, or an array that is damaged."""
-    record = store.record
-    if holds_code(record):
-        return None
-    keys = study_keys(record)
-    case = 0 if keys["sweep"] else None
-    arrays = {
-        key: store.values(field_path(field_name(key), case))
-        for key, source in given_sources(keys).items()
-        if isinstance(source, dict)
-    }
-    if any(values is None for values in arrays.values()):
-        return None
-    return Study(**override(keys, arrays))
-
-
 def _other_field(store: Store, study: Study) -> tuple[str, str] | None:
     digests = json.loads(store.attributes["field_digests"])
     for key, path, source, values in _given_fields(study):
@@ -175,8 +183,16 @@ def _other_field(store: Store, study: Study) -> tuple[str, str] | None:
         if stored is None or np.abs(values - stored).max() > 4e-15 * np.abs(stored).max():
             return key, "its values on the grid differ from the store's"
     if (sums := store.attributes.get("random_sums")) and _differ(sums, random_sums(study)):
-        return "problem.initial", "its values for some samples differ from the store's"
+        return _first_random_key(
+            store.record
+        ), "its values for some samples differ from the store's"
     return None
+
+
+def _first_random_key(record: Record) -> str:
+    sources = given_sources(record).items()
+    drawn = (key for key, source in sources if isinstance(source, dict) and "drawn" in source)
+    return re.sub(r"\.\d+$", "", next(drawn, "problem.initial"))
 
 
 def _differ(first: list[float], second: list[float]) -> bool:

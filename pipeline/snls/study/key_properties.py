@@ -41,7 +41,7 @@ class Key:
     # What its formula sees of the run. "rho" includes rho1, rho2, …, and "u" includes u1, u2, ….
     # "components" is u1, u2, … alone, and only where there are several.
     varies_with: tuple[Literal["u", "components", "rho", "derivatives", "integrals", "t"], ...] = ()
-    may_be_random: bool = False
+    may_be_random: bool = False  # it may differ from sample to sample
     is_real: bool = False  # so no hint may suggest a complex formula
     is_list: bool = False  # so "a, b" in one pair of quotes is a slip
     is_zero_beyond_grid: bool = False  # an array over modes is padded for a finer grid

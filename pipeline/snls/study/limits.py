@@ -1,6 +1,9 @@
 """Sizes beyond which input is refused at once. docs/study-file.md lists them."""
 
 FILE_BYTES = 2**20
+# Of one array from a file, in doubles; and of a table of text.
+DATA_BYTES = 2**28
+TABLE_BYTES = 2**25
 FORMULA_CHARACTERS = 2000
 FORMULA_DEPTH = 100
 # Of an observable, once the others that it uses are written out.
@@ -19,3 +22,6 @@ SWEEP_CASES = 1000
 RESULT_BYTES_PER_TASK = 4 * 10**9
 COMPONENTS = 8
 NOISES = 32
+FIELDS = 64
+# With those of other stages.
+STAGES = 16

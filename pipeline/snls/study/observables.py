@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from snls.errors import InputError
-from snls.study import limits
+from snls.study import limits, named_fields
+from snls.study.data_keys import space_by_use
 from snls.study.formula.ordering import in_order_of_use, is_one_of
 from snls.study.formula.parser import (
     OVER_THE_GRID,
+    RANDOM_FUNCTIONS,
     RESERVED,
     Node,
     check_fixed_arguments,
@@ -19,7 +21,16 @@ from snls.study.formula.parser import (
     evaluate,
     parse,
 )
+from snls.study.named_fields import (
+    WHITE,
+    declared_space,
+    field_names,
+    fields_in,
+    in_turn,
+    is_complex_field,
+)
 from snls.study.names import GRID_CONSTANTS, SPACE, STATISTICS, WAVE_NUMBERS
+from snls.study.sources import every_source
 from snls.study.tables import StudyKeys
 from snls.study.values import blame, listed
 from snls.study.variables import TAKEN_SINCE_FORMAT_2, is_dataset_name
@@ -69,7 +80,31 @@ def state_variables(study: StudyKeys) -> dict[str, StateVariable]:
 def formulas_of(study: StudyKeys) -> dict[str, Node]:
     """Return each observable's whole formula by name, and the blow-up rule's under `RULE`."""
     rule = {RULE: study.ensemble.blowup} if study.ensemble.blowup else {}
-    return written_out(study.observables | rule)
+    texts = study.observables | rule
+    for name, text in texts.items():
+        with blame(_key(name)):
+            texts[name] = named_fields.written_out(text, study.fields)
+    return written_out(texts)
+
+
+def used_fields(study: StudyKeys) -> set[str]:
+    """Name the fields that the equation or an observable needs the values of."""
+    keys, fields = dict(study), study.fields
+    sources = [source for _, source in every_source(keys, study.sweep)]
+    used = {name for each in sources for name in fields_in(each, fields, study.parameters)}
+    named = field_names(fields, study.problem.components, study.parameters)
+    for formula in formulas_of(study).values() if fields else ():
+        used |= {named[name] for name in formula.names() if name in named}
+    return used
+
+
+def spaces_of_names(study: StudyKeys) -> dict[str, str]:
+    """Say of each name that varies over the grid whether it does so over "x" or over "k"."""
+    spaces = dict.fromkeys(SPACE, "x") | dict.fromkeys(("k", *WAVE_NUMBERS), "k")
+    spaces |= {n: "k" if each.kind == "_k" else "x" for n, each in state_variables(study).items()}
+    for name, own in field_names(study.fields, study.problem.components, study.parameters).items():
+        spaces[name] = declared_space(study.fields[own]) or space_by_use(own, dict(study))
+    return spaces
 
 
 def written_out(texts: dict[str, str]) -> dict[str, Node]:
@@ -127,9 +162,9 @@ def shapes_of(study: StudyKeys) -> dict[str, Shape]:
     return shapes
 
 
-def space_of(formula: Node, variables: dict[str, StateVariable]) -> str:
+def space_of(formula: Node, by_name: Mapping[str, str]) -> str:
     """Say whether a formula varies over "x", over "k", or is a number, which gives ""."""
-    spaces = set(_spaces(formula, variables))
+    spaces = set(_spaces(formula, by_name))
     if len(spaces) > 1:
         raise InputError("mixes values at points (x, u, rho) with values at modes (k, u_k)")
     return spaces.pop() if spaces else ""
@@ -152,20 +187,28 @@ def check_observables(study: StudyKeys) -> None:
             raise InputError(f"the name {name!r} is taken; choose another", _key(name))
         taken.add(name.lower())  # some file systems can't tell the cases apart
     allowed = [*built_in, *GRID_CONSTANTS, *study.parameters, *study.observables]
-    allowed = [*dict.fromkeys(allowed), *(f"{name}()" for name in OVER_THE_GRID)]
+    allowed += [*field_names(study.fields, study.problem.components, study.parameters)]
+    allowed = [*dict.fromkeys(allowed), *RANDOM_FUNCTIONS, *(f"{name}()" for name in OVER_THE_GRID)]
     for name, text in (*study.observables.items(), (RULE, study.ensemble.blowup or "0")):
         with blame(_key(name)):
             check_formula(text, allowed, real=False)
     for name, formula in formulas_of(study).items():
         with blame(_key(name)):
             check_fixed_arguments(formula, {*variables, "t"} - set(study.parameters))
+            if "white" in formula.names():
+                raise InputError(WHITE)
 
 
 def _shape(formula: Node, study: StudyKeys) -> Shape:
-    variables = state_variables(study)
+    variables, spaces = state_variables(study), spaces_of_names(study)
     used = [variables[name] for name in formula.names() if name in variables]
     trial: dict[str, Any] = dict.fromkeys(formula.names(), np.float64(0.5))
     trial |= {name: np.complex128(0.5j) for name, each in variables.items() if each.kind != "rho"}
+    trial |= dict.fromkeys(RANDOM_FUNCTIONS, lambda _: np.float64(0.5))
+    for name, own in field_names(study.fields, study.problem.components, study.parameters).items():
+        trial[name] = (
+            np.complex128(0.5j) if is_complex_field(study.fields[own]) else np.float64(0.5)
+        )
 
     def extreme(value: Any) -> Any:
         if np.iscomplexobj(value):
@@ -183,23 +226,21 @@ def _shape(formula: Node, study: StudyKeys) -> Shape:
 
     for part in formula.walk():
         if part.head in OVER_THE_GRID and part.arguments:
-            space_of(part.arguments[0], variables)  # refuses a mix of points and modes
+            space_of(part.arguments[0], spaces)  # refuses a mix of points and modes
     is_each_in_turn = any(each.component is None and each.kind != "rho" for each in used)
+    is_each_in_turn |= bool(in_turn(formula.names(), study.fields, study.problem.components))
     is_complex = np.iscomplexobj(evaluate(tried(formula), trial))
     return Shape(
-        space_of(formula, variables), is_complex, is_each_in_turn and study.problem.components > 1
+        space_of(formula, spaces), is_complex, is_each_in_turn and study.problem.components > 1
     )
 
 
-def _spaces(part: Node, variables: dict[str, StateVariable]) -> Iterator[str]:
-    if part.arguments:
-        if part.head not in OVER_THE_GRID:
-            for inner in part.arguments:
-                yield from _spaces(inner, variables)
-    elif part.head in variables:
-        yield "k" if variables[str(part.head)].kind == "_k" else "x"
-    elif part.head in (*SPACE, "k", *WAVE_NUMBERS):
-        yield "x" if part.head in SPACE else "k"
+def _spaces(part: Node, by_name: Mapping[str, str]) -> Iterator[str]:
+    if not part.arguments and part.head in by_name:
+        yield by_name[str(part.head)]
+    elif part.head not in OVER_THE_GRID:
+        for inner in part.arguments:
+            yield from _spaces(inner, by_name)
 
 
 def _axes(study: StudyKeys) -> int:

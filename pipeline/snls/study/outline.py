@@ -87,7 +87,8 @@ def parameters(record: Record) -> list[tuple[str, str]]:
             return f"{text(value['scheme'])} at {value['tau']}" if "tau" in value else shown(value)
         return f"{value:.12g}" if isinstance(value, float) else str(value)
 
-    tables = {"parameters": record["parameters"]} | tables_of(record)
+    tables = {"parameters": record["parameters"], "fields": record.get("fields", {})}
+    tables |= tables_of(record)
     tables |= {name: record[name] for name in ("ensemble", "output")}
     tables["observables"] = record.get("observables", {})
     values = {f"{name}.{key}": value for name in tables for key, value in tables[name].items()}

@@ -4,8 +4,9 @@ import difflib
 import filecmp
 import os
 import re
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,9 @@ from snls.study import limits, sweeps
 from snls.study.sources import home, tables_of
 from snls.study.text import plain_name, read_toml, unknown
 from snls.study.validation import misplaced_keys
-from snls.study.values import blame, names_array_file, whole_number
+from snls.study.values import blame, dotted, names_array_file, whole_number
+
+_being_loaded = ContextVar[tuple[Path, ...]]("being_loaded", default=())
 
 
 def workflows() -> dict[str, Path]:
@@ -51,6 +54,22 @@ def _study_files(folder: Path) -> list[Path]:
         return []
 
 
+@contextmanager
+def loading(source: str | os.PathLike[str]) -> Iterator[None]:
+    """Refuse a study file that is among its own stages."""
+    path, outer = locate(source).resolve(), _being_loaded.get()
+    if path in outer:
+        circle = " → ".join(each.name for each in (*outer[outer.index(path) :], path))
+        raise InputError(f"the studies start from each other in a circle: {circle}")
+    if len(outer) > limits.STAGES:
+        raise InputError(f"a study may have {limits.STAGES} stages before it at most")
+    token = _being_loaded.set((*outer, path))
+    try:
+        yield
+    finally:
+        _being_loaded.reset(token)
+
+
 def read_study(source: str | os.PathLike[str], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Read a study's keys from its file, and apply the overrides. `Study` checks them."""
     path = locate(source)
@@ -60,13 +79,30 @@ def read_study(source: str | os.PathLike[str], overrides: Mapping[str, Any]) -> 
                 warn(f"{source} is the built-in workflow; for your own file, write {beside}")
     keys = read_toml(path)
     misplaced_keys.check_overrides(keys, overrides)
-    for table in tables_of(keys).values():
-        table |= {key: _beside(path, value) for key, value in table.items()}
+    _find_files(keys, path)
     return override(keys, overrides)
 
 
+def _find_files(keys: dict[str, Any], study: Path) -> None:
+    """Take the names of all other files as relative to the study file."""
+    fields = keys["fields"] if isinstance(keys.get("fields"), dict) else {}
+    for table in *tables_of(keys).values(), fields:
+        table |= {key: _beside(study, value) for key, value in table.items()}
+    for field in (each for each in fields.values() if isinstance(each, dict)):
+        if isinstance(file := field.get("file"), str):
+            field["file"] = study.parent / file
+        if isinstance(stage := field.get("study"), dict):
+            _find_files(stage, study)
+        elif isinstance(stage, str):
+            is_built_in = plain_name(stage) in workflows() and not os.path.isfile(
+                study.parent / stage
+            )
+            field["study"] = stage if is_built_in else study.parent / stage
+        if isinstance(settings := field.get("set"), dict):
+            field["set"] = {key: _beside(study, value) for key, value in dotted(settings)}
+
+
 def _beside(study: Path, value: Any) -> Any:
-    """Take the name of an array's file as relative to the study file."""
     if isinstance(value, list):
         return [study.parent / each if names_array_file(each) else each for each in value]
     return study.parent / value if names_array_file(value) else value

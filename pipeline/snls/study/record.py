@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from snls.study.field_kinds import GroundStateField
+from snls.study.field_records import first_change, recorded, things_in
 from snls.study.formula.parser import parse
+from snls.study.named_fields import is_random
 from snls.study.parameters import derived_from
 from snls.study.reduction_options import Request
 from snls.study.saved_times import save_interval
@@ -31,18 +34,27 @@ UNWRITTEN = {path: key.if_unwritten for path, key in KEYS.items() if key.if_unwr
 
 def to_record(study: StudyKeys) -> Record:
     """Write out every key, defaults included. An array appears by its kind, and code by digests."""
-    record: Record = _plain(study)
+    record: Record = _plain({key: value for key, value in study if key != "fields"})
+    if study.fields:
+        record["fields"] = recorded(study.fields, {})
     record["output"]["save_every"] = written(save_interval(study.ensemble, study.output))
     # As pairs: the order of the swept keys is the order of the dimensions.
     record["sweep"] = [[key, _plain(values)] for key, values in study.sweep.items()]
-    # A parameter that follows a swept one has no single value.
+    # A parameter has no single value if it follows one that is swept, or set for a ground state.
     formulas = {
         key.removeprefix("parameters."): each
         for key, each in written_formulas(study).items()
         if key.startswith("parameters.")
     }
     swept = {key.removeprefix("parameters.") for key in study.sweep}
-    record["parameters"] |= {name: formulas[name] for name in derived_from(swept, formulas) - swept}
+    changed = swept | {
+        key.removeprefix("parameters.")
+        for field in study.fields.values()
+        if isinstance(field, GroundStateField)
+        for key in field.set
+    }
+    following = derived_from(changed, formulas) - swept
+    record["parameters"] |= {name: formulas[name] for name in following if name in formulas}
     return record
 
 
@@ -53,7 +65,7 @@ def study_keys(record: Record) -> Record:
 
 def holds_code(record: Record) -> bool:
     """Whether a record names a function, scheme or observable that only the user's Python has."""
-    return any(
+    return any(things_in(record.get("fields"), "function")) or any(
         isinstance(item, dict) and ("code" in item or item.get("given") == "function")
         for _, value in _flatten(record | {"parameters": {}})
         for item in _as_list(value)
@@ -73,12 +85,16 @@ def _plain(value: Any) -> Any:
         return {"name": value.name, "code": fingerprint(value), "contents": Contents(value).digest}
     if isinstance(value, np.ndarray):
         return {"given": "array"}
-    return {"given": "function"} if callable(value) else value
+    if callable(value):
+        return {"given": "function"} | ({"drawn": True} if is_random(value) else {})
+    return value
 
 
 def difference(stored: Record, wanted: Record) -> tuple[str, str] | None:
     """Find the first key in which two studies give other numbers, and say how it differs."""
-    old, new = (dict(_flatten(each)) for each in (stored, wanted))
+    if change := first_change(stored.get("fields", {}), wanted.get("fields", {}), "fields"):
+        return change[0], _changed_field(*change[1:])
+    old, new = (dict(_flatten(each | {"fields": {}})) for each in (stored, wanted))
     swept = [key for key, _ in stored["sweep"]]
     counts = [len(_as_list(each["noise"])) for each in (stored, wanted)]
     if counts[0] != counts[1]:
@@ -95,6 +111,15 @@ def difference(stored: Record, wanted: Record) -> tuple[str, str] | None:
                 return key, _changed_code(was, now)
         return key, f"the store has {shown(before)}, the study has {shown(after)}"
     return None
+
+
+def _changed_field(before: Any, after: Any) -> str:
+    kinds = {each.get("given") if isinstance(each, dict) else None for each in (before, after)}
+    if kinds == {"data"}:
+        return f"the data in {shown(after)} differ from those that the store has"
+    if kinds in ({"array"}, {"function"}):
+        return f"{shown(after)} differs from the store's"
+    return f"the store has {shown(before)}, the study has {shown(after)}"
 
 
 def _flatten(table: Record, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -149,8 +174,12 @@ def _changed_code(was: Record, now: Record) -> str:
 
 def shown(value: Any) -> str:
     """Spell a recorded value for a message."""
+    if isinstance(value, dict) and value.keys() & {"given", "code"}:
+        return value.get("name") or ("a function" if value["given"] == "function" else "an array")
+    if isinstance(value, dict) and "ensemble" in value:
+        return "a study"
     if isinstance(value, dict):
-        return value.get("name") or {"array": "an array", "function": "a function"}[value["given"]]
+        return f"{{{', '.join(f'{key} = {shown(each)}' for key, each in value.items())}}}"
     if isinstance(value, list):
         return f"[{', '.join(map(shown, value))}]"
     return "none" if value is None else shortened(value)

@@ -8,11 +8,12 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from snls.study import limits
-from snls.study.formula.parser import RANDOM_FUNCTIONS, is_readable, parse
+from snls.study.formula.parser import RANDOM_FUNCTIONS, is_readable, parse, spelled
 from snls.study.key_properties import Key
+from snls.study.named_fields import Named, for_component, in_turn, written_out
 from snls.study.names import SPACE, WAVE_NUMBERS, is_derivative
 from snls.study.tables import KEYS, Noise, StudyKeys
-from snls.study.values import Validated
+from snls.study.values import Validated, blame
 
 
 def plain_key(key: str) -> str:
@@ -34,6 +35,11 @@ def field_name(key: str) -> str:
 def home(key: str) -> str:
     """Say what a key's source varies over, such as "position". Other keys give ""."""
     return entry_of(key).home
+
+
+def space_of_key(key: str) -> str:
+    """Say "k" for a key over modes, and "x" for any other."""
+    return "k" if "wave number" in home(key) else "x"
 
 
 def noises_of(study: StudyKeys) -> dict[str, Noise]:
@@ -71,6 +77,31 @@ def given_sources(keys: Mapping[str, Any]) -> dict[str, Any]:
     return sources
 
 
+def sources_of(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """As `given_sources`, with the fields that are formulas written out.
+
+    A formula that uses a field of several components becomes a list, with one entry for each.
+    """
+    sources, fields = given_sources(keys), keys.get("fields")
+    if not fields:
+        return sources
+    count, found = dict(keys["problem"]).get("components", 1), {}
+    for key, source in sources.items():
+        found[key] = source = _written_out(key, source, fields)
+        if isinstance(source, str) and in_turn(parse(source).names(), fields, count):
+            del found[key]
+            whole, _, number = key.rpartition(".")
+            for index in [int(number) - 1] if number.isdigit() else range(count):
+                own = f"{whole if number.isdigit() else key}.{index + 1}"
+                found[own] = spelled(for_component(parse(source), fields, count, index))
+    return found
+
+
+def _written_out(key: str, source: Any, fields: Named) -> Any:
+    with blame(key):
+        return written_out(source, fields) if isinstance(source, str) and fields else source
+
+
 def other_formulas(keys: Mapping[str, Any]) -> dict[str, Any]:
     """Return the keys that hold formulas and are no sources, such as the domain and a matrix."""
     return {key: value for key, value in _values_by_key(keys).items() if entry_of(key).has_formulas}
@@ -79,7 +110,8 @@ def other_formulas(keys: Mapping[str, Any]) -> dict[str, Any]:
 def every_source(keys: Mapping[str, Any], sweep: Mapping[str, Any]) -> list[tuple[str, Any]]:
     """List each (key, source), with every value of a swept key in place of its own."""
     given = [(key, source) for key, source in given_sources(keys).items() if key not in sweep]
-    return given + [(key, value) for key in sweep if home(key) for value in sweep[key]]
+    given += [(key, value) for key in sweep if home(key) for value in sweep[key]]
+    return [(key, _written_out(key, source, keys.get("fields", {}))) for key, source in given]
 
 
 def varying_keys(keys: Mapping[str, Any], sweep: Mapping[str, Any]) -> list[str]:

@@ -12,7 +12,8 @@ from snls.study.values import listed
 def formulas_only(record: Record, changes: Mapping[str, Any] | None = None) -> Study:
     """The study of a record, as far as its formulas tell. `changes` can pick a case of a sweep.
 
-    Constants stand in for its arrays and functions, and "split" for the user's schemes.
+    Constants stand in for its arrays, functions and computed fields, and "split" for the user's
+    schemes.
     """
 
     def stand_in(key: str, value: Any) -> Any:
@@ -30,4 +31,13 @@ def formulas_only(record: Record, changes: Mapping[str, Any] | None = None) -> S
         ensemble["reference"] = ensemble["reference"] | {"scheme": "split"}
     keys = study_keys(record) | {"ensemble": ensemble, "problem": table(record["problem"])}
     keys["noise"] = list(map(table, listed(record["noise"])))
+    keys["fields"] = _stand_in_fields(record)
     return Study(**override(keys, {"output": None, "reductions": None, **(changes or {})}))
+
+
+def _stand_in_fields(record: Record) -> dict[str, str]:
+    fields, count = record.get("fields", {}), record["problem"].get("components", 1)
+    numbered = {f"{name}{n + 1}": "1" for name in fields for n in range(count)}
+    taken = {*record["parameters"], *record.get("observables", ())}
+    own = {name: each if isinstance(each, str) else "1" for name, each in fields.items()}
+    return {name: each for name, each in numbered.items() if name not in taken} | own

@@ -3,18 +3,17 @@
 The functions take a study as `dict(study)`, since a study calls them while it is validated.
 """
 
-import inspect
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from snls.study.formula.parser import RANDOM_FUNCTIONS, parse
+from snls.study.named_fields import is_drawn
 from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.observables import Shape
 from snls.study.saved_times import saved_steps
-from snls.study.sources import entry_of, every_source, varying_keys
+from snls.study.sources import every_source, varying_keys
 from snls.study.sweeps import dimensions
 from snls.study.tables import AnyScheme, Ensemble, name_of, saved_by_python
 from snls.study.user_code.declarations import Scheme, TracedScheme
@@ -58,20 +57,13 @@ def _may_iterate(scheme: AnyScheme) -> bool:
     return scheme.implicit if isinstance(scheme, Scheme) else scheme == "midpoint"
 
 
-def is_random(source: Any) -> bool:
-    """Whether a formula or a function draws random numbers."""
-    if isinstance(source, str):
-        return not parse(source).names().isdisjoint(RANDOM_FUNCTIONS)
-    try:
-        return "rng" in inspect.signature(source).parameters
-    except (TypeError, ValueError):  # an array, or a compiled function
-        return False
-
-
 def has_random_initial(keys: Keys) -> bool:
     """Whether the initial value differs from sample to sample, in any case of the sweep."""
-    sources = every_source(keys, keys["sweep"])
-    return any(is_random(source) for key, source in sources if entry_of(key).may_be_random)
+    return any(
+        is_drawn(source, keys["fields"], keys["parameters"])
+        for key, source in every_source(keys, keys["sweep"])
+        if key.startswith("problem.initial")
+    )
 
 
 def spectrum_sizes(boundary: str, points: list[int]) -> dict[str, int]:

@@ -10,7 +10,9 @@ from pydantic import PlainValidator, model_validator
 from pydantic.functional_validators import ModelWrapValidatorHandler
 
 from snls.errors import InputError
-from snls.study import reader, sweeps
+from snls.study import limits, reader, sweeps
+from snls.study.data_keys import changes_for_data, replaced_files
+from snls.study.field_kinds import StageField, read_fields
 from snls.study.formula.parser import RESERVED
 from snls.study.key_properties import explaining_its_keys
 from snls.study.observables import check_observables, shapes_of
@@ -28,9 +30,9 @@ from snls.study.tables import (
     saved_by_python,
     where_it_belongs,
 )
-from snls.study.text import unknown
+from snls.study.text import shortened, unknown
 from snls.study.user_code.declarations import Observable, OwnScheme
-from snls.study.validation import equation_keys, misplaced_keys
+from snls.study.validation import equation_keys, field_uses, misplaced_keys
 from snls.study.validation.name_clashes import check_stored_names
 from snls.study.validation.reduction_inputs import check_requests
 from snls.study.values import (
@@ -65,6 +67,9 @@ class Study(StudyKeys):
         {'parameters.g': (-1.0, 1.0)}
     """
 
+    fields: Annotated[
+        dict[str, Any], PlainValidator(lambda table: read_fields(table, _stage)), KEYS["fields"]
+    ] = {}  # noqa: RUF012
     sweep: Annotated[sweeps.Sweep, PlainValidator(sweeps.read), KEYS["sweep"]] = {}  # noqa: RUF012
     reductions: Annotated[
         tuple[Request, ...],
@@ -79,8 +84,8 @@ class Study(StudyKeys):
         """Read a study from a TOML file, or take a built-in workflow.
 
         Args:
-            source: The file's path, or the workflow's name. The .npy files that a study file
-                names are found relative to it.
+            source: The file's path, or the workflow's name. The files that a study file names
+                are found relative to it.
             overrides: Other values for some keys, as in `replace`.
 
         Returns:
@@ -93,7 +98,8 @@ class Study(StudyKeys):
             >>> snls.Study.load("demo", {"ensemble.samples": 8}).ensemble.samples
             8
         """
-        return cls(**reader.read_study(source, overrides or {}))
+        with reader.loading(source):
+            return cls(**reader.read_study(source, overrides or {}))
 
     def replace(self, overrides: Mapping[str, Any]) -> Self:
         """Make a copy with other values for some keys.
@@ -116,7 +122,10 @@ class Study(StudyKeys):
         """
         keys = _with_values(_given(self), self._formulas)
         misplaced_keys.check_overrides(keys, overrides)
-        return type(self)(**reader.override(keys, overrides))
+        overrides = replaced_files(keys, overrides) | dict(overrides)
+        copy = type(self)(**reader.override(keys, overrides))
+        copy._solved = self._solved
+        return copy
 
     def _repr_html_(self) -> str:
         return as_html(to_record(self))
@@ -136,6 +145,9 @@ class Study(StudyKeys):
         equation_keys.check_formulas(keys, with_names=False)
         formulas, values = evaluated_keys(keys, swept)
         study = read_tables(_with_values(keys, values))
+        if changes := changes_for_data(dict(study)):
+            # The tables are read again, as this object, from keys that need no file any more.
+            study = read_tables(_with_values({"fields": {}} | _given(study), changes))
         study._formulas = formulas
         study._check()
         return study
@@ -144,12 +156,14 @@ class Study(StudyKeys):
         saved_steps(self.ensemble, self.output)
         self._check_names()
         equation_keys.check_lists(dict(self))
+        field_uses.check_fields(dict(self))
         self._check_observables()
         check_stored_names(dict(self), shapes_of(self))
         if self.sweep:
             self._check_sweep()
         else:
             equation_keys.check_formulas(dict(self), with_names=True)
+            field_uses.check_uses(dict(self))
             self._check_reference_grid()
             equation_keys.check_dispersion_envelopes(noises_of(self), self.parameters)
             equation_keys.check_functions(dict(self))
@@ -187,6 +201,24 @@ class Study(StudyKeys):
         for name in self.parameters:
             if not re.fullmatch(r"[^\W\d]\w*", name) or name in RESERVED:
                 raise InputError("can't be a parameter's name", f"parameters.{name}")
+
+
+def _stage(given: Any) -> Study:
+    """Read the study of a stage."""
+    if isinstance(given, dict):
+        given = Study(**given)
+    elif isinstance(given, str | os.PathLike):
+        given = Study.load(given)
+    elif not isinstance(given, Study):
+        raise InputError(f"expected a study file or a workflow's name, not {shortened(given)}")
+    if _count_stages(given) >= limits.STAGES:
+        raise InputError(f"a study may have {limits.STAGES} stages before it at most")
+    return given
+
+
+def _count_stages(study: Study) -> int:
+    stages = (each.study for each in study.fields.values() if isinstance(each, StageField))
+    return sum(1 + _count_stages(stage) for stage in stages)
 
 
 def cases(study: Study) -> list[Study]:
@@ -228,6 +260,8 @@ def _given(value: Any) -> Any:
         return {key: _given(each) for key, each in value.items()}
     if isinstance(value, tuple) and value and isinstance(value[0], Noise):
         return list(map(_given, value))
+    if isinstance(value, StageField):  # whose study stays as it was checked
+        return dict(value)
     if not isinstance(value, Validated):
         return value
     return {key: _given(getattr(value, key)) for key in value.model_fields_set}

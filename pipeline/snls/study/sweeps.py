@@ -3,8 +3,10 @@
 import math
 import numbers
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
+
+import numpy as np
 
 from snls.errors import InputError
 from snls.study import limits
@@ -15,6 +17,7 @@ from snls.study.text import plain_name, shortened, unknown
 from snls.study.values import (
     blame,
     calculus_name,
+    dotted,
     grid_points,
     listed,
     names_array_file,
@@ -41,7 +44,7 @@ def read(table: Any) -> Sweep:
     if not isinstance(table, dict):
         raise InputError('expected a table such as "noise.alpha" = [0.5, 1, 2]')
     sweep: Sweep = {}
-    for key, values in _dotted(table):
+    for key, values in dotted(table):
         full_key = key if "." in key else f"parameters.{key}"
         if not full_key.startswith("parameters.") and _of_any_noise(key) not in SWEEPABLE:
             raise InputError(_why_not_sweepable(key), key)
@@ -77,15 +80,6 @@ def _why_not_sweepable(key: str) -> str:
             return "can't be swept; write a parameter into it, and sweep that"
         return "can't be swept; run one study for each value"
     return unknown("or unsupported key to sweep,", key, SWEEPABLE)
-
-
-def _dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Flatten nested tables, which TOML makes of a key such as noise.alpha without quotes."""
-    for name, given in table.items():
-        if isinstance(given, dict):
-            yield from _dotted(given, f"{prefix}{name}.")
-        else:
-            yield f"{prefix}{name}", given
 
 
 def _of_any_noise(key: str) -> str:
@@ -144,6 +138,16 @@ def _grids(values: list[Any]) -> list[Any]:
 def coordinate(values: Iterable[Any]) -> list[Any]:
     """Label a swept dimension. A grid of several axes becomes text, as in 16x32."""
     return ["x".join(map(str, each)) if isinstance(each, tuple | list) else each for each in values]
+
+
+def case_name(sweep: Sweep, index: int) -> str:
+    """Name a case by its swept values, as in "alpha = 0.5, g = 2"."""
+    places = np.unravel_index(index, [len(values) for values in sweep.values()])
+    labels = (coordinate(values)[at] for values, at in zip(sweep.values(), places, strict=True))
+    return ", ".join(
+        f"{name} = {label:.12g}" if isinstance(label, float) else f"{name} = {label}"
+        for name, label in zip(dimensions(sweep), labels, strict=True)
+    )
 
 
 def with_first_values(keys: dict[str, Any], sweep: Sweep) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, model_
 
 from snls.errors import InputError
 from snls.study import limits
+from snls.study.field_values import Fields
 from snls.study.key_properties import Key, PublicTable, explaining_its_keys, keys_of
 from snls.study.names import RESERVED_SCHEME_NAMES, SCHEME_NAMES
 from snls.study.noise_kinds import NOISE_KINDS
@@ -28,7 +29,6 @@ from snls.study.user_code.declarations import Observable, OwnScheme
 from snls.study.values import (
     Coefficients,
     Duration,
-    Fields,
     Formula,
     Formulas,
     Matrix,
@@ -143,7 +143,7 @@ class Problem(StudyTable):
         V = potential(x, t) + (kernel ⋆ ρ)(x) + local(ρ, x, t),   with ρ = |u|²
         F = forcing(u, x, t),   P = projector(k),   Q = nonlinear_k(k)
 
-    A field is a formula, an array of the grid's shape, a .npy file or a function. Arrays over modes
+    A field is a formula, an array of the grid's shape, a file or a function. Arrays over modes
     or displacements are in `numpy.fft.fftfreq` order. With several components, each key from
     `initial` on takes one value for all, or a list with one for each.
 
@@ -213,6 +213,7 @@ class Problem(StudyTable):
             "A field in x, y, z and t that adds to V. A negative imaginary part absorbs.",
             home="position",
             varies_with=("t",),
+            may_be_random=True,
             can_be_swept=True,
         ),
     ] = None
@@ -241,6 +242,7 @@ class Problem(StudyTable):
             "derivatives ux, uy and uz and integral(…), and then u too.",
             home="position",
             varies_with=("rho", "components", "derivatives", "integrals", "t"),
+            may_be_random=True,
             is_stored=False,
             can_be_swept=True,
         ),
@@ -251,6 +253,7 @@ class Problem(StudyTable):
             "F, a formula in u and in all that `local` sees.",
             home="position",
             varies_with=("u", "rho", "derivatives", "integrals", "t"),
+            may_be_random=True,
             is_stored=False,
             can_be_swept=True,
         ),
@@ -381,6 +384,7 @@ class Noise(StudyTable):
             default="1",
             home="position",
             varies_with=("u", "rho", "t"),
+            may_be_random=True,
             can_be_swept=True,
         ),
     ] = None
@@ -675,6 +679,16 @@ def _noise(given: Any) -> Noise:
     return Noise(**given)
 
 
+class SolvedStates:
+    """The ground states that a study and its copies have found, which go with it to the workers."""
+
+    def __init__(self) -> None:
+        self.by_key: dict[str, Any] = {}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SolvedStates)  # they make no two studies differ
+
+
 class StudyKeys(PublicTable):
     """The keys at the top of a study. `Study` adds the checks that span its tables."""
 
@@ -686,6 +700,14 @@ class StudyKeys(PublicTable):
             has_formulas=True,
         ),
     ] = {}  # noqa: RUF012 (pydantic copies defaults)
+    # `Study` reads these, since a stage is a study itself.
+    fields: Annotated[
+        dict[str, Any],
+        Key(
+            "Values over the grid by name, for formulas to use. Each is a formula, an array, or a "
+            "dict with one of the keys 'file', 'ground_state', 'study' and 'random'."
+        ),
+    ] = {}  # noqa: RUF012
     problem: Annotated[Problem, Key("A `Problem`: the grid, the initial value and the terms.")]
     noise: Annotated[
         Noise | tuple[Noise, ...],
@@ -721,6 +743,7 @@ class StudyKeys(PublicTable):
     ] = ()
     # The parameters and times that use a parameter, as they are written. The keys hold the values.
     _formulas: dict[str, Any] = PrivateAttr(default_factory=dict)
+    _solved: SolvedStates = PrivateAttr(default_factory=SolvedStates)
 
 
 def written_formulas(study: StudyKeys) -> dict[str, Any]:

@@ -97,16 +97,24 @@ def as_toml_list(items: Iterable[str]) -> str:
     return f"[{', '.join(quoted)}]"
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    """Read a TOML file in any encoding that an editor is likely to choose."""
+def plain_punctuation(text: str) -> str:
+    return text.translate(_PUNCTUATION)
+
+
+def read_lines(path: Path, most_bytes: int) -> list[str]:
+    """Read a file in any encoding, and with any line ends, that an editor is likely to choose."""
     try:
         with path.open("rb") as file:
-            raw = file.read(limits.FILE_BYTES + 1)
+            raw = file.read(most_bytes + 1)
     except OSError as error:
         raise InputError(f"can't read {path}: {error.strerror}") from None
-    if len(raw) > limits.FILE_BYTES:
-        raise InputError(f"{path} is larger than the limit of {limits.FILE_BYTES // 2**20} MiB")
-    lines = re.split(r"\r*\n|\r", _decode(raw, path).rstrip("\x1a\0"))
+    if len(raw) > most_bytes:
+        raise InputError(f"{path} is larger than the limit of {most_bytes // 2**20} MiB")
+    return re.split(r"\r*\n|\r", _decode(raw, path).rstrip("\x1a\0"))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    lines = read_lines(path, limits.FILE_BYTES)
     mended: set[int] = set()
     while True:
         try:
@@ -115,7 +123,7 @@ def read_toml(path: Path) -> dict[str, Any]:
             place = re.search(r"at line (\d+)", str(error))
             row = int(place[1]) - 1 if place else len(lines) - 1
             # Only lines that TOML rejects are mended, so a title keeps its dashes and quotes.
-            line = lines[row].translate(_PUNCTUATION)
+            line = plain_punctuation(lines[row])
             if line == lines[row] or len(mended) > 200:
                 raise _syntax_error(path, lines, row, error) from None
             lines[row] = line

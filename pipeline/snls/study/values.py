@@ -19,6 +19,11 @@ from snls.study.formula.rounding import evaluate_fixed
 from snls.study.step_sizes import duration, names_in_times
 from snls.study.text import plain_maths, plain_name, shortened, unknown
 
+_DATA_SUFFIXES = (
+    *(".npy", ".npz", ".mat", ".nc", ".nc4", ".h5", ".hdf5", ".zarr"),
+    *(".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx"),
+)
+
 
 class Validated(BaseModel):
     """An immutable table of keys whose every fault is an `InputError` that names the key."""
@@ -156,7 +161,8 @@ def square_matrix(value: Any) -> tuple[tuple[str, ...], ...]:
 
 
 def names_array_file(value: object) -> bool:
-    return isinstance(value, Path) or (isinstance(value, str) and value.lower().endswith(".npy"))
+    is_name = isinstance(value, str) and value.lower().rstrip("/").endswith(_DATA_SUFFIXES)
+    return is_name or isinstance(value, Path)
 
 
 def formula_text(value: Any) -> str:
@@ -167,7 +173,7 @@ def formula_text(value: Any) -> str:
     return str(number_or_formula(value))
 
 
-def _by_component(read: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def by_component(read: Callable[[Any], Any]) -> Callable[[Any], Any]:
     """Extend a reader of one value to a list with one value for each component."""
 
     def check(value: Any) -> Any:
@@ -184,32 +190,13 @@ def _by_component(read: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return check
 
 
-def _field(value: Any) -> Any:
-    """Read a field: a formula, a function, or an array, of which it keeps a frozen copy."""
-    if names_array_file(value):
-        value = _open_array(Path(value))
-    if callable(value):
-        return value
-    if isinstance(value, numbers.Complex) or not hasattr(value, "__array__"):
-        return formula_text(value)
-    array = np.asanyarray(value)
-    if array.dtype.kind not in "biufc":
-        raise InputError(f"the array must hold numbers, not {array.dtype}")
-    if array.size > limits.GRID_POINTS:
-        raise InputError(f"the array is beyond the limit of {limits.GRID_POINTS:,} points")
-    copy = np.array(array, complex if array.dtype.kind == "c" else float, order="C")
-    copy.flags.writeable = False
-    return copy
-
-
-def _open_array(path: Path) -> np.ndarray:
-    try:
-        with np.errstate(all="raise"):
-            return np.lib.format.open_memmap(path, mode="r")  # it never unpickles
-    except OSError as error:
-        raise InputError(f"can't read {path}: {error.strerror}") from None
-    except Exception:  # NumPy's header parser raises many kinds
-        raise InputError(f"{path} is not a whole .npy file of numbers") from None
+def dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Flatten nested tables, which TOML makes of a key such as noise.alpha without quotes."""
+    for name, given in table.items():
+        if isinstance(given, dict):
+            yield from dotted(given, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", given
 
 
 def unless_it_has_names(read: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -222,9 +209,7 @@ Points = Annotated[tuple[int, ...], PlainValidator(grid_points)]
 Number = Annotated[float, BeforeValidator(lambda value: real_value(value))]
 Formula = Annotated[str, PlainValidator(formula_text)]
 Matrix = Annotated[tuple[tuple[str, ...], ...], PlainValidator(square_matrix)]
-# Each of the next three is one value for all components, or a tuple with one for each.
+# Each of the next two is one value for all components, or a tuple with one for each.
 # A number, or a formula in the study's parameters.
-Coefficients = Annotated[Any, PlainValidator(_by_component(number_or_formula))]
-Formulas = Annotated[Any, PlainValidator(_by_component(formula_text))]
-# A formula, an array of values on the grid (given as such or as a .npy file), or a function.
-Fields = Annotated[Any, PlainValidator(_by_component(_field))]
+Coefficients = Annotated[Any, PlainValidator(by_component(number_or_formula))]
+Formulas = Annotated[Any, PlainValidator(by_component(formula_text))]

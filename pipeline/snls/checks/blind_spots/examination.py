@@ -19,16 +19,17 @@ from snls.checks.blind_spots.quadrature import CellAverages, FormulaSamples
 from snls.checks.pilots.studies import Points
 from snls.errors import InputError
 from snls.model.equation import Equation
-from snls.model.fields.checked_values import is_drawn_by_point, is_random, random_names
-from snls.model.fields.sampling import Sampling
+from snls.model.fields.checked_values import is_drawn_by_point
+from snls.model.fields.sampling import Sampling, names_at
 from snls.model.high_modes import peak_beyond
 from snls.model.schemes.common_form import resolve
 from snls.model.schemes.tracing import outline_of
 from snls.model.terms import trial_names
 from snls.study import limits
-from snls.study.formula.parser import parse, scope
+from snls.study.formula.parser import parse
+from snls.study.named_fields import fields_in, has_coordinates, uses_bare_data
 from snls.study.names import SPACE, WAVE_NUMBERS
-from snls.study.sources import given_sources, home, plain_key
+from snls.study.sources import home, plain_key
 from snls.study.study import Study
 from snls.study.tables import AnyScheme
 from snls.study.term_kinds import terms_adding_to
@@ -76,9 +77,9 @@ class Examination:
         silent = tuple(f"{noise.key}." for noise in equation.noises if not noise.is_on)
         self._sources = {
             key: source
-            for key, source in given_sources(dict(study)).items()
+            for key, source in equation.sources.sources.items()
             if (isinstance(source, str) or callable(source)) and not key.startswith(silent)
-            if not is_drawn_by_point(source)
+            if not is_drawn_by_point(source) and not uses_bare_data(source, study.fields)
         }
 
     def between_points(self, tolerance: float) -> BlindSpot | None:
@@ -142,6 +143,11 @@ class Examination:
         source, parameters = self._sources[key], self._study.parameters
         names = {*SPACE, *parameters} if callable(source) else parse(source).names()
         used = names - set(parameters)
+        named = [self._study.fields[name] for name in fields_in(source, self._study.fields)]
+        # The other kinds are made of the grid's own modes, and hide nothing between its points.
+        for field in filter(has_coordinates, named):
+            used |= set(field.data.coordinates)
+            names = {*parameters}  # a conversion of its coordinates may use any
         if not used.intersection(["t"] if lattice.along_time else SPACE):
             return []
         values = tuple(value for name, value in parameters.items() if name in names)
@@ -193,11 +199,9 @@ class Examination:
         else:
             count = len(self._equation.components)
             u = np.asarray(np.sqrt(self._effects.typical_density / count) + 0j)
-            names: dict[str, Any] = trial_names([u] * count, 0, 0.0) | grid.constants
+            names: dict[str, Any] = trial_names([u] * count, 0, 0.0)
             del names["t"]
-            if is_random(source):
-                names |= random_names(self._study.ensemble.seed, 0, ())
-            extras = scope(names, self._study.parameters)
+            extras = names | self._equation.sources.names_for(key, grid)
             values = Sampling(source, coordinates | {"t": time}, extras).values()
         values = np.where(np.isfinite(values), values, 0)
         if grid.dirichlet and plain_key(key) not in ("problem.kernel", "problem.initial"):
@@ -212,7 +216,9 @@ class Examination:
         """Evaluate a term of L over time, at a wave number that is typical of the solution."""
         wave_numbers = dict(zip(WAVE_NUMBERS, self._effects.typical_k, strict=False))
         k = np.linalg.norm(self._effects.typical_k)
-        names = scope(wave_numbers | self._grid.constants | {"k": k}, self._study.parameters)
+        modes: dict[str, Any] = wave_numbers | {"k": k}
+        own = self._equation.sources.names_for(key, self._grid)
+        names = names_at(parse(self._sources[key]), modes, own)
         values = _OF_L[plain_key(key)].multiplier(
             Sampling(self._sources[key], {"t": time}, names).values(), k**2
         )

@@ -14,7 +14,7 @@ from snls.launch.compute import Computer, TooSlowError
 from snls.launch.hidden_state import mixes_its_calls
 from snls.launch.memory import readable_bytes, worker_bytes
 from snls.launch.progress import readable_time, say
-from snls.solver.tracks import rough_seconds, setup_seconds
+from snls.solver.tracks import sample_seconds, setup_seconds
 from snls.study.step_sizes import written
 from snls.study.study import Study, reference_points
 from snls.study.tables import finest_step
@@ -39,7 +39,7 @@ class NotMade(Exception):
 
 def pilot_seconds(study: Study, threads: int) -> float:
     rounds = math.ceil(study.ensemble.samples / threads)
-    return _SECONDS_AROUND + rounds * (_CAUTION * rough_seconds(study) + setup_seconds(study))
+    return _SECONDS_AROUND + rounds * (_CAUTION * sample_seconds(study) + setup_seconds(study))
 
 
 class Budget:

@@ -6,7 +6,6 @@ import numpy as np
 
 from snls.checks.pilots.budget import Budget
 from snls.checks.pilots.studies import Pilots, doubled
-from snls.errors import InputError
 
 # A nudge that grows by this factor, on a grid that resolves the path, marks chaos.
 CHAOTIC, _RESOLVED_TAIL = 1e3, 1e-3
@@ -15,16 +14,12 @@ CHAOTIC, _RESOLVED_TAIL = 1e3, 1e-3
 def amplification(pilots: Pilots, budget: Budget, tau: Fraction) -> float:
     """How many times a small change of the initial value grows; 1 if that can't be told."""
     for points in pilots.points, doubled(pilots.points):
-        try:
-            pair = pilots.nudged(points, tau)
-        except InputError:
-            break
-        if not (plain := budget.attempt(pair.__getitem__, 0)):
+        if not (plain := budget.attempt(pilots.one_path, points, tau)):
             break
         first = plain.results
         if "tail" not in first or first["tail"].max() > _RESOLVED_TAIL:
             continue
-        if not (nudged := budget.attempt(pair.__getitem__, 1)):
+        if not (nudged := budget.attempt(pilots.nudged, plain.study, first["u"][0, 0, 0, 0])):
             break
         apart = first["u"] - nudged.results["u"]
         distances = np.linalg.norm(apart.reshape(first["mass"].size, -1), axis=1)

@@ -9,11 +9,14 @@ import numpy as np
 from snls.checks.box_edges import Side
 from snls.errors import InputError
 from snls.model.building import equation_of
+from snls.model.equation import Equation
+from snls.model.fields.coordinates import grid_of
 from snls.model.invariants import mass_rates
 from snls.model.refinement import on_grid
 from snls.model.schemes.common_form import resolve
 from snls.model.schemes.tracing import outline_of
 from snls.model.terms import density
+from snls.study.derived_studies import stages_of
 from snls.study.formula.parser import is_readable, spelled
 from snls.study.names import SCHEME_NAMES
 from snls.study.observables import RULE, formulas_of, shapes_of
@@ -83,28 +86,31 @@ class Pilots:
         masses = {edge_name(side): f"integral(rho*({zone}))" for side, zone in zones.items()}
         every = tau * math.ceil(study.ensemble.t_end / tau / _LOOKS_AT_THE_EDGE)
         changes: dict[str, Any] = {"observables": masses, "output.save_every": every}
-        changes |= {f"{noise.key}.alpha": 0 for _, noise in self.equation.noises_in("F")}
+        changes |= _silence(self.equation)
+        for name, stage in stages_of(study).items():
+            changes[f"fields.{name}.set"] = study.fields[name].set | _silence(equation_of(stage))
         is_noisy = self.equation.noises_in("V") or self.equation.noises_in("L")
-        changes["ensemble.samples"] = _PATHS if is_noisy or self.equation.has_random_initial else 1
+        changes["ensemble.samples"] = _PATHS if is_noisy or self.equation.is_drawn else 1
         return study.replace(changes)
 
-    def nudged(self, points: Points, tau: Fraction) -> tuple[Study, Study]:
-        """Two pilots of one path, whose initial values differ slightly in their longest waves."""
-        study = self._derived(points, [self.steady_scheme], tau).replace({"ensemble.samples": 1})
-        equation = equation_of(study)
-        grid, initial = equation.grid, equation.initial()
+    def one_path(self, points: Points, tau: Fraction) -> Study:
+        """A pilot that saves the solution of one path, at a few times."""
+        every = tau * math.ceil(self.study.ensemble.t_end / tau / 8)
+        changes = {"ensemble.samples": 1, "output.save": "u", "output.save_every": every}
+        return self._derived(points, [self.steady_scheme], tau).replace(changes)
+
+    def nudged(self, one_path: Study, initial: np.ndarray) -> Study:
+        """The same pilot, from an initial value that differs slightly in its longest waves."""
+        grid = grid_of(one_path.problem, one_path.parameters)
+        initial = initial.reshape(-1, *grid.shape)
         normals = np.random.default_rng(0).normal(size=(2, *initial.shape))
         is_long = np.asarray(sum(numbers**2 for numbers in grid.mode_numbers)) <= 16
         waves = grid.to_values((normals[0] + 1j * normals[1]) * is_long)
         size = np.sqrt(max(density(initial).mean(), self._density_from_noise()))
         nudge = _NUDGE * size * waves / np.sqrt(density(waves).mean())
-        every = tau * math.ceil(study.ensemble.t_end / tau / 8)
-        changes = {"output.save": "u", "output.save_every": every, "problem.initial_k": None}
-        first, second = (
-            study.replace(changes | {"problem.initial": list(each)})
-            for each in (initial, initial + nudge)
+        return one_path.replace(
+            {"problem.initial": list(initial + nudge), "problem.initial_k": None}
         )
-        return first, second
 
     def _density_from_noise(self) -> float:
         volume = math.prod(self.equation.grid.lengths)
@@ -145,6 +151,10 @@ class Pilots:
         if points != study.problem.points:
             study = on_grid(study, points)
         return study.replace({"ensemble.reference": reference}) if reference else study
+
+
+def _silence(equation: Equation) -> dict[str, Any]:
+    return {f"{noise.key}.alpha": 0 for _, noise in equation.noises_in("F")}
 
 
 def doubled(points: Points) -> Points:

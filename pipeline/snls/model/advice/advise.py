@@ -8,20 +8,24 @@ import numpy as np
 
 from snls.errors import InputError
 from snls.model.advice.array_order import is_misordered, misordered_arrays
+from snls.model.advice.doubtful_data import doubtful_data
 from snls.model.advice.stability import unstable_steps
 from snls.model.advice.twin_schemes import twin_schemes, twins_warning, unlike_the_literature
 from snls.model.advice.unused_keys import without_effect
 from snls.model.building import equation_of
 from snls.model.equation import Equation
-from snls.model.fields.study_fields import Fields, coordinates_of
+from snls.model.fields.coordinates import coordinates_of
+from snls.model.fields.named_values import Draw
 from snls.model.grid import IRRATIONAL_OFFSET, Grid
 from snls.model.invariants import why_not_hamiltonian
 from snls.model.noise import NoiseTerm
 from snls.model.schemes.common_form import resolve
 from snls.model.schemes.suitability import calculus_with_a_projector, doubts_about
 from snls.model.schemes.tracing import Trace, outline_of, trace_on
+from snls.study.derived_studies import stages_of
 from snls.study.formula.parser import parse, scope
 from snls.study.formula.rounding import evaluate_fixed
+from snls.study.named_fields import fields_in
 from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.sources import given_sources, home, plain_key
 from snls.study.study import Study, cases, own_code
@@ -44,10 +48,11 @@ def advise(study: Study) -> list[str]:
         with suppress(InputError):  # whoever runs the study reports that
             equation = equation_of(case)
             messages += [*_doubtful_fields(case, equation), *_lost_laws(case, equation)]
-            messages += [*_doubtful_projector(equation), *_odd_between_walls(case, equation.grid)]
-            messages += [*misordered_arrays(case, equation), *_jumps_on_points(case)]
+            messages += [*_doubtful_projector(equation), *_odd_between_walls(case, equation)]
+            messages += [*misordered_arrays(case, equation), *_jumps_on_points(equation)]
+            messages += doubtful_data(case, equation)
             messages += [*unlike_the_literature(case, equation), *_doubtful_schemes(case, equation)]
-            messages += unstable_steps(case, equation)
+            messages += [*unstable_steps(case, equation), *_of_stages(case)]
             keeps_all.append(not equation.is_projected)
             groups = twin_schemes(case, equation)
             twins.append({names: twins_warning(names, equation) for names in groups})
@@ -59,15 +64,23 @@ def advise(study: Study) -> list[str]:
     return list(dict.fromkeys(messages))
 
 
+def _of_stages(case: Study) -> Iterator[str]:
+    for name, stage in stages_of(case).items():
+        for message in advise(stage):
+            # As a stage it has no observables, which may be what a parameter or a field is for.
+            if "no formula uses" not in message:
+                yield f"fields.{name}.study.{message}"
+
+
 def _doubtful_fields(case: Study, equation: Equation) -> Iterator[str]:
     audible = tuple(f"{noise.key}.gamma" for noise in equation.noises if noise.is_on)
-    for key, source in given_sources(dict(case)).items():
+    for key, source in equation.sources.sources.items():
         if key.startswith(audible) and not is_misordered(key, source, equation.grid):
             yield from _growing_gamma(key, np.abs(equation.fields[key]), equation.grid)
 
 
-def _jumps_on_points(case: Study) -> Iterator[str]:
-    fields = Fields(case)
+def _jumps_on_points(equation: Equation) -> Iterator[str]:
+    fields = equation.sources
     for key, source in fields.sources.items():
         if callable(source) and fields.is_decided_by_rounding(key):
             yield (
@@ -104,18 +117,21 @@ def _doubtful_projector(equation: Equation) -> Iterator[str]:
     mirrored = grid.mirrored(kept)
     if not grid.has_walls and (kept != mirrored).any():
         yield "problem.projector: keeps some k without −k; k is signed: did you mean abs(k)?"
-    given = equation.mass(equation.initial_before_projection(0))
+    given = equation.mass(equation.initial_before_projection(Draw()))
     if equation.mass(equation.initial()) < 1e-20 * given:
         yield "problem.projector: removes all of the initial value"
 
 
-def _odd_between_walls(case: Study, grid: Grid) -> Iterator[str]:
+def _odd_between_walls(case: Study, equation: Equation) -> Iterator[str]:
     """Warn of a multiplier that differs between k and −k, on a grid that has no −k."""
+    grid, fields = equation.grid, equation.sources
     if not grid.has_walls:
         return
     time = IRRATIONAL_OFFSET * float(case.ensemble.t_end)
-    for key, source in given_sources(dict(case)).items():
+    for key, source in fields.sources.items():
         if plain_key(key) not in _MULTIPLIERS or not isinstance(source, str):
+            continue
+        if fields_in(source, case.fields):  # data need not reach the negative k
             continue
         own = coordinates_of(key, grid)
         is_signed = {name: name != "k" or len(grid.shape) == 1 for name in own}
@@ -190,7 +206,7 @@ def _doubtful_schemes(case: Study, equation: Equation) -> Iterator[str]:
 def _sizes_meant_as_a_sweep(study: Study) -> Iterator[str]:
     problem, points = study.problem, study.problem.points
     rising = len(points) > 1 and all(map(int.__lt__, points, points[1:]))
-    if not rising or len(problem.domain) > 1 or study.sweep:
+    if not rising or len(problem.domain) > 1 or study.sweep or study.fields:
         return
     for field in given_sources(dict(study)).values():
         if not isinstance(field, str | float):

@@ -11,7 +11,8 @@ import numpy as np
 
 from snls.model.equation import Equation
 from snls.model.grid import Grid
-from snls.study.sources import given_sources, home, plain_key
+from snls.study.named_fields import uses_bare_data
+from snls.study.sources import home, plain_key
 from snls.study.study import Study
 
 _SYMBOLS = ("problem.linear", "problem.nonlinear_k", "noise.symbol")
@@ -28,7 +29,9 @@ _WALLS = (
 def misordered_arrays(case: Study, equation: Equation) -> Iterator[str]:
     """Yield a warning for each array that seems out of order, starting with its key."""
     grid = equation.grid
-    for key, source in given_sources(dict(case)).items():
+    for key, source in equation.sources.sources.items():
+        if uses_bare_data(source, case.fields):
+            source = equation.fields.get(key)
         if not isinstance(source, np.ndarray) or not source.ndim:
             continue
         name = plain_key(key)

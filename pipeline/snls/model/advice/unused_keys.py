@@ -8,7 +8,9 @@ from typing import Any
 
 from snls.errors import InputError
 from snls.model.fields.sampling import arguments_of
-from snls.study.formula.parser import parse
+from snls.study.field_kinds import formulas_in
+from snls.study.formula.parser import is_readable, parse
+from snls.study.named_fields import owner_of
 from snls.study.noise_kinds import NOISE_KINDS
 from snls.study.sources import (
     envelope_holds_u,
@@ -31,6 +33,7 @@ from snls.study.values import listed, real_value
 def without_effect(study: Study, cases: list[Study]) -> Iterator[str]:
     """Yield a warning for each parameter, sweep or key that changes nothing."""
     yield from _unused_parameters(study, cases)
+    yield from _unused_fields(study)
     yield from _hidden_names(study, cases)
     for key, values in study.sweep.items():
         if isinstance(_given(study, key), tuple) and home(key):
@@ -53,6 +56,14 @@ def without_effect(study: Study, cases: list[Study]) -> Iterator[str]:
             f"output.save_every: {written(every)} is beyond t_end = {written(end)}, so only the "
             "start and the end are saved; it is a time, not a count of steps"
         )
+
+
+def _unused_fields(study: Study) -> Iterator[str]:
+    readers = [*_sources(study).values(), *(each for key, each in study.sweep.items() if home(key))]
+    named = {name for each in readers for name in _names(each)}
+    for name in study.fields:
+        if not any(owner_of(each, {name: None}) for each in named):
+            yield f"fields.{name}: no formula uses {name}, so it has no effect"
 
 
 def _same_noises(key: str, cases: list[Study]) -> Iterator[str]:
@@ -147,6 +158,11 @@ def _sources(case: Study) -> dict[str, Any]:
     observed = {"problem.observables": (*case.observables.values(), case.ensemble.blowup)}
     derived = names_in_times(list(written_formulas(case).values()))
     observed["problem.parameters"] = tuple(derived)
+    entries = case.fields.values()
+    formulas = [text for field in entries for _, text in formulas_in(field)]
+    settings = [each for field in entries for each in getattr(field, "set", {}).values()]
+    formulas += [each for each in settings if isinstance(each, str) and is_readable(each)]
+    observed["problem.fields"] = tuple(formulas)
     return given_sources(dict(case)) | other_formulas(dict(case)) | observed
 
 

@@ -1,6 +1,10 @@
 """A study's formulas, arrays and functions as finite values on the grid.
 
 study_fields.py    each source of a study, evaluated on its points or modes
+coordinates.py     the grid, and the coordinates of each key
+named_values.py    the fields under [fields]: data, ground states, stages and disorder
+disorder.py        the draws of a random field
+interpolation.py   values from one set of points or modes to another
 sampling.py        one source at given coordinates, unchecked
 checked_values.py  the same with its checks, and the draws of a random source
 poles.py           poles that rounding hides

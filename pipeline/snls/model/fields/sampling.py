@@ -4,7 +4,7 @@ import copy
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,35 @@ from snls.study.formula.rounding import evaluate_fixed, evaluate_ideally
 
 # Along no axis or diagonal, so that a move leaves every line and plane of poles.
 _DIRECTION = (1.0, 0.618, 0.271, 0.785)
+
+
+class Deferred(NamedTuple):
+    """A name's value that depends on where a formula is evaluated, as a named field's does."""
+
+    at: Callable[[Mapping[str, np.ndarray]], np.ndarray]
+
+
+def names_at(
+    formula: Node, coordinates: Mapping[str, np.ndarray], extras: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Return the values of a formula's names at some coordinates."""
+    names = scope(coordinates, extras)
+    for name in formula.names():
+        if isinstance(value := names.get(name), Deferred):
+            names[name] = value.at(coordinates)
+    return names
+
+
+def check_shape(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Refuse an array that doesn't fit the grid. Axes of one entry make no difference."""
+    if values.shape == () or values.squeeze().shape == tuple(n for n in shape if n > 1):
+        return values.reshape(shape) if values.shape else values
+    remedy = "give it with its coordinates under [fields], and it is interpolated"
+    if values.shape == tuple(n + 1 for n in shape):
+        remedy = f"if it includes both ends of the box, drop the last point, or {remedy}"
+    elif values.shape == shape[::-1]:
+        remedy = "x runs along the first axis, so transpose it"
+    raise InputError(f"has the shape {values.shape}, but the grid needs {shape}; {remedy}")
 
 
 @dataclass(frozen=True)
@@ -34,18 +63,19 @@ class Sampling:
         """Evaluate the source, as zero where `inside` is false."""
         if isinstance(self.source, str):
             formula = parse(self.source)
-            values = self._spread(evaluate_fixed(formula, scope(self.coordinates, self.extras)))
+            values = self._spread(evaluate_fixed(formula, self._names(formula)))
             if (undefined := np.isnan(values)).any():  # perhaps only just, as sqrt(-1e-16) is
                 ideal = self.ideal(formula)
                 return np.where(undefined & np.isfinite(ideal), ideal, values)
             return values
-        values = self._call() if callable(self.source) else self.source
-        if values.shape not in (self.shape, ()):
+        if not callable(self.source):
+            return self._spread(check_shape(self.source, self.shape))
+        if (values := self._call()).shape not in (self.shape, ()):
             raise InputError(f"has the shape {values.shape}, but the grid needs {self.shape}")
         return self._spread(values)
 
     def ideal(self, formula: Node) -> np.ndarray:
-        return self._spread(evaluate_ideally(formula, scope(self.coordinates, self.extras)))
+        return self._spread(evaluate_ideally(formula, self._names(formula)))
 
     def moved(self, share: float) -> np.ndarray:
         """Evaluate the source with every point moved by `share` of the largest coordinate."""
@@ -82,6 +112,9 @@ class Sampling:
                 if may_have_poles(formula, set(self.coordinates)):
                     return poles_of_formula(values, self.ideal(formula), self.moved)
         return np.zeros(self.shape, bool)
+
+    def _names(self, formula: Node) -> dict[str, Any]:
+        return names_at(formula, self.coordinates, self.extras)
 
     def _spread(self, values: Any) -> np.ndarray:
         return np.where(self.inside, np.broadcast_to(values, self.shape), np.float64(0))

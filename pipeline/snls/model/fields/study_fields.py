@@ -1,65 +1,51 @@
 """A study's formulas, arrays and functions, each evaluated where it lives: on points or modes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from snls.errors import InputError
-from snls.model.fields.checked_values import (
-    is_random,
-    random_names,
-    real_part,
-    sample_field,
-    without_poles,
-)
+from snls.model.fields.checked_values import random_names, real_part, sample_field, without_poles
+from snls.model.fields.coordinates import coordinates_of, grid_of
+from snls.model.fields.named_values import Computed, Draw, NamedValues
 from snls.model.fields.not_finite import grid_without_poles
-from snls.model.fields.sampling import Sampling
+from snls.model.fields.sampling import Sampling, names_at
 from snls.model.grid import Grid
-from snls.model.terms import Term
-from snls.study.formula.parser import parse, scope
+from snls.model.terms import Term, drawn_name
+from snls.study.derived_studies import noise_seed
+from snls.study.field_kinds import StageField
+from snls.study.formula.parser import Node, parse, scope
 from snls.study.formula.rounding import evaluate_fixed
-from snls.study.names import SPACE, WAVE_NUMBERS
-from snls.study.sources import given_sources, home, variables_of
+from snls.study.named_fields import fields_in, is_drawn, is_random, is_tied_to_the_grid
+from snls.study.sources import home, sources_of, variables_of
 from snls.study.study import Study
-from snls.study.tables import Problem
 from snls.study.values import blame, real_value
 
 # A formula in t is tried at this many times, which no symmetry of the interval singles out.
 _TRIED_TIMES = (0, 0.13, 0.29, 0.43, 0.61, 0.79, 0.97)
 
 
-def grid_of(problem: Problem, parameters: Mapping[str, float]) -> Grid:
-    pairs = problem.domain * (len(problem.points) // len(problem.domain))
-    with blame("problem.domain"):
-        ends = [[real_value(end, dict(parameters)) for end in pair] for pair in pairs]
-        for start, end in ends:
-            if not 1e-50 < end - start < 1e50:
-                raise InputError(f"[{start:g}, {end:g}] must have a positive, moderate length")
-    starts, lengths = tuple(a for a, _ in ends), tuple(b - a for a, b in ends)
-    return Grid(problem.points, starts, lengths, problem.boundary)
+class DrawnPart(NamedTuple):
+    """A part of a key's term that is fixed in time, and differs from sample to sample."""
 
-
-def coordinates_of(key: str, grid: Grid) -> dict[str, np.ndarray]:
-    """Return the coordinates that a key's field varies over, by their names in formulas."""
-    place = home(key)
-    if place in ("position", "displacement"):
-        return dict(zip(SPACE, grid.x if place == "position" else grid.displacements, strict=False))
-    k = grid.k if place == "wave number" else grid.convolution_k
-    modulus = k[0] if len(k) == 1 else np.sqrt(sum(each**2 for each in k))
-    return {"k": modulus} | dict(zip(WAVE_NUMBERS, k, strict=False))
+    key: str
+    values: Callable[[Draw], np.ndarray]
 
 
 class Fields:
     """Evaluates a study's sources on its grid, once each. `sampled` keeps the fixed fields."""
 
-    def __init__(self, study: Study) -> None:
-        self.study, self.sources = study, given_sources(dict(study))
+    def __init__(self, study: Study, computed: Computed) -> None:
+        self.study, self.sources, self.seed = study, sources_of(dict(study)), noise_seed(study)
         self.grid = grid_of(study.problem, study.parameters)
         self.constants = scope(self.grid.constants, study.parameters)
         self.tried_times = float(study.ensemble.t_end) * np.array(_TRIED_TIMES)
+        self.named = NamedValues(study, self.grid, computed)
         self.sampled: dict[str, np.ndarray] = {}
+        self.drawn_parts: dict[str, DrawnPart] = {}  # by their names in the terms
         self._terms: dict[str, Term] = {}
 
     def key(self, key: str, component: int) -> str:
@@ -85,14 +71,37 @@ class Fields:
             self.sampled[key] = self._checked(key, {})
         return self.sampled.get(key)
 
-    def drawn(self, key: str, sample: int) -> np.ndarray:
-        """Evaluate a field that may be random, for one sample."""
+    def is_drawn(self, source: Any) -> bool:
+        return is_drawn(source, self.study.fields, self.study.parameters)
+
+    def is_tied_to_the_grid(self, key: str) -> bool:
+        return is_tied_to_the_grid(self.sources[key], self.study.fields, self.study.parameters)
+
+    def uses_a_stage(self, key: str) -> bool:
+        names = fields_in(self.sources.get(key), self.study.fields, self.study.parameters)
+        return any(isinstance(self.study.fields[name], StageField) for name in names)
+
+    def drawn(self, key: str, draw: Draw) -> np.ndarray:
+        """Evaluate a field that never changes during a run, for one sample."""
         first = self.values(key)
-        if first is not None and (sample == 0 or not is_random(self.sources[key])):
+        is_first = draw.sample == 0 and draw.ends is None
+        if first is not None and (is_first or not self.is_drawn(self.sources[key])):
             return first
-        field = self._sampling(key, self.grid, {}, sample)
+        field = self._sampling(key, self.grid, {}, draw)
         with blame(key):
             return sample_field(field.source, field.coordinates, field.extras, inside=field.inside)
+
+    def names_for(self, key: str, grid: Grid, draw: Draw | None = None) -> dict[str, Any]:
+        """Return what a key's source may use beside coordinates, t and the solution."""
+        source, draw, names = self.sources[key], draw or Draw(), dict[str, Any]()
+        if isinstance(source, str):
+            names = grid.constants | self.named.for_formulas(draw)
+        elif "wave number" in home(key):  # a function's own argument may well be named dx
+            names = {"kmax": grid.kmax}
+        names = scope(names, self.study.parameters)
+        if is_random(source):
+            names |= random_names(self.seed, draw.sample, grid.shape, key)
+        return names
 
     def term(self, key: str, component: int) -> Term | None:
         """Make one component's term from a key. Return None if the study doesn't give it."""
@@ -124,15 +133,40 @@ class Fields:
             values: Any = self.values(key)
             with suppress(InputError):  # a real one is cheaper
                 self.sampled[key] = values = real_part(values)
-            return Term.fixed(values)
+            if not self.is_drawn(self.sources[key]):
+                return Term.fixed(values)
+            # A formula's form tells whether it is real for every sample. A function's first must.
+            first = values if callable(self.sources[key]) else self._checked(key, {})
+            return Term(Node(self._new_part(key, first, partial(self.drawn, key))), {})
         if variables == {"t"}:
             self._try_some_times(key)
-        formula, known = (
-            parse(self.sources[key]),
-            scope(coordinates_of(key, self.grid), self.constants),
-        )
+
+        def name_if_drawn(part: Node) -> str:
+            if not self.is_drawn(part):
+                return ""
+            return self._new_part(key, self._part(key, part), partial(self._part, key, part))
+
         with blame(key):
-            return Term.folded(formula, variables, lambda part: evaluate_fixed(part, known))
+            value_of = partial(self._part, key)
+            return Term.folded(parse(self.sources[key]), variables, value_of, name_if_drawn)
+
+    def _part(self, key: str, part: Node, draw: Draw | None = None) -> Any:
+        coordinates, names = coordinates_of(key, self.grid), self.names_for(key, self.grid, draw)
+        return evaluate_fixed(part, names_at(part, coordinates, names))
+
+    def _new_part(self, key: str, first: Any, values_of: Callable[[Draw], Any]) -> str:
+        is_complex = np.iscomplexobj(first)
+
+        def values(draw: Draw) -> np.ndarray:
+            found = np.broadcast_to(values_of(draw), self.grid.shape)
+            if is_complex or np.isrealobj(found):
+                return found.astype(complex if is_complex else float, copy=False)
+            with blame(key):
+                return real_part(found, f"is real for sample 0, but not for sample {draw.sample}")
+
+        name = drawn_name(len(self.drawn_parts), is_complex)
+        self.drawn_parts[name] = DrawnPart(key, values)
+        return name
 
     def _try_some_times(self, key: str) -> None:
         for time in self.tried_times:
@@ -156,14 +190,9 @@ class Fields:
         with blame(key):
             return without_poles(on(self.grid), other_grid)
 
-    def _sampling(self, key: str, grid: Grid, names: dict[str, Any], sample: int = 0) -> Sampling:
-        source, place = self.sources[key], home(key)
-        if isinstance(source, str):
-            names = names | grid.constants
-        elif "wave number" in place:  # a function's own argument may well be named dx
-            names = names | {"kmax": grid.kmax}
-        extras = scope(names, self.study.parameters)
-        if is_random(source):
-            extras |= random_names(self.study.ensemble.seed, sample, grid.shape)
-        inside = grid.inside if place in ("position", "wave number") else True
-        return Sampling(source, coordinates_of(key, grid), extras, inside)
+    def _sampling(
+        self, key: str, grid: Grid, names: dict[str, Any], draw: Draw | None = None
+    ) -> Sampling:
+        inside = grid.inside if home(key) in ("position", "wave number") else True
+        extras = names | self.names_for(key, grid, draw)
+        return Sampling(self.sources[key], coordinates_of(key, grid), extras, inside)

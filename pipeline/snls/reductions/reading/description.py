@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from snls.reductions.reading.swept import short_name
+from snls.study.field_records import is_recorded_as_drawn
 from snls.study.sources import every_source, plain_key, varying_keys
 from snls.study.step_sizes import label
 
@@ -27,12 +28,14 @@ def error_norm(dataset: xr.Dataset) -> str:
 
 
 def is_random(dataset: xr.Dataset) -> bool:
-    """Whether the paths differ, through noise or their initial values."""
+    """Whether the paths differ, through noise or through what each sample draws."""
     record = record_of(dataset)
     sources = every_source(record, dict(record.get("sweep", [])))
     sizes = [size for key, size in sources if plain_key(key) == "noise.alpha"]
     has_noise = any(sizes) or not sizes
-    return has_noise or "sample" in dataset.get("initial_mass", xr.DataArray()).coords
+    named = record.get("fields", {}).values()
+    is_drawn = any(map(is_recorded_as_drawn, [*named, *(source for _, source in sources)]))
+    return has_noise or is_drawn or "sample" in dataset.get("initial_mass", xr.DataArray()).coords
 
 
 def varying_formulas(dataset: xr.Dataset) -> str:

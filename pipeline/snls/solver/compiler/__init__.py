@@ -16,6 +16,7 @@ From a scheme's trace to its calls:
     noise_coupling.py   those that bring in the noise
     drivers.py          the Brownian paths, and their increments
     workspace.py        the memory that the calls share
+    path_tables.py      the tables that each path has of its own
     bases.py            the grid's transforms
 
 From a formula to the machine's instructions:

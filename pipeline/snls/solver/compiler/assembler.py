@@ -11,7 +11,7 @@ from snls.kernels import machine as op
 from snls.kernels.machine import INSTRUCTION, TILE, Machine
 from snls.kernels.simd.lanes import WIDTH, aligned_zeros
 from snls.kernels.threads.thread_pool import ThreadPool
-from snls.solver.compiler.algebra import Operand, Value
+from snls.solver.compiler.algebra import Operand, Pair, Value
 
 FIELD, UNIFORM, TILED = "field", "uniform", "tile"
 Place = tuple[str, int]
@@ -36,6 +36,11 @@ class Assembler:
         """Reserve some fields or uniform values in a row, and return the first."""
         self._counts[kind] += count
         return self._counts[kind] - count
+
+    def new_fields(self, is_complex: bool) -> range:
+        """Reserve a field for a real value, or two for a complex one."""
+        first = self.new(FIELD, 1 + is_complex)
+        return range(first, first + 1 + is_complex)
 
     def field_of(self, operand: Operand) -> int | None:
         """The field that holds an operand without any program running, or None."""
@@ -203,6 +208,11 @@ def is_uniform(operand: Operand) -> bool:
 def field_value(index: int) -> Value:
     """What lies in one of the machine's fields."""
     return Value(None, place=(FIELD, index))
+
+
+def fields_value(fields: Sequence[int]) -> Operand:
+    """What lies in one field, or in two as a real and an imaginary part."""
+    return field_value(fields[0]) if len(fields) == 1 else Pair(*map(field_value, fields))
 
 
 def uniform_value(index: int) -> Value:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from snls.model.observables import density_quadrature
-from snls.model.terms import Term
+from snls.model.terms import Term, is_drawn_name
 from snls.study.formula.parser import Node
 
 
@@ -46,7 +46,7 @@ def mean_over_densities(local: Term) -> Term:
 def _degree(part: Node, term: Term) -> float | None:
     """The p for which it grows as s^p when every density grows s times, if its form shows one."""
     if not part.arguments:
-        if part.head not in term.variables or part.head == "t":
+        if part.head not in term.variables or part.head == "t" or is_drawn_name(str(part.head)):
             return 0.0
         return 0.5 if str(part.head).startswith("u") else 1.0
     degrees = [degree for each in part.arguments if (degree := _degree(each, term)) is not None]

@@ -56,6 +56,14 @@ class Combine(Operation):
     coefficients: tuple[Coefficient, ...]
 
 
+@dataclass(eq=False, kw_only=True)
+class ByDrawnPotential(Operation):
+    """Multiplies by factor V, or by its exponential, for a static V that each sample draws."""
+
+    factor: complex
+    is_exponential: bool
+
+
 class ToPoints(Operation):
     pass
 

@@ -134,6 +134,8 @@ class _Planner:
         if fixed is not None and not needs_predictor:
             with np.errstate(all="ignore"):
                 return self._by_table(np.exp(-1j * part.length * self._trace.tau * fixed), form)
+        if equation.has_static_potential and not needs_predictor:
+            return self._by_drawn_potential(-1j * part.length * self._trace.tau, True, form)
         v, flow = self._values(form), partial(ops.Flow, part=part, at=at, share=share)
         if not needs_predictor:
             return self._new(flow((v, v)))
@@ -169,6 +171,8 @@ class _Planner:
     def _force_of(self, form: Form, at: float) -> Form:
         if (fixed := self._fixed_potential) is not None:
             force = self._by_table(-1j * self._trace.tau * fixed, form)
+        elif self._equation.has_static_potential:
+            force = self._by_drawn_potential(-1j * self._trace.tau, False, form)
         else:
             force = self._new(ops.Force(self._state(form), at=at, has_terms=True))
         if (multiplier := self._equation.nonlinear_k) is None:
@@ -200,6 +204,10 @@ class _Planner:
         if coefficient.table is None:
             return self._forms.times(coefficient, form)
         return {self._forms.combination({self._values(form): coefficient}, ON_POINTS): ONE}
+
+    def _by_drawn_potential(self, factor: complex, is_exponential: bool, form: Form) -> Form:
+        v = self._values(form)
+        return self._new(ops.ByDrawnPotential((v,), factor=factor, is_exponential=is_exponential))
 
     def _potential(self, node: TraceNode, at: float) -> Form:
         return self._new(ops.Potential(self._state(self._argument(node)), at=at))

@@ -9,17 +9,21 @@ from snls.kernels.jit.linking import Call
 from snls.kernels.machine import interpreter
 from snls.kernels.probe import INPUT, STAGE, TIME, Probe, evaluate_probe
 from snls.kernels.simd.lanes import aligned
-from snls.model.fields.study_fields import coordinates_of
-from snls.model.grid import Grid
-from snls.model.terms import Term
+from snls.model.equation import Equation
+from snls.model.fields.checked_values import random_names
+from snls.model.fields.coordinates import coordinates_of
+from snls.model.fields.named_values import Draw
+from snls.model.fields.sampling import Deferred, names_at
 from snls.solver.compiler.algebra import Operand, Pair, Value
-from snls.solver.compiler.assembler import FIELD, UNIFORM, Assembler
+from snls.solver.compiler.assembler import FIELD, UNIFORM, Assembler, fields_value
 from snls.solver.compiler.bases import Bases
 from snls.solver.compiler.lowering import lower
+from snls.solver.compiler.path_tables import Drawn, PathTables
 from snls.study.formula.parser import OVER_THE_GRID, Node, scope
-from snls.study.formula.rounding import evaluate_fixed
+from snls.study.formula.rounding import evaluate_fixed, split_off_fixed
+from snls.study.named_fields import for_component, is_drawn, is_random, is_tied_to_the_grid
 from snls.study.names import SPACE
-from snls.study.observables import Shape, StateVariable, space_of, state_variables
+from snls.study.observables import Shape, StateVariable, space_of, spaces_of_names, state_variables
 from snls.study.study import Study
 
 
@@ -32,8 +36,10 @@ class Result(NamedTuple):
 
 
 class ProbeBuilder:
-    def __init__(self, study: Study, grid: Grid, bases: Bases) -> None:
-        self._study, self._grid, self._bases = study, grid, bases
+    def __init__(self, study: Study, equation: Equation, bases: Bases, tables: PathTables) -> None:
+        self._study, self._equation, self._bases = study, equation, bases
+        self._grid = grid = equation.grid
+        self._path_tables, self._spaces = tables, spaces_of_names(study)
         self._variables, self._slots = state_variables(study), bases.periodic.points.slots
         self._assembler = Assembler(self._slots)
         self._assembler.new(UNIFORM, TIME + 1)
@@ -70,7 +76,7 @@ class ProbeBuilder:
     def measurement(self) -> Call:
         grid, bases = self._grid, self._bases
         program = self._assembler.program(self._outputs)
-        machine = self._assembler.machine(bases.pool)
+        self._machine = machine = self._assembler.machine(bases.pool)
         probe = Probe(
             to_points=bases.periodic.to_points,
             machine=machine,
@@ -87,9 +93,10 @@ class ProbeBuilder:
 
     def _lowered(self, formula: Node, component: int) -> Operand:
         """A formula as an operand. Its integrals and extremes come first, and stand for numbers."""
-        space = space_of(formula, self._variables)
+        study, space = self._study, space_of(formula, self._spaces)
+        formula = for_component(formula, study.fields, study.problem.components, component)
         names: dict[str, Operand] = {}
-        known = scope(self._coordinates(space) | self._grid.constants, self._study.parameters)
+        known: dict[str, Any] = {}
 
         def outer(part: Node) -> Node:
             if part.head not in OVER_THE_GRID or not part.arguments:
@@ -107,22 +114,65 @@ class ProbeBuilder:
             names[name] = self._variable(self._variables[name], component)
         if "t" not in self._study.parameters:
             names["t"] = Value(None, place=(UNIFORM, TIME))
-        term = Term.folded(formula, set(names), lambda part: evaluate_fixed(part, known))
-        for name, values in term.constants.items():
-            values = np.asarray(values)
-            parts = [
-                self._packed(each, space) if each.ndim else np.float64(each)
-                for each in (values.real, values.imag)
-            ]
-            names[name] = Pair(*parts) if np.iscomplexobj(values) else parts[0]
+        rest, parts = split_off_fixed(formula, set(names))
+        for name, part in parts.items():
+            names[name] = self._fixed(part, known, space)
         with np.errstate(all="ignore"):
-            return lower(term.formula, names)
+            return lower(rest, names)
+
+    def _fixed(self, part: Node, known: dict[str, Any], space: str) -> Operand:
+        """A part that doesn't change along a path, though it may from sample to sample."""
+        values = self._evaluated(part, known, space, Draw())
+        planes = (np.real, np.imag)[: 1 + np.iscomplexobj(values)]
+        if not is_drawn(part, self._study.fields, self._study.parameters):
+            parts = [
+                self._packed(f(values), space) if values.ndim else np.float64(f(values))
+                for f in planes
+            ]
+            return Pair(*parts) if len(parts) == 2 else parts[0]
+        fields = self._assembler.new_fields(len(planes) == 2)
+
+        def packed(drawn: Drawn) -> np.ndarray:
+            own = self._evaluated(part, known, space, drawn.draw)
+            # A number fills every slot, since any of them may be read as the result.
+            return np.stack(
+                [
+                    self._packed(f(own), space) if own.ndim else np.full(self._slots, f(own))
+                    for f in planes
+                ]
+            )
+
+        self._path_tables.add(lambda: self._machine.fields[fields.start : fields.stop], packed)
+        return fields_value(fields)
+
+    def _evaluated(self, part: Node, known: dict[str, Any], space: str, draw: Draw) -> np.ndarray:
+        grid, coordinates = self._grid, self._coordinates(space)
+        names: dict[str, Any] = grid.constants | known
+        names |= self._equation.sources.named.for_formulas(draw)
+        if is_random(part):
+            names |= random_names(self._equation.seed, draw.sample, ())
+        if grid.has_walls and space == "x":
+            names |= {name: self._on_both_sides(names[name]) for name in self._tied(part)}
+        values = names_at(part, coordinates, scope(names, self._study.parameters))
+        return np.asarray(evaluate_fixed(part, values))
+
+    def _tied(self, part: Node) -> list[str]:
+        """The names in a part whose fields have values on the grid's own points only."""
+        fields, parameters = self._study.fields, self._study.parameters
+        return [
+            name for name in part.names() if is_tied_to_the_grid(Node(name), fields, parameters)
+        ]
+
+    def _on_both_sides(self, field: Deferred) -> np.ndarray:
+        """Continue such a field over the doubled grid, where only the far wall counts."""
+        values = field.at(coordinates_of("problem.initial", self._grid))
+        return np.tile(values, [2] * values.ndim)
 
     def _reduction(self, part: Node, component: int) -> Operand:
         if (part, component) not in self._reductions:
             inner = part.arguments[0]
             value = self._lowered(inner, component)
-            over_modes = space_of(inner, self._variables) == "k"
+            over_modes = space_of(inner, self._spaces) == "k"
             with np.errstate(all="ignore"):
                 parts = value.parts if isinstance(value, Pair) else [value]
                 results = [self._reduced(part.head, each, over_modes) for each in parts]

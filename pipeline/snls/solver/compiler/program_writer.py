@@ -129,16 +129,22 @@ class ProgramWriter:
         )
 
     def known(self, values: Any, layout: Layout) -> Operand:
-        """Fixed values as an operand. Unused slots repeat a point, to stay in every domain."""
+        """Fixed values as an operand."""
         values, inside = np.asarray(values), self._equation.grid.inside
         if values.dtype.kind == "c":
             return Pair(self.known(values.real, layout), self.known(values.imag, layout))
         kept = np.broadcast_to(values, inside.shape)[inside]
         if (kept == kept[0]).all():
             return np.float64(kept[0])
-        packed = np.full(layout.slots, kept[0], float)
-        packed[layout.slot[inside]] = kept
-        return packed
+        return repeated_outside(np.broadcast_to(values, inside.shape), inside, layout)
+
+
+def repeated_outside(values: np.ndarray, inside: np.ndarray, layout: Layout) -> np.ndarray:
+    """Pack real values. Unused slots repeat a point, to stay in every domain."""
+    kept = values[inside]
+    packed = np.full(layout.slots, kept[0], float)
+    packed[layout.slot[inside]] = kept
+    return packed
 
 
 def variance_share(noise: NoiseTerm) -> Operand:

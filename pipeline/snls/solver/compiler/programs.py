@@ -9,9 +9,16 @@ from snls.kernels.operations.pointwise import DURATION, SHARE, TIME
 from snls.kernels.simd.lanes import ABSENT
 from snls.kernels.simd.layout import Layout
 from snls.model.equation import Equation
-from snls.model.terms import Term
+from snls.model.terms import Term, is_drawn_name
 from snls.solver.compiler.algebra import Operand, Pair, Value, is_number
-from snls.solver.compiler.assembler import FIELD, Place, field_value, is_uniform, uniform_value
+from snls.solver.compiler.assembler import (
+    FIELD,
+    Place,
+    field_value,
+    fields_value,
+    is_uniform,
+    uniform_value,
+)
 from snls.solver.compiler.energy import mean_over_densities
 from snls.solver.compiler.lowering import lower, where
 from snls.solver.compiler.operation_list import ON_POINTS, Formula
@@ -53,6 +60,7 @@ class Programs:
             axis: assembler.new(FIELD, 2 * count) for axis in equation.derivative_axes
         }
         self.convolutions: dict[int, int] = {}  # the first of two fields, by the id of the kernel
+        self.drawn_fields: dict[str, range] = {}  # of the parts that each sample draws, by name
         self.terms, self.predictor = cache(self._terms), cache(self._predictor)
         self.potential, self.energy = cache(self._whole_potential), cache(self._energy)
         self.grid_noise = cache(self._grid_noise)
@@ -208,6 +216,11 @@ class Programs:
         names = self._names(index) | {
             name: self._known(each) for name, each in term.constants.items()
         }
+        for name in sorted(filter(is_drawn_name, term.variables)):
+            if name not in self.drawn_fields:
+                is_complex = np.iscomplexobj(self._equation.drawn[name])
+                self.drawn_fields[name] = self._writer.assembler.new_fields(is_complex)
+            names[name] = fields_value(self.drawn_fields[name])
 
         def with_integrals_first(part: Node) -> Node:
             if part.head != "integral":

@@ -14,12 +14,13 @@ from snls.kernels.simd.lanes import ABSENT, aligned_zeros
 from snls.kernels.threads.clock import has_thread_clock, new_clock
 from snls.kernels.threads.thread_pool import new_thread_pool
 from snls.model.equation import Equation
-from snls.model.refinement import shared_modes, top_third
+from snls.model.fields.interpolation import shared_modes
 from snls.model.schemes.tracing import trace_on
 from snls.solver.compiler.bases import Bases
 from snls.solver.compiler.drivers import Drivers
 from snls.solver.compiler.evaluation import Evaluation
 from snls.solver.compiler.operation_list import IN_MODES, ON_POINTS
+from snls.solver.compiler.path_tables import Drawn
 from snls.solver.compiler.probes import ProbeBuilder, Result
 from snls.solver.compiler.quantities import BuiltInObservables
 from snls.solver.compiler.track_code import TrackCode
@@ -82,6 +83,8 @@ class Compiled:
             else:
                 codes.append(None)
         self.built_in = BuiltInObservables(study, workspace)
+        workspace.add_drawn_parts()
+        self.path_tables = workspace.path_tables
         in_python = TrackSteps(OPERATION.listed([]), OPERATION.listed([]))
         self.system = System(
             brownian=self._drivers.brownian(self.pool),
@@ -93,6 +96,7 @@ class Compiled:
             quantities=self.built_in.measurement(evaluation),
             observables=self._observables(study, with_fields=coarse is None),
             rule=self._rule(study),
+            tables=self.path_tables.destinations,  # last, when all have been added
             frame=np.zeros(1, FRAME),
             clock=new_clock(self.wall_clock),
         )
@@ -102,9 +106,9 @@ class Compiled:
         modes = self.modes.pack(self.equation.grid.to_modes(values))
         return Initial(modes, self.equation.mass(values))
 
-    def new_batch(self, initial: Initial, paths: int) -> Batch:
+    def new_batch(self, initial: Initial, drawn: list[Drawn]) -> Batch:
         """Paths at time 0."""
-        system, slots, count = self.system, self.modes.slots, self._count
+        system, slots, count, paths = self.system, self.modes.slots, self._count, len(drawn)
         tracks, saved = len(system.tracks), len(system.saved_steps)
         modes = aligned_zeros(paths, tracks, count, 2, slots)
         modes[:] = initial.modes[:, None]
@@ -124,6 +128,7 @@ class Compiled:
             integrals=aligned_zeros(paths, len(drivers.taus), len(drivers.all), 2, convolved_slots),
             kept_modes=aligned_zeros(paths, kept[IN_MODES], count, 2, slots),
             kept_values=aligned_zeros(paths, kept[ON_POINTS], count, 2, slots),
+            tables=self.path_tables.packed(drawn),
             tallies=tallies,
             snapshots=snapshots,
             component_masses=np.full((paths, tracks, saved, count if count > 1 else 0), np.inf),
@@ -156,16 +161,19 @@ class Compiled:
         shapes = {name: s for name, s in shapes_of(study).items() if with_fields or not s.space}
         if not shapes:
             return MEASUREMENT.absent
-        formulas, builder = formulas_of(study), ProbeBuilder(study, self.equation.grid, self._bases)
+        formulas, builder = formulas_of(study), self._probe_builder(study)
         self.observed = {name: builder.add(formulas[name], shapes[name]) for name in shapes}
         return builder.measurement()
 
     def _rule(self, study: Study) -> Call:
         if (formula := formulas_of(study).get(RULE)) is None:
             return MEASUREMENT.absent
-        builder = ProbeBuilder(study, self.equation.grid, self._bases)
+        builder = self._probe_builder(study)
         builder.add(formula, Shape("", False, False))
         return builder.measurement()
+
+    def _probe_builder(self, study: Study) -> ProbeBuilder:
+        return ProbeBuilder(study, self.equation, self._bases, self.path_tables)
 
     def _gauges(self, study: Study, coarse: "Compiled | None") -> Gauges:
         grid, pack, reference = self.equation.grid, self.modes.pack, study.ensemble.reference
@@ -180,7 +188,7 @@ class Compiled:
             outside[self.stored_modes] = 0
             beyond = pack(outside)
         norm = pack(weights) if order else np.zeros(0)
-        return Gauges(grid.basis_mass, norm, pack(1.0 * top_third(grid)), stride, shared, beyond)
+        return Gauges(grid.basis_mass, norm, pack(1.0 * grid.top_third), stride, shared, beyond)
 
 
 def _timed_every(steps: int) -> int:

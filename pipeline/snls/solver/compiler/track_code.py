@@ -106,6 +106,7 @@ class _StepCode:
     def _calls_of(self, operations: list[Operation]) -> list[Call]:
         emitters: dict[type, Any] = {
             ops.Combine: self._combine,
+            ops.ByDrawnPotential: self._by_drawn_potential,
             ops.ToPoints: self._transform,
             ops.ToModes: self._transform,
             ops.Flow: self._flow,
@@ -161,6 +162,15 @@ class _StepCode:
                 summands.append(summand)
             out, is_result = self._place(operation, component), operation is self._step.result
             calls += workspace.combine(out, summands, real, is_result)
+        return calls
+
+    def _by_drawn_potential(self, operation: ops.ByDrawnPotential) -> list[Call]:
+        workspace, calls = self._workspace, []
+        tables = workspace.potential_tables(operation.factor, operation.is_exponential)
+        for component, table in enumerate(tables):
+            source = self._place(operation.inputs[0], component)
+            summand = Summand(source, place_of(table), workspace.slots, mask=-1)
+            calls += workspace.combine(self._place(operation, component), [summand])
         return calls
 
     def _masked(self, source: int, out: int) -> list[Call]:

@@ -3,7 +3,8 @@
 import hashlib
 import math
 from collections import Counter
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,13 @@ from snls.solver.compiler.bases import Bases
 from snls.solver.compiler.drivers import Drivers
 from snls.solver.compiler.mode_programs import ModePrograms
 from snls.solver.compiler.operation_list import IN_MODES
-from snls.solver.compiler.program_writer import IntegralStage, Program, ProgramWriter
+from snls.solver.compiler.path_tables import Drawn, PathTables
+from snls.solver.compiler.program_writer import (
+    IntegralStage,
+    Program,
+    ProgramWriter,
+    repeated_outside,
+)
 from snls.solver.compiler.programs import Programs
 
 _UNUSED = Summand(field=0, coefficient=0, length=0, mask=0)
@@ -43,6 +50,8 @@ class Workspace:
         writer = ProgramWriter(equation, bases.own.points.slots)
         self.assembler = writer.assembler
         self.programs = Programs(equation, bases.own.points, writer)
+        self.path_tables = PathTables()
+        self.potential_tables = cache(self._potential_tables)
         self.mode_programs = ModePrograms(equation, bases.own.modes, writer)
         self.count, self.slots = len(equation.components), bases.own.points.slots
         self.field_bytes = 2 * self.slots * 8
@@ -66,6 +75,31 @@ class Workspace:
     @cached_property
     def _interpreter(self) -> Call:
         return instructions.interpreter(self.machine)
+
+    def add_drawn_parts(self) -> None:
+        """Have each path fill the fields in which the programs read what it has drawn."""
+        points, inside = self.bases.own.points, self.equation.grid.inside
+
+        def add(name: str, field: int, plane: Callable[[np.ndarray], np.ndarray]) -> None:
+            self.path_tables.add(
+                lambda: self.machine.fields[field],
+                lambda drawn: repeated_outside(plane(drawn.parts[name]), inside, points),
+            )
+
+        for name, fields in self.programs.drawn_fields.items():
+            for field, plane in zip(fields, (np.real, np.imag), strict=False):
+                add(name, field, plane)
+
+    def _potential_tables(self, factor: complex, is_exponential: bool) -> np.ndarray:
+        """Tables by component that hold factor V, or its exponential, of the path at hand."""
+        tables, pack = aligned_zeros(self.count, 2, self.slots), self.bases.own.points.pack
+
+        def values(drawn: Drawn) -> np.ndarray:
+            exponent = factor * drawn.static_potential
+            return pack(np.exp(exponent) if is_exponential else exponent)
+
+        self.path_tables.add(lambda: tables, values)
+        return tables
 
     def new_kept_field(self, space: str) -> int:
         """Reserve one more field in each path's memory, and return its place."""

@@ -6,9 +6,11 @@ import numpy as np
 
 from snls.model.building import equation_of
 from snls.model.equation import Equation
+from snls.model.ground_state_places import ground_problems
 from snls.model.invariants import lipschitz_constant, mass_rates, noise_trace
 from snls.solver.variables import averaged_variables, sample_variables
 from snls.store.format.arrays import Array
+from snls.study.field_records import recorded
 from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.saved_times import saved_steps, times
 from snls.study.sources import entry_of, field_name, home
@@ -21,6 +23,7 @@ from snls.study.variables import VARIABLES
 
 Fixed = Iterator[tuple[Array, np.ndarray]]
 
+GROUND_STATES = "fields/ground_states"
 _NUMBERS_PER_CHUNK = 2048
 
 
@@ -58,6 +61,10 @@ def field_path(name: str, case: int | None) -> str:
     return f"fields/{name}" if case is None else f"fields/{case}/{name}"
 
 
+def data_path(digest: str) -> str:
+    return f"fields/data/{digest}"
+
+
 def fixed_arrays(study: Study, version: int) -> Fixed:
     """Coordinates, constants and fields, one at a time since fields can be large."""
     ensemble, variables = study.ensemble, sample_variables(study)
@@ -79,6 +86,7 @@ def fixed_arrays(study: Study, version: int) -> Fixed:
         equation = equation_of(described)
         constants.append(_constants(equation))
         yield from _fields(equation, case if study.sweep else None)
+    yield from _named_fields(study)
     grid, kept = equation.grid, (variables | averaged_variables(study)).values()
     used = {name for variable in kept for name in variable.sizes}
     for name, x in zip(SPACE, grid.x, strict=False):
@@ -127,11 +135,26 @@ def _fields(equation: Equation, case: int | None) -> Fixed:
         for name, values in axes.items():
             yield _whole(field_path(name, case), (name,), values.ravel(), kind)
     for key, values in equation.fields.items():
-        if entry_of(key).is_stored:
+        # What a stage leaves is known to the tasks only.
+        if entry_of(key).is_stored and not equation.sources.uses_a_stage(key):
             values = values + 0j if key.startswith("problem.initial") else values
             yield _whole(
                 field_path(field_name(key), case), tuple(coordinates[home(key)]), values, key
             )
+
+
+def _named_fields(study: Study) -> Fixed:
+    """What a run needs to go on without the user's files, and from the same ground states."""
+    recorded(study.fields, arrays := dict[str, np.ndarray]())
+    for digest, values in arrays.items():
+        dimensions = tuple(f"{digest[:8]}_{axis}" for axis in range(values.ndim))
+        yield _whole(data_path(digest), dimensions, values, "an array of [fields]")
+    for place, problem in ground_problems(study):
+        state = problem.solution()
+        along = {"u": ("component", *SPACE[: state.u.ndim - 1]), "chemical_potential": ("mass",)}
+        for name, values in state._asdict().items():
+            path = f"{GROUND_STATES}/{place}/{name}"
+            yield _whole(path, along.get(name, ()), np.asarray(values), f"{name} of a ground state")
 
 
 def _coordinate(name: str, values: object, long_name: str) -> tuple[Array, np.ndarray]:

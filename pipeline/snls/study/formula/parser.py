@@ -135,7 +135,10 @@ def check_names(formula: Node, allowed: Iterable[str], takes_parameters: bool = 
     allowed = [name.removesuffix("()") for name in allowed]
     for name in sorted(formula.names() - set(allowed)):
         if name in RANDOM_FUNCTIONS:
-            raise InputError(f"{name}() is random, which only the initial value may be")
+            raise InputError(
+                f"{name}() is random, which only the initial value, the terms over points and "
+                "observables may be"
+            )
         if name in FUNCTIONS:
             raise _needs_brackets(name)
         known = [each for each in (*allowed, *CONSTANTS) if each not in RANDOM_FUNCTIONS]

@@ -8,6 +8,7 @@ from typing import Any
 from snls.errors import InputError
 from snls.study import limits
 from snls.study.formula.parser import check_fixed_arguments, check_formula, is_readable, parse
+from snls.study.named_fields import field_names, written_out
 from snls.study.names import GRID_CONSTANTS, SPACE, WAVE_NUMBERS
 from snls.study.noise_kinds import NOISE_KINDS
 from snls.study.sources import (
@@ -39,13 +40,18 @@ def check_formulas(keys: Mapping[str, Any], with_names: bool) -> None:
     axes = len(listed(points)) if not is_unclear else len(SPACE)
     components = components if components in range(limits.COMPONENTS) else limits.COMPONENTS
     parameters = misplaced_keys.parameter_names(keys)
+    named = field_names(keys["fields"], int(components), parameters) if with_names else {}
     for key, source in given.items():
         if isinstance(source, str) and source.startswith("[") and "," in source:
             raise InputError("a list has quotes around each formula, not around its brackets", key)
         for formula in _formulas_in(source):
             if with_names or not is_readable(formula):
                 with blame(key):
-                    _check_formula(key, formula, axes, int(components), parameters)
+                    is_field = home(key) not in ("", "number")
+                    fixed = [*parameters, *named] if is_field else parameters
+                    _check_formula(key, formula, axes, int(components), fixed)
+                    if named and (whole := written_out(formula, keys["fields"])) != formula:
+                        _check_formula(key, whole, axes, int(components), fixed)
 
 
 def _check_formula(key: str, text: str, axes: int, components: int, parameters: list[str]) -> None:

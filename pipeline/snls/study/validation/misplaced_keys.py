@@ -20,7 +20,7 @@ def check_overrides(keys: Mapping[str, Any], overrides: Mapping[str, Any]) -> No
             raise InputError(f"the key {shortened(path)} has too many parts")
         check_nesting(value, path)
         head = path.partition(".")[0]
-        if plain_key(path) in (*KEYS, *parameters) or (head in ("sweep", "observables")):
+        if plain_key(path) in (*KEYS, *parameters) or (head in ("sweep", "observables", "fields")):
             continue
         paths = [*parameters, *KEYS]
         meant = [each for each in paths if each.endswith((f".{path}", f".{path}s"))]
@@ -44,7 +44,7 @@ def refuse_lists_to_sweep(keys: Mapping[str, Any]) -> None:
     problem = keys.get("problem")
     has_components = isinstance(problem, dict | Problem) and dict(problem).get("components", 1) != 1
     for table, given in {**keys, **tables_of(keys)}.items():
-        if not isinstance(given, dict):
+        if not isinstance(given, dict) or table == "fields":
             continue
         for name, value in given.items():
             path = f"{table}.{name}"

@@ -1,0 +1,184 @@
+"""The columns of a table of text, as instruments, spreadsheets, MATLAB and NumPy write it."""
+
+import csv
+import re
+from collections.abc import Collection
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from snls.errors import InputError
+from snls.study import limits
+from snls.study.data.measured import COORDINATES
+from snls.study.data.variables import FileVariable, Variables, bare_name
+from snls.study.text import plain_punctuation, read_lines, shortened
+
+ROW = "row of the table"  # the one dimension of every column
+# In the order in which they are tried. A space stands for any run of blanks.
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_COMMENT = re.compile(r'\s*"?(#|%|//|!)+')
+_UNSIGNED = r"(?:(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+]?\d+)?|(?i:nan|inf))"
+_NUMBER = re.compile(rf"[-+]?{_UNSIGNED}(?:(?:\+-|[-+]){_UNSIGNED}[ij]|[ij])?")
+# The blanks within a complex number, as in "1.5 - 2i".
+_WITHIN_COMPLEX = re.compile(rf"(?<=[\d.]) *([-+]) *(?={_UNSIGNED}[ij]\b)")
+_ROWS_TRIED = 20
+_MOST_UNNAMED_COLUMNS = 3  # a coordinate and two parts; any more are a matrix
+
+
+class _Line(NamedTuple):
+    number: int
+    text: str
+    is_comment: bool
+
+
+def read_table(path: Path, expected: Collection[str]) -> Variables:
+    """Return the columns by name, or by number if there is no header."""
+    lines = [_line(*each) for each in enumerate(read_lines(path, limits.TABLE_BYTES), 1)]
+    lines = [line for line in lines if line.text.strip(" \t;,|\"'")]
+    try:
+        return _Table(lines).columns({*COORDINATES, *map(bare_name, expected)})
+    except InputError as error:
+        raise InputError(f"{path}: {error.reason}") from None
+
+
+def _line(number: int, text: str) -> _Line:
+    text = plain_punctuation(text)
+    if mark := _COMMENT.match(text):
+        return _Line(number, text[mark.end() :], is_comment=True)
+    return _Line(number, re.sub(r"\s+[#%].*", "", text), is_comment=False)
+
+
+class _Table:
+    """The last rows show the separator and the columns. What precedes such rows is a preamble."""
+
+    def __init__(self, lines: list[_Line]) -> None:
+        body = [line for line in lines if not line.is_comment]
+        tried = body[-_ROWS_TRIED:]
+        self._separator = max(_SEPARATORS, key=lambda each: _fit(tried, each))
+        patterns = [_pattern(_cells(line.text, self._separator)) for line in tried]
+        if not (numeric := [each for each in patterns if any(each)]):
+            raise InputError("found no rows of numbers")
+        self._pattern = max(reversed(numeric), key=numeric.count)
+        rows = [(line, _cells(line.text, self._separator)) for line in body]
+        first = next(n for n, (_, cells) in enumerate(rows) if _pattern(cells) == self._pattern)
+        self._rows = rows[first:]
+        self._above = [line for line in lines if line.number < rows[first][0].number]
+
+    def columns(self, expected: set[str]) -> Variables:
+        for line, cells in self._rows:
+            self._check_row(line, cells)
+        names = self._header(expected)
+        self._check_nothing_is_lost(names)
+        columns = list(zip(*(cells for _, cells in self._rows), strict=True))
+        numeric = [cells for cells, flag in zip(columns, self._pattern, strict=True) if flag]
+        _check_decimal_marks([cell for cells in numeric for cell in cells])
+        if names is None:
+            return self._unnamed(list(map(_numbers, numeric)))
+        if twice := [name for name in names if name and names.count(name) > 1]:
+            raise InputError(f"two columns are named {shortened(twice[0])}")
+        return {
+            name: FileVariable.of(_numbers(cells) if is_numeric else np.array(cells), (ROW,))
+            for name, cells, is_numeric in zip(names, columns, self._pattern, strict=True)
+            if name  # pandas leaves its row numbers without a name
+        }
+
+    def _unnamed(self, columns: list[np.ndarray]) -> Variables:
+        if len(columns) > _MOST_UNNAMED_COLUMNS or len(self._rows) == 1:
+            return {"values": FileVariable.of(np.stack(columns, axis=1))}
+        cells = [cell for _, row in self._rows for cell in row]
+        are_whole = all(re.fullmatch(r"[-+]?\d+([eE][-+]?\d+)?", cell) for cell in cells)
+        if self._separator == "," and len(columns) == 2 and are_whole:
+            example = ",".join(self._rows[0][1])
+            raise InputError(f"{example} may be two numbers or one; add a line of column names")
+        return {str(n): FileVariable.of(each, (ROW,)) for n, each in enumerate(columns, 1)}
+
+    def _check_row(self, line: _Line, cells: list[str]) -> None:
+        if (pattern := _pattern(cells)) == self._pattern:
+            return
+        fault = f"{len(cells)} entries where the other rows have {len(self._pattern)}"
+        if len(pattern) == len(self._pattern):
+            odd = next(n for n, flag in enumerate(pattern) if flag != self._pattern[n])
+            fault = f"{shortened(cells[odd])} in column {odd + 1}"
+        remedy = "mend the line, or start it with # to leave it out"
+        raise InputError(f"line {line.number}, {shortened(line.text)}, has {fault}; {remedy}")
+
+    def _header(self, expected: set[str]) -> list[str] | None:
+        """The nearest line above with a name for each column, unless it is one of units."""
+        headers = []
+        for line in reversed(self._above):
+            text = re.sub(r" +(?=[\[(])", "", line.text)  # a unit stays with its name
+            # A comment's words may have another separator than the rows.
+            options = [_cells(text, self._separator), *(_cells(text, each) for each in ",\t ")]
+            for cells in options[: None if line.is_comment else 1]:
+                if len(cells) == len(self._pattern) and not any(_pattern(cells)):
+                    headers.append(cells)
+                    break
+        known = [cells for cells in headers if not expected.isdisjoint(map(bare_name, cells))]
+        named = [cells for cells in headers if not all(cell[:1] in "[(" for cell in cells)]
+        return next(iter([*known, *named]), None)
+
+    def _check_nothing_is_lost(self, names: list[str] | None) -> None:
+        """Refuse a line above the first row that is a damaged row, or that scales the rows."""
+        for line in self._above:
+            if re.fullmatch(rf"\s*{_UNSIGNED}\s*\*\s*", line.text):
+                raise InputError(
+                    f"line {line.number} is a common factor, as MATLAB's window shows it; "
+                    "save the table with writematrix"
+                )
+        if last := next((line for line in reversed(self._above) if not line.is_comment), None):
+            cells = _cells(last.text, self._separator)
+            is_count = len(cells) == 1 and cells[0].isdigit() and names is None
+            if cells and _pattern(cells)[0] and not is_count:
+                self._check_row(last, cells)
+
+
+def _fit(lines: list[_Line], separator: str) -> int:
+    """Score a separator by the numbers that it yields. One that isn't there yields none."""
+    rows = [_cells(line.text, separator) for line in lines]
+    if separator != " " and not any(separator in line.text for line in lines):
+        return 0
+    if separator == "," and any(cells == _cells(line.text, " ") for line, cells in _names(lines)):
+        return 0  # one name above numbers with a comma: that is a decimal mark
+    # Numbers that are cut at their decimal commas leave scraps such as "5;2".
+    is_mixed = [sum(_pattern(cells)) < len(cells) / 2 for cells in rows]
+    is_cut = [separator == "," and any(re.search(r"\d[\t;| ]+[-+\d]", c) for c in r) for r in rows]
+    return sum(not mixed and not cut for mixed, cut in zip(is_mixed, is_cut, strict=True))
+
+
+def _names(lines: list[_Line]) -> list[tuple[_Line, list[str]]]:
+    """The line just above the first row, with its cells, if it is one word."""
+    split = [(line, _cells(line.text, ",")) for line in lines]
+    words = [(line, cells) for line, cells in split if not any(_pattern(cells))]
+    return [each for each in words[-1:] if len(each[1]) == 1]
+
+
+def _cells(text: str, separator: str) -> list[str]:
+    text = _WITHIN_COMPLEX.sub(r"\1", text.replace("'", ""))
+    if re.match(r"\s*[\[(]*\s*[-+.\d]", text):  # a row of numbers, perhaps in NumPy's brackets
+        text = re.sub(r"[\[\]()]", "", text)
+    if separator == " ":
+        text = " ".join(text.split())
+    cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _pattern(cells: list[str]) -> tuple[bool, ...]:
+    """Flag the cells that are numbers."""
+    return tuple(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+
+
+def _check_decimal_marks(cells: list[str]) -> None:
+    comma, point = (next((cell for cell in cells if mark in cell), "") for mark in ",.")
+    if comma and point:
+        raise InputError(f"{comma} and {point} have different decimal marks; use one throughout")
+
+
+def _numbers(cells: tuple[str, ...]) -> np.ndarray:
+    plain = [cell.lower().replace(",", ".").replace("d", "e").replace("+-", "-") for cell in cells]
+    if any(cell[-1] in "ij" for cell in plain):
+        return np.array([complex(re.sub("i$", "j", cell)) for cell in plain])
+    return np.array(plain, float)
