@@ -22,6 +22,7 @@ LEAVES = [path for path in KEYS if not any(other.startswith(f"{path}.") for othe
 VALUES = {
     "title": ("A", "B"),
     "parameters": ({"g": 1}, {"g": 2}),
+    "fields": ({"trap": "x^2"}, {"trap": "x^4"}),
     "observables": ({"a": "largest(rho)"}, {"a": "smallest(rho)"}),
     "sweep": ({"g": [1, 2]}, {"g": [1, 3]}),
     "reductions": ("mass", "cost"),

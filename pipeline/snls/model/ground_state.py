@@ -4,6 +4,8 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from snls.errors import InputError
 from snls.model.building import ground_state_of
 from snls.model.fields.coordinates import grid_of
@@ -55,7 +57,9 @@ def ground_state(
     if study.sweep:
         raise InputError("choose one case with study.replace", "sweep")
     keys = {"mass": mass, "chemical_potential": chemical_potential, "guess": guess}
-    given = {key: value for key, value in keys.items() if value is not None}
+    given = {
+        key: np.asarray(each, object).tolist() for key, each in keys.items() if each is not None
+    }
     own = [each for each in study.fields.values() if isinstance(each, GroundStateField)]
     if len(own) == 1 and mass is None and chemical_potential is None:
         given = {key: getattr(own[0], key) for key in own[0].model_fields_set} | given

@@ -12,6 +12,7 @@ from snls.study import limits
 from snls.study.data import formats
 from snls.study.data.measured import Data, frozen_copy
 from snls.study.data.selection import read_data
+from snls.study.formula.parser import FILE_IN_A_FORMULA
 from snls.study.values import by_component, formula_text, names_array_file
 
 
@@ -46,8 +47,7 @@ def _from_file(path: Path) -> Any:
         data = read_data(path, {})
     except InputError as error:
         if error.reason.startswith("can't read") and set(str(path)) & set("*+^("):
-            remedy = "a formula can't name a file: name it under [fields], and use that name"
-            raise InputError(f"{error.reason}; {remedy}") from None
+            raise InputError(f"{error.reason}; {FILE_IN_A_FORMULA}") from None
         raise
     return data if data.coordinates or data.leading else data.values
 

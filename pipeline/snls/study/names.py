@@ -15,6 +15,12 @@ STATISTICS = ("mean", "variance", "kurtosis")
 # The volume of a cell and the Nyquist wave number, which the equation's keys and observables see.
 GRID_CONSTANTS = ("dx", "kmax")
 
+# Text that ends so names a file. A spreadsheet's is only refused by name.
+DATA_SUFFIXES = (
+    *(".npy", ".npz", ".mat", ".nc", ".nc4", ".h5", ".hdf5", ".zarr"),
+    *(".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx"),
+)
+
 
 def is_derivative(name: str) -> bool:
     """Whether a name is that of a derivative of u or of one component, as ux and u2y are."""

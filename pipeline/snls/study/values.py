@@ -16,13 +16,9 @@ from snls.errors import InputError
 from snls.study import limits
 from snls.study.formula.parser import check_formula, parse
 from snls.study.formula.rounding import evaluate_fixed
+from snls.study.names import DATA_SUFFIXES
 from snls.study.step_sizes import duration, names_in_times
 from snls.study.text import plain_maths, plain_name, shortened, unknown
-
-_DATA_SUFFIXES = (
-    *(".npy", ".npz", ".mat", ".nc", ".nc4", ".h5", ".hdf5", ".zarr"),
-    *(".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx"),
-)
 
 
 class Validated(BaseModel):
@@ -161,7 +157,7 @@ def square_matrix(value: Any) -> tuple[tuple[str, ...], ...]:
 
 
 def names_array_file(value: object) -> bool:
-    is_name = isinstance(value, str) and value.lower().rstrip("/").endswith(_DATA_SUFFIXES)
+    is_name = isinstance(value, str) and value.lower().rstrip("/").endswith(DATA_SUFFIXES)
     return is_name or isinstance(value, Path)
 
 

@@ -232,7 +232,7 @@ class _Selection:
 
     def _coordinate(self, name: str) -> np.ndarray:
         values = self._variables[self._sources[name]].values()
-        if values.dtype.kind == "c" and not values.imag.any():  # as NumPy saves a complex table
+        if values.dtype.kind == "c" and not values.imag.any():  # as a part of a complex matrix is
             values = values.real
         if values.dtype.kind not in "iuf" or not np.isfinite(values).all():
             raise InputError(f"{self._sources[name]} must hold finite real numbers", _key(name))

@@ -54,16 +54,27 @@ class _Table:
 
     def __init__(self, lines: list[_Line]) -> None:
         body = [line for line in lines if not line.is_comment]
-        tried = body[-_ROWS_TRIED:]
-        self._separator = max(_SEPARATORS, key=lambda each: _fit(tried, each))
-        patterns = [_pattern(_cells(line.text, self._separator)) for line in tried]
+        self._split(lines, max(_SEPARATORS, key=lambda each: _fit(body[-_ROWS_TRIED:], each)))
+        # Below a single name, the comma in 0,5 is a decimal mark.
+        if self._may_be_one_column() and self._above and "," not in self._above[-1].text:
+            self._split(lines, " ")
+
+    def _split(self, lines: list[_Line], separator: str) -> None:
+        rows = [(line, _cells(line.text, separator)) for line in lines if not line.is_comment]
+        patterns = [_pattern(cells) for _, cells in rows[-_ROWS_TRIED:]]
         if not (numeric := [each for each in patterns if any(each)]):
             raise InputError("found no rows of numbers")
-        self._pattern = max(reversed(numeric), key=numeric.count)
-        rows = [(line, _cells(line.text, self._separator)) for line in body]
+        self._separator, self._pattern = separator, max(reversed(numeric), key=numeric.count)
         first = next(n for n, (_, cells) in enumerate(rows) if _pattern(cells) == self._pattern)
         self._rows = rows[first:]
         self._above = [line for line in lines if line.number < rows[first][0].number]
+
+    def _may_be_one_column(self) -> bool:
+        halves = (
+            re.fullmatch(r"\s*[-+]?\d+(,\d+)?([eE][-+]?\d+)?\s*", line.text)
+            for line, _ in self._rows
+        )
+        return self._separator == "," and all(halves)
 
     def columns(self, expected: set[str]) -> Variables:
         for line, cells in self._rows:
@@ -86,10 +97,8 @@ class _Table:
     def _unnamed(self, columns: list[np.ndarray]) -> Variables:
         if len(columns) > _MOST_UNNAMED_COLUMNS or len(self._rows) == 1:
             return {"values": FileVariable.of(np.stack(columns, axis=1))}
-        cells = [cell for _, row in self._rows for cell in row]
-        are_whole = all(re.fullmatch(r"[-+]?\d+([eE][-+]?\d+)?", cell) for cell in cells)
-        if self._separator == "," and len(columns) == 2 and are_whole:
-            example = ",".join(self._rows[0][1])
+        if self._may_be_one_column():
+            example = self._rows[0][0].text.strip()
             raise InputError(f"{example} may be two numbers or one; add a line of column names")
         return {str(n): FileVariable.of(each, (ROW,)) for n, each in enumerate(columns, 1)}
 
@@ -138,19 +147,10 @@ def _fit(lines: list[_Line], separator: str) -> int:
     rows = [_cells(line.text, separator) for line in lines]
     if separator != " " and not any(separator in line.text for line in lines):
         return 0
-    if separator == "," and any(cells == _cells(line.text, " ") for line, cells in _names(lines)):
-        return 0  # one name above numbers with a comma: that is a decimal mark
     # Numbers that are cut at their decimal commas leave scraps such as "5;2".
     is_mixed = [sum(_pattern(cells)) < len(cells) / 2 for cells in rows]
     is_cut = [separator == "," and any(re.search(r"\d[\t;| ]+[-+\d]", c) for c in r) for r in rows]
     return sum(not mixed and not cut for mixed, cut in zip(is_mixed, is_cut, strict=True))
-
-
-def _names(lines: list[_Line]) -> list[tuple[_Line, list[str]]]:
-    """The line just above the first row, with its cells, if it is one word."""
-    split = [(line, _cells(line.text, ",")) for line in lines]
-    words = [(line, cells) for line, cells in split if not any(_pattern(cells))]
-    return [each for each in words[-1:] if len(each[1]) == 1]
 
 
 def _cells(text: str, separator: str) -> list[str]:
@@ -180,5 +180,6 @@ def _check_decimal_marks(cells: list[str]) -> None:
 def _numbers(cells: tuple[str, ...]) -> np.ndarray:
     plain = [cell.lower().replace(",", ".").replace("d", "e").replace("+-", "-") for cell in cells]
     if any(cell[-1] in "ij" for cell in plain):
-        return np.array([complex(re.sub("i$", "j", cell)) for cell in plain])
+        values = np.array([complex(re.sub("i$", "j", cell)) for cell in plain])
+        return values if values.imag.any() else values.real  # NumPy writes a coordinate so too
     return np.array(plain, float)

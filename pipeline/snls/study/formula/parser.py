@@ -20,6 +20,7 @@ from snls.study.formula.functions import (
     OF_REALS_ONLY,
 )
 from snls.study.formula.unknown_names import if_constant, is_variable, unknown_name
+from snls.study.names import DATA_SUFFIXES
 from snls.study.text import plain_maths, shortened
 
 
@@ -93,6 +94,7 @@ _SYMBOLS: dict[type, str] = {
     ast.NotEq: "!=",
 }
 _LONGEST_SUGGESTION = 300
+FILE_IN_A_FORMULA = "a formula can't name a file: name it under [fields], and use that name"
 
 
 def parse(text: str) -> Node:
@@ -297,6 +299,8 @@ def _unreadable(text: str, advice: str = "") -> InputError:
         return InputError("the formula is empty")
     if text.count("(") != text.count(")"):
         advice = "its brackets don't match"
+    if any(suffix in DATA_SUFFIXES for suffix in re.findall(r"\.\w+", text.lower())):
+        advice = FILE_IN_A_FORMULA
     advice = advice or "it may hold numbers, names, functions, + - * / ^ and conditions"
     return InputError(f"can't read the formula {shortened(text)}; {advice}")
 
