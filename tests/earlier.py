@@ -16,6 +16,11 @@ def _study(problem, observables=None, **ensemble):
     )
 
 
+def shared_disorder():
+    """That of shared-draw.zip, in which all samples have the potential of sample 0."""
+    return _study({"potential": lambda x, rng: rng.normal() * x**2})
+
+
 def theta_scheme(theta):
     return snls.Scheme("theta", term="force", state=lambda z: 1 / (1 - float(theta) * z))
 

@@ -194,3 +194,19 @@ def test_the_vortex_lattice_has_feynmans_density(solve):
         distances = np.sort(abs(vortices[abs(vortices) < 3, None] - vortices))
         triangular = np.sqrt(2 * np.pi / (np.sqrt(3) * rotation))
         assert distances[:, 1:6].mean() == pytest.approx(triangular, rel=0.05)
+
+
+def test_the_quenched_condensate_breathes_at_twice_the_traps_frequency(solve):
+    study, results = solve("wigner-quench", 8, {"ensemble.t_end": 5})
+    w, size = study.parameters["w"], results["size"].mean("sample").squeeze()
+    # By the virial theorem, its energy in the first trap is N times its size there.
+    expected = size[0] * (1 + 1 / w**2 + (1 - 1 / w**2) * np.cos(2 * w * results["time"])) / 2
+    assert size.values == pytest.approx(expected.values, rel=3e-3)
+
+
+def test_the_localised_cloud_has_gogolins_mean_distance(solve):
+    study, results = solve("anderson", 100)
+    k = np.linspace(0.3, 1.7, 141)
+    lengths = 2 * k**2 / (study.parameters["sigma"] * np.exp(-((2 * k / 4) ** 8))) ** 2
+    expected = np.average(lengths, weights=np.exp(-((k - 1) ** 2) / 0.04))
+    assert_mean(results["distance"].isel(scheme=0, tau=0, time=-1), expected, within=0.2)

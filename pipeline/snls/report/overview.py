@@ -81,14 +81,14 @@ def _ground_states(store: Store) -> list[str]:
         number, *names = place.split("/") if sweep else ("0", *place.split("/"))
         potentials = ", ".join(f"{each:.7g}" for each in state.chemical_potential)
         text = f"energy {state.energy:.7g}, chemical potential {potentials}"
-        by_case = by_field.setdefault(" of ".join(reversed(names)), {})
+        by_case = by_field.setdefault(".".join(["fields", *names]), {})
         by_case[int(number)] = f"{text}, residual {state.residual:.0e}"
     lines = []
     for name, by_case in by_field.items():
         is_shared = len(set(by_case.values())) == 1
         for case in sorted(by_case)[: 1 if is_shared else None]:
             where = "" if is_shared else f" at {case_name(sweep, case)}"
-            lines.append(f"Ground state {name}{where}: {by_case[case]}.")
+            lines.append(f"{name}{where}: {by_case[case]}")
     return lines
 
 

@@ -73,7 +73,7 @@ def run_summary(
     states = [line for text in ground_states[:_MOST_GROUND_STATES] for line in _wrapped(text)]
     if rest := len(ground_states[_MOST_GROUND_STATES:]):
         states.append(f"The report has {rest:,} more.")
-    states += [""] if states else []
+    states = ["Ground state", *states, ""] if states else []
 
     def lines(blocks: list[_Block]) -> list[str]:
         notes = [*_definitions(samples, blocks), blow_ups, _omissions(ranked, blocks)]

@@ -25,6 +25,7 @@ from commands import (
     started,
     wait_until,
 )
+from experiment import write_experiment
 from known_means import KNOWN
 from pools import admits, ready, strangers
 from snls.launch import stall
@@ -152,6 +153,15 @@ def test_an_interrupt_cancels_running_and_waiting_jobs(many, gate):
         code, _, err = ending_of(process)
     assert code == 1 and "To resume" in err and not jobs()
     assert not list(Path("snls-logs").glob(".snls-keys-*"))
+
+
+def test_workers_need_none_of_the_users_files(run):
+    write_experiment()
+    run("inputs/main.toml", "expected.zarr")
+    gone = 'cores = 1\njob_script_prologue = ["rm -rf inputs"]'
+    code, _, err = command(*words("inputs/main.toml", gone), "--no-check")
+    assert code == 0 and not Path("inputs").exists(), err
+    assert_same_bits("a.zarr", "expected.zarr")
 
 
 def test_one_job_serves_every_level_of_an_estimate():

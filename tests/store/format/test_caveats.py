@@ -11,7 +11,7 @@ import xarray as xr
 
 import snls
 from commands import command, contents, succeed
-from earlier import STUDIES, theta_scheme
+from earlier import STUDIES, shared_disorder, theta_scheme
 from snls.store.format.caveats import caveats, outdated_key
 from snls.study.record import to_record
 from studies import study
@@ -43,6 +43,15 @@ def test_a_store_of_another_equation_opens_whole_and_every_reader_says_so():
     extract("corrected.zip")
     assert_every_reader_says(ROUNDED, "edge.zarr")
     xr.testing.assert_identical(snls.open("edge.zarr").load(), xr.open_zarr("edge.zarr").load())
+
+
+def test_a_store_whose_samples_shared_one_draw_opens_and_does_not_grow(run):
+    extract("shared-draw.zip")
+    before = contents("shared.zarr")
+    assert snls.open("shared.zarr")["done"].all()
+    with pytest.raises(snls.InputError, match="potential: all samples in the store share one draw"):
+        run(shared_disorder().replace({"ensemble.samples": 4}), "shared.zarr")
+    assert contents("shared.zarr") == before
 
 
 @pytest.mark.parametrize("name", ["edge", "large-asin"])
