@@ -13,13 +13,16 @@ RANDOM = {
     "problem.potential": "cos(x) + disorder",
 }
 SHORT = {"problem.potential": "cos(x)", "ensemble.taus": 0.001, "ensemble.t_end": 0.25}
-LONG = SHORT | {"ensemble.t_end": sized(2.5, 0.25)}
+LONG = SHORT | {"ensemble.taus": sized(0.0001, 0.001)}
 SIZES = {
     "256 points, 250 steps": SHORT,
     "256 points, 2500 steps": LONG,
     "128² points, 250 steps": SHORT | {"problem.points": sized([128, 128], [8, 8])},
 }
-EQUATIONS = {"cubic": {}, "linear and without noise": {"problem.local": None, "noise.alpha": 0}}
+EQUATIONS = {
+    "cubic": {"noise.alpha": 0.1},
+    "linear and without noise": {"problem.local": None, "noise.alpha": 0},
+}
 CASES = [
     Case(
         f"{name}, {size}, by `{scheme}`", RANDOM, 1.15, terms | keys | {"ensemble.schemes": scheme}

@@ -143,12 +143,12 @@ def test_tables_serve_the_checks_and_an_estimate(client):
         fields={
             "beta": xr.DataArray(k**2 / 2, {"k": k}),
             "pulse": xr.DataArray(np.exp(-(x**2) / 2), {"x": x}),
-            "level": {"random": "scalar"},
+            "jitter": "normal(1)",
         },
         problem={"points": 64, "domain": [-12, 12], "initial": "pulse", "linear": "beta"},
         noise={"alpha": 0},
         ensemble={"t_end": 0.5},
-        observables={"width": "integral(x^2*rho)/integral(rho) + level/100"},
+        observables={"width": "integral(x^2*rho)/integral(rho) + jitter/100"},
     )
     assert snls.check(tabulated, client)["passed"].all()
     found = snls.estimate(

@@ -185,7 +185,7 @@ def test_one_ground_state_may_shape_another_but_not_in_a_circle():
     equation = equation_of(pickle.loads(pack(found)))
     gaussian = (2**0.5 / np.pi) ** 0.25 * np.exp(-(equation.grid.x[0] ** 2) / 2**0.5)
     assert equation.initial()[0] == pytest.approx(gaussian, abs=1e-5)
-    with pytest.raises(snls.InputError, match="guest → host → guest|host → guest → host"):
+    with pytest.raises(snls.InputError, match=r"guest → host → guest|host → guest → host"):
         equation_of(found.replace({"fields.host.set": {"problem.potential": "abs(guest)"}}))
 
 
@@ -216,3 +216,14 @@ def test_the_check_of_the_box_sees_a_state_that_it_cuts():
     assert warnings(TRAP | {"local": "rho"}, 20) == warnings(FREE | {"local": "rho"}, 2) == []
     lattice = {"points": 32, "potential": "-cos(x)", "dispersion": -0.5}
     assert warnings(lattice, 1) == []
+
+
+@pytest.mark.parametrize("barrier", ["0", "40*exp(-((x - 0.11)/0.04)^2)"])
+def test_a_start_from_a_coarser_grid_changes_nothing(barrier):
+    """An array can't be coarsened. The barrier lies between the coarser grid's points."""
+    problem = PLANE | {"points": [128, 48], "local": "20*rho"}
+    problem["potential"] += f" + {barrier}"
+    array = equation_of(study(problem=problem)).fields["problem.potential"]
+    direct = state_of(problem | {"potential": array}, mass=1)
+    for keys in {"mass": 1}, {"chemical_potential": direct["chemical_potential"].item()}:
+        assert state_of(problem, **keys)["u"].values == pytest.approx(direct["u"].values, abs=1e-8)

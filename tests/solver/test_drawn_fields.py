@@ -1,10 +1,14 @@
 """Disorder, stages and all else that differs from sample to sample."""
 
+import hashlib
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import ndtri
 
 import snls
 from snls.model.advice.advise import advise
@@ -67,10 +71,6 @@ def test_a_finer_grid_has_the_same_disorder_on_the_modes_that_it_shares(points, 
 
 
 def test_the_draws_are_those_that_the_format_specifies():
-    import hashlib
-
-    from scipy.special import ndtri
-
     key = int.from_bytes(hashlib.sha256(b"snls/1/field/d").digest()[:8], "little")
     words = np.random.Philox(
         key=np.array([key, 7], np.uint64), counter=[0, 0, 2**16 - 1, 0]
@@ -113,7 +113,7 @@ def test_each_path_is_that_of_a_study_with_its_draw_as_a_fixed_field(changes):
         output={"save": ["u", "energy", own]},
     ).replace(changes)
     results, equation = simulate(random), equation_of(random)
-    values = equation.sources.named.at("d", Draw(2), {"x": equation.grid.x[0]})
+    values = equation.sources.named.at("d", [Draw(2)], {"x": equation.grid.x[0]})[0]
     fixed = simulate(random.replace({"fields.d": values}), range(2, 3))
     for name in "u", "energy", "seen", "own", "itself":
         assert results[name][:, :, 2] == pytest.approx(fixed[name][:, :, 0], abs=1e-11), name
@@ -289,13 +289,10 @@ def test_a_path_that_ends_in_its_stage_has_blown_up_at_the_start():
 
 
 def test_stages_that_mislead_or_dont_fit():
-    from pathlib import Path
-
-    text = 'fields.warm.study = "{}.toml"\nnoise.alpha = 0\nproblem = {{ points = 8, initial = "warm" }}\n'
+    rest = 'problem = { points = 8, initial = "warm" }\nnoise.alpha = 0\n'
+    rest += "ensemble = { t_end = 1, taus = 1, samples = 1 }"
     for name, other in ("a", "b"), ("b", "a"):
-        Path(f"{name}.toml").write_text(
-            text.format(other) + "ensemble = { t_end = 1, taus = 1, samples = 1 }"
-        )
+        Path(f"{name}.toml").write_text(f'fields.warm.study = "{other}.toml"\n{rest}')
     with pytest.raises(snls.InputError, match=r"in a circle: a.toml → b.toml → a.toml"):
         snls.Study.load("a.toml")
     for stage, cause in [

@@ -222,7 +222,7 @@ def _check_observed_fields(case: Study, equation: Equation) -> None:
     for name in sorted(used_fields(case) - used):
         key = "noise.gamma" if spaces[name] == "k" else "problem.initial"
         with blame("observables"):
-            equation.sources.named.at(name, Draw(), coordinates_of(key, equation.grid))
+            equation.sources.named.at(name, [Draw()], coordinates_of(key, equation.grid))
 
 
 def _calls_python(study: Study) -> bool:

@@ -47,7 +47,7 @@ def equation_of(study: Study) -> Equation:
         initial_before_projection=partial(_initial, fields),
         has_random_initial=has_random_initial(study),
         drawn_parts=fields.drawn_parts,
-        drawn={name: part.values(Draw()) for name, part in fields.drawn_parts.items()},
+        drawn={name: part.values([Draw()])[0] for name, part in fields.drawn_parts.items()},
         sources=fields,
         seed=fields.seed,
         parameters=study.parameters,

@@ -19,6 +19,7 @@ from snls.model.moving_linear import MovingLinear
 from snls.model.noise import NoiseTerm
 from snls.model.terms import Term, density, state_names, trial_names
 from snls.study.names import SPACE, is_derivative
+from snls.study.observables import has_drawn_observables
 from snls.study.term_kinds import AddsTo, TermKind, terms_adding_to
 
 
@@ -73,7 +74,9 @@ class Equation:
     def is_random(self) -> bool:
         """Whether two samples can differ."""
         wieners = (wiener for noise in self.noises if noise.is_on for wiener in noise.wieners)
-        return self.is_drawn or any(wiener.trace > 0 for wiener in wieners)
+        if self.is_drawn or has_drawn_observables(self.sources.study):
+            return True
+        return any(wiener.trace > 0 for wiener in wieners)
 
     def symbol_at(self, time: float) -> np.ndarray:
         """Return the whole of −iL at one time."""
@@ -175,8 +178,8 @@ class Equation:
 
     def value_of(self, term: Term, u: np.ndarray, index: int, time: float) -> np.ndarray:
         """Evaluate a term of one component. Where u is 0 and it has no value, it gives 0."""
-        names = self.names_for(term, u, index, time)
-        return self._where_it_counts(term(names), names["u"])
+        names = self.names_for(term, u, index, time) if term.variables else {}
+        return self._where_it_counts(term(names), self.split(u)[index])
 
     def values_of(
         self, terms: Sequence[Term | None], u: np.ndarray, time: float, default: float = 0
@@ -198,7 +201,9 @@ class Equation:
         return {**names, **self.drawn, "integral": integral}
 
     def _where_it_counts(self, values: Any, u: np.ndarray) -> np.ndarray:
-        return np.where(self.grid.inside & ((density(u) != 0) | np.isfinite(values)), values, 0.0)
+        if not (counts := np.isfinite(values)).all():
+            counts = counts | (density(u) != 0)
+        return np.where(self.grid.inside & counts & np.ones(np.shape(u), bool), values, 0.0)
 
     def lacks_a_value_at_zero(self, term: Term, index: int) -> bool:
         """Whether a term may be undefined or infinite where its component's u is 0."""

@@ -1,5 +1,6 @@
 """The same equation on another grid. What a study gives as values is interpolated."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -31,15 +32,15 @@ def finer_equation(study: Study, points: tuple[int, ...]) -> Equation:
     def initial(draw: Draw) -> np.ndarray:
         return spectrally_moved(coarse.initial(*draw), coarse.grid, finer.grid)
 
-    def carried(name: str, draw: Draw) -> np.ndarray:
+    def carried(name: str, draws: Sequence[Draw]) -> np.ndarray:
         key, values = coarse.drawn_parts[name]
-        return _carried(key, values(draw), coarse.grid, finer.grid)
+        return _carried(key, values(draws), coarse.grid, finer.grid)
 
     parts = {
         name: part._replace(values=partial(carried, name)) if part.key in by_point else part
         for name, part in finer.drawn_parts.items()
     }
-    drawn = {name: part.values(Draw()) for name, part in parts.items()}
+    drawn = {name: part.values([Draw()])[0] for name, part in parts.items()}
     if any(key.startswith("problem.initial") for key in by_point):
         finer = replace(finer, initial_before_projection=initial)
     return replace(finer, drawn_parts=parts, drawn=drawn)

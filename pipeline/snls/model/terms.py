@@ -111,4 +111,4 @@ def _some_integral(integrand: Any) -> Any:
 
 
 def density(u: Any) -> np.ndarray:
-    return u.real**2 + u.imag**2
+    return u.real**2 + u.imag**2 if np.iscomplexobj(u) else u**2

@@ -32,7 +32,7 @@ class Stepping:
         self._equation, self._tracks = compiled.equation, compiled.tracks
         self._finest, self._saved = compiled.finest, compiled.system.saved_steps
         self._initial = compiled.initial_state(self._equation.initial()[None])
-        self._drawn: list[Drawn] = []  # by path of the batch at hand
+        self._drawn = Drawn(self._equation, [])  # of the batch at hand
         # The steps of the tracks that Python takes, in finest steps.
         self.in_python = {
             index: int(track.tau / self._finest)
@@ -48,19 +48,19 @@ class Stepping:
         if equation.has_random_initial:
             values = np.stack([equation.initial(*draw) for draw in draws])
             initial = self.compiled.initial_state(values)
-        batch = self.begin(initial, [Drawn(equation, draw) for draw in draws])
+        batch = self.begin(initial, Drawn(equation, draws))
         batch.tallies["mass"][lost], batch.tallies["blowup_step"][lost] = np.inf, 0
         return batch
 
-    def begin(self, initial: Initial, drawn: list[Drawn]) -> Batch:
+    def begin(self, initial: Initial, drawn: Drawn) -> Batch:
         self._drawn = drawn
         return self.compiled.new_batch(initial, drawn)
 
     def _equation_for(self, rows: np.ndarray) -> Equation:
         """The equation with what these paths of the batch have drawn."""
-        if not (names := self._equation.drawn_parts):
+        if not self._equation.drawn_parts:
             return self._equation
-        drawn = {name: np.stack([self._drawn[row].parts[name] for row in rows]) for name in names}
+        drawn = {name: values[rows] for name, values in self._drawn.parts.items()}
         return replace(self._equation, drawn=drawn)
 
     def advance(self, batch: Batch, first_sample: int, start: int, stop: int) -> None:

@@ -71,7 +71,7 @@ def symplectic_defect(
         warn(f"the equation's own flow need not be symplectic, as {reason}")
     simulator, grid = CaseSimulator(study).grids[0], equation.grid
     draw = Draw(sample, ends_of_stages(study, sample) or None)
-    kept, initial, drawn = equation.kept, equation.initial(*draw), Drawn(equation, draw)
+    kept, initial, drawn = equation.kept, equation.initial(*draw), Drawn(equation, [draw])
     count = int(kept.sum())
 
     def step(offset: np.ndarray) -> np.ndarray:
@@ -79,7 +79,7 @@ def symplectic_defect(
         modes, scale = grid.to_modes(initial), np.sqrt(grid.dx / grid.basis_mass)
         modes[kept] += scale * (offset[:count] + 1j * offset[count:])
         state = simulator.compiled.initial_state(grid.to_values(modes)[None])
-        batch = simulator.begin(state, [drawn])
+        batch = simulator.begin(state, drawn)
         simulator.advance(batch, sample, 0, 1)
         if batch.tallies["mass"][0, 0] == np.inf:
             raise InputError("the step blows up or does not converge; take a smaller one", "tau")

@@ -48,7 +48,7 @@ def random_sums(study: Study) -> list[float]:
     weights = np.exp(1j * np.sqrt(np.arange(equation.kept.size)))
 
     def total(draw: Draw) -> float:
-        parts = [part.values(draw) for part in equation.drawn_parts.values()]
+        parts = [part.values([draw]) for part in equation.drawn_parts.values()]
         fields = (np.nan_to_num(each).ravel() for each in (equation.initial(*draw), *parts))
         return sum(float(abs(each).sum() + (weights[: each.size] @ each).real) for each in fields)
 

@@ -28,6 +28,7 @@ from snls.study.named_fields import (
     fields_in,
     in_turn,
     is_complex_field,
+    is_drawn,
 )
 from snls.study.names import GRID_CONSTANTS, SPACE, STATISTICS, WAVE_NUMBERS
 from snls.study.sources import every_source
@@ -96,6 +97,11 @@ def used_fields(study: StudyKeys) -> set[str]:
     for formula in formulas_of(study).values() if fields else ():
         used |= {named[name] for name in formula.names() if name in named}
     return used
+
+
+def has_drawn_observables(study: StudyKeys) -> bool:
+    formulas = formulas_of(study).values()
+    return any(is_drawn(each, study.fields, study.parameters) for each in formulas)
 
 
 def spaces_of_names(study: StudyKeys) -> dict[str, str]:

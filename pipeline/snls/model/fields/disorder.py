@@ -1,6 +1,8 @@
 """Random fields, drawn for each sample and fixed in time, as storage/README.md specifies."""
 
 import hashlib
+import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -28,26 +30,29 @@ class Disorder:
             wiener.mirrored_weights() if self._is_mirrored else wiener.mode_weights()
         )
 
-    def __call__(self, sample: int) -> np.ndarray:
+    def __call__(self, samples: Sequence[int]) -> np.ndarray:
+        """Return the fields by (sample, *grid)."""
         grid, law = self._wiener.grid, self._wiener.field
-        normals = self._normals(sample, family=0)
+        normals = self._normals(samples, family=0)
         if law == "scalar":
-            return np.full(grid.shape, normals.flat[0])
+            return np.broadcast_to(normals[:, *[slice(1)] * len(grid.shape)], normals.shape)
         if self._is_mirrored:
-            own, other, mirror = self._weights
-            return grid.to_values(own * normals + other * normals.ravel()[mirror]).real
+            own, other, _ = self._weights
+            return grid.to_values(own * normals + other * grid.mirrored(normals)).real
         if law == "complex":
-            normals = normals + 1j * self._normals(sample, family=1)
-        values = grid.to_values(self._weights * normals)
+            normals = normals + 1j * self._normals(samples, family=1)
+        # With *, NumPy may swap the factors of a large product, which changes its last bit.
+        values = grid.to_values(np.multiply(self._weights, normals))
         return values.real if law == "real" else values
 
-    def _normals(self, sample: int, family: int) -> np.ndarray:
+    def _normals(self, samples: Sequence[int], family: int) -> np.ndarray:
         from scipy.special import ndtri  # slow to import, and rarely needed
 
-        words = np.empty((len(self._lines), len(self._places)), np.uint64)
-        for row, line in zip(words, self._lines, strict=True):
+        streams, count = [], len(self._places)
+        for sample, line in itertools.product(samples, self._lines):
             # Setting the state takes a tenth of the time of making a generator.
             self._state["state"] = {"counter": [0, 0, line, family], "key": [self._key, sample]}
             self._generator.state = self._state
-            row[:] = self._generator.random_raw(len(row))
-        return ndtri(uniform_from(words)).T[self._places].reshape(self._wiener.grid.shape)
+            streams.append(self._generator.random_raw(count))
+        normals = ndtri(uniform_from(np.reshape(streams, (len(samples), -1, count))))
+        return normals.swapaxes(1, 2)[:, self._places].reshape(-1, *self._wiener.grid.shape)

@@ -1,6 +1,6 @@
 """The values of a study's named fields, for one sample, on its grid or elsewhere."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Protocol
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from snls.errors import InputError
-from snls.model.fields.checked_values import real_part, sample_field
+from snls.model.fields.checked_values import random_names, real_part, sample_field
 from snls.model.fields.coordinates import coordinates_of, grid_of
 from snls.model.fields.disorder import Disorder
 from snls.model.fields.interpolation import DECAYED, Interpolant, edge_share, spectrally_moved
@@ -17,7 +17,7 @@ from snls.model.grid import Grid
 from snls.model.noise import Wiener
 from snls.study.derived_studies import noise_seed, stage_of
 from snls.study.field_kinds import DataField, GroundStateField, RandomField
-from snls.study.formula.parser import evaluate, parse, scope
+from snls.study.formula.parser import RANDOM_FUNCTIONS, evaluate, parse, scope
 from snls.study.named_fields import field_names, is_by_sample, owner_of, written_out
 from snls.study.names import SPACE
 from snls.study.study import Study
@@ -36,6 +36,9 @@ class Draw(NamedTuple):
     ends: Mapping[str, np.ndarray] | None = None
 
 
+_SHARED = (Draw(),)
+
+
 class Computed(Protocol):
     """What takes a whole equation to find. Each gives values by (component, *grid)."""
 
@@ -49,22 +52,38 @@ class NamedValues:
         self._study, self._grid, self._computed = study, grid, computed
         self._names = field_names(study.fields, study.problem.components, study.parameters)
         self._prepared: dict[str, Any] = {}
-        # By field: the draw that it was last evaluated for, and its values on the grid.
-        self._last: dict[str, tuple[Draw, np.ndarray]] = {}
+        self._last: dict[str, tuple[Sequence[Draw], np.ndarray]] = {}  # by field, on the grid
 
     def for_formulas(self, draw: Draw | None = None) -> dict[str, Deferred]:
         """Give each name a function of the coordinates, which is called only if it is used."""
-        return {name: Deferred(partial(self.at, name, draw or Draw())) for name in self._names}
+        draws = [draw or Draw()]
 
-    def at(self, name: str, draw: Draw, places: Coordinates) -> np.ndarray:
+        def at(name: str, places: Coordinates) -> np.ndarray:
+            return self.at(name, draws, places)[0]
+
+        return {name: Deferred(partial(at, name)) for name in self._names}
+
+    def for_batch(self, draws: Sequence[Draw]) -> dict[str, Any]:
+        """As `for_formulas`, with a first axis of samples, and with the random numbers too."""
+        seed, shape = noise_seed(self._study), (-1, *[1] * len(self._grid.shape))
+
+        def numbers(function: str, label: float) -> np.ndarray:
+            drawn = [random_names(seed, draw.sample, ())[function](label) for draw in draws]
+            return np.reshape(drawn, shape)
+
+        functions = {name: partial(numbers, name) for name in RANDOM_FUNCTIONS}
+        return {name: Deferred(partial(self.at, name, draws)) for name in self._names} | functions
+
+    def at(self, name: str, draws: Sequence[Draw], places: Coordinates) -> np.ndarray:
+        """Evaluate a name by (sample, *places). A field that all samples share has one row."""
         own, component = owner_of(name, self._study.fields) or (name, None)
         field, index = self._study.fields[own], component or 0
+        draws = draws if is_by_sample(field) else _SHARED
         if isinstance(field, DataField):
-            return self._of_data(own, index, draw.sample, places)
-        last = self._last.get(own)
-        if last is None or (is_by_sample(field) and not _is_same(last[0], draw)):
-            last = self._last[own] = draw, self._on_the_grid(own, draw)
-        values = last[1][index]
+            return np.stack([self._of_data(own, index, draw.sample, places) for draw in draws])
+        if own not in self._last or self._last[own][0] is not draws:
+            self._last[own] = draws, self._on_the_grid(own, draws)
+        values = self._last[own][1][:, index]
         if all(places[axis] is x for axis, x in zip(SPACE, self._grid.x, strict=False)):
             return values
         return _table_on(self._grid, values).at(places)
@@ -124,14 +143,17 @@ class NamedValues:
         beyond = None if field.beyond == "edge" else real_value(field.beyond, parameters)
         return Interpolant(values, coordinates, beyond)
 
-    def _on_the_grid(self, name: str, draw: Draw) -> np.ndarray:
-        """Evaluate a field that isn't data, by (component, *grid)."""
-        field, grid = self._study.fields[name], self._grid
+    def _on_the_grid(self, name: str, draws: Sequence[Draw]) -> np.ndarray:
+        """Evaluate a field that isn't data, by (sample, component, *grid)."""
+        field = self._study.fields[name]
         if isinstance(field, GroundStateField):
-            return self._computed.ground_state(self._study, name)
+            return self._computed.ground_state(self._study, name)[None]
         if isinstance(field, RandomField):
-            return self._once(name, self._disorder)(draw.sample)[None]
-        own = self.stage(name)[1]
+            return self._once(name, self._disorder)([draw.sample for draw in draws])[:, None]
+        return np.stack([self._end_of(name, draw) for draw in draws])
+
+    def _end_of(self, name: str, draw: Draw) -> np.ndarray:
+        grid, own = self._grid, self.stage(name)[1]
         values = self.start_of(name) if draw.ends is None else draw.ends[name]
         if own == grid:
             return values
@@ -165,7 +187,3 @@ def _table_on(grid: Grid, values: np.ndarray) -> Interpolant:
 
 def _usual_beyond(values: np.ndarray, axes: int) -> float | None:
     return 0.0 if edge_share(values, axes) < DECAYED else None
-
-
-def _is_same(first: Draw, second: Draw) -> bool:
-    return first.sample == second.sample and first.ends is second.ends

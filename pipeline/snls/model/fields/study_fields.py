@@ -1,6 +1,6 @@
 """A study's formulas, arrays and functions, each evaluated where it lives: on points or modes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
@@ -32,7 +32,7 @@ class DrawnPart(NamedTuple):
     """A part of a key's term that is fixed in time, and differs from sample to sample."""
 
     key: str
-    values: Callable[[Draw], np.ndarray]
+    values: Callable[[Sequence[Draw]], np.ndarray]  # by (sample, *grid)
 
 
 class Fields:
@@ -137,32 +137,45 @@ class Fields:
                 return Term.fixed(values)
             # A formula's form tells whether it is real for every sample. A function's first must.
             first = values if callable(self.sources[key]) else self._checked(key, {})
-            return Term(Node(self._new_part(key, first, partial(self.drawn, key))), {})
+            return Term(Node(self._new_part(key, first, partial(self._each_checked, key))), {})
         if variables == {"t"}:
             self._try_some_times(key)
 
         def name_if_drawn(part: Node) -> str:
             if not self.is_drawn(part):
                 return ""
-            return self._new_part(key, self._part(key, part), partial(self._part, key, part))
+            return self._new_part(key, self._part(key, part), partial(self._each_part, key, part))
 
         with blame(key):
             value_of = partial(self._part, key)
             return Term.folded(parse(self.sources[key]), variables, value_of, name_if_drawn)
 
-    def _part(self, key: str, part: Node, draw: Draw | None = None) -> Any:
-        coordinates, names = coordinates_of(key, self.grid), self.names_for(key, self.grid, draw)
+    def _part(self, key: str, part: Node) -> Any:
+        coordinates, names = coordinates_of(key, self.grid), self.names_for(key, self.grid)
         return evaluate_fixed(part, names_at(part, coordinates, names))
 
-    def _new_part(self, key: str, first: Any, values_of: Callable[[Draw], Any]) -> str:
+    def _each_part(self, key: str, part: Node, draws: Sequence[Draw]) -> np.ndarray:
+        names = self.named.for_batch(draws) | self.constants
+        return evaluate_fixed(part, names_at(part, coordinates_of(key, self.grid), names))
+
+    def _each_checked(self, key: str, draws: Sequence[Draw]) -> np.ndarray:
+        """As `drawn`, for several samples. A formula takes them all at once, which is faster."""
+        if callable(source := self.sources[key]):
+            return np.stack([self.drawn(key, draw) for draw in draws])
+        values = np.where(self.grid.inside, self._each_part(key, parse(source), draws), 0)
+        for row in np.flatnonzero(~np.isfinite(self.grid.sum(values))).tolist():
+            values[row] = self.drawn(key, draws[row])  # which names the fault, if it is one
+        return values
+
+    def _new_part(self, key: str, first: Any, values_of: Callable[[Sequence[Draw]], Any]) -> str:
         is_complex = np.iscomplexobj(first)
 
-        def values(draw: Draw) -> np.ndarray:
-            found = np.broadcast_to(values_of(draw), self.grid.shape)
+        def values(draws: Sequence[Draw]) -> np.ndarray:
+            found = np.broadcast_to(values_of(draws), (len(draws), *self.grid.shape))
             if is_complex or np.isrealobj(found):
                 return found.astype(complex if is_complex else float, copy=False)
             with blame(key):
-                return real_part(found, f"is real for sample 0, but not for sample {draw.sample}")
+                return real_part(found, "is real for sample 0, and complex for a later one")
 
         name = drawn_name(len(self.drawn_parts), is_complex)
         self.drawn_parts[name] = DrawnPart(key, values)

@@ -1,5 +1,7 @@
 """The signs that an equation has no energy to minimise, or that its minimum is an artefact."""
 
+import math
+
 import numpy as np
 
 from snls.errors import InputError
@@ -22,8 +24,10 @@ def ripples(hamiltonian: Hamiltonian, label: int) -> np.ndarray:
         # Irrational multiples spread evenly, and are the same with every release of NumPy.
         shares = np.sqrt([2, 3, 5, 7]) * (1 + number + 12 * (row + 8 * label)) ** 2 % 1
         sides = zip(shares, grid.x, grid.starts, grid.lengths, strict=False)
-        turns = sum(np.round(12 * share - 6) * (x - a) / length for share, x, a, length in sides)
-        waves[row] += np.exp(2j * np.pi * (turns + shares[3]))
+        along = (
+            np.exp(2j * np.pi * round(12 * n - 6) * (x - a) / length) for n, x, a, length in sides
+        )
+        waves[row] += math.prod(along, start=np.exp(2j * np.pi * shares[3]))
     values = np.ascontiguousarray(waves.real) if hamiltonian.is_real else waves
     return values / np.sqrt(density(values).mean())
 

@@ -39,6 +39,11 @@ class Hamiltonian:
     def energy(self, u: np.ndarray) -> float:
         """⟨u, L u⟩, and the integral of the rest of the gradient along the ray from 0 to u."""
         total = inner(u, self.multiplied(self.linear, u))
+        empty, half, whole = (self._pointwise(np.sqrt(s) * u) / np.sqrt(s) for s in (1e-30, 0.5, 1))
+        if (
+            np.abs(empty + whole - 2 * half).max() <= 1e-14 * np.abs(whole).max()
+        ):  # V is linear in ρ
+            return (total + inner(u, half)) * self.grid.dx
         for share, weight in zip(*density_quadrature(), strict=True):
             total += weight * inner(u, self._pointwise(np.sqrt(share) * u)) / np.sqrt(share)
         return total * self.grid.dx

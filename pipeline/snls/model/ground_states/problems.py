@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
@@ -10,10 +11,11 @@ import numpy as np
 
 from snls.errors import InputError
 from snls.model.equation import Equation
+from snls.model.fields.interpolation import spectrally_moved
 from snls.model.ground_states.existence import check_has_energy, share_at_the_edge
 from snls.model.ground_states.hamiltonian import Hamiltonian, inner
 from snls.model.ground_states.minimisation import Minimum, Sphere
-from snls.model.ground_states.search import at_chemical_potential, at_mass, usual_guess
+from snls.model.ground_states.search import at_chemical_potential, at_mass, refined, usual_guess
 from snls.study.data.measured import Data
 from snls.study.derived_studies import equation_at_rest
 from snls.study.field_kinds import GroundStateField, names_in
@@ -21,6 +23,8 @@ from snls.study.field_records import recorded
 from snls.study.sources import sources_of
 from snls.study.study import Study
 from snls.study.values import blame, listed, real_value
+
+_SMALL_GRID, _FEWEST_POINTS_TO_HALVE = 2**12, 48
 
 
 class GroundState(NamedTuple):
@@ -50,7 +54,7 @@ class GroundProblem:
         if self.key not in known or not self._still_holds(known[self.key]):
             at_rest = self._at_rest
             with blame(f"fields.{self._name}"), np.errstate(all="ignore"):
-                known[self.key] = self._solved(self._equation_of(at_rest))
+                known[self.key] = self._solved(at_rest)
         return known[self.key]
 
     def with_those_it_uses(self) -> dict[str, GroundState]:
@@ -128,22 +132,42 @@ class GroundProblem:
         rest = shifted(state.u)
         return inner(rest, rest) <= (100 * state.residual + 1e-12) ** 2 * inner(state.u, state.u)
 
-    def _solved(self, equation: Equation) -> GroundState:
-        targets, has_mass = self._targets, self._field.mass is not None
-        plain = Hamiltonian(equation)
-        guess, is_own = self._guess(plain), self._field.guess is not None
-        if has_mass:
-            start = Sphere(targets, equation.grid.dx).normalised(guess)
-            check_has_energy(plain, start, by_component=len(targets) > 1)
-            best = at_mass(plain, targets, guess, is_own)
-            potentials = plain.sign * best.multipliers
-        else:
-            check_has_energy(plain, guess, by_component=len(targets) > 1)
-            shifted = Hamiltonian(equation, targets.reshape(-1, *[1] * (guess.ndim - 1)))
-            best, potentials = at_chemical_potential(shifted, guess, is_own), targets
-            best = best._replace(residual=float(np.hypot(best.residual, best.multipliers[0])))
-        energy = plain.sign * plain.energy(best.u)
-        return GroundState(_with_usual_phase(best, len(targets)), energy, potentials, best.residual)
+    def _solved(self, study: Study) -> GroundState:
+        equation = self._equation_of(study)
+        plain, best = Hamiltonian(equation), self._minimum(study, equation)
+        potentials, residual = plain.sign * best.multipliers, best.residual
+        if self._field.mass is None:
+            potentials, residual = self._targets, math.hypot(residual, best.multipliers[0])
+        u = _with_usual_phase(best, len(potentials))
+        return GroundState(u, plain.sign * plain.energy(best.u), potentials, residual)
+
+    def _minimum(self, study: Study, equation: Equation) -> Minimum:
+        targets, grid = self._targets, equation.grid
+        masses = None if self._field.mass is None else targets
+        offsets = targets.reshape(-1, *[1] * len(grid.shape)) if masses is None else 0.0
+        hamiltonian = Hamiltonian(equation, offsets)
+        start = self._from_a_coarser_grid(study, hamiltonian)
+        if start is not None and (best := refined(hamiltonian, masses, start)):
+            return best
+        guess, is_own = self._guess(Hamiltonian(equation)), self._field.guess is not None
+        typical = guess if masses is None else Sphere(masses, grid.dx).normalised(guess)
+        check_has_energy(hamiltonian, typical, by_component=len(targets) > 1)
+        if masses is None:
+            return at_chemical_potential(hamiltonian, guess, is_own)
+        return at_mass(hamiltonian, masses, guess, is_own)
+
+    def _from_a_coarser_grid(self, study: Study, hamiltonian: Hamiltonian) -> np.ndarray | None:
+        """On a large grid, most of the search can often be done with half the points."""
+        grid = hamiltonian.grid
+        if grid.size <= _SMALL_GRID or min(grid.shape) < _FEWEST_POINTS_TO_HALVE:
+            return None
+        try:
+            coarser = study.replace({"problem.points": [size // 2 for size in grid.shape]})
+            equation = self._equation_of(coarser)
+            u = spectrally_moved(self._minimum(coarser, equation).u, equation.grid, grid)
+        except InputError:  # an array fits one grid only, and a state may need all the points
+            return None
+        return np.array(u.real) if hamiltonian.is_real else u
 
     def _guess(self, hamiltonian: Hamiltonian) -> np.ndarray:
         if self._field.guess is None:

@@ -12,6 +12,7 @@ from snls.model.ground_states.minimisation import Minimum, Sphere, minimise
 
 RESIDUAL = 1e-9
 _ROUGH = 1e-5  # of the energy's scale: enough to compare two minima
+_NEARLY_THERE = 1e-2  # likewise
 _MOST_ESCAPES, _MOST_MASSES = 4, 80
 _FIRST_STEP, _LONGEST_STEP = 0.3, 1.4  # in the logarithm of the mass
 
@@ -59,6 +60,28 @@ def at_chemical_potential(
     return other if _is_lower(hamiltonian, other, best) else best
 
 
+def refined(
+    hamiltonian: Hamiltonian, masses: np.ndarray | None, start: np.ndarray
+) -> Minimum | None:
+    """Polish a coarser grid's ground state, or return None if this grid sees more than that did.
+
+    Without `masses`, the chemical potential is the one that `hamiltonian` has subtracted.
+    """
+    own = np.array([inner(start, start) * hamiltonian.grid.dx])
+    sphere = Sphere(own if masses is None else masses, hamiltonian.grid.dx)
+    first = minimise(hamiltonian, sphere, start, lambda _: math.inf)
+    if not first.residual < _NEARLY_THERE * first.scale:
+        return None
+    best = _polished(hamiltonian, sphere, start)
+    return (
+        best if masses is not None or _has_no_excess(best, sphere) else _followed(hamiltonian, best)
+    )
+
+
+def _has_no_excess(best: Minimum, sphere: Sphere) -> bool:
+    return abs(best.multipliers[0]) <= max(_tolerance(best.scale, sphere), best.residual)
+
+
 def _followed(hamiltonian: Hamiltonian, best: Minimum) -> Minimum:
     """Follow a minimum by secant steps in the mass's logarithm, until its multiplier is 0."""
     logarithm = math.log(inner(best.u, best.u) * hamiltonian.grid.dx)
@@ -70,7 +93,7 @@ def _followed(hamiltonian: Hamiltonian, best: Minimum) -> Minimum:
         sphere = Sphere(np.exp([logarithm]), hamiltonian.grid.dx)
         before, best = best.multipliers[0], _polished(hamiltonian, sphere, best.u)
         excess = best.multipliers[0]
-        if abs(excess) <= max(_tolerance(best.scale, sphere), best.residual):
+        if _has_no_excess(best, sphere):
             return best
         if (excess - before) * step * way > 0:
             step = float(np.clip(-excess * step / (excess - before), -_LONGEST_STEP, _LONGEST_STEP))

@@ -33,7 +33,7 @@ def is_random(dataset: xr.Dataset) -> bool:
     sources = every_source(record, dict(record.get("sweep", [])))
     sizes = [size for key, size in sources if plain_key(key) == "noise.alpha"]
     has_noise = any(sizes) or not sizes
-    named = record.get("fields", {}).values()
+    named = (record.get("fields", {}) | record.get("observables", {})).values()
     is_drawn = any(map(is_recorded_as_drawn, [*named, *(source for _, source in sources)]))
     return has_noise or is_drawn or "sample" in dataset.get("initial_mass", xr.DataArray()).coords
 

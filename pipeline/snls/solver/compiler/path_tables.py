@@ -10,26 +10,24 @@ from functools import cached_property
 
 import numpy as np
 
-from snls.kernels.simd.lanes import aligned_zeros
 from snls.model.equation import Equation
 from snls.model.fields.named_values import Draw
 
 
 class Drawn:
-    """What one sample has drawn. It is computed alone, so no bit depends on its batch."""
+    """What the samples of a batch have drawn. Each array's first axis is by path."""
 
-    def __init__(self, equation: Equation, draw: Draw) -> None:
-        self.draw, self._equation = draw, equation
+    def __init__(self, equation: Equation, draws: list[Draw]) -> None:
+        self.draws, self._equation = draws, equation
 
     @cached_property
     def parts(self) -> dict[str, np.ndarray]:
-        return {name: part.values(self.draw) for name, part in self._equation.drawn_parts.items()}
+        return {name: part.values(self.draws) for name, part in self._equation.drawn_parts.items()}
 
     @cached_property
     def static_potential(self) -> np.ndarray:
-        return replace(self._equation, drawn=self.parts).potential(
-            np.zeros(self._equation.kept.shape)
-        )
+        nothing = np.zeros((len(self.draws), *self._equation.kept.shape))
+        return replace(self._equation, drawn=self.parts).potential(nothing)
 
 
 class PathTables:
@@ -37,7 +35,7 @@ class PathTables:
         self._tables: list[tuple[Callable[[], np.ndarray], Callable[[Drawn], np.ndarray]]] = []
 
     def add(self, place: Callable[[], np.ndarray], values: Callable[[Drawn], np.ndarray]) -> None:
-        """`place` gives the table once all memory is laid out, and `values` fills it for a path."""
+        """`place` gives the table once all memory is laid out, and `values` fills it by path."""
         self._tables.append((place, values))
 
     @cached_property
@@ -46,10 +44,9 @@ class PathTables:
         tables = (place() for place, _ in self._tables)
         return np.array([(each.ctypes.data, each.size) for each in tables], np.int64).reshape(-1, 2)
 
-    def packed(self, paths: list[Drawn]) -> np.ndarray:
+    def packed(self, drawn: Drawn) -> np.ndarray:
         """A row for each path, with all its tables one after another."""
-        rows = aligned_zeros(len(paths), int(self.destinations[:, 1].sum()))
+        paths = len(drawn.draws)
         with np.errstate(all="ignore"):
-            for row, drawn in zip(rows, paths if self._tables else (), strict=False):
-                np.concatenate([values(drawn).ravel() for _, values in self._tables], out=row)
-        return rows
+            tables = [values(drawn).reshape(paths, -1) for _, values in self._tables]
+        return np.concatenate([np.zeros((paths, 0)), *tables], axis=1)

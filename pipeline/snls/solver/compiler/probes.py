@@ -10,10 +10,9 @@ from snls.kernels.machine import interpreter
 from snls.kernels.probe import INPUT, STAGE, TIME, Probe, evaluate_probe
 from snls.kernels.simd.lanes import aligned
 from snls.model.equation import Equation
-from snls.model.fields.checked_values import random_names
 from snls.model.fields.coordinates import coordinates_of
 from snls.model.fields.named_values import Draw
-from snls.model.fields.sampling import Deferred, names_at
+from snls.model.fields.sampling import names_at
 from snls.solver.compiler.algebra import Operand, Pair, Value
 from snls.solver.compiler.assembler import FIELD, UNIFORM, Assembler, fields_value
 from snls.solver.compiler.bases import Bases
@@ -21,7 +20,7 @@ from snls.solver.compiler.lowering import lower
 from snls.solver.compiler.path_tables import Drawn, PathTables
 from snls.study.formula.parser import OVER_THE_GRID, Node, scope
 from snls.study.formula.rounding import evaluate_fixed, split_off_fixed
-from snls.study.named_fields import for_component, is_drawn, is_random, is_tied_to_the_grid
+from snls.study.named_fields import for_component, is_drawn, is_tied_to_the_grid
 from snls.study.names import SPACE
 from snls.study.observables import Shape, StateVariable, space_of, spaces_of_names, state_variables
 from snls.study.study import Study
@@ -122,7 +121,7 @@ class ProbeBuilder:
 
     def _fixed(self, part: Node, known: dict[str, Any], space: str) -> Operand:
         """A part that doesn't change along a path, though it may from sample to sample."""
-        values = self._evaluated(part, known, space, Draw())
+        values = self._evaluated(part, known, space, [Draw()])
         planes = (np.real, np.imag)[: 1 + np.iscomplexobj(values)]
         if not is_drawn(part, self._study.fields, self._study.parameters):
             parts = [
@@ -133,40 +132,30 @@ class ProbeBuilder:
         fields = self._assembler.new_fields(len(planes) == 2)
 
         def packed(drawn: Drawn) -> np.ndarray:
-            own = self._evaluated(part, known, space, drawn.draw)
-            # A number fills every slot, since any of them may be read as the result.
-            return np.stack(
-                [
-                    self._packed(f(own), space) if own.ndim else np.full(self._slots, f(own))
-                    for f in planes
-                ]
-            )
+            rows = self._evaluated(part, known, space, drawn.draws)
+            if not space:  # a number fills every slot, since any may be read as the result
+                return np.stack(
+                    [np.repeat(f(rows).reshape(-1, 1), self._slots, 1) for f in planes], 1
+                )
+            return np.array([[self._packed(f(row), space) for f in planes] for row in rows])
 
         self._path_tables.add(lambda: self._machine.fields[fields.start : fields.stop], packed)
         return fields_value(fields)
 
-    def _evaluated(self, part: Node, known: dict[str, Any], space: str, draw: Draw) -> np.ndarray:
-        grid, coordinates = self._grid, self._coordinates(space)
-        names: dict[str, Any] = grid.constants | known
-        names |= self._equation.sources.named.for_formulas(draw)
-        if is_random(part):
-            names |= random_names(self._equation.seed, draw.sample, ())
-        if grid.has_walls and space == "x":
-            names |= {name: self._on_both_sides(names[name]) for name in self._tied(part)}
-        values = names_at(part, coordinates, scope(names, self._study.parameters))
-        return np.asarray(evaluate_fixed(part, values))
-
-    def _tied(self, part: Node) -> list[str]:
-        """The names in a part whose fields have values on the grid's own points only."""
-        fields, parameters = self._study.fields, self._study.parameters
-        return [
-            name for name in part.names() if is_tied_to_the_grid(Node(name), fields, parameters)
-        ]
-
-    def _on_both_sides(self, field: Deferred) -> np.ndarray:
-        """Continue such a field over the doubled grid, where only the far wall counts."""
-        values = field.at(coordinates_of("problem.initial", self._grid))
-        return np.tile(values, [2] * values.ndim)
+    def _evaluated(
+        self, part: Node, known: dict[str, Any], space: str, draws: list[Draw]
+    ) -> np.ndarray:
+        grid, fields, parameters = self._grid, self._study.fields, self._study.parameters
+        names = self._equation.sources.named.for_batch(draws) | grid.constants | known
+        for name in part.names() if grid.has_walls and space == "x" else ():
+            if is_tied_to_the_grid(Node(name), fields, parameters):
+                # Beyond the grid's own points only the far wall counts, which is like the near one.
+                values = names[name].at(coordinates_of("problem.initial", grid))
+                names[name] = np.tile(values, [2] * len(grid.shape))
+        coordinates = self._coordinates(space)
+        return np.asarray(
+            evaluate_fixed(part, names_at(part, coordinates, scope(names, parameters)))
+        )
 
     def _reduction(self, part: Node, component: int) -> Operand:
         if (part, component) not in self._reductions:

@@ -141,10 +141,11 @@ class ProgramWriter:
 
 def repeated_outside(values: np.ndarray, inside: np.ndarray, layout: Layout) -> np.ndarray:
     """Pack real values. Unused slots repeat a point, to stay in every domain."""
-    kept = values[inside]
-    packed = np.full(layout.slots, kept[0], float)
-    packed[layout.slot[inside]] = kept
-    return packed
+    points = np.flatnonzero(inside)
+    sources = np.full(layout.slots, points[0])
+    sources[layout.slot[inside]] = points
+    flat = values.reshape(*values.shape[: values.ndim - inside.ndim], -1)
+    return np.take(flat, sources, axis=-1).astype(float, copy=False)
 
 
 def variance_share(noise: NoiseTerm) -> Operand:

@@ -106,9 +106,9 @@ class Compiled:
         modes = self.modes.pack(self.equation.grid.to_modes(values))
         return Initial(modes, self.equation.mass(values))
 
-    def new_batch(self, initial: Initial, drawn: list[Drawn]) -> Batch:
+    def new_batch(self, initial: Initial, drawn: Drawn) -> Batch:
         """Paths at time 0."""
-        system, slots, count, paths = self.system, self.modes.slots, self._count, len(drawn)
+        system, slots, count, paths = self.system, self.modes.slots, self._count, len(drawn.draws)
         tracks, saved = len(system.tracks), len(system.saved_steps)
         modes = aligned_zeros(paths, tracks, count, 2, slots)
         modes[:] = initial.modes[:, None]
