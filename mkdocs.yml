@@ -25,6 +25,7 @@ nav:
       - equations.md
       - examples.md
   - Use:
+      - fields.md
       - python.md
       - after-the-run.md
       - estimate.md

@@ -40,8 +40,10 @@ def test_a_store_extends_repairs_and_replays_without_the_files(experiment, on_wo
     for file in set(Path("inputs").iterdir()) - {Path(MAIN)}:
         file.unlink()
     monkeypatch.setattr(GroundProblem, "_solved", None)  # the store's must serve
+    for edit in "fields.pulse.variable=T", "fields.warm.set.heat=1":  # which no copy may hide
+        assert command("run", MAIN, "--set", edit, *options).code == 2
     code, _, err = command("run", MAIN, *options)
-    assert code == 0 and "the store's copy of fields.warm is used" in err
+    assert code == 0 and "the store's copy of fields.warm.study is used" in err
     Path("a.zarr/mass/c/0/0/0/3/0").unlink()
     succeed("verify", "a.zarr", "--repair", *on_workers)
     assert_same_bits("a.zarr", "whole.zarr")
@@ -151,6 +153,8 @@ def test_tables_serve_the_checks_and_an_estimate(client):
         observables={"width": "integral(x^2*rho)/integral(rho) + jitter/100"},
     )
     assert snls.check(tabulated, client)["passed"].all()
+    moving = tabulated.replace({"problem.linear": "beta*(1 + t)"})
+    assert snls.check(moving, client)["passed"].all()
     found = snls.estimate(
         tabulated, "width", tolerance=1e-3, store="levels", client=client, progress=False
     )

@@ -170,7 +170,8 @@ def test_set_and_t_change_its_equation_and_a_potential_may_use_it():
     )
     assert equation.potential(equation.initial())[0] == pytest.approx(expected, abs=1e-8)
     for setting, cause in [
-        ({"w": 1}, "defined through itself"),
+        ({"w": 1}, "^fields.ground: is defined through itself"),
+        ({"fields.trapp": 0}, "did you mean 'trap'"),
         ({"hh": 0}, "unknown parameter 'hh'"),
         ({"noise.alpha": 0}, "can't change noise.alpha"),
     ]:
@@ -227,3 +228,9 @@ def test_a_start_from_a_coarser_grid_changes_nothing(barrier):
     direct = state_of(problem | {"potential": array}, mass=1)
     for keys in {"mass": 1}, {"chemical_potential": direct["chemical_potential"].item()}:
         assert state_of(problem, **keys)["u"].values == pytest.approx(direct["u"].values, abs=1e-8)
+
+
+def test_a_vortex_has_the_same_phase_on_every_grid():
+    problem = PLANE | {"domain": [-6, 6], "local": "20*rho", "forcing": "i*0.7*(x*uy - y*ux)"}
+    coarse, finer = (state_of(problem | {"points": [n, n]}, mass=1)["u"] for n in (24, 36))
+    assert coarse.values[::2, ::2] == pytest.approx(finer.values[::3, ::3], abs=1e-3)

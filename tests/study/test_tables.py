@@ -6,6 +6,7 @@ import pytest
 
 import snls
 from commands import ROOT
+from snls.study.field_kinds import FIELD_KINDS
 from snls.study.formula.unknown_names import unknown_name
 from snls.study.key_properties import Key, PublicTable, keys_of
 from snls.study.record import FREE_TO_CHANGE, difference, to_record
@@ -55,6 +56,12 @@ NEEDS = {
     "noise.symbol": DISPERSION,
     "noise.matrix": DISPERSION,
 }
+
+
+@pytest.mark.parametrize("kind", FIELD_KINDS.values())
+def test_each_key_of_a_named_field_is_in_the_manual(kind):
+    manual = (ROOT / "docs/fields.md").read_text("utf-8")
+    assert [key for key in kind.model_fields if f"`{key}`" not in manual] == []
 
 
 def with_value(path, value):

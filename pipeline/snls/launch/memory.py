@@ -12,12 +12,13 @@ from snls.launch import cgroups
 from snls.solver.tracks import fields_per_track, shared_fields, transform_points
 from snls.solver.variables import averaged_variables, bytes_per_sample, stage_bytes
 from snls.study.derived_studies import every_stage
+from snls.study.field_kinds import GroundStateField
 from snls.study.field_records import recorded
 from snls.study.study import Study, cases, reference_points
 
 _INTERPRETER_BYTES = 300 * 2**20
 # For each point, while the submitting process evaluates and stores the fields.
-_FIELD_BYTES = 150
+_FIELD_BYTES, _GROUND_STATE_BYTES = 150, 600
 
 
 def machine_memory() -> int:
@@ -69,7 +70,9 @@ def largest_case(study: Study) -> Study:
 
 def check_fields_fit(study: Study) -> None:
     points = math.prod(reference_points(largest_case(study)))
-    if _INTERPRETER_BYTES + _FIELD_BYTES * points > (memory := process_memory()):
+    has_search = any(isinstance(each, GroundStateField) for each in study.fields.values())
+    each = _GROUND_STATE_BYTES * study.problem.components if has_search else _FIELD_BYTES
+    if _INTERPRETER_BYTES + each * points > (memory := process_memory()):
         raise InputError(
             f"the fields of {points:,} points don't fit in {readable_bytes(memory)} of memory",
             _grid_key(study),

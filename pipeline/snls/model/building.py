@@ -19,6 +19,7 @@ from snls.model.moving_linear import MovingLinear, Product, separated
 from snls.model.noise import NoiseTerm, Wiener
 from snls.model.terms import density
 from snls.study.noise_kinds import NOISE_KINDS
+from snls.study.observables import used_fields
 from snls.study.sources import home, noises_of
 from snls.study.study import Study
 from snls.study.tables import Noise
@@ -29,6 +30,8 @@ from snls.study.values import blame
 def equation_of(study: Study) -> Equation:
     """Evaluate a study that has no sweep. Whatever is wrong with its fields shows here."""
     fields = fields_of_study(study)
+    for name in sorted(used_fields(study)) if study.fields else ():
+        fields.named.prepare(name)
     # Components that share a kernel share its convolution, which the array's identity shows.
     kernel = cache(partial(_kernel, fields))
     indices = range(study.problem.components)

@@ -13,6 +13,7 @@ from snls.store.format.layout import data_path, field_path
 from snls.store.ground_states import adopt_ground_states
 from snls.store.store import Store
 from snls.study.data_keys import name_for_file
+from snls.study.field_kinds import DataField, StageField
 from snls.study.field_records import restored, things_in
 from snls.study.reader import override
 from snls.study.record import holds_code, study_keys
@@ -61,10 +62,13 @@ def load_for_store(
 
 
 def _copies(stored: Study, key: str) -> dict[str, Any]:
-    """The overrides that give a key, or the whole field that it is in, its stored value."""
+    """The override that gives a key, or the stage or data that it is in, its stored value."""
     table, name, *_ = *key.split("."), ""
     if table == "fields":
-        return {f"fields.{name}": stored.fields[name]} if name in stored.fields else {}
+        field = stored.fields.get(name)
+        if isinstance(field, DataField):
+            return {f"fields.{name}.file": field.data}
+        return {f"fields.{name}.study": field.study} if isinstance(field, StageField) else {}
     if (field := stored.fields.get(name_for_file(key))) is not None:
         return {key: field.data}
     source = given_sources(dict(stored)).get(key)

@@ -138,6 +138,8 @@ def _settings(given: dict[str, Any], case: Study, target: Study) -> dict[str, An
     settings = dict(given)
     for key, value in given.items():
         table, _, name = key.partition(".")
+        if table == "fields" and name.partition(".")[0] not in target.fields:
+            raise InputError(unknown("field", name, target.fields))
         if table != "parameters":
             continue
         if name not in target.parameters:

@@ -41,6 +41,8 @@ def with_files(keys: Record, study: Study) -> tuple[Record, dict[str, bytes]]:
             return value
         if value.get("given") == "array":
             return saved(f"array-{value['digest'][:8]}.npy", arrays[value["digest"]])
+        if value.get("given") == "data":  # under `set`, where a key takes the file as it is
+            return of_data(value)["file"]
         if isinstance(value.get("file"), dict):
             return value | of_data(value["file"])
         return {key: written(each) for key, each in value.items() if each is not None}

@@ -35,6 +35,7 @@ def recorded(value: Any, arrays: dict[str, np.ndarray]) -> Any:
             "leading": list(value.leading),
             "coordinates": recorded(dict(value.coordinates), arrays),
             "conversions": dict(value.conversions),
+            "options": recorded(dict(value.options), arrays),
         }
     if isinstance(value, StudyKeys):
         return _stage(value, arrays)
@@ -77,9 +78,13 @@ def restored(value: Any, array_of: Callable[[str], np.ndarray]) -> Any:
         return array_of(value["digest"])
     keys = {key: restored(each, array_of) for key, each in value.items()}
     if value.get("given") != "data":
-        return keys
+        return keys | dict(keys["file"].options) if isinstance(keys.get("file"), Data) else keys
+    options = {
+        key: tuple(each) if isinstance(each, list) else each
+        for key, each in keys["options"].items()
+    }
     parts = keys["values"], tuple(keys["leading"]), keys["coordinates"], keys["conversions"]
-    return Data(*parts, path=Path(keys["name"]) if keys["name"] else None)
+    return Data(*parts, path=Path(keys["name"]) if keys["name"] else None, options=options)
 
 
 def things_in(value: Any, kind: str) -> Iterator[dict[str, Any]]:
@@ -103,7 +108,7 @@ def first_change(before: Any, after: Any, key: str) -> tuple[str, Any, Any] | No
     """Find the first key in which two recorded fields differ, with its two values."""
     if isinstance(before, dict) and isinstance(after, dict):
         if "given" in before.keys() | after.keys():
-            unnamed = [each | {"name": ""} for each in (before, after)]
+            unnamed = [each | {"name": "", "options": {}} for each in (before, after)]
             return None if unnamed[0] == unnamed[1] else (key, before, after)
         names = [name for name in before | after if not (name == "checks" and "ensemble" in after)]
         changes = (first_change(before.get(n), after.get(n), f"{key}.{n}") for n in names)

@@ -49,7 +49,7 @@ def _from_file(path: Path) -> Any:
         if error.reason.startswith("can't read") and set(str(path)) & set("*+^("):
             raise InputError(f"{error.reason}; {FILE_IN_A_FORMULA}") from None
         raise
-    return data if data.coordinates or data.leading else data.values
+    return data if data.coordinates or data.leading or data.doubts else data.values
 
 
 # One value for all components, or a tuple with one for each.

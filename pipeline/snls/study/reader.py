@@ -88,6 +88,8 @@ def _find_files(keys: dict[str, Any], study: Path) -> None:
     fields = keys["fields"] if isinstance(keys.get("fields"), dict) else {}
     for table in *tables_of(keys).values(), fields:
         table |= {key: _beside(study, value) for key, value in table.items()}
+    # So that an override can reach into it, as into any other field's table.
+    fields |= {name: {"file": each} for name, each in fields.items() if isinstance(each, Path)}
     for field in (each for each in fields.values() if isinstance(each, dict)):
         if isinstance(file := field.get("file"), str):
             field["file"] = study.parent / file

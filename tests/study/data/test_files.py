@@ -157,6 +157,10 @@ def test_any_encoding_and_line_end(encoding, end):
         ("x,u\n0,1\n1,\n2,1\n3,1\n", "line 3"),
         ("x,u\n0,\n1,1\n2,1\n3,1\n", "line 2"),
         ("x,u\n0,1\n1,n/a\n2,1\n3,1\n", "'n/a' in column 2"),
+        ("x,u\n0,1\n#DIV/0!,1\n2,1\n3,1\n", "line 3"),
+        ("x,u\nn/a,1\n1,1\n2,1\n3,1\n", "line 2"),
+        ("x,u\n0,1\n1,(0.5)\n2,1\n3,1\n", "'(0.5)' in column 2"),
+        ('"x","u"\n"1",0.5,1\n"2",1.5,2\n', "2 names for 3 columns"),
         ("x,u\n0,1\n1,nan\n2,1\n", "u is nan at x = 1"),
         ("x,u\n0,1\n1,2\n1,3\n", "several rows have x = 1"),
         ("x;u\n0;1,234\n1;0.5\n", "different decimal marks"),
@@ -210,6 +214,9 @@ def test_what_a_bare_file_leaves_open_is_warned_of():
         for found in study(problem=problem | {"initial": name}), with_field(name, problem):
             assert [doubt in each for each in advise(found)] == [True]
     assert 'x = "T"' in advise(with_field({"file": "both.npz", "variable": "A"}))[0]
+    Path("three.txt").write_text(TEXTS["no header"])
+    assert "variable = [2, 3]" in advise(with_field("three.txt"))[0]
+    assert advise(with_field({"file": "three.txt", "variable": [2, 3]})) == []
     swapped = with_field({"file": "blob.npy", "axes": ["y", "x"]}, PLANE)
     assert advise(swapped) == []
     assert equation_of(swapped).initial()[0] == pytest.approx(blob(*equation_of(swapped).grid.x))

@@ -37,7 +37,7 @@ class Interpolant(NamedTuple):
             points = np.where(outside, np.clip(points, known[0], known[-1]), points)
             values = splined(values, known, points.ravel(), axis)
             is_outside |= outside
-        values = values.reshape(*values.shape[: -len(wanted)], *shape)
+        values = values.reshape(values.shape[: -len(wanted)] + shape)
         return values if self.beyond is None else np.where(is_outside, self.beyond, values)
 
 

@@ -16,7 +16,7 @@ from snls.model.fields.sampling import Deferred, check_shape
 from snls.model.grid import Grid
 from snls.model.noise import Wiener
 from snls.study.derived_studies import noise_seed, stage_of
-from snls.study.field_kinds import DataField, GroundStateField, RandomField
+from snls.study.field_kinds import DataField, GroundStateField, RandomField, StageField
 from snls.study.formula.parser import RANDOM_FUNCTIONS, evaluate, parse, scope
 from snls.study.named_fields import field_names, is_by_sample, owner_of, written_out
 from snls.study.names import SPACE
@@ -56,7 +56,7 @@ class NamedValues:
 
     def for_formulas(self, draw: Draw | None = None) -> dict[str, Deferred]:
         """Give each name a function of the coordinates, which is called only if it is used."""
-        draws = [draw or Draw()]
+        draws = [draw] if draw else _SHARED
 
         def at(name: str, places: Coordinates) -> np.ndarray:
             return self.at(name, draws, places)[0]
@@ -88,6 +88,12 @@ class NamedValues:
             return values
         return _table_on(self._grid, values).at(places)
 
+    def prepare(self, name: str) -> None:
+        """Do a field's own work now, so that a fault is its own and not that of a key."""
+        field = self._study.fields[name]
+        if isinstance(field, GroundStateField | StageField):
+            self.at(name, _SHARED, self._points)
+
     def table(self, name: str) -> Interpolant:
         """Make data with coordinates a function, with those converted as the study asks."""
         return self._once(name, self._table)
@@ -102,7 +108,9 @@ class NamedValues:
 
     def start_of(self, name: str) -> np.ndarray:
         """A stage's initial value, which stands in for its end. A formula may divide by it."""
-        start = self._computed.start_of(self.stage(name)[0])
+        stage = self.stage(name)[0]
+        with blame(f"fields.{name}.study"):
+            start = self._computed.start_of(stage)
         return np.where(start == 0, 1e-30, start)
 
     def _once(self, name: str, make: Callable[[str], Any]) -> Any:

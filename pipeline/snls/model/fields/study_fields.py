@@ -93,14 +93,14 @@ class Fields:
 
     def names_for(self, key: str, grid: Grid, draw: Draw | None = None) -> dict[str, Any]:
         """Return what a key's source may use beside coordinates, t and the solution."""
-        source, draw, names = self.sources[key], draw or Draw(), dict[str, Any]()
+        source, names = self.sources[key], dict[str, Any]()
         if isinstance(source, str):
             names = grid.constants | self.named.for_formulas(draw)
         elif "wave number" in home(key):  # a function's own argument may well be named dx
             names = {"kmax": grid.kmax}
         names = scope(names, self.study.parameters)
         if is_random(source):
-            names |= random_names(self.seed, draw.sample, grid.shape, key)
+            names |= random_names(self.seed, draw.sample if draw else 0, grid.shape, key)
         return names
 
     def term(self, key: str, component: int) -> Term | None:

@@ -25,6 +25,7 @@ from snls.study.study import Study
 from snls.study.values import blame, listed, real_value
 
 _SMALL_GRID, _FEWEST_POINTS_TO_HALVE = 2**12, 48
+_TILTS = (1.3, 7.1, 4.3, 2.9)  # along the components, x, y and z
 
 
 class GroundState(NamedTuple):
@@ -138,7 +139,7 @@ class GroundProblem:
         potentials, residual = plain.sign * best.multipliers, best.residual
         if self._field.mass is None:
             potentials, residual = self._targets, math.hypot(residual, best.multipliers[0])
-        u = _with_usual_phase(best, len(potentials))
+        u = _with_usual_phase(best.u, len(potentials))
         return GroundState(u, plain.sign * plain.energy(best.u), potentials, residual)
 
     def _minimum(self, study: Study, equation: Equation) -> Minimum:
@@ -180,9 +181,13 @@ class GroundProblem:
         return np.abs(guess) if hamiltonian.is_real else guess.astype(complex)
 
 
-def _with_usual_phase(best: Minimum, groups: int) -> np.ndarray:
-    """Make the state real and positive where it is largest."""
-    rows = best.u.reshape(groups, -1)
-    peaks = np.take_along_axis(rows, np.abs(rows).argmax(1, keepdims=True), 1)
-    u = (rows * np.conj(np.sign(peaks))).reshape(best.u.shape)
+def _with_usual_phase(u: np.ndarray, groups: int) -> np.ndarray:
+    """Turn the state so that a weighted sum of it is positive, which every grid agrees on.
+
+    The weights have no symmetry, so the sum isn't 0 even for a vortex.
+    """
+    shares = np.ix_(*(np.arange(size) / size for size in u.shape))
+    weights = np.exp(sum(rate * share for rate, share in zip(_TILTS, shares, strict=False)))
+    sums = (weights * np.abs(u) * u).reshape(groups, -1).sum(1, keepdims=True)
+    u = (u.reshape(groups, -1) * np.conj(np.sign(sums))).reshape(u.shape)
     return np.array(u.real) if np.abs(u.imag).max() <= 1e-14 * np.abs(u).max() else u

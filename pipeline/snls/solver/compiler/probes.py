@@ -146,7 +146,8 @@ class ProbeBuilder:
         self, part: Node, known: dict[str, Any], space: str, draws: list[Draw]
     ) -> np.ndarray:
         grid, fields, parameters = self._grid, self._study.fields, self._study.parameters
-        names = self._equation.sources.named.for_batch(draws) | grid.constants | known
+        names = self._equation.sources.named.for_batch(draws)
+        names |= grid.constants | known
         for name in part.names() if grid.has_walls and space == "x" else ():
             if is_tied_to_the_grid(Node(name), fields, parameters):
                 # Beyond the grid's own points only the far wall counts, which is like the near one.

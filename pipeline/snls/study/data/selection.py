@@ -134,6 +134,10 @@ class _Selection:
         if len(left) == 1 or left in self._pairs.values() or left[::-1] in self._pairs.values():
             return next((parts for parts in self._pairs.values() if left[0] in parts), left)
         if len(left) == 2 and all(name.isdigit() for name in left):  # a table without a header
+            self._doubts.append(
+                f"columns {left[0]} and {left[1]} have no names, and are taken as a real and an "
+                f"imaginary part; if so, say variable = [{', '.join(left)}] under [fields]"
+            )
             return left
         if not left:
             raise InputError("found no array of numbers, beside any coordinates")

@@ -17,7 +17,8 @@ from snls.study.text import plain_punctuation, read_lines, shortened
 ROW = "row of the table"  # the one dimension of every column
 # In the order in which they are tried. A space stands for any run of blanks.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_COMMENT = re.compile(r'\s*"?(#|%|//|!)+')
+_HASH = r"#(?!N/A|[A-Z/0]+[!?])"  # but for a spreadsheet's errors, such as #DIV/0!
+_COMMENT = re.compile(rf'\s*"?({_HASH}|%|//|!)+')
 _UNSIGNED = r"(?:(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+]?\d+)?|(?i:nan|inf))"
 _NUMBER = re.compile(rf"[-+]?{_UNSIGNED}(?:(?:\+-|[-+]){_UNSIGNED}[ij]|[ij])?")
 # The blanks within a complex number, as in "1.5 - 2i".
@@ -46,7 +47,7 @@ def _line(number: int, text: str) -> _Line:
     text = plain_punctuation(text)
     if mark := _COMMENT.match(text):
         return _Line(number, text[mark.end() :], is_comment=True)
-    return _Line(number, re.sub(r"\s+[#%].*", "", text), is_comment=False)
+    return _Line(number, re.sub(rf"\s+({_HASH}|%).*", "", text), is_comment=False)
 
 
 class _Table:
@@ -114,14 +115,16 @@ class _Table:
 
     def _header(self, expected: set[str]) -> list[str] | None:
         """The nearest line above with a name for each column, unless it is one of units."""
-        headers = []
+        headers, count = [], len(self._pattern)
         for line in reversed(self._above):
             text = re.sub(r" +(?=[\[(])", "", line.text)  # a unit stays with its name
             # A comment's words may have another separator than the rows.
             options = [_cells(text, self._separator), *(_cells(text, each) for each in ",\t ")]
             for cells in options[: None if line.is_comment else 1]:
-                if len(cells) == len(self._pattern) and not any(_pattern(cells)):
-                    headers.append(cells)
+                # A last column may have a name and no values.
+                has_spare = self._separator != " " and not line.is_comment and len(cells) > count
+                if (len(cells) == count or has_spare) and not any(_pattern(cells)):
+                    headers.append(cells[:count])
                     break
         known = [cells for cells in headers if not expected.isdisjoint(map(bare_name, cells))]
         named = [cells for cells in headers if not all(cell[:1] in "[(" for cell in cells)]
@@ -135,11 +138,16 @@ class _Table:
                     f"line {line.number} is a common factor, as MATLAB's window shows it; "
                     "save the table with writematrix"
                 )
-        if last := next((line for line in reversed(self._above) if not line.is_comment), None):
-            cells = _cells(last.text, self._separator)
-            is_count = len(cells) == 1 and cells[0].isdigit() and names is None
-            if cells and _pattern(cells)[0] and not is_count:
-                self._check_row(last, cells)
+        last = next((line for line in reversed(self._above) if not line.is_comment), None)
+        if last is None or not (cells := _cells(last.text, self._separator)):
+            return
+        flags, count = _pattern(cells), len(self._pattern)
+        is_count = len(cells) == 1 and cells[0].isdigit() and names is None
+        is_like_a_row = len(cells) == count and sum(flags) >= (1 if names else 2)
+        if (flags[0] and not is_count) or is_like_a_row:
+            self._check_row(last, cells)
+        if names is None and self._separator != " " and 1 < len(cells) < count and not any(flags):
+            raise InputError(f"line {last.number} has {len(cells)} names for {count} columns")
 
 
 def _fit(lines: list[_Line], separator: str) -> int:
@@ -156,7 +164,8 @@ def _fit(lines: list[_Line], separator: str) -> int:
 def _cells(text: str, separator: str) -> list[str]:
     text = _WITHIN_COMPLEX.sub(r"\1", text.replace("'", ""))
     if re.match(r"\s*[\[(]*\s*[-+.\d]", text):  # a row of numbers, perhaps in NumPy's brackets
-        text = re.sub(r"[\[\]()]", "", text)
+        # A real number in round brackets may be an accountant's negative, so that stays unread.
+        text = re.sub(rf"\((?!{_UNSIGNED}\))([^()]*)\)|[\[\]]", r"\1", text)
     if separator == " ":
         text = " ".join(text.split())
     cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
