@@ -12,6 +12,8 @@ from commands import command, succeed
 from snls import runner as running
 from trials import BAD
 
+pytestmark = pytest.mark.cluster
+
 COARSE = """\
 [problem]
 points = 64
@@ -59,7 +61,6 @@ def test_the_table_of_checks_leaves_blank_what_has_no_step():
     assert out.splitlines()[-1].split() == ["box", "0", "0.01", "yes"]
 
 
-@pytest.mark.cluster
 def test_a_run_warns_goes_on_and_every_reader_repeats_it(on_workers):
     store = "storage/coarse.zarr"
     for words in (

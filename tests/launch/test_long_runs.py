@@ -121,7 +121,6 @@ for number, described in enumerate(studies):
 """
 
 
-@pytest.mark.cluster
 @pytest.mark.parametrize("widths", ["48", "84"])
 def test_a_checkpoint_resumes_with_the_other_vector_width(widths):
     for lanes, action in zip(widths, ("write", "resume"), strict=True):
@@ -130,7 +129,6 @@ def test_a_checkpoint_resumes_with_the_other_vector_width(widths):
             assert ending_of(process, timeout=900).code == 0
 
 
-@pytest.mark.cluster
 def test_one_long_path_shows_progress_and_outlives_a_kill(run, gate):
     # The path pauses a few times. It is held at its first checkpoint, which is the first pause.
     gate.hold_at(0)
@@ -172,6 +170,8 @@ def test_a_task_of_several_blocks_gives_the_same_bits(tiny, run):
 
 LOGGED = """
 import snls
+
+pytestmark = pytest.mark.cluster
 def logged(u, context):
     if context.time > 0 and len(u) == 1:  # the trials before a run take two paths
         with open({log!r}, "a") as log:
@@ -186,7 +186,6 @@ snls.run(study, "a.zarr", workers=1, paths_per_task=1, check=False)
 """
 
 
-@pytest.mark.cluster
 def test_two_runs_share_the_work(tmp_path, gate):
     def beats():
         notes = Path("a.zarr", concurrent_runs.FOLDER).iterdir()
@@ -247,7 +246,6 @@ def test_compiling_is_named_and_kept_out_of_the_rate(monkeypatch):
         assert shown.describe(waiting=False) == "10/100 samples, 10 samples/s, 9.0 s left"
 
 
-@pytest.mark.cluster
 def test_a_damaged_compile_cache_costs_one_compilation(tiny, undisturbed, tmp_path):
     environment = os.environ | {"SNLS_CACHE_DIR": str(tmp_path / "cache")}
 
@@ -277,7 +275,6 @@ def test_a_cache_folder_of_another_user_is_named(monkeypatch, tmp_path):
         assert cache.cache_folder.__wrapped__() is None
 
 
-@pytest.mark.cluster
 def test_the_workers_say_once_that_they_skip_the_cache_folder(tiny, undisturbed, tmp_path):
     Path("file").touch()
     shutil.copytree(cache.cache_folder(), Path(f"snls-{os.getuid()}", cache.cache_folder().name))

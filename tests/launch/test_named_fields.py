@@ -15,6 +15,8 @@ from snls.model.building import equation_of
 from snls.model.ground_states.problems import GroundProblem
 from studies import study
 
+pytestmark = pytest.mark.cluster
+
 MAIN = "inputs/main.toml"
 
 
@@ -33,7 +35,6 @@ def experiment(finished):
     shutil.copytree(finished, ".", dirs_exist_ok=True)
 
 
-@pytest.mark.cluster
 def test_a_store_extends_repairs_and_replays_without_the_files(experiment, on_workers, monkeypatch):
     options = "--store=a.zarr", "--no-check", "--no-report", *on_workers
     succeed("run", MAIN, "--samples=2", "--paths-per-task=1", *options)
@@ -75,7 +76,6 @@ def test_a_changed_file_or_stage_is_refused_and_a_renamed_one_is_not(experiment,
     assert contents("whole.zarr") == before
 
 
-@pytest.mark.cluster
 def test_the_summary_gives_the_ground_states_and_the_report_repeats_the_run(experiment, on_workers):
     code, out, err = command("run", MAIN, "--store=whole.zarr", *on_workers)
     assert code == 0 and "fields." not in err, err
@@ -88,7 +88,6 @@ def test_the_summary_gives_the_ground_states_and_the_report_repeats_the_run(expe
     assert xr.open_zarr("whole.zarr", group="fields/ground_states/0/ground")["residual"] < 1e-9
 
 
-@pytest.mark.cluster
 def test_damaged_data_and_ground_states_are_mended(experiment, run, on_workers):
     for chunk in Path("whole.zarr/fields/ground_states").glob("*/ground/u/c/0/0"):
         chunk.write_bytes(b"damaged")
@@ -115,7 +114,6 @@ def test_what_snls_exports_it_reads_back(experiment, suffix):
         study(fields={"before": field | {"sel": {"sigma": 1, "tau": "2^-6"}}}, problem=problem)
 
 
-@pytest.mark.cluster
 @pytest.mark.parametrize("suffix", [".nc", ".mat", ".npz", ".csv"])
 def test_so_it_does_spectra_and_components_in_2d(run, suffix):
     problem = {"points": [6, 4], "components": 2, "initial": ["cos(x) + i*sin(y)", "exp(i*x)"]}
@@ -127,7 +125,6 @@ def test_so_it_does_spectra_and_components_in_2d(run, suffix):
         assert equation_of(second).initial(1) == pytest.approx(expected, abs=1e-13)
 
 
-@pytest.mark.cluster
 def test_the_checks_cover_a_stage(experiment, client):
     one_case = snls.Study.load(MAIN, {"parameters.sigma": 1})
     rows = snls.check(one_case, client)
@@ -137,7 +134,6 @@ def test_the_checks_cover_a_stage(experiment, client):
         snls.check(one_case.replace(coarse), client)
 
 
-@pytest.mark.cluster
 @pytest.mark.filterwarnings("error::snls.SnlsWarning")
 def test_tables_serve_the_checks_and_an_estimate(client):
     k, x = np.linspace(-13, 13, 131), np.linspace(-10, 10, 201)
@@ -161,7 +157,6 @@ def test_tables_serve_the_checks_and_an_estimate(client):
     assert found["low"] < 0.625 < found["high"] and found["high"] - found["low"] > 1e-5
 
 
-@pytest.mark.cluster
 def test_an_estimate_draws_new_stages_and_disorder_for_each_level(client):
     first = study(problem={"initial": 0}, noise={"gamma": "exp(-k^2)"})
     second = study(

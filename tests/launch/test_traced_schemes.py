@@ -9,6 +9,8 @@ from snls.solver import simulator
 from snls.solver.simulator import Simulator
 from studies import simulate, study
 
+pytestmark = pytest.mark.cluster
+
 
 def with_weight(weight):
     @snls.scheme(calculus="stratonovich")

@@ -11,6 +11,8 @@ from snls.solver import simulator
 from snls.solver.simulator import Simulator
 from studies import simulate, study
 
+pytestmark = pytest.mark.cluster
+
 WIDE = """\
 [parameters]
 memory = 0.05
@@ -60,7 +62,6 @@ def wide():
     return snls.Study.load("wide.toml")
 
 
-@pytest.mark.cluster
 def test_a_store_extends_is_repaired_and_replays(wide, on_workers):
     words = "run", "wide.toml", "--store", "a.zarr", "--paths-per-task", 2, *on_workers
     succeed(*words, "--samples", 3, "--no-report", "--no-check")
@@ -114,7 +115,6 @@ def test_every_checkpoint_holds_the_coloured_noise(wide, reference_points, monke
         np.testing.assert_array_equal(resumed["error"], expected["error"])
 
 
-@pytest.mark.cluster
 def test_the_checks_pass_a_good_step_and_fail_a_long_one(wide, client):
     plain = wide.replace({"sweep": {}, "ensemble.reference": None})
     assert snls.check(plain, client=client)["passed"].all()
@@ -123,7 +123,6 @@ def test_the_checks_pass_a_good_step_and_fail_a_long_one(wide, client):
     assert any(str(each.message).startswith("step: strang moves") for each in caught)
 
 
-@pytest.mark.cluster
 def test_an_estimate_finds_kubos_dephasing(client):
     noise = {"kind": "multiplicative", "field": "scalar", "gamma": None, "correlation_time": 0.5}
     described = study(

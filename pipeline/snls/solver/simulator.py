@@ -15,7 +15,6 @@ from snls.kernels.measuring import ENDINGS, MARK
 from snls.kernels.simd.lanes import aligned_zeros
 from snls.kernels.simd.layout import Layout
 from snls.model.building import equation_of
-from snls.model.fields.named_values import Draw
 from snls.model.moment_tree import runs_of
 from snls.model.refinement import finer_equation
 from snls.solver.averaging import add_batch
@@ -237,11 +236,7 @@ class CaseSimulator:
         return self._by_scheme(list(map(self._by_track, self.grids, paths.batches, paths.observed)))
 
     def _start(self, samples: range, ends: Arrays | None = None) -> list[Batch]:
-        draws = [
-            Draw(sample, {name: each[row] for name, each in ends.items()} if ends else None)
-            for row, sample in enumerate(samples)
-        ]
-        batches = [grid.start(draws) for grid in self.grids]
+        batches = [grid.start(samples, ends or {}) for grid in self.grids]
         if len(batches) == 1:
             return batches
         rows = (*batches[0].tallies.shape, self._buffer_rows)

@@ -40,15 +40,22 @@ class Stepping:
             if isinstance(track.scheme, StepScheme)
         }
 
-    def start(self, draws: list[Draw]) -> Batch:
-        """Begin a batch. A path whose stage has blown up ends at time 0."""
-        lost = [row for row, draw in enumerate(draws) if _has_blown_up(draw)]
-        draws = [Draw() if _has_blown_up(draw) else draw for draw in draws] if lost else draws
+    def start(self, samples: range, ends: Arrays) -> Batch:
+        """Begin a batch. `ends` holds, by field and path, where its stages ended."""
         equation, initial = self._equation, self._initial
+        draws, lost = [Draw()] * len(samples), np.zeros(len(samples), bool)
+        for end in ends.values():
+            lost |= np.isinf(end.reshape(len(samples), -1)[:, 0])
+        if equation.is_drawn or len(self.compiled.system.tables):
+            for row in np.flatnonzero(~lost).tolist():
+                draws[row] = Draw(
+                    samples[row], {name: end[row] for name, end in ends.items()} or None
+                )
         if equation.has_random_initial:
             values = np.stack([equation.initial(*draw) for draw in draws])
             initial = self.compiled.initial_state(values)
         batch = self.begin(initial, Drawn(equation, draws))
+        # A path that has blown up in a stage ends at time 0.
         batch.tallies["mass"][lost], batch.tallies["blowup_step"][lost] = np.inf, 0
         return batch
 
@@ -149,7 +156,3 @@ class Stepping:
         equation, own = self._equation_for(alive[[row]]), u[[row]]
         terms = equation.potential(own, time) + equation.forcing(own, time)
         return bool((np.isnan(terms) & (density(u[row]).sum(0) < MODERATE_DENSITY)).any())
-
-
-def _has_blown_up(draw: Draw) -> bool:
-    return any(not np.isfinite(end.flat[0]) for end in (draw.ends or {}).values())

@@ -46,7 +46,7 @@ def space_by_use(name: str, keys: Mapping[str, Any]) -> str:
 def replaced_files(keys: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, None]:
     """Return overrides that remove the field of a key's file, where that key is set anew."""
     removed: dict[str, None] = {}
-    for key, source in given_sources(keys).items():
+    for key, source in given_sources(keys).items() if keys.get("fields") else ():
         name, new = name_for_file(key), overrides.get(key)
         is_kept = key not in overrides or (isinstance(new, str) and name in new)
         if isinstance(source, str) and source == name and not is_kept:

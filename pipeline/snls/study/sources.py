@@ -5,6 +5,7 @@ With several noises a key is as in `noise.2.gamma`, and an entry of a list as in
 
 import re
 from collections.abc import Collection, Mapping
+from functools import lru_cache
 from typing import Any
 
 from snls.study import limits
@@ -16,6 +17,7 @@ from snls.study.tables import KEYS, Noise, StudyKeys
 from snls.study.values import Validated, blame
 
 
+@lru_cache(maxsize=4096)  # checking one study asks for it hundreds of times
 def plain_key(key: str) -> str:
     """Drop the number of a noise or a component: noise.2.gamma.1 becomes noise.gamma."""
     return re.sub(r"\.\d+\b", "", key)

@@ -16,6 +16,8 @@ from snls.store.format.caveats import caveats, outdated_key
 from snls.study.record import to_record
 from studies import study
 
+pytestmark = pytest.mark.cluster
+
 ROUNDED = "problem.potential: when this store was made, rounding decided a comparison"
 TWO_MOMENTA = "momentum has two definitions"
 

@@ -1,8 +1,7 @@
 """The descent to a minimum of the energy at fixed masses, by preconditioned L-BFGS on the sphere.
 
 It needs only the gradient. Differences of the energy would be lost in rounding long before the
-residual is small. The preconditioner is that of Antoine, Levitt and Tang
-(J. Comput. Phys. 343, 92).
+residual is small.
 """
 
 import math

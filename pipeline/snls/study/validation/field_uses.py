@@ -34,6 +34,8 @@ _WORDS = {"x": "points", "k": "modes"}
 def check_fields(keys: Mapping[str, Any]) -> None:
     """Check each entry of [fields] on its own."""
     fields, problem, parameters = keys["fields"], keys["problem"], list(keys["parameters"])
+    if not fields:
+        return
     _check_names(keys)
     axes, named = len(problem.points), field_names(fields, problem.components, parameters)
     over_points, over_modes = SPACE[:axes], ("k", *WAVE_NUMBERS[:axes])
