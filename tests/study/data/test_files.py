@@ -277,6 +277,13 @@ def test_beyond_their_range_data_decay_or_keep_their_edge():
     assert "cover x from -8 to 8" in advise(with_field(kink))[0]
     assert initial({"file": kink, "beyond": 2})[0] == 2
     assert advise(with_field({"file": kink, "beyond": "edge"})) == []
+    step = xr.DataArray([1.0, 2.0], {"x": [0, 4]})
+    assert (
+        initial({"file": step, "beyond": 0}).tolist() == ((1 + X / 4) * (abs(X - 2) <= 2)).tolist()
+    )
+    ring = xr.DataArray(np.cos(np.pi * X[::2] / 4 + 1), {"x": X[::2]})  # as a coarser grid has it
+    assert initial(ring) == pytest.approx(np.cos(np.pi * X / 4 + 1), abs=1e-3)
+    assert advise(with_field(ring)) == []
     far = xr.DataArray(pulse(x), {"x": x * 1e-3 + 100})
     assert "check their units" in advise(with_field(far))[0]
     jump = xr.DataArray(

@@ -7,7 +7,7 @@ import numpy as np
 
 from snls.model.equation import Equation
 from snls.model.fields.coordinates import coordinates_of
-from snls.model.fields.interpolation import DECAYED, Interpolant, edge_share, lie_beyond
+from snls.model.fields.interpolation import DECAYED, Interpolant, edge_share, ends_of
 from snls.model.grid import Grid
 from snls.study.data.axes import TRANSPOSED, may_be_transposed
 from snls.study.derived_studies import every_stage, noise_seed, stages_of
@@ -75,7 +75,7 @@ def _has_both_ends(values: np.ndarray, grid: Grid) -> bool:
 
 def _cut_short(name: str, table: Interpolant, places: dict[str, np.ndarray]) -> Iterator[str]:
     for axis, known in table.coordinates.items():
-        if lie_beyond(wanted := places[axis], known).any():
+        if table.lie_beyond(axis, wanted := places[axis]).any():
             yield (
                 f"fields.{name}: the data cover {axis} from {known[0]:.4g} to {known[-1]:.4g}, and "
                 f"the grid needs {wanted.min():.4g} to {wanted.max():.4g}. Beyond that range they "
@@ -85,7 +85,7 @@ def _cut_short(name: str, table: Interpolant, places: dict[str, np.ndarray]) -> 
 
 
 def _swinging(name: str, table: Interpolant, places: dict[str, np.ndarray]) -> Iterator[str]:
-    if all(lie_beyond(places[axis], known).all() for axis, known in table.coordinates.items()):
+    if all(table.lie_beyond(axis, places[axis]).all() for axis in table.coordinates):
         yield f"fields.{name}: no point of the grid lies within the data's range; check their units"
         return
     given, found = np.abs(table.values), np.abs(table._replace(beyond=None).at(places))
@@ -109,9 +109,8 @@ def _doubtful_stages(case: Study, equation: Equation) -> Iterator[str]:
             if any(map(int.__lt__, grid.shape, own.shape)):
                 yield f"fields.{name}: its study has more points, whose further modes are dropped"
             continue
-        is_cut = any(
-            lie_beyond(x, known.ravel()).any() for x, known in zip(own.x, grid.x, strict=True)
-        )
+        boxes = zip(ends_of(own).values(), ends_of(grid).values(), strict=True)
+        is_cut = any(old[0] < new[0] or old[1] > new[1] for old, new in boxes)
         if is_cut or edge_share(named.start_of(name), len(own.shape)) > DECAYED:
             yield f"fields.{name}: its study has another box, so it is cut off or continued by 0"
     for (first, one), (second, other) in combinations(every_stage(case), 2):

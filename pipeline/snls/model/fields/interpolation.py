@@ -7,6 +7,7 @@ import numpy as np
 
 from snls.errors import InputError
 from snls.model.grid import Grid
+from snls.study.names import SPACE
 
 _DEGREE = 5  # of the splines; higher ones swing widely on noisy data at uneven points
 # Data whose edges are all below this share of their largest size have decayed.
@@ -16,12 +17,14 @@ DECAYED = 0.01
 class Interpolant(NamedTuple):
     """Values along the last axes at some rising coordinates, as a smooth function of those.
 
-    Beyond their range it is `beyond`, or with None the value at the nearest edge.
+    Beyond their range it is `beyond`, or with None the value at the nearest edge. Points that come
+    within one spacing of both `ends` of an axis, as a grid's own do, count as reaching those.
     """
 
     values: np.ndarray
     coordinates: Mapping[str, np.ndarray]
     beyond: float | None
+    ends: Mapping[str, tuple[float, float]]
 
     def at(self, places: Mapping[str, np.ndarray]) -> np.ndarray:
         """Evaluate it at places that broadcast against each other, as those of a grid do."""
@@ -30,21 +33,28 @@ class Interpolant(NamedTuple):
         if np.prod(shape) != np.prod([each.size for each in wanted]):
             raise InputError("data in several coordinates have values on a lattice only")
         values, is_outside = self.values, np.zeros(shape, bool)
-        for axis, (known, points) in enumerate(
-            zip(self.coordinates.values(), wanted, strict=True), -len(wanted)
-        ):
-            outside = lie_beyond(points, known)
+        for axis, (name, known) in enumerate(self.coordinates.items(), -len(wanted)):
+            outside = self.lie_beyond(name, points := wanted[axis])
             points = np.where(outside, np.clip(points, known[0], known[-1]), points)
             values = splined(values, known, points.ravel(), axis)
             is_outside |= outside
         values = values.reshape(values.shape[: -len(wanted)] + shape)
         return values if self.beyond is None else np.where(is_outside, self.beyond, values)
 
+    def lie_beyond(self, name: str, points: np.ndarray) -> np.ndarray:
+        """Mark the points outside the range of a coordinate, whose last digits may be rounded."""
+        known = self.coordinates[name]
+        first, last = np.diff(known)[[0, -1]] if len(known) > 1 else (np.inf, np.inf)
+        (low, high), (start, end) = known[[0, -1]], self.ends.get(name, (-np.inf, np.inf))
+        if low - start <= 1.001 * first and end - high <= 1.001 * last:
+            low, high = min(low, start), max(high, end)
+        return (points < low - first / 1000) | (points > high + last / 1000)
 
-def lie_beyond(points: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Mark the points outside a range. It reaches one spacing further, as a periodic box does."""
-    steps = np.diff(known)[[0, -1]] * (1 + 1e-6) if len(known) > 1 else (0, 0)
-    return (points < known[0] - steps[0]) | (points > known[-1] + steps[1])
+
+def ends_of(grid: Grid) -> dict[str, tuple[float, float]]:
+    """Return the ends of the box along each axis."""
+    sides = zip(SPACE, grid.starts, grid.lengths, strict=False)
+    return {name: (start, start + length) for name, start, length in sides}
 
 
 def edge_share(values: np.ndarray, axes: int) -> float:

@@ -11,7 +11,13 @@ from snls.errors import InputError
 from snls.model.fields.checked_values import random_names, real_part, sample_field
 from snls.model.fields.coordinates import coordinates_of, grid_of
 from snls.model.fields.disorder import Disorder
-from snls.model.fields.interpolation import DECAYED, Interpolant, edge_share, spectrally_moved
+from snls.model.fields.interpolation import (
+    DECAYED,
+    Interpolant,
+    edge_share,
+    ends_of,
+    spectrally_moved,
+)
 from snls.model.fields.sampling import Deferred, check_shape
 from snls.model.grid import Grid
 from snls.model.noise import Wiener
@@ -147,9 +153,10 @@ class NamedValues:
             coordinates[key] = np.sort(points)
             values = values if steps[0] > 0 else np.flip(values, axis)
         if field.beyond is None:
-            return Interpolant(values, coordinates, _usual_beyond(values, len(coordinates)))
-        beyond = None if field.beyond == "edge" else real_value(field.beyond, parameters)
-        return Interpolant(values, coordinates, beyond)
+            beyond = 0.0 if edge_share(values, len(coordinates)) < DECAYED else None
+        else:
+            beyond = None if field.beyond == "edge" else real_value(field.beyond, parameters)
+        return Interpolant(values, coordinates, beyond, ends_of(self._grid))
 
     def _on_the_grid(self, name: str, draws: Sequence[Draw]) -> np.ndarray:
         """Evaluate a field that isn't data, by (sample, component, *grid)."""
@@ -190,8 +197,4 @@ class NamedValues:
 
 def _table_on(grid: Grid, values: np.ndarray) -> Interpolant:
     coordinates = {name: x.ravel() for name, x in zip(SPACE, grid.x, strict=False)}
-    return Interpolant(values, coordinates, None)
-
-
-def _usual_beyond(values: np.ndarray, axes: int) -> float | None:
-    return 0.0 if edge_share(values, axes) < DECAYED else None
+    return Interpolant(values, coordinates, None, ends_of(grid))
