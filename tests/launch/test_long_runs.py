@@ -24,6 +24,8 @@ from snls.store.backends.files import files_at
 from snls.store.checkpoints import Checkpoint
 from studies import POTENTIALS, TINY, study
 
+pytestmark = pytest.mark.cluster
+
 
 def kick(u, dW, context):
     return np.exp(-1j * context.tau * context.potential(u)) * u - 1j * dW
@@ -105,12 +107,12 @@ studies = [
 for number, described in enumerate(studies):
     simulate = simulator.Simulator(described)
     if sys.argv[1] == "write":
-        simulate._only.batch_size, states = 2, []
+        simulate._built[0].batch_size, states = 2, []
         results = simulate(range(5), lambda _, state: states.append(pickle.dumps(state())))
         open(f"{number}.pickle", "wb").write(pickle.dumps((results, states)))
         continue
     expected, states = pickle.load(open(f"{number}.pickle", "rb"))
-    simulate._only.batch_size = 3
+    simulate._built[0].batch_size = 3
     for pause in 0, 3, 7, 18:
         shares, state = [], pickle.loads(states[pause])
         found = simulate(range(5), lambda share, _: shares.append(share), state)
@@ -170,8 +172,6 @@ def test_a_task_of_several_blocks_gives_the_same_bits(tiny, run):
 
 LOGGED = """
 import snls
-
-pytestmark = pytest.mark.cluster
 def logged(u, context):
     if context.time > 0 and len(u) == 1:  # the trials before a run take two paths
         with open({log!r}, "a") as log:
