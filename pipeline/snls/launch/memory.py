@@ -13,7 +13,7 @@ from snls.solver.tracks import fields_per_track, shared_fields, transform_points
 from snls.solver.variables import averaged_variables, bytes_per_sample, stage_bytes
 from snls.study.derived_studies import every_stage
 from snls.study.field_kinds import GroundStateField
-from snls.study.field_records import recorded
+from snls.study.field_records import arrays_of
 from snls.study.study import Study, cases, reference_points
 
 _INTERPRETER_BYTES = 300 * 2**20
@@ -42,7 +42,7 @@ def worker_bytes(study: Study, block: int) -> int:
     case = largest_case(study)
     numbers = sum(map(_kernel_numbers, [case, *(stage for _, stage in every_stage(case))]))
     # The study's data come as bytes, and are unpickled and interpolated.
-    recorded(study.fields, arrays := dict[str, Any]())
+    arrays = arrays_of(study)
     fields = 4 * sum(each.nbytes for each in arrays.values()) + 2 * block * stage_bytes(study)
     # Four moments for each level of the tree, and as much again while two nodes are merged.
     averaged = sum(each.bytes_per_sample for each in averaged_variables(study).values())

@@ -14,7 +14,7 @@ from snls.launch.pickling import fresh_copy
 from snls.launch.progress import counted, readable_time, reassuring, say
 from snls.model.building import equation_of
 from snls.model.equation import Equation
-from snls.model.fields.coordinates import coordinates_of
+from snls.model.fields.coordinates import coordinates_over
 from snls.model.fields.named_values import Draw
 from snls.model.refinement import finer_equation
 from snls.solver.tracks import has_finer_reference, sample_seconds, setup_seconds
@@ -26,9 +26,8 @@ from snls.store.identity import check_same_study
 from snls.store.store import Store
 from snls.study import limits
 from snls.study.derived_studies import distinct_stages, every_stage
-from snls.study.field_kinds import DataField
 from snls.study.named_fields import fields_in, is_random
-from snls.study.observables import spaces_of_names, used_fields
+from snls.study.observables import samples_in_data, spaces_of_names, used_fields
 from snls.study.sources import given_sources
 from snls.study.study import Study, cases, own_code, reference_points
 from snls.study.user_code.declarations import Observable, StepScheme
@@ -202,11 +201,8 @@ def check_study(study: Study) -> None:
 
 
 def _check_samples_in_data(case: Study) -> None:
-    for name in sorted(used_fields(case)):
-        count = (
-            field.data.count("sample") if isinstance(field := case.fields[name], DataField) else 0
-        )
-        if 0 < count < case.ensemble.samples:
+    for name, count in samples_in_data(case).items():
+        if count < case.ensemble.samples:
             reason = (
                 f"has values for {count:,} samples, and the study has {case.ensemble.samples:,}"
             )
@@ -220,9 +216,9 @@ def _check_observed_fields(case: Study, equation: Equation) -> None:
     }
     spaces = spaces_of_names(case)
     for name in sorted(used_fields(case) - used):
-        key = "noise.gamma" if spaces[name] == "k" else "problem.initial"
+        places = coordinates_over(spaces[name], equation.grid)
         with blame("observables"):
-            equation.sources.named.at(name, [Draw()], coordinates_of(key, equation.grid))
+            equation.sources.named.at(name, [Draw()], places)
 
 
 def _calls_python(study: Study) -> bool:

@@ -10,12 +10,10 @@ from snls.errors import InputError
 from snls.model.building import equation_of
 from snls.model.fields.checked_values import is_drawn_by_point
 from snls.study.derived_studies import every_stage
-from snls.study.field_kinds import DataField
 from snls.study.formula.indicators import Switches
 from snls.study.formula.parser import COMPARISONS, Node, check_formula, parse
 from snls.study.formula.rounding import evaluate_mixed
-from snls.study.named_fields import is_by_sample
-from snls.study.observables import formulas_of, shapes_of, used_fields, with_their_parts
+from snls.study.observables import formulas_of, samples_in_data, shapes_of, with_their_parts
 from snls.study.sources import sources_of
 from snls.study.study import Study
 from snls.study.tables import name_of
@@ -125,12 +123,11 @@ def _check_study(study: Study) -> None:
             reason = "is drawn anew at each grid point, so finer grids approach no one equation"
             raise InputError(f"{reason}; {remedy}", key)
     for place, each in [("", study), *((f"{key}.study.", s) for key, s in every_stage(study))]:
-        for name in sorted(used_fields(each)):
-            if isinstance(field := each.fields[name], DataField) and is_by_sample(field):
-                reason = "has values for a fixed number of samples, and an estimate needs new ones"
-                raise InputError(
-                    f"{reason}; take their mean with snls run", f"{place}fields.{name}"
-                )
+        if names := list(samples_in_data(each)):
+            reason = "has values for a fixed number of samples, and an estimate needs new ones"
+            raise InputError(
+                f"{reason}; take their mean with snls run", f"{place}fields.{names[0]}"
+            )
 
 
 def _check_number(study: Study, name: str) -> None:

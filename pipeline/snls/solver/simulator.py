@@ -53,7 +53,13 @@ class Simulator:
         stages = distinct_stages(every_case)
         # The stages come first. Their ends are kept among the results, and so in each checkpoint.
         self._studies = [*stages.values(), *every_case]
-        self._end_names = {identity: f"end of stage {n}" for n, identity in enumerate(stages)}
+        end_names = {identity: f"end of stage {n}" for n, identity in enumerate(stages)}
+        self._end_names = list(end_names.values())
+        # For each study: by field, the name of the end that it uses.
+        self._ends_used = [
+            {name: end_names[stage_identity(stage)] for name, stage in stages_of(each).items()}
+            for each in self._studies
+        ]
         self._seconds = np.array(
             [*map(rough_seconds, self._studies)] if stages else [1] * len(every_case)
         )
@@ -78,7 +84,7 @@ class Simulator:
             name: np.zeros(variable.shape(len(samples)), variable.dtype)
             for name, variable in self._variables.items()
         }
-        stages = list(self._end_names.values())
+        stages = self._end_names
         for name, stage in zip(stages, self._studies, strict=False):
             shape = len(samples), stage.problem.components, *stage.problem.points
             results[name] = np.zeros(shape, complex)
@@ -87,15 +93,11 @@ class Simulator:
         for number in range(first, len(self._studies)):
             study = self._studies[number]
             case = self._built[number] if self._built else self._simulator_of(study)
-            ends = {
-                name: results[self._end_names[stage_identity(stage)]]
-                for name, stage in stages_of(study).items()
-            }
             while start < len(samples):
                 # A batch that is resumed keeps its size, which depends on the kind of processor.
                 part = slice(start, stop if resume else start + case.batch_size)
-                own_ends = {name: each[part] for name, each in ends.items()}
-                paths = case.start(samples[part], resume, own_ends)
+                ends = {name: results[end][part] for name, end in self._ends_used[number].items()}
+                paths = case.start(samples[part], resume, ends)
                 for share in case.advance(paths):
                     if watch:
                         done = (start + share * len(paths.samples)) / len(samples)

@@ -87,9 +87,10 @@ class Stepping:
             if not len(alive := np.flatnonzero(batch.tallies["mass"][:, index] < np.inf)):
                 continue
             modes = self.compiled.modes.unpack_complex(batch.modes[alive, index])
+            equation = self._equation_for(alive)
             for item in self.observables:
                 with np.errstate(all="ignore"):
-                    values = self._measure(item, self._equation_for(alive), modes, track.tau, now)
+                    values = self._measure(item, equation, modes, track.tau, now)
                 if (name := name_of(item)) not in series:
                     shape = (*batch.snapshots.shape, *values.shape[1:])
                     series[name] = np.full(shape, np.inf, values.dtype)

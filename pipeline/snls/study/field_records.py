@@ -55,6 +55,13 @@ def recorded(value: Any, arrays: dict[str, np.ndarray]) -> Any:
     return written(value) if isinstance(value, Fraction) else value
 
 
+def arrays_of(study: StudyKeys) -> dict[str, np.ndarray]:
+    """Return the arrays under [fields], those of the stages included, by their digests."""
+    arrays: dict[str, np.ndarray] = {}
+    recorded(study.fields, arrays)
+    return arrays
+
+
 def _stage(study: StudyKeys, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
     """Formulas in the parameters stay formulas, since `set` may change those."""
     given = {key: each for key, each in study if key in study.model_fields_set - {*_LEFT_OUT}}

@@ -10,6 +10,7 @@ import numpy as np
 from snls.errors import InputError
 from snls.study import limits, named_fields
 from snls.study.data_keys import space_by_use
+from snls.study.field_kinds import DataField
 from snls.study.formula.ordering import in_order_of_use, is_one_of
 from snls.study.formula.parser import (
     OVER_THE_GRID,
@@ -97,6 +98,13 @@ def used_fields(study: StudyKeys) -> set[str]:
     for formula in formulas_of(study).values() if fields else ():
         used |= {named[name] for name in formula.names() if name in named}
     return used
+
+
+def samples_in_data(study: StudyKeys) -> dict[str, int]:
+    """Count the samples of each field in use whose data have such a dimension."""
+    used = {name: study.fields[name] for name in sorted(used_fields(study))}
+    data = {name: field.data for name, field in used.items() if isinstance(field, DataField)}
+    return {name: each.count("sample") for name, each in data.items() if each.count("sample")}
 
 
 def has_drawn_observables(study: StudyKeys) -> bool:

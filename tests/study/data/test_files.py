@@ -301,6 +301,8 @@ def test_a_sample_dimension_gives_each_sample_its_values():
     assert 'axes = ["sample", "x"]' in refusal({"file": "shots.mat", "x": "T"})
     with pytest.raises(snls.InputError, match="values for 3 samples, and the study has 4"):
         snls.run(with_field(named, ensemble={"samples": 4}), "never.zarr")
+    with pytest.raises(snls.InputError, match=r"fields\.f: has values for a fixed number"):
+        snls.estimate(with_field(named), "mass", tolerance=0.1, store="never")
 
 
 class Trap:

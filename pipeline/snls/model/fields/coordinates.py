@@ -25,7 +25,15 @@ def grid_of(problem: Problem, parameters: Mapping[str, float]) -> Grid:
 
 def coordinates_of(key: str, grid: Grid) -> dict[str, np.ndarray]:
     """Return the coordinates that a key's field varies over, by their names in formulas."""
-    place = home(key)
+    return _coordinates(home(key), grid)
+
+
+def coordinates_over(space: str, grid: Grid) -> dict[str, np.ndarray]:
+    """Return those of the grid's modes for "k", and else those of its points."""
+    return _coordinates("wave number" if space == "k" else "position", grid)
+
+
+def _coordinates(place: str, grid: Grid) -> dict[str, np.ndarray]:
     if place in ("position", "displacement"):
         return dict(zip(SPACE, grid.x if place == "position" else grid.displacements, strict=False))
     k = grid.k if place == "wave number" else grid.convolution_k

@@ -9,7 +9,7 @@ import numpy as np
 
 from snls.errors import InputError
 from snls.model.fields.checked_values import random_names, real_part, sample_field
-from snls.model.fields.coordinates import coordinates_of, grid_of
+from snls.model.fields.coordinates import coordinates_over, grid_of
 from snls.model.fields.disorder import Disorder
 from snls.model.fields.interpolation import (
     DECAYED,
@@ -179,7 +179,7 @@ class NamedValues:
     def _disorder(self, name: str) -> Disorder:
         study, grid, field = self._study, self._grid, self._study.fields[name]
         names = scope(grid.constants | self.for_formulas(), study.parameters)
-        modes, formula = coordinates_of("noise.gamma", grid), field.gamma or "0"
+        modes, formula = coordinates_over("k", grid), field.gamma or "0"
         try:
             gamma = sample_field(
                 written_out(formula, study.fields), modes, names, inside=grid.inside
@@ -192,7 +192,7 @@ class NamedValues:
 
     @cached_property
     def _points(self) -> Coordinates:
-        return coordinates_of("problem.initial", self._grid)
+        return coordinates_over("x", self._grid)
 
 
 def _table_on(grid: Grid, values: np.ndarray) -> Interpolant:

@@ -36,6 +36,9 @@ class Hamiltonian:
     def potential(self, u: np.ndarray) -> np.ndarray:
         return self.sign * (self.equation.potential(u).real - self._offsets)
 
+    def mass(self, u: np.ndarray) -> float:
+        return inner(u, u) * self.grid.dx
+
     def energy(self, u: np.ndarray) -> float:
         """⟨u, L u⟩, and the integral of the rest of the gradient along the ray from 0 to u."""
         total = inner(u, self.multiplied(self.linear, u))

@@ -118,7 +118,7 @@ class GroundProblem:
                 raise InputError(f"must be positive and moderate, not {values.min():g}")
         return values
 
-    @property
+    @cached_property
     def _has_function(self) -> bool:
         return any(map(callable, sources_of(dict(self._at_rest)).values()))
 

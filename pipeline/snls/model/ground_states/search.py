@@ -53,7 +53,7 @@ def at_chemical_potential(
     if _is_the_only_minimum(hamiltonian, best.u):
         return best
     # At the mass that was found, another branch may lie lower, as one with vortices does.
-    mass = np.array([inner(best.u, best.u) * hamiltonian.grid.dx])
+    mass = np.array([hamiltonian.mass(best.u)])
     other = at_mass(hamiltonian, mass, guess, is_own_guess)
     if _is_lower(hamiltonian, other, best):
         other = _followed(hamiltonian, other)
@@ -67,7 +67,7 @@ def refined(
 
     Without `masses`, the chemical potential is the one that `hamiltonian` has subtracted.
     """
-    own = np.array([inner(start, start) * hamiltonian.grid.dx])
+    own = np.array([hamiltonian.mass(start)])
     sphere = Sphere(own if masses is None else masses, hamiltonian.grid.dx)
     first = minimise(hamiltonian, sphere, start, lambda _: math.inf)
     if not first.residual < _NEARLY_THERE * first.scale:
@@ -84,7 +84,7 @@ def _has_no_excess(best: Minimum, sphere: Sphere) -> bool:
 
 def _followed(hamiltonian: Hamiltonian, best: Minimum) -> Minimum:
     """Follow a minimum by secant steps in the mass's logarithm, until its multiplier is 0."""
-    logarithm = math.log(inner(best.u, best.u) * hamiltonian.grid.dx)
+    logarithm = math.log(hamiltonian.mass(best.u))
     # Repulsion raises the chemical potential with the mass, and attraction lowers it.
     way = -1.0 if is_attractive(hamiltonian, best.u) else 1.0
     step = -way * math.copysign(_FIRST_STEP, best.multipliers[0])
@@ -107,13 +107,13 @@ def _followed(hamiltonian: Hamiltonian, best: Minimum) -> Minimum:
 
 
 def _is_lower(hamiltonian: Hamiltonian, other: Minimum, best: Minimum) -> bool:
-    margin = 1e-7 * best.scale * inner(best.u, best.u) * hamiltonian.grid.dx
+    margin = 1e-7 * best.scale * hamiltonian.mass(best.u)
     return hamiltonian.energy(other.u) < hamiltonian.energy(best.u) - margin
 
 
 def _likely_mass(hamiltonian: Hamiltonian, guess: np.ndarray) -> float:
     """The mass at which the guess's own shape has the wanted chemical potential, if any."""
-    shape = guess / math.sqrt(inner(guess, guess) * hamiltonian.grid.dx)
+    shape = guess / math.sqrt(hamiltonian.mass(guess))
     masses = 10.0 ** np.arange(-12, 24)
     excesses = [inner(shape, hamiltonian(shape * mass**0.5)) / mass**0.5 for mass in masses]
     signs = np.sign(excesses)

@@ -10,7 +10,7 @@ from snls.kernels.machine import interpreter
 from snls.kernels.probe import INPUT, STAGE, TIME, Probe, evaluate_probe
 from snls.kernels.simd.lanes import aligned
 from snls.model.equation import Equation
-from snls.model.fields.coordinates import coordinates_of
+from snls.model.fields.coordinates import coordinates_over
 from snls.model.fields.named_values import Draw
 from snls.model.fields.sampling import names_at
 from snls.solver.compiler.algebra import Operand, Pair, Value
@@ -151,7 +151,7 @@ class ProbeBuilder:
         for name in part.names() if grid.has_walls and space == "x" else ():
             if is_tied_to_the_grid(Node(name), fields, parameters):
                 # Beyond the grid's own points only the far wall counts, which is like the near one.
-                values = names[name].at(coordinates_of("problem.initial", grid))
+                values = names[name].at(coordinates_over("x", grid))
                 names[name] = np.tile(values, [2] * len(grid.shape))
         coordinates = self._coordinates(space)
         return np.asarray(
@@ -208,7 +208,7 @@ class ProbeBuilder:
     def _coordinates(self, space: str) -> dict[str, np.ndarray]:
         grid = self._grid
         if space == "k":
-            return coordinates_of("noise.gamma", grid)
+            return coordinates_over("k", grid)
         axes = []
         for x, start, length in zip(grid.x, grid.starts, grid.lengths, strict=True):
             beyond = np.full(x.size if grid.has_walls else 0, start + length)

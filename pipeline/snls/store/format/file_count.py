@@ -1,14 +1,14 @@
 """How many files and folders a store has, from its study alone. Quotas count both."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from snls.model.ground_state_places import ground_problems
 from snls.solver.variables import averaged_variables, sample_variables
 from snls.store.format import layout
 from snls.store.format.arrays import Array
 from snls.store.format.metadata import FORMAT_VERSION
-from snls.study.field_records import recorded
+from snls.study.field_records import arrays_of
 from snls.study.names import STATISTICS
 from snls.study.sources import entry_of, given_sources, plain_key, sources_of
 from snls.study.study import Study
@@ -66,7 +66,7 @@ def _fields(study: Study) -> int:
     kinds = 4 if "kernel_k" in names else 3
     fields = [key for key in sources_of(dict(study)) if entry_of(key).is_stored]
     each = _whole(0) + kinds * axes * _whole(1) + len(fields) * _whole(axes)
-    recorded(study.fields, arrays := dict[str, Any]())
+    arrays = arrays_of(study)
     data = sum(_whole(array.ndim) for array in arrays.values()) + _whole(0) * bool(study.fields)
     # A ground state is a group of four arrays.
     grounds = sum(5 * _whole(1) + axes for _ in ground_problems(study))

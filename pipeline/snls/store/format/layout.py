@@ -10,7 +10,7 @@ from snls.model.ground_state_places import ground_problems
 from snls.model.invariants import lipschitz_constant, mass_rates, noise_trace
 from snls.solver.variables import averaged_variables, sample_variables
 from snls.store.format.arrays import Array
-from snls.study.field_records import recorded
+from snls.study.field_records import arrays_of
 from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.saved_times import saved_steps, times
 from snls.study.sources import entry_of, field_name, home
@@ -145,8 +145,7 @@ def _fields(equation: Equation, case: int | None) -> Fixed:
 
 def _named_fields(study: Study) -> Fixed:
     """What a run needs to go on without the user's files, and from the same ground states."""
-    recorded(study.fields, arrays := dict[str, np.ndarray]())
-    for digest, values in arrays.items():
+    for digest, values in arrays_of(study).items():
         dimensions = tuple(f"{digest[:8]}_{axis}" for axis in range(values.ndim))
         yield _whole(data_path(digest), dimensions, values, "an array of [fields]")
     for place, problem in ground_problems(study):
