@@ -10,6 +10,7 @@ envelope_drift.py       the Itô correction of an envelope that depends on u
 noise.py                the noises and their Wiener processes
 schemes/                the built-in schemes
 observables.py          the energy, the momentum and Sobolev norms
+observed_points.py      where observables look with `at`, and the weights there
 context.py              what a user's own step or observable is given
 invariants.py           whether the trace formula, the energy and symplecticity hold
 refinement.py           the same equation on a finer grid

@@ -17,6 +17,7 @@ from snls.model.first_values import check_at_the_start
 from snls.model.ground_states.problems import GroundProblem, GroundState
 from snls.model.moving_linear import MovingLinear, Product, separated
 from snls.model.noise import NoiseTerm, Wiener
+from snls.model.observed_points import check_observed_points
 from snls.model.terms import density
 from snls.study.noise_kinds import NOISE_KINDS
 from snls.study.observables import used_fields
@@ -30,6 +31,7 @@ from snls.study.values import blame
 def equation_of(study: Study) -> Equation:
     """Evaluate a study that has no sweep. Whatever is wrong with its fields shows here."""
     fields = fields_of_study(study)
+    check_observed_points(study, fields.grid)
     for name in sorted(used_fields(study)) if study.fields else ():
         fields.named.prepare(name)
     # Components that share a kernel share its convolution, which the array's identity shows.

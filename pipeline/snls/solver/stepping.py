@@ -32,7 +32,7 @@ class Stepping:
         self._equation, self._tracks = compiled.equation, compiled.tracks
         self._finest, self._saved = compiled.finest, compiled.system.saved_steps
         self._initial = compiled.initial_state(self._equation.initial()[None])
-        self._drawn = Drawn(self._equation, [])  # of the batch at hand
+        self._drawn = Drawn(self._equation, [], self._initial.modes)  # of the batch at hand
         # The steps of the tracks that Python takes, in finest steps.
         self.in_python = {
             index: int(track.tau / self._finest)
@@ -54,14 +54,14 @@ class Stepping:
         if equation.has_random_initial:
             values = np.stack([equation.initial(*draw) for draw in draws])
             initial = self.compiled.initial_state(values)
-        batch = self.begin(initial, Drawn(equation, draws))
+        batch = self.begin(initial, draws)
         # A path that has blown up in a stage ends at time 0.
         batch.tallies["mass"][lost], batch.tallies["blowup_step"][lost] = np.inf, 0
         return batch
 
-    def begin(self, initial: Initial, drawn: Drawn) -> Batch:
-        self._drawn = drawn
-        return self.compiled.new_batch(initial, drawn)
+    def begin(self, initial: Initial, draws: list[Draw]) -> Batch:
+        self._drawn = Drawn(self._equation, draws, initial.modes)
+        return self.compiled.new_batch(initial, self._drawn)
 
     def _equation_for(self, rows: np.ndarray) -> Equation:
         """The equation with what these paths of the batch have drawn."""

@@ -8,7 +8,6 @@ from snls.errors import InputError, warn
 from snls.model.building import equation_of
 from snls.model.fields.named_values import Draw
 from snls.model.invariants import why_not_symplectic
-from snls.solver.compiler.path_tables import Drawn
 from snls.solver.simulator import CaseSimulator, ends_of_stages
 from snls.solver.user_calls import check_extensions
 from snls.study.study import Study
@@ -71,7 +70,7 @@ def symplectic_defect(
         warn(f"the equation's own flow need not be symplectic, as {reason}")
     simulator, grid = CaseSimulator(study).grids[0], equation.grid
     draw = Draw(sample, ends_of_stages(study, sample) or None)
-    kept, initial, drawn = equation.kept, equation.initial(*draw), Drawn(equation, [draw])
+    kept, initial = equation.kept, equation.initial(*draw)
     count = int(kept.sum())
 
     def step(offset: np.ndarray) -> np.ndarray:
@@ -79,7 +78,7 @@ def symplectic_defect(
         modes, scale = grid.to_modes(initial), np.sqrt(grid.dx / grid.basis_mass)
         modes[kept] += scale * (offset[:count] + 1j * offset[count:])
         state = simulator.compiled.initial_state(grid.to_values(modes)[None])
-        batch = simulator.begin(state, drawn)
+        batch = simulator.begin(state, [draw])
         simulator.advance(batch, sample, 0, 1)
         if batch.tallies["mass"][0, 0] == np.inf:
             raise InputError("the step blows up or does not converge; take a smaller one", "tau")

@@ -23,6 +23,7 @@ step_sizes.py         times and steps as exact fractions
 saved_times.py        when results are saved
 sources.py            the formulas, arrays and functions of a study, by key
 observables.py        observables as formulas, and their shapes
+extents.py            the points or modes, and the axes, that a formula varies over
 sweeps.py             keys that take several values
 labels.py             printing and finding the labels along a dimension
 record.py             a study as JSON for its store, and how two differ

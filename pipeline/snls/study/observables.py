@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from snls.errors import InputError
 from snls.study import limits, named_fields
 from snls.study.data_keys import space_by_use
+from snls.study.extents import Extents
 from snls.study.field_kinds import DataField
 from snls.study.formula.ordering import in_order_of_use, is_one_of
 from snls.study.formula.parser import (
@@ -49,6 +50,7 @@ class Shape(NamedTuple):
     space: str  # "x" for a field, "k" for a spectrum, and "" for a number
     is_complex: bool
     by_component: bool
+    axes: tuple[int, ...] = ()  # those of the grid that a field or a spectrum varies along
 
 
 class StateVariable(NamedTuple):
@@ -56,6 +58,7 @@ class StateVariable(NamedTuple):
 
     kind: str  # "rho", "u", "_k", or the axis of a derivative
     component: int | None  # None: the total for rho, and each in turn otherwise
+    is_initial: bool = False  # whether it is of u0
 
 
 class _WrittenOut(NamedTuple):
@@ -76,6 +79,11 @@ def state_variables(study: StudyKeys) -> dict[str, StateVariable]:
             f"u{number}{end}": StateVariable(end, component)
             for end in ("_k", *SPACE[: _axes(study)])
         }
+    # Studies had these names for themselves first, so any name of the user's hides one.
+    own = {*study.observables, *field_names(study.fields, study.problem.components, ())}
+    for name, each in list(found.items()):
+        if each.kind != "rho" and (initial := f"u0{name[1:]}") not in own:
+            found[initial] = each._replace(is_initial=True)
     return {name: each for name, each in found.items() if name not in study.parameters}
 
 
@@ -84,7 +92,7 @@ def formulas_of(study: StudyKeys) -> dict[str, Node]:
     rule = {RULE: study.ensemble.blowup} if study.ensemble.blowup else {}
     texts = study.observables | rule
     for name, text in texts.items():
-        with blame(_key(name)):
+        with blame(key_of(name)):
             texts[name] = named_fields.written_out(text, study.fields)
     return written_out(texts)
 
@@ -121,13 +129,17 @@ def spaces_of_names(study: StudyKeys) -> dict[str, str]:
     return spaces
 
 
+def extents_of(study: StudyKeys) -> Extents:
+    return Extents(spaces_of_names(study), _axes(study))
+
+
 def written_out(texts: dict[str, str]) -> dict[str, Node]:
     """Parse the observables, and replace each use of one in another by its formula."""
     own = {name: parse(text) for name, text in texts.items()}
     done: dict[str, _WrittenOut] = {}
-    for name in in_order_of_use(own, _key):
+    for name in in_order_of_use(own, key_of):
         done[name] = _written_out(own[name], done)
-        with blame(_key(name)):
+        with blame(key_of(name)):
             _check_size(done[name])
     return {name: done[name].formula for name in texts}
 
@@ -169,52 +181,47 @@ def shapes_of(study: StudyKeys) -> dict[str, Shape]:
     """Work out whether each observable is a number, a field or a spectrum."""
     shapes = {}
     for name, formula in formulas_of(study).items():
-        with blame(_key(name)):
+        with blame(key_of(name)):
             shapes[name] = _shape(formula, study)
     if (rule := shapes.pop(RULE, None)) and any(rule):
         raise InputError('must be one real number, as in "largest(rho) > 1000"', RULE)
     return shapes
 
 
-def space_of(formula: Node, by_name: Mapping[str, str]) -> str:
-    """Say whether a formula varies over "x", over "k", or is a number, which gives ""."""
-    spaces = set(_spaces(formula, by_name))
-    if len(spaces) > 1:
-        raise InputError("mixes values at points (x, u, rho) with values at modes (k, u_k)")
-    return spaces.pop() if spaces else ""
-
-
 def check_observables(study: StudyKeys) -> None:
     """Refuse an observable whose name is taken, or whose formula uses an unknown name."""
     axes, variables = _axes(study), state_variables(study)
-    built_in = [*variables, *SPACE[:axes], "t", "k", *WAVE_NUMBERS[:axes], "kmax"]
+    present = [name for name, each in variables.items() if not each.is_initial]
+    built_in = [*present, *SPACE[:axes], "t", "k", *WAVE_NUMBERS[:axes], "kmax"]
     # An observable hides any later name, such as dx or angle, so that a study keeps its meaning.
-    taken = {name.lower() for name in (*built_in, *RESERVED, "sinc", "where", *OVER_THE_GRID)}
+    taken = {name.lower() for name in (*built_in, *RESERVED, "sinc", "where")}
+    taken |= {"integral", "largest", "smallest"}
     taken |= set(TAKEN_SINCE_FORMAT_2)
     taken |= {getattr(item, "name", "").lower() for item in study.output.save}
     taken |= {f"{name}_{each}".lower() for name in study.output.average for each in STATISTICS}
     for name in study.observables:
         if not re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII):
             reason = "a name starts with a letter, and holds at most 40 letters, digits and _"
-            raise InputError(reason, _key(name))
+            raise InputError(reason, key_of(name))
         if is_dataset_name(name) or name.lower() in taken or name in study.parameters:
-            raise InputError(f"the name {name!r} is taken; choose another", _key(name))
+            raise InputError(f"the name {name!r} is taken; choose another", key_of(name))
         taken.add(name.lower())  # some file systems can't tell the cases apart
-    allowed = [*built_in, *GRID_CONSTANTS, *study.parameters, *study.observables]
+    allowed = [*built_in, *variables, *GRID_CONSTANTS, *study.parameters, *study.observables]
     allowed += [*field_names(study.fields, study.problem.components, study.parameters)]
     allowed = [*dict.fromkeys(allowed), *RANDOM_FUNCTIONS, *(f"{name}()" for name in OVER_THE_GRID)]
     for name, text in (*study.observables.items(), (RULE, study.ensemble.blowup or "0")):
-        with blame(_key(name)):
+        with blame(key_of(name)):
             check_formula(text, allowed, real=False)
     for name, formula in formulas_of(study).items():
-        with blame(_key(name)):
+        with blame(key_of(name)):
             check_fixed_arguments(formula, {*variables, "t"} - set(study.parameters))
             if "white" in formula.names():
                 raise InputError(WHITE)
 
 
 def _shape(formula: Node, study: StudyKeys) -> Shape:
-    variables, spaces = state_variables(study), spaces_of_names(study)
+    variables, extents = state_variables(study), extents_of(study)
+    extents.check_calls(formula, study.parameters, study.problem.boundary)
     used = [variables[name] for name in formula.names() if name in variables]
     trial: dict[str, Any] = dict.fromkeys(formula.names(), np.float64(0.5))
     trial |= {name: np.complex128(0.5j) for name, each in variables.items() if each.kind != "rho"}
@@ -224,42 +231,36 @@ def _shape(formula: Node, study: StudyKeys) -> Shape:
             np.complex128(0.5j) if is_complex_field(study.fields[own]) else np.float64(0.5)
         )
 
-    def extreme(value: Any) -> Any:
-        if np.iscomplexobj(value):
-            raise InputError("largest and smallest need real values; take abs, real or imag first")
-        return value
-
     def tried(part: Node) -> Node:
-        """Replace each integral and extreme by a trial number, under a name of its own."""
+        """Replace each function over the grid by a trial number, under a name of its own."""
         part = Node(part.head, tuple(map(tried, part.arguments)))
         if part.head not in OVER_THE_GRID or not part.arguments:
             return part
-        value = evaluate(part.arguments[0], trial)
-        trial[name := f"#{len(trial)}"] = value if part.head == "integral" else extreme(value)
+        value = _trial_result(str(part.head), evaluate(part.arguments[0], trial))
+        trial[name := f"#{len(trial)}"] = value
         return Node(name)
 
-    for part in formula.walk():
-        if part.head in OVER_THE_GRID and part.arguments:
-            space_of(part.arguments[0], spaces)  # refuses a mix of points and modes
     is_each_in_turn = any(each.component is None and each.kind != "rho" for each in used)
     is_each_in_turn |= bool(in_turn(formula.names(), study.fields, study.problem.components))
     is_complex = np.iscomplexobj(evaluate(tried(formula), trial))
-    return Shape(
-        space_of(formula, spaces), is_complex, is_each_in_turn and study.problem.components > 1
-    )
+    space, axes = extents.of(formula)
+    return Shape(space, is_complex, is_each_in_turn and study.problem.components > 1, axes)
 
 
-def _spaces(part: Node, by_name: Mapping[str, str]) -> Iterator[str]:
-    if not part.arguments and part.head in by_name:
-        yield by_name[str(part.head)]
-    elif part.head not in OVER_THE_GRID:
-        for inner in part.arguments:
-            yield from _spaces(inner, by_name)
+def _trial_result(function: str, value: Any) -> Any:
+    """A number that is real or complex as a function over the grid would be of such a value."""
+    if function in ("winding", "vortices"):
+        if not np.iscomplexobj(value):
+            raise InputError(f"{function} counts the turns of a phase, so it needs complex values")
+        return np.float64(1)
+    if function in ("largest", "smallest") and np.iscomplexobj(value):
+        raise InputError("largest and smallest need real values; take abs, real or imag first")
+    return value
 
 
 def _axes(study: StudyKeys) -> int:
     return len(listed(study.sweep.get("problem.points", [study.problem.points])[0]))
 
 
-def _key(name: str) -> str:
+def key_of(name: str) -> str:
     return name if name == RULE else f"observables.{name}"

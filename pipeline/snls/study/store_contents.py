@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from snls.study.extents import axis_names
 from snls.study.named_fields import is_drawn
-from snls.study.names import SPACE, WAVE_NUMBERS
+from snls.study.names import SPACE
 from snls.study.observables import Shape
 from snls.study.saved_times import saved_steps
 from snls.study.sources import every_source, varying_keys
@@ -68,9 +69,8 @@ def has_random_initial(keys: Keys) -> bool:
 
 def spectrum_sizes(boundary: str, points: list[int]) -> dict[str, int]:
     """Return the number of modes along each axis of a spectrum."""
-    names = ("k",) if len(points) == 1 else WAVE_NUMBERS
     modes = [count - 1 for count in points] if boundary == "dirichlet" else points
-    return dict(zip(names, modes, strict=False))
+    return dict(zip(axis_names("k", len(points)), modes, strict=True))
 
 
 def is_averaged(name: str, keys: Keys) -> bool:
@@ -147,8 +147,8 @@ def _formula_entry(keys: Keys, name: str, shape: Shape) -> BuiltInVariable:
     inner = ["time"]
     if shape.by_component:
         inner.append("component")
-    if shape.space:
-        inner.append("space" if shape.space == "x" else "spectrum")
+    names = axis_names(shape.space, len(keys["problem"].points))
+    inner += [names[axis] for axis in shape.axes]
     reference = keys["ensemble"].reference
     is_on_other_grid = shape.space and reference and reference.points
     return BuiltInVariable(
@@ -164,10 +164,11 @@ def _inner_sizes(keys: Keys) -> dict[str, dict[str, int]]:
     """Return the dimensions and sizes that each word in an entry's `dimensions` stands for."""
     problem = keys["problem"]
     points = listed(keys["sweep"].get("problem.points", [problem.points])[0])
-    return {
+    space = dict(zip(SPACE, points, strict=False))
+    axes = space | spectrum_sizes(problem.boundary, points)
+    return {name: {name: size} for name, size in axes.items()} | {
         "time": {"time": len(saved_steps(keys["ensemble"], keys["output"]))},
         "component": {"component": problem.components} if problem.components > 1 else {},
         "axis": {"axis": len(points)} if len(points) > 1 else {},
-        "space": dict(zip(SPACE, points, strict=False)),
-        "spectrum": spectrum_sizes(problem.boundary, points),
+        "space": space,
     }

@@ -25,6 +25,7 @@ From a formula to the machine's instructions:
     mode_programs.py    dispersion noise, and an L that depends on t
     program_writer.py   the inputs, results and integrals that those share
     probes.py           observables and the blow-up rule
+    probe_stages.py     their sums, extremes and turns of the phase
     quantities.py       the built-in observables
     energy.py           the energy of a local term
     lowering.py         every function in terms of a few real operations

@@ -17,8 +17,10 @@ from snls.model.fields.named_values import Draw
 class Drawn:
     """What the samples of a batch have drawn. Each array's first axis is by path."""
 
-    def __init__(self, equation: Equation, draws: list[Draw]) -> None:
+    def __init__(self, equation: Equation, draws: list[Draw], initial_modes: np.ndarray) -> None:
+        """`initial_modes` are packed, with one row for all paths or one for each."""
         self.draws, self._equation = draws, equation
+        self.initial_modes = np.broadcast_to(initial_modes, (len(draws), *initial_modes.shape[1:]))
 
     @cached_property
     def parts(self) -> dict[str, np.ndarray]:

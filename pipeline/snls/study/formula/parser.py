@@ -50,7 +50,9 @@ class Node(NamedTuple):
 CONSTANTS: dict[str, complex] = {"pi": math.pi, "e": math.e, "i": 1j}
 RANDOM_FUNCTIONS = ("normal", "uniform", "white")
 # In observables only, but for `integral`, which some terms of the equation may use too.
-OVER_THE_GRID = ("integral", "largest", "smallest")
+OVER_THE_GRID = ("integral", "largest", "smallest", "at", "winding", "vortices")
+# In a statistic only.
+MEAN = "mean"
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _ONLY_REAL = ("<", "<=", ">", ">=", *OF_REALS_ONLY)
 
@@ -127,8 +129,12 @@ def check_names(formula: Node, allowed: Iterable[str], takes_parameters: bool = 
     """Refuse a name beyond `allowed`. That lists a function over the grid as in "integral()"."""
     allowed = list(allowed)
     for head, parts in formula.walk():
+        if head == MEAN and parts and f"{MEAN}()" not in allowed:
+            raise InputError("mean(…) is over the samples, and for the reduction `statistic` only")
         if head not in OVER_THE_GRID:
             continue
+        if head == "integral" and len(parts) > 1 and "at()" not in allowed:
+            raise InputError("an integral along chosen axes is for [observables] only")
         if parts and f"{head}()" not in allowed:
             others = "local, forcing, " if head == "integral" else ""
             raise InputError(f"{head}(…) is for {others}[observables] and ensemble.blowup only")
@@ -278,12 +284,16 @@ def _check_call(name: str, arguments: list[ast.expr], text: str) -> None:
         raise InputError(
             f"{name} takes a whole number that labels the draw, as in {name}(1), which {law}"
         )
-    if name not in (*FUNCTIONS, *OVER_THE_GRID):
+    if name not in (*FUNCTIONS, *OVER_THE_GRID, MEAN):
         if name in RESERVED:
             raise InputError(f"{name} takes no argument or index; a product needs its sign, *")
         raise InputError(
             f"unknown function {shortened(name)}; formulas have {', '.join(FUNCTIONS)}"
         )
+    if name == "at" and len(arguments) < 2:
+        raise _unreadable(text, "at takes a field and a point, as in at(rho, 0.5)")
+    if name in ("at", "integral") and arguments:  # the others depend on the grid
+        return
     count = ARGUMENT_COUNTS.get(name, 1)
     if len(arguments) != count:
         wanted = ("one argument", "two arguments", "three arguments")[count - 1]
