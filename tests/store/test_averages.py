@@ -14,7 +14,7 @@ from scipy.stats import kurtosis
 
 import snls
 from commands import assert_same_bits, command, contents, succeed
-from snls.model.moment_tree import moments_of, runs_of
+from snls.model.moment_tree import Tree, runs_of
 from snls.solver import simulator
 from snls.solver.averaging import nodes_in
 from snls.store.average_nodes import Averages
@@ -109,12 +109,16 @@ def test_nodes_may_arrive_in_any_order_and_twice(tmp_path_factory, lengths, draw
 
     def statistics(runs):
         (files := files_at(tmp_path_factory.mktemp("nodes"))).begin()
-        averages = Averages(files, "me")
+        averages = Averages(files, "me", least_groups=4)
         for run in runs:
-            averages.add(run, {"x": moments_of(values[run.start : run.stop])})
+            averages.add(run, {"x": Tree(4).node(values[run.start : run.stop], run)})
         averages.compact()
-        return averages.statistics()
+        return averages.summary()
 
     runs = [run for pair in pairwise(ends) for run in runs_of(*pair)] * 2
     draw.shuffle(runs)
     np.testing.assert_equal(statistics(runs), statistics(runs_of(0, ends[-1])))
+    starts, sizes, means = statistics(runs).groups
+    assert sizes.sum() == ends[-1] and min(ends[-1], 4) <= len(sizes) <= 8
+    by_group = np.add.reduceat(values[: ends[-1]], starts) / sizes[:, None]
+    np.testing.assert_allclose(means["x"], by_group, atol=1e-14)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from snls.errors import InputError
 from snls.store.identity import obstacle_to_adding, scheme_names, steps_of
 from snls.store.store import Store
+from snls.study.record import has_own_times
 from snls.study.step_sizes import common_multiple, duration, written
 from snls.study.study import Study
 from snls.study.tables import finest_step, name_of
@@ -33,7 +34,7 @@ def advice_for_additions(study: Study, location: str, run: list[str]) -> str:
         store = Store.find(location)
     except InputError:
         return ""
-    if store is None:
+    if store is None or has_own_times(store.record):
         return ""
     ensemble, held = study.ensemble, _part(store, location, study)
     schemes = [name for name in map(name_of, ensemble.schemes) if name not in held.schemes]

@@ -37,6 +37,10 @@ def replay(
         ),
     ] = None,
     variables: Variables = None,
+    spectrum: Annotated[
+        bool, Option("--spectrum", help="Draw |u_k|² over the wave numbers, in place of |u|².")
+    ] = False,
+    decibels: Annotated[bool, Option("--decibels", help="Draw 60 dB below the peak.")] = False,
     no_check: Annotated[
         bool, Option("--no-check", help="Only warn if the path differs from the store's.")
     ] = False,
@@ -46,14 +50,19 @@ def replay(
     from snls.export import path_files
     from snls.export.destination import checked_destination
     from snls.replaying.replay import Replay
-    from snls.report.figures.fields import caption
+    from snls.report.figures.fields import caption, solution
 
-    suffixes = (*path_files.FIGURES, *path_files.ANIMATIONS, *exporting.SUFFIXES)
+    pictures = (*path_files.FIGURES, *path_files.ANIMATIONS)
+    suffixes = (*pictures, *exporting.SUFFIXES)
     file = None if out is None else checked_destination(out, suffixes, store)
     suffix = file.suffix.lower() if file else ""
     names = arguments.items(variables or [])
     if names and suffix not in exporting.SUFFIXES:
         raise InputError(f"needs an --out of {', '.join(exporting.SUFFIXES)}", "--variables")
+    if (spectrum or decibels) and suffix not in pictures:
+        option = "--spectrum" if spectrum else "--decibels"
+        raise InputError(f"needs an --out of {', '.join(pictures)}", option)
+    part = "spectrum" if spectrum else "density"
     wanted, within, axes = _split_choices(store, choices or [])
     wanted |= {key: text for key, text in [("scheme", scheme), ("tau", tau)] if text is not None}
     frames = path_files.MOST_FRAMES if suffix in path_files.ANIMATIONS else 0
@@ -64,7 +73,7 @@ def replay(
     if file and suffix in exporting.SUFFIXES:
         names = list(map(str, exporting.contents(blank, file, names).data_vars))
     elif file:
-        path_files.check_drawable(blank, file)
+        path_files.check_drawable(blank, file, part)
 
     path = planned.compute(check=not no_check)
     print(printable(f"Path:   {' '.join(caption(path).splitlines())}"))
@@ -74,9 +83,9 @@ def replay(
         return
     path = arguments.selection(path, within)
     if suffix in path_files.FIGURES:
-        path_files.write_figure(path, file)
+        path_files.write_figure(solution(path, decibels=decibels or None), file, part)
     elif suffix in path_files.ANIMATIONS:
-        path_files.write_animation(path, file)
+        path_files.write_animation(solution(path, decibels=decibels or None), file, part)
     else:
         exporting.export(path[names], file)
     print(printable(f"Wrote:  {describe_file(file)}"))

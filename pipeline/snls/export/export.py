@@ -11,7 +11,9 @@ from snls.errors import InputError, warn
 from snls.export import formats
 from snls.export.destination import check_room, written_whole
 from snls.launch.memory import process_memory, readable_bytes
+from snls.report.user_axes import UserAxes
 from snls.study.text import unknown
+from snls.study.variables import SAMPLE_GROUP
 
 SUFFIXES = tuple(formats.WRITERS)
 
@@ -24,7 +26,7 @@ _BYTES_PER_CELL = 16
 
 def export(dataset: xr.Dataset, path: Path) -> None:
     """Write a Dataset that `contents` gave for this path."""
-    suffix = path.suffix.lower()
+    suffix, dataset = path.suffix.lower(), UserAxes(dataset).for_export(dataset)
     with written_whole(path) as scratch:
         formats.WRITERS[suffix](dataset, scratch)
         if suffix == ".csv":
@@ -48,7 +50,8 @@ def contents(dataset: xr.Dataset, path: Path, variables: Sequence[str] = ()) -> 
             raise InputError("none of these samples is done yet")
         warn(f"{done.sum():,} of {done.size:,} samples are done; the file has only those")
         dataset = dataset.isel(sample=np.flatnonzero(done))
-    dataset = dataset[list(dict.fromkeys(variables)) or [name for name in known if name != "done"]]
+    usual = [name for name in known if name != "done" and SAMPLE_GROUP not in dataset[name].dims]
+    dataset = dataset[list(dict.fromkeys(variables)) or usual]
     if path.suffix.lower() == ".csv":
         dataset = _one_table(dataset, is_chosen=bool(variables))
     _check_fit(dataset, path)

@@ -34,6 +34,7 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     for name, variable in dataset.variables.items():
         dims = [names[str(each)] for each in variable.dims]
         attrs = {"long_name": variable.attrs.get("long_name", name)}
+        attrs |= {key: variable.attrs[key] for key in ["units"] if key in variable.attrs}
         for ending, values in _real_parts(_values(variable)).items():
             key = _free(names[str(name)] + ending, taken) if ending else names[str(name)]
             taken.add(key)
@@ -122,6 +123,9 @@ def description(dataset: xr.Dataset) -> str:
     described["variables"] = {
         name: variable.attrs.get("long_name", name) for name, variable in dataset.variables.items()
     }
+    variables = dataset.variables.items()
+    if units := {name: each.attrs["units"] for name, each in variables if "units" in each.attrs}:
+        described["units"] = units
     return json.dumps(described, indent=2) + "\n"
 
 

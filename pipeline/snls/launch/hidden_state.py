@@ -17,7 +17,7 @@ from snls.model.equation import Equation
 from snls.model.refinement import finer_equation
 from snls.solver import user_calls
 from snls.solver.tracks import has_finer_reference, tracks_of
-from snls.study.study import Study, own_code, reference_points
+from snls.study.study import NOT_SHOWN, Study, own_code, reference_points
 from snls.study.tables import name_of
 from snls.study.user_code.declarations import Observable, StepScheme
 
@@ -180,9 +180,7 @@ def _tracks(study: Study) -> tuple[list[_Track], list[_Track]]:
     if not study.sweep:
         return (tracks := _tracks_of_case(study)), tracks
     first, last = (
-        study.replace(
-            {key: values[end] for key, values in study.sweep.items()} | {"reductions": None}
-        )
+        study.replace({key: values[end] for key, values in study.sweep.items()} | NOT_SHOWN)
         for end in (0, -1)
     )
     return _tracks_of_case(first), _tracks_of_case(last)

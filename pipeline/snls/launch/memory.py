@@ -10,11 +10,11 @@ import psutil
 from snls.errors import InputError
 from snls.launch import cgroups
 from snls.solver.tracks import fields_per_track, shared_fields, transform_points
-from snls.solver.variables import averaged_variables, bytes_per_sample, stage_bytes
+from snls.solver.variables import averaged_variables, bytes_per_sample, least_groups_of, stage_bytes
 from snls.study.derived_studies import every_stage
 from snls.study.field_kinds import GroundStateField
 from snls.study.field_records import arrays_of
-from snls.study.study import Study, cases, reference_points
+from snls.study.study import NOT_SHOWN, Study, cases, reference_points
 
 _INTERPRETER_BYTES = 300 * 2**20
 # For each point, while the submitting process evaluates and stores the fields.
@@ -46,7 +46,9 @@ def worker_bytes(study: Study, block: int) -> int:
     fields = 4 * sum(each.nbytes for each in arrays.values()) + 2 * block * stage_bytes(study)
     # Four moments for each level of the tree, and as much again while two nodes are merged.
     averaged = sum(each.bytes_per_sample for each in averaged_variables(study).values())
-    moments = 4 * (block.bit_length() + 4) * averaged
+    # The groups of two such nodes too, each with its copy.
+    groups = 4 * min(2 * least_groups_of(study), study.ensemble.samples)
+    moments = (4 * (block.bit_length() + 4) + groups) * averaged
     results = moments + 4 * block * bytes_per_sample(study)
     return _INTERPRETER_BYTES + 16 * numbers + fields + results
 
@@ -65,7 +67,7 @@ def largest_case(study: Study) -> Study:
     first: dict[str, Any] = {key: values[:1] for key, values in study.sweep.items()}
     if grids := study.sweep.get("problem.points"):
         first["problem.points"] = [max(grids, key=lambda grid: math.prod(_axes(grid)))]
-    return cases(study.replace({"sweep": first, "reductions": None}) if first else study)[0]
+    return cases(study.replace({"sweep": first, **NOT_SHOWN}) if first else study)[0]
 
 
 def check_fields_fit(study: Study) -> None:
@@ -82,7 +84,7 @@ def check_fields_fit(study: Study) -> None:
 def check_worker_fits(study: Study, block: int, memory: int, whose: str) -> None:
     if (needed := worker_bytes(study, block)) <= memory:
         return
-    unsaved = dict.fromkeys(("output", "observables", "reductions", "ensemble.blowup"))
+    unsaved = dict.fromkeys(("output", "observables", *NOT_SHOWN, "ensemble.blowup"))
     if worker_bytes(study, 1) <= memory:
         key = "paths-per-task"
     elif worker_bytes(study.replace(unsaved), 0) > needed / 2:

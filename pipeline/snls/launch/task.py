@@ -43,6 +43,7 @@ class Target(NamedTuple):
     version: int
     size: int  # the store's samples: its averages must hold no more
     has_averages: bool
+    least_groups: int
 
     @classmethod
     def of(cls, store: Store) -> Self:
@@ -54,6 +55,7 @@ class Target(NamedTuple):
             version=store.version,
             size=store.size(),
             has_averages=bool(store.averages),
+            least_groups=store.least_groups,
         )
 
 
@@ -134,7 +136,7 @@ class _Block:
         self._samples = _thread.writer.samples(index)
         self._averages, self._averaged_until = None, 0
         if target.has_averages:
-            self._averages = Averages(_thread.files, target.store_id)
+            self._averages = Averages(_thread.files, target.store_id, target.least_groups)
             self._averaged_until = min(self._samples.stop, target.size)
         # The state is laid out as this source lays it out, so no other release can use it.
         owner = f"{target.store_id}/{target.release}/{self._averaged_until}"
@@ -156,7 +158,9 @@ class _Block:
         elif self._checkpoint.exists():
             self._has_checkpoint = self._has_dropped = True
             self._report(0.0, is_kept=False)
-        results = _thread.simulator(self._samples, self._watch, state, self._averaged_until)
+        results = _thread.simulator(
+            self._samples, self._watch, state, self._averaged_until, self._target.least_groups
+        )
         if self._averages:
             self._check_store()
             for run, moments in nodes_in(results).items():

@@ -2,12 +2,18 @@
 
 Samples are combined in one fixed binary tree. Its nodes are runs of 2^n samples that start at a
 multiple of 2^n, so each node has one right content, whoever computes it.
+
+A node is an array whose first rows are four moments. Any further rows are the means of its equal
+parts, the *groups*, which tell how the means of several variables vary together.
 """
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+
+MOMENTS = 4
+_GROUPS, _FEWEST_GROUPS, _GROUP_BYTES = 16, 4, 2**28
 
 
 class Run(NamedTuple):
@@ -37,12 +43,54 @@ def runs_of(start: int, stop: int) -> Iterator[Run]:
         start = run.stop
 
 
-def moments_of(values: np.ndarray) -> np.ndarray:
-    """Compute a node's mean and Σ(x − mean)^p for p = 2, 3, 4, from real values by sample."""
-    moments, count = np.stack([values, *[np.zeros_like(values)] * 3]), 1
-    while moments.shape[1] > 1:
-        moments, count = combined(moments[:, ::2], count, moments[:, 1::2], count), 2 * count
-    return moments[:, 0]
+def least_groups(bytes_per_sample: int) -> int:
+    """The groups to keep at the least; up to twice as many are. Very large fields get fewer."""
+    return min(max(_GROUP_BYTES // max(2 * bytes_per_sample, 1), _FEWEST_GROUPS), _GROUPS)
+
+
+class Tree(NamedTuple):
+    least_groups: int = 0  # a store of format 2 keeps none
+
+    def group_length(self, stop: int) -> int:
+        """The samples in a group, for a node that ends here.
+
+        It grows with the samples, so a store keeps few groups, and most nodes are within one.
+        """
+        return 1 << max(stop // self.least_groups, 1).bit_length() - 1
+
+    def has_groups(self, run: Run) -> bool:
+        return self.least_groups > 0 and run.length > self.group_length(run.stop)
+
+    def node(self, values: np.ndarray, run: Run) -> np.ndarray:
+        """Compute a node from its real values by sample.
+
+        The moments are the mean and Σ(x − mean)^p for p = 2, 3, 4.
+        """
+        moments, count = np.stack([values, *[np.zeros_like(values)] * 3]), 1
+        groups = values[:0]
+        while moments.shape[1] > 1:
+            if self.has_groups(run) and count == self.group_length(run.stop):
+                groups = moments[0]
+            moments, count = combined(moments[:, ::2], count, moments[:, 1::2], count), 2 * count
+        return np.concatenate([moments[:, 0], groups])
+
+    def parent(self, first: np.ndarray, second: np.ndarray, run: Run) -> np.ndarray:
+        """Merge the two halves of `run`."""
+        half = run.length // 2
+        moments = combined(first, half, second, half)
+        if not self.has_groups(run):
+            return moments
+        count = half // self.group_length(run.stop)
+        return np.concatenate([moments, group_means(first, count), group_means(second, count)])
+
+
+def group_means(node: np.ndarray, count: int) -> np.ndarray:
+    """The means of `count` equal parts of a node, which must have at least so many groups."""
+    means = node[:1] if count == 1 else node[MOMENTS:]
+    with np.errstate(all="ignore"):
+        while len(means) > count:
+            means = means[::2] + (means[1::2] - means[::2]) * 0.5  # as `combined` rounds
+    return means
 
 
 def combined(first: np.ndarray, count: float, second: np.ndarray, other: float) -> np.ndarray:
@@ -70,7 +118,7 @@ def combined(first: np.ndarray, count: float, second: np.ndarray, other: float) 
 
 def statistics_of(moments: np.ndarray, count: int) -> np.ndarray:
     """Return the mean, unbiased variance and kurtosis: +inf where a sample was not finite."""
-    mean, squares, _, fourth = moments
+    mean, squares, _, fourth = moments[:MOMENTS]
     with np.errstate(all="ignore"):
         found = np.stack(
             [mean, squares / np.float64(count - 1), count * fourth / squares / squares]

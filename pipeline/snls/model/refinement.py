@@ -18,7 +18,7 @@ from snls.model.grid import Grid
 from snls.study.field_kinds import DataField
 from snls.study.named_fields import fields_in, written_out
 from snls.study.sources import entry_of, given_sources, home, plain_key, sources_of
-from snls.study.study import Study
+from snls.study.study import NOT_SHOWN, Study
 
 
 def finer_equation(study: Study, points: tuple[int, ...]) -> Equation:
@@ -48,7 +48,7 @@ def finer_equation(study: Study, points: tuple[int, ...]) -> Equation:
 
 def on_grid(study: Study, points: tuple[int, ...]) -> Study:
     """Move a study without a sweep to a grid that is at least as fine as its own."""
-    changes: dict[str, Any] = {"problem.points": points, "reductions": None}
+    changes: dict[str, Any] = {"problem.points": points, **NOT_SHOWN}
     if study.ensemble.reference:
         changes["ensemble.reference.points"] = None
     sources = given_sources(dict(study))

@@ -15,7 +15,7 @@ from snls.study.formula.parser import COMPARISONS, Node, check_formula, parse
 from snls.study.formula.rounding import evaluate_mixed
 from snls.study.observables import formulas_of, samples_in_data, shapes_of, with_their_parts
 from snls.study.sources import sources_of
-from snls.study.study import Study
+from snls.study.study import NOT_SHOWN, Study
 from snls.study.tables import name_of
 from snls.study.text import unknown
 from snls.study.values import blame
@@ -90,7 +90,7 @@ class Quantity:
             "output.save": self._save,
             "output.save_every": self._study.ensemble.t_end,
             "output.average": None,
-            "reductions": None,
+            **NOT_SHOWN,
             "checks": None,
         }
 

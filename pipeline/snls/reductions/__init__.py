@@ -15,11 +15,15 @@ moments.py             E‖u‖ᵖ
 order.py               the strong or weak order, in time or space
 pathwise.py            each path's own order
 probability.py         the share of paths on which an event holds
+scaling.py             the exponent of a statistic along a swept key
+statistic.py           any formula in means
 strong_error.py        a moment of the distance from the reference
 weak_error.py          the bias of an observable's mean
 requests.py            runs the reductions that a study asks for
 resolution.py          warns of paths that outgrow their grid
+framing.py             what every reduction does before and after its own work
 results.py             the form that every result takes
+measuring/             what a statistic and its exponent take
 orders/                what fitting an order takes
 reading/               reads a store's samples and what it says of its study
 statistics/            estimators and intervals, on plain arrays
@@ -36,6 +40,8 @@ from snls.reductions.moments import moments
 from snls.reductions.order import order
 from snls.reductions.pathwise import pathwise
 from snls.reductions.probability import probability
+from snls.reductions.scaling import scaling
+from snls.reductions.statistic import statistic
 from snls.reductions.strong_error import strong_error
 from snls.reductions.weak_error import weak_error
 
@@ -51,6 +57,8 @@ __all__ = [
     "order",
     "pathwise",
     "probability",
+    "scaling",
+    "statistic",
     "strong_error",
     "weak_error",
 ]

@@ -4,18 +4,18 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
+from snls.reductions.framing import reduction
 from snls.reductions.reading.description import cells
 from snls.reductions.reading.path_counts import (
     ended,
     left_domain_column,
 )
 from snls.reductions.reading.samples import Samples
-from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.results import as_table, proportion_columns
 from snls.study.reduction_options import Blowup
 
 
-@sets_parameters_apart
+@reduction
 def blowup(dataset: xr.Dataset) -> xr.Dataset:
     """Compute the share of paths that have blown up by each saved time.
 

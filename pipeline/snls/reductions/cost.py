@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
+from snls.reductions.framing import reduction
 from snls.reductions.reading.description import error_norm, has_built_in, record_of
 from snls.reductions.reading.samples import Samples, loaded
-from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.results import result
 from snls.reductions.statistics.estimators import mean_and_stderr
 from snls.reductions.strong_error import error_columns
@@ -22,7 +22,7 @@ _TIME_INCLUDES = (
 )
 
 
-@sets_parameters_apart
+@reduction
 def cost(dataset: xr.Dataset) -> xr.Dataset:
     """Sum the processor time of each scheme's steps, beside the mean error that they reach.
 
@@ -85,6 +85,8 @@ def _transform_columns(samples: Samples) -> dict[str, xr.DataArray]:
 
 
 def _end_time(dataset: xr.Dataset) -> float:
+    if has_built_in(dataset, "last_time"):  # this is one case of several with their own
+        return float(dataset["last_time"].max())
     return float(duration(record_of(dataset)["ensemble"]["t_end"]))
 
 

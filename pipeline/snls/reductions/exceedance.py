@@ -5,14 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
+from snls.reductions.framing import reduction
 from snls.reductions.reading.description import error_norm
 from snls.reductions.reading.samples import Samples
-from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.results import proportion_columns, result
 from snls.study.reduction_options import Exceedance, options
 
 
-@sets_parameters_apart
+@reduction
 def exceedance(
     dataset: xr.Dataset,
     *,

@@ -6,14 +6,14 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
+from snls.reductions.framing import reduction
 from snls.reductions.reading.samples import Samples, loaded
-from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.results import result
 from snls.reductions.statistics.estimators import mean_and_stderr, stacked
 from snls.study.reduction_options import ExponentialMoment, options
 
 
-@sets_parameters_apart
+@reduction
 def exponential_moment(
     dataset: xr.Dataset, *, mu: float | Iterable[float] | None = None
 ) -> xr.Dataset:

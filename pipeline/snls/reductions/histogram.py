@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
+from snls.reductions.framing import reduction
 from snls.reductions.reading.observed import in_parts, observed_number
 from snls.reductions.reading.path_counts import ended_columns, note_not_finite
 from snls.reductions.reading.samples import Samples
-from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.results import as_table
 from snls.reductions.statistics.estimators import proportion_interval, quantiles
 from snls.study.reduction_options import Histogram, options
@@ -18,7 +18,7 @@ QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 _ROUNDING = 1e-12
 
 
-@sets_parameters_apart
+@reduction
 def histogram(
     dataset: xr.Dataset, *, observable: str = "mass", bins: int | Iterable[float] | None = None
 ) -> xr.Dataset:

@@ -3,14 +3,14 @@
 import numpy as np
 import xarray as xr
 
+from snls.reductions.framing import reduction
 from snls.reductions.reading.samples import Samples, loaded
-from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.reading.trace_formula import exact_mass
 from snls.reductions.results import result
 from snls.reductions.statistics.estimators import mean_and_stderr
 
 
-@sets_parameters_apart
+@reduction
 def mass(dataset: xr.Dataset) -> xr.Dataset:
     """Compute the mean mass E M(u) over time, where M(u) = ∫|u|² dx.
 

@@ -3,12 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from snls.errors import InputError
+from snls.reductions.framing import reduction
 from snls.reductions.reading.description import is_random, record_of
-from snls.reductions.reading.observed import averaged_names, in_parts, observed
+from snls.reductions.reading.observed import averaged_names, averaged_samples, in_parts, observed
 from snls.reductions.reading.path_counts import ended_columns, note_not_finite
 from snls.reductions.reading.samples import Samples, loaded
-from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.results import as_table
 from snls.reductions.statistics.estimators import proportion_interval
 from snls.reductions.statistics.running_moments import RunningMoments, estimates
@@ -19,7 +18,7 @@ from snls.study.parameters import derived_from
 from snls.study.reduction_options import Mean, options
 
 
-@sets_parameters_apart
+@reduction
 def mean(dataset: xr.Dataset, *, observable: str = "mass") -> xr.Dataset:
     """Compute the mean and the variance of a saved variable.
 
@@ -47,7 +46,7 @@ def mean(dataset: xr.Dataset, *, observable: str = "mass") -> xr.Dataset:
     name = wanted.observable
     is_averaged = name in averaged_names(dataset)
     if is_averaged:
-        samples = _averaged_samples(dataset, name)
+        samples = averaged_samples(dataset, name)
         cell, summary = _stored(dataset, name)
     else:
         cell, summary = _streamed(samples, observed(dataset, name))
@@ -115,17 +114,3 @@ def _stored(dataset: xr.Dataset, name: str) -> tuple[xr.DataArray, list[np.ndarr
     )
     deviation = np.where(np.isfinite(cell.values), np.sqrt(variance), np.inf)
     return cell.drop_vars("sample", errors="ignore"), [cell.values, deviation, kurtosis]
-
-
-def _averaged_samples(dataset: xr.Dataset, name: str) -> Samples:
-    """Return the samples that are in the store's averages, which are its first ones."""
-    count, numbers = int(loaded(dataset["averaged_samples"])), np.atleast_1d(dataset["sample"])
-    size = record_of(dataset).get("ensemble", {}).get("samples", max(count, numbers.size))
-    if not np.array_equal(numbers, np.arange(size)):
-        reason = f"the store keeps only the average of {name} over all its samples"
-        raise InputError(f"{reason}, so they can't be selected", "sample")
-    if not count:
-        raise InputError(f"no sample is in the average of {name} yet")
-    # The average vouches for them, even if `done` was read a moment before it.
-    first = dataset.drop_vars("done", errors="ignore")
-    return Samples(first.isel(sample=slice(count), missing_dims="ignore"))

@@ -5,14 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
+from snls.reductions.framing import reduction
 from snls.reductions.reading.samples import Samples
-from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.results import result
 from snls.reductions.statistics.estimators import mean_and_stderr, stacked
 from snls.study.reduction_options import Moments, options
 
 
-@sets_parameters_apart
+@reduction
 def moments(
     dataset: xr.Dataset,
     *,

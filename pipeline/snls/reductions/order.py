@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
+from snls.reductions.framing import reduction
 from snls.reductions.orders.faults import strong_faults
 from snls.reductions.orders.log_biases import log_biases
 from snls.reductions.orders.log_errors import LogErrors, log_errors
@@ -13,14 +14,13 @@ from snls.reductions.orders.points import bounds_advice, check_two_points, point
 from snls.reductions.orders.refinement import Grids, Steps, refinement
 from snls.reductions.reading.description import record_of, reference_of
 from snls.reductions.reading.samples import Samples
-from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.results import result, table_like
 from snls.reductions.statistics.estimators import slope
 from snls.reductions.strong_error import error_attributes
 from snls.study.reduction_options import Order, StrongError, options
 
 
-@sets_parameters_apart
+@reduction
 def order(
     dataset: xr.Dataset,
     *,

@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
+from snls.reductions.framing import reduction
 from snls.reductions.orders.faults import strong_faults
 from snls.reductions.orders.log_errors import log_errors, path_errors
 from snls.reductions.orders.points import check_two_points, points_to_fit, selection_advice
 from snls.reductions.orders.refinement import Steps
 from snls.reductions.reading.samples import Samples
-from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.results import result
 from snls.reductions.statistics.estimators import quantiles, slope
 from snls.study.reduction_options import Pathwise, StrongError, options
@@ -16,7 +16,7 @@ from snls.study.reduction_options import Pathwise, StrongError, options
 _LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 
-@sets_parameters_apart
+@reduction
 def pathwise(dataset: xr.Dataset, *, delta: float = 0.5, at: str = "end") -> xr.Dataset:
     """Fit each path's own order, and find its constant sup_τ error/τ^δ.
 

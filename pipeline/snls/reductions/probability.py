@@ -6,23 +6,23 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
-from snls.reductions.reading.observed import observed_number, parameters_of
+from snls.reductions.framing import reduction
+from snls.reductions.reading.fixed_values import event_values
+from snls.reductions.reading.observed import observed_number
 from snls.reductions.reading.path_counts import (
     ended_columns,
     note_not_finite,
 )
-from snls.reductions.reading.samples import Samples, loaded
-from snls.reductions.reading.swept import sets_parameters_apart
+from snls.reductions.reading.samples import Samples
 from snls.reductions.results import as_table, proportion_columns
 from snls.study.formula.parser import Node, parse
 from snls.study.formula.rounding import evaluate_mixed
 from snls.study.reduction_options import Probability, options
 from snls.study.validation.reduction_inputs import NO_VARIABLE
 from snls.study.values import blame
-from snls.study.variables import EVENT_CONSTANTS
 
 
-@sets_parameters_apart
+@reduction
 def probability(dataset: xr.Dataset, *, event: str) -> xr.Dataset:
     """Compute the share of paths on which an event holds, at each saved time.
 
@@ -45,7 +45,7 @@ def probability(dataset: xr.Dataset, *, event: str) -> xr.Dataset:
     """
     wanted, samples = options(Probability, event=event), Samples(dataset)
     formula = parse(wanted.event)
-    fixed = _fixed_values(dataset, formula.names())
+    fixed = {name: each for name, each in event_values(dataset).items() if name in formula.names()}
     names = sorted(formula.names() - set(fixed))
     arrays = [observed_number(dataset, name, "event") for name in names]
     if not arrays:
@@ -62,20 +62,6 @@ def probability(dataset: xr.Dataset, *, event: str) -> xr.Dataset:
     for name in sorted(not_finite):
         note_not_finite(samples, dataset[name])
     return as_table(samples, table.assign(endings), wanted.name, event=wanted.event)
-
-
-def _fixed_values(dataset: xr.Dataset, names: set[str]) -> dict[str, Any]:
-    """Look up the `names` that are the same on every path. A saved variable hides a parameter."""
-    coordinates = {"t": "time", "time": "time", "tau": "tau"}
-    known: dict[str, Any] = {
-        name: dataset[source] for name, source in coordinates.items() if source in dataset.coords
-    }
-    known |= parameters_of(dataset)
-    fixed = {name: known[name] for name in names & set(known) if name not in dataset.data_vars}
-    for name in names.intersection(EVENT_CONSTANTS):
-        if name in dataset and "sample" not in dataset[name].coords:
-            fixed[name] = loaded(dataset[name])
-    return fixed
 
 
 def _holds(formula: Node, fixed: dict[str, Any], saved: dict[str, Any]) -> xr.DataArray:

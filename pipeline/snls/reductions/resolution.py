@@ -27,6 +27,7 @@ from snls.reductions.reading.description import (
     reference_of,
     sweeps_grids,
 )
+from snls.reductions.reading.own_times import pieces
 from snls.reductions.reading.samples import Samples
 from snls.study.stand_ins import formulas_only
 from snls.study.study import Study, reference_points
@@ -47,6 +48,10 @@ _MOST_POINTS = 2**22
 
 def resolution_warnings(dataset: xr.Dataset) -> list[str]:
     """A line for each case in which the best-resolved paths move mass to the grid's top modes."""
+    return list(dict.fromkeys(line for piece in pieces(dataset) for line in _warnings(piece)))
+
+
+def _warnings(dataset: xr.Dataset) -> list[str]:
     tolerance = record_of(dataset).get("checks", {}).get("grid", TOLERANCE)
     owner = "reference_" if reference_of(dataset) else ""
     if not tolerance or not has_built_in(dataset, f"{owner}tail") or "time" not in dataset.dims:

@@ -3,15 +3,15 @@
 import numpy as np
 import xarray as xr
 
+from snls.reductions.framing import reduction
 from snls.reductions.orders.log_errors import log_errors
 from snls.reductions.reading.description import error_norm
 from snls.reductions.reading.samples import Samples
-from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.results import result, table_like
 from snls.study.reduction_options import StrongError, options
 
 
-@sets_parameters_apart
+@reduction
 def strong_error(
     dataset: xr.Dataset, *, r: float = 1, at: str = "end", discount: bool = False
 ) -> xr.Dataset:

@@ -3,15 +3,15 @@
 import numpy as np
 import xarray as xr
 
+from snls.reductions.framing import reduction
 from snls.reductions.reading.observed import coupled, difference
 from snls.reductions.reading.samples import Samples
-from snls.reductions.reading.swept import sets_parameters_apart
 from snls.reductions.results import result
 from snls.reductions.statistics.estimators import mean_and_stderr, student_quantile
 from snls.study.reduction_options import WeakError, options
 
 
-@sets_parameters_apart
+@reduction
 def weak_error(dataset: xr.Dataset, *, observable: str = "mass") -> xr.Dataset:
     """Compute the bias E[f(u) − f(u_ref)] of an observable f at the last time.
 

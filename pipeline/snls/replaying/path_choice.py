@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
+from snls.reductions.reading.description import has_built_in
 from snls.study.labels import find_label
 from snls.study.text import plain_name, shortened, unknown
 from snls.study.values import blame, listed, whole_number
@@ -65,12 +66,15 @@ def _worst(dataset: xr.Dataset, allowed: dict[str, list[int]]) -> dict[str, int]
     if not len(done):
         raise InputError("no sample is done yet", "sample")
     errors = dataset["max_error"]
+    last = (
+        dataset["last_time"].compute() if has_built_in(dataset, "last_time") else errors["time"][-1]
+    )
     count = max(1, _NUMBERS_AT_ONCE * errors.sizes["sample"] // errors.size)
     largest = -math.inf
     place: dict[str, int] = {}
     for start in range(0, len(done), count):
         among = allowed | {"sample": done[start : start + count].tolist()}
-        part = errors.isel(time=-1).isel(among).transpose(*among).values
+        part = errors.sel(time=last).isel(among).transpose(*among).values
         where = np.unravel_index(np.argmax(part), part.shape)
         if part[where] > largest or not place:
             largest = part[where]

@@ -11,6 +11,7 @@ import xarray as xr
 
 from snls.errors import InputError, RunError, warn
 from snls.launch.memory import process_memory, readable_bytes, worker_bytes
+from snls.reductions.reading.own_times import pieces
 from snls.replaying.agreement import compare
 from snls.replaying.path_choice import choose_path
 from snls.solver.variables import sample_variables
@@ -24,7 +25,7 @@ from snls.store.stored_study import stored_study
 from snls.study.record import holds_code
 from snls.study.saved_times import save_interval
 from snls.study.step_sizes import divisors, duration
-from snls.study.study import Study
+from snls.study.study import NOT_SHOWN, Study
 from snls.study.sweeps import dimensions
 from snls.study.values import blame
 
@@ -102,7 +103,7 @@ class Replay:
         self._swept = dimensions(whole.sweep)
         dataset = snapshot(store)
         place = choose_path(dataset, self._swept, sample, wanted)
-        self._stored = dataset.isel(place)
+        self._stored = next(pieces(dataset.isel(place)))
         self._sample = place["sample"]
         self._study = _one_path(whole, place, save_every, frames)
         if (needed := worker_bytes(self._study, 1)) > (memory := process_memory()):
@@ -168,12 +169,13 @@ def _study_of(store: Store, given: Study | str | os.PathLike[str] | None) -> Stu
 def _one_path(
     study: Study, place: Mapping[str, int], save_every: Time | None, frames: int
 ) -> Study:
+    case: dict[str, Any] = {"sweep": {}, **NOT_SHOWN}
+    for name, (key, values) in zip(dimensions(study.sweep), study.sweep.items(), strict=True):
+        case[key] = values[place[name]]
+    study = study.replace(case)
     ensemble = study.ensemble
     tau = ensemble.taus[place["tau"]]
-    changes: dict[str, Any] = {"sweep": {}, "reductions": ()}
-    for name, (key, values) in zip(dimensions(study.sweep), study.sweep.items(), strict=True):
-        changes[key] = values[place[name]]
-    changes["ensemble.schemes"] = [ensemble.schemes[place["scheme"]]]
+    changes: dict[str, Any] = {"ensemble.schemes": [ensemble.schemes[place["scheme"]]]}
     # Increments are drawn on the finest step and summed through these. In another order the last
     # bit would differ, and a chaotic path would leave the store's.
     changes["ensemble.taus"] = [each for each in ensemble.taus if tau % each == 0]

@@ -7,6 +7,7 @@ overview.py     what a report says of its study
 page.py         fills an HTML template
 run_summary.py  the one screen that ends a run
 sections.py     each reduction's part of a report
+user_axes.py    the labels, units and coordinates of a study's [axes]
 writing.py      `write`: a store's report as a folder of files
 figures/        everything that Matplotlib draws
 tables/         results as text, CSV, JSON and LaTeX

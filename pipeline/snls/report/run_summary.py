@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from snls.reductions.reading.description import error_norm, record_of, reference_of
+from snls.reductions.reading.own_times import at_last_time, has_own_times
 from snls.reductions.reading.samples import Samples
 from snls.reductions.reading.swept import with_full_keys
 from snls.report.notation import NORMS
@@ -35,6 +36,7 @@ _DISPENSABLE = (
     ("variance",),
     ("count",),
     ("steps",),
+    ("prefactor", "cases"),
 )
 
 
@@ -107,7 +109,10 @@ def _block(wanted: Request, result: xr.Dataset) -> _Block:
     if error_table.has_layout(result):
         return _errors_by_step(wanted, result)
     place, omitted = [], []
-    if "time" in result.dims:
+    if has_own_times(result):
+        omitted.append("other times")
+        result = at_last_time(result)
+    elif "time" in result.dims:
         if result.sizes["time"] > 1:
             omitted.append("other times")
         place.append(f"t = {result['time'].values[-1]:g}")

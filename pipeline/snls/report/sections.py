@@ -9,7 +9,8 @@ from fractions import Fraction
 import numpy as np
 import xarray as xr
 
-from snls.reductions.reading.description import error_norm, reference_of, sweeps_grids
+from snls.reductions.reading.description import error_norm, record_of
+from snls.reductions.reading.own_times import case_by_case, pieces
 from snls.reductions.reading.samples import Samples
 from snls.reductions.reading.swept import with_full_keys
 from snls.reductions.requests import apply_quietly
@@ -20,7 +21,8 @@ from snls.report.figures import canvas, fields, one_path, over_paths, over_time,
 from snls.report.figures.panels import NothingToDraw, Page, Sheet
 from snls.report.tables import error_table, plain
 from snls.report.tables.plain import Table, readable, summary, table_of
-from snls.study.reduction_options import Order, Request, StrongError, WeakError
+from snls.study.axes import axes_attribute
+from snls.study.reduction_options import Order, Request, Scaling, StrongError, WeakError
 from snls.study.step_sizes import written
 
 _MAP = (
@@ -31,7 +33,9 @@ _FIELD = (
     "The figure is for the finest step, at the last time with a finite mean. The table has a few "
     "points at the last time."
 )
+_FIELD_IN_A_WINDOW = "The figure is for the finest step. The table has a few points."
 _LARGE_FIELD = "The CSV file has that time and step only; the command snls reduce gives all."
+_OF_FIELDS = ("mean", "statistic")
 _MASS_ALONE = "The mean with its 95% band."
 
 
@@ -55,7 +59,8 @@ def heading(wanted: Request) -> str:
 
     options = wanted.given()
     title = wanted.words().title
-    options.pop("along", None)  # the title says it
+    if isinstance(wanted, Order):
+        options.pop("along", None)  # the title says it
     given = "; ".join(f"{key} = {shown(value)}" for key, value in options.items())
     return title + (f" ({given})" if given else "")
 
@@ -63,7 +68,7 @@ def heading(wanted: Request) -> str:
 def title_of(result: xr.Dataset) -> str:
     """Return a heading from a result's attributes, where its request is not at hand."""
     title, attributes = request_of(result).words().title, result.attrs
-    keys = ("observable", "event", "r", "at", "min_tau", "max_tau", "time")
+    keys = ("observable", "event", "of", "over_time", "r", "at", "min_tau", "max_tau", "time")
     given = [f"{key} = {readable(attributes[key])}" for key in keys if key in attributes]
     return title + (f" ({'; '.join(given)})" if given else "")
 
@@ -110,11 +115,13 @@ def _figure(
         if result["tau"].size > 1:
             plots.strong_error(result, order=_order_of(dataset, wanted, results), ax=page)
         else:
-            has_grids = sweeps_grids(dataset) and "points" in reference_of(dataset)
-            plots.strong_error(result, along="points" if has_grids else "tau", ax=page)
+            plots.strong_error(result, ax=page)
+        return page
+    if isinstance(wanted, Scaling):
+        plots.scaling_of(dataset, result, page)
         return page
     draw = plots.function_for(type(wanted))
-    if draw is None or ("x" in result.dims and wanted.name != "mean"):
+    if draw is None or ("x" in result.dims and wanted.name not in _OF_FIELDS):
         return None
     try:
         draw(result, ax=page)
@@ -175,8 +182,8 @@ def _caption(dataset: xr.Dataset, wanted: Request, result: xr.Dataset) -> str:
         caption = _MASS_ALONE
     if wanted.name == "exceedance" and not over_paths.has_few_curves(result):
         caption += f" {_MAP}"
-    if wanted.name == "mean" and plain.field_dimensions(result):
-        caption += f" {_FIELD}"
+    if wanted.name in _OF_FIELDS and plain.field_dimensions(result):
+        caption += f" {_FIELD if 'time' in result.dims else _FIELD_IN_A_WINDOW}"
         if plain.is_large_field(result):
             caption += f" {_LARGE_FIELD}"
     if remark := result.attrs.get("remark"):
@@ -185,10 +192,14 @@ def _caption(dataset: xr.Dataset, wanted: Request, result: xr.Dataset) -> str:
 
 
 def _component_masses(dataset: xr.Dataset) -> Section:
-    samples = Samples(dataset)
-    means = samples.reduce(mean_and_stderr, samples["component_mass"])
-    means = means.transpose(..., "component", "time")
-    means["samples"] = xr.full_like(means["mean"], samples.count, int)
+    def mean_masses(cases: xr.Dataset) -> xr.Dataset:
+        samples = Samples(cases)
+        means = samples.reduce(mean_and_stderr, samples["component_mass"])
+        means = means.transpose(..., "component", "time")
+        means["samples"] = xr.full_like(means["mean"], samples.count, int)
+        return means.assign_attrs(axes_attribute(record_of(dataset)), notes="")
+
+    means = case_by_case(mean_masses, dataset)
     over_time.components(Sheet(page := Page()), means)
     return Section(
         "component-mass",
@@ -201,7 +212,7 @@ def _component_masses(dataset: xr.Dataset) -> Section:
 
 
 def _density(dataset: xr.Dataset) -> Section:
-    u = dataset["u"]
+    u = next(pieces(dataset))["u"].assign_attrs(study=dataset.attrs["study"])
     leading = u.dims[: u.get_axis_num("tau")]
     first_done = int(np.argmax(dataset["done"].values))
     u = u.isel(dict.fromkeys(leading, 0)).isel(tau=-1, sample=first_done)

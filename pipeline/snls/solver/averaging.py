@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from snls.model.moment_tree import Run, combined, moments_of, runs_of
+from snls.model.moment_tree import Run, Tree, runs_of
 from snls.study.store_contents import Variable
 
 Arrays = dict[str, np.ndarray]
@@ -15,6 +15,7 @@ def add_batch(
     batch: Arrays,
     samples: range,
     wanted: list[Run],
+    tree: Tree,
 ) -> None:
     """The `wanted` nodes end up in `results`, under "NAME@START-LENGTH", for every case.
 
@@ -26,15 +27,16 @@ def add_batch(
         if np.iscomplexobj(by_sample):
             by_sample = np.stack([by_sample.real, by_sample.imag], -1)
         for run in runs_of(samples.start, stop):
-            moments = moments_of(by_sample[run.start - samples.start :][: run.length])
+            moments = tree.node(by_sample[run.start - samples.start :][: run.length], run)
             while run not in wanted and run.sibling.start < run.start:
                 earlier = results.pop(f"{name}@{run.sibling.start}+{run.length}")
-                moments, run = combined(earlier, run.length, moments, run.length), run.parent
+                moments, run = tree.parent(earlier, moments, run.parent), run.parent
             if run not in wanted:
                 results[f"{name}@{run.start}+{run.length}"] = moments
                 continue
             if (key := f"{name}@{run.start}-{run.length}") not in results:
-                results[key] = np.zeros((4, *variable.shape(1)[: len(case)], *moments.shape[1:]))
+                cases = variable.shape(1)[: len(case)]
+                results[key] = np.zeros((len(moments), *cases, *moments.shape[1:]))
             np.moveaxis(results[key], 0, len(case))[case] = moments
 
 

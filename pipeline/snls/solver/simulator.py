@@ -15,7 +15,7 @@ from snls.kernels.measuring import ENDINGS, MARK
 from snls.kernels.simd.lanes import aligned_zeros
 from snls.kernels.simd.layout import Layout
 from snls.model.building import equation_of
-from snls.model.moment_tree import runs_of
+from snls.model.moment_tree import Tree, runs_of
 from snls.model.refinement import finer_equation
 from snls.solver.averaging import add_batch
 from snls.solver.compiler.system import Compiled
@@ -23,8 +23,9 @@ from snls.solver.stepping import Arrays, Stepping
 from snls.solver.tracks import has_finer_reference, rough_seconds, tracks_of
 from snls.solver.variables import averaged_variables, sample_variables
 from snls.study import limits
+from snls.study.case_times import timeline_of
 from snls.study.derived_studies import distinct_stages, stage_identity, stages_of
-from snls.study.saved_times import saved_steps, times
+from snls.study.saved_times import saved_steps, saved_times, times
 from snls.study.study import Study, cases, reference_points
 from snls.study.tables import saved_by_python
 
@@ -60,9 +61,8 @@ class Simulator:
             {name: end_names[stage_identity(stage)] for name, stage in stages_of(each).items()}
             for each in self._studies
         ]
-        self._seconds = np.array(
-            [*map(rough_seconds, self._studies)] if stages else [1] * len(every_case)
-        )
+        self._timeline = timeline_of(study) if study.sweep else None
+        self._seconds = np.array([*map(rough_seconds, self._studies)])
         # The tables of a whole sweep could fill the memory, so those are built as needed.
         self._built = [] if study.sweep else list(map(self._simulator_of, self._studies))
 
@@ -72,6 +72,7 @@ class Simulator:
         watch: Watch | None = None,
         resume: Arrays | None = None,
         size: int = limits.SAMPLES,
+        least_groups: int = 0,
     ) -> Arrays:
         """Compute the samples, calling `watch` a few times a second.
 
@@ -79,7 +80,7 @@ class Simulator:
 
         Averaged variables come as `averaging.nodes_in` reads them, over the samples below `size`.
         """
-        nodes = list(runs_of(samples.start, min(samples.stop, size)))
+        nodes, tree = list(runs_of(samples.start, min(samples.stop, size))), Tree(least_groups)
         results = {
             name: np.zeros(variable.shape(len(samples)), variable.dtype)
             for name, variable in self._variables.items()
@@ -110,8 +111,9 @@ class Simulator:
                     results[stages[number]][part] = _ends_in(batch, study)
                 else:
                     index: Any = np.unravel_index(number - len(stages), self._sweep_shape)
+                    batch = self._on_all_times(batch, study)
                     self._keep(batch, results, index, part)
-                    add_batch(results, self._averaged, index, batch, samples[part], nodes)
+                    add_batch(results, self._averaged, index, batch, samples[part], nodes, tree)
             start = 0
         return {name: values for name, values in results.items() if name not in stages}
 
@@ -120,6 +122,20 @@ class Simulator:
         return float(
             (self._seconds[:number].sum() + done * self._seconds[number]) / self._seconds.sum()
         )
+
+    def _on_all_times(self, batch: Arrays, case: Study) -> Arrays:
+        """Spread a case's series over the store's times, with NaN at those of other cases."""
+        if not (self._timeline and self._timeline.dimensions):
+            return batch
+        own = np.searchsorted(self._timeline.times, saved_times(case.ensemble, case.output))
+        spread, swept = dict(batch), len(self._sweep_shape)
+        for name, variable in (self._variables | self._averaged).items():
+            if "time" in variable.sizes:
+                shape, axis = list(batch[name].shape), variable.sample_axis + 1 - swept
+                shape[axis] = variable.sizes["time"]
+                spread[name] = np.full(shape, np.nan, variable.dtype)
+                np.moveaxis(spread[name], axis, 0)[own] = np.moveaxis(batch[name], axis, 0)
+        return spread
 
     def _keep(self, batch: Arrays, results: Arrays, index: tuple[Any, ...], part: slice) -> None:
         for name, variable in self._variables.items():

@@ -10,7 +10,7 @@ from snls.model.fields.named_values import Draw
 from snls.model.invariants import why_not_symplectic
 from snls.solver.simulator import CaseSimulator, ends_of_stages
 from snls.solver.user_calls import check_extensions
-from snls.study.study import Study
+from snls.study.study import NOT_SHOWN, Study
 from snls.study.tables import Ensemble, Noise, Problem
 from snls.study.user_code.declarations import OwnScheme
 
@@ -103,4 +103,4 @@ def one_step_of(study: Study, scheme: str | OwnScheme, tau: Any) -> Study:
     """The study cut down to one step of one scheme, with nothing to save and no rule to stop it."""
     keys = {"t_end": tau, "taus": tau, "schemes": [scheme], "reference": None, "blowup": None}
     overrides = {f"ensemble.{key}": value for key, value in keys.items()}
-    return study.replace(overrides | {"observables": None, "output": None, "reductions": None})
+    return study.replace(overrides | {"observables": None, "output": None, **NOT_SHOWN})

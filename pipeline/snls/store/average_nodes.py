@@ -7,10 +7,11 @@ nodes, however many samples it has, and any run can go on from whatever a killed
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
-from snls.model.moment_tree import Run, combined, runs_of, statistics_of
+from snls.model.moment_tree import Run, Tree, combined, group_means, runs_of, statistics_of
 from snls.store.backends.files import Files
 from snls.store.damage import Damage, damaged
 from snls.store.format.array_file import ArrayFile
@@ -19,9 +20,23 @@ FOLDER = "sample/averages"
 Moments = dict[str, np.ndarray]
 
 
+class Groups(NamedTuple):
+    """The means within runs of consecutive samples."""
+
+    starts: np.ndarray
+    sizes: np.ndarray
+    means: Moments  # by group
+
+
+class Summary(NamedTuple):
+    samples: int
+    statistics: Moments  # each variable's `statistics_of`
+    groups: Groups | None  # None if the store keeps none, or has no sample yet
+
+
 class Averages:
-    def __init__(self, files: Files, store_id: str) -> None:
-        self._files, self._store_id = files, store_id
+    def __init__(self, files: Files, store_id: str, least_groups: int = 0) -> None:
+        self._files, self._store_id, self._tree = files, store_id, Tree(least_groups)
 
     def runs(self) -> list[Run]:
         """The runs of samples that the largest nodes cover, in order. No node is read."""
@@ -43,7 +58,7 @@ class Averages:
         merged = [run]
         while (other := self._file_of(run.sibling).load()) is not None:
             first, second = (other, moments) if run.sibling < run else (moments, other)
-            moments = {n: combined(first[n], run.length, second[n], run.length) for n in moments}
+            moments = {n: self._tree.parent(first[n], second[n], run.parent) for n in moments}
             merged += [run.sibling, run.parent]
             run = run.parent
         self._file_of(run).save(moments)
@@ -59,20 +74,21 @@ class Averages:
             if run.sibling in runs and (moments := self._file_of(run).load()) is not None:
                 self.add(run, moments)
 
-    def statistics(self) -> tuple[int, Moments]:
-        """The count of samples, and each variable's `statistics_of` over them."""
+    def summary(self) -> Summary:
         for _ in range(20):  # a run may merge the nodes that were listed
-            count = 0
-            total: Moments = {}
-            for run in self.runs():
+            count, total, parts = 0, Moments(), list[tuple[Run, Moments]]()
+            for run in (runs := self.runs()):
                 if (moments := self._file_of(run).load()) is None:
                     break
+                if self._tree.least_groups:
+                    parts += _cut(run, moments, self._tree.group_length(runs[-1].stop))
                 if total:
                     moments = {n: combined(total[n], count, moments[n], run.length) for n in total}
                 total = moments
                 count += run.length
             else:
-                return count, {name: statistics_of(each, count) for name, each in total.items()}
+                statistics = {name: statistics_of(each, count) for name, each in total.items()}
+                return Summary(count, statistics, _as_groups(parts) if parts else None)
             if self._files.has(_key(run)):
                 break
         raise damaged(self._files.url, Damage(_key(run), "corrupt"))
@@ -100,6 +116,33 @@ class Averages:
 
     def _file_of(self, run: Run) -> ArrayFile:
         return ArrayFile(self._files, _key(run), self._store_id)
+
+
+def _cut(run: Run, moments: Moments, length: int) -> list[tuple[Run, Moments]]:
+    """Cut a node into groups of this length, each with its means. A shorter node stays whole."""
+    length = min(length, run.length)
+    means = {name: group_means(node, run.length // length) for name, node in moments.items()}
+    starts = enumerate(range(run.start, run.stop, length))
+    return [(Run(start, length), {n: means[n][at] for n in means}) for at, start in starts]
+
+
+def _as_groups(parts: list[tuple[Run, Moments]]) -> Groups:
+    """Join the short runs that lie within the place of one group, as those at the end do."""
+    length, sizes, means = max(run.length for run, _ in parts), list[int](), list[Moments]()
+    starts: list[int] = []
+    for run, own in parts:
+        if starts and starts[-1] // length == run.start // length:
+            sizes[-1] += run.length
+            share, earlier = run.length / sizes[-1], means.pop()
+            with np.errstate(all="ignore"):
+                own = {name: earlier[name] + share * (own[name] - earlier[name]) for name in own}
+        else:
+            starts.append(run.start)
+            sizes.append(run.length)
+        means.append(own)
+    stacked = {name: np.stack([each[name] for each in means]) for name in means[0]}
+    finite = {name: np.where(np.isfinite(each), each, np.inf) for name, each in stacked.items()}
+    return Groups(np.array(starts), np.array(sizes), finite)
 
 
 def _by_block(run: Run, kind: str, block: int) -> Iterator[Damage]:

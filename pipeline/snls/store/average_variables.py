@@ -9,33 +9,59 @@ from snls.store.format.arrays import Array, documents
 from snls.store.format.metadata import FINISHED
 from snls.store.store import Store
 from snls.study.names import STATISTICS
+from snls.study.variables import GROUP_SIZES, SAMPLE_GROUP
 
 GROUP = "averages"
 
 
-def averaged_arrays(store: Store) -> list[tuple[Array, np.ndarray]]:
+def averaged_arrays(store: Store, with_groups: bool = False) -> list[tuple[Array, np.ndarray]]:
     """The averages over the samples done so far. They are NaN until the first block is done."""
     if not store.averages:
         return []
     if fault := next(store.averages.lost(store.largest(FINISHED), store.block), None):
         raise damaged(store.files.url, fault)
-    count, statistics = store.averages.statistics()
-    found = [
-        (Array("averaged_samples", (), (), (), "int64", "samples in the averages"), np.array(count))
-    ]
+    count, statistics, groups = store.averages.summary()
+    found = [_whole("averaged_samples", (), np.array(count), "samples in the averages")]
+    # A name that users could choose before there were groups stays theirs.
+    needed = {SAMPLE_GROUP, GROUP_SIZES, *(f"{name}_groups" for name in store.averaged)}
+    if not with_groups or needed & {*store.arrays, *store.averaged}:
+        groups = None
+    if groups:
+        found.append(
+            _whole(SAMPLE_GROUP, (SAMPLE_GROUP,), groups.starts, "first sample of a group")
+        )
+        found.append(_whole(GROUP_SIZES, (SAMPLE_GROUP,), groups.sizes, "samples in a group"))
     for name, (sizes, dtype, long_name) in store.averaged.items():
-        shape = tuple(sizes.values())
-        values = statistics.get(name)
-        if values is None:
-            values = np.full((len(STATISTICS), *shape), np.nan, dtype)
-        elif dtype == "complex128":
-            values = np.ascontiguousarray(values).view(complex)[..., 0]
+        values = np.full((len(STATISTICS), *sizes.values()), np.nan, dtype)
+        if name in statistics:
+            values = _as_variable(store, name, statistics[name])
         for statistic, own in zip(STATISTICS, values, strict=True):
             words = f"{statistic} over the samples: {long_name}"
-            found.append(
-                (Array(f"{name}_{statistic}", tuple(sizes), shape, shape, dtype, words), own)
-            )
+            found.append(_whole(f"{name}_{statistic}", tuple(sizes), own, words))
+        if groups:
+            means = _as_variable(store, name, groups.means[name])
+            words = f"mean over a group of samples: {long_name}"
+            found.append(_whole(f"{name}_groups", (SAMPLE_GROUP, *sizes), means, words))
     return found
+
+
+def _as_variable(store: Store, name: str, rows: np.ndarray) -> np.ndarray:
+    """Rows of real numbers in the variable's own type, with NaN at the times that a case lacks."""
+    sizes, dtype, _ = store.averaged[name]
+    if dtype == "complex128":
+        rows = np.ascontiguousarray(rows).view(complex)[..., 0]
+    if (array := store.arrays.get("is_saved")) is None or "sample" in array.dimensions:
+        return rows
+    if (is_saved := store.values("is_saved")) is None:
+        raise damaged(store.files.url, Damage(next(array.keys()), "corrupt"))
+    shape = [size if each in array.dimensions else 1 for each, size in sizes.items()]
+    return np.where(is_saved.reshape(shape) > 0, rows, np.nan)
+
+
+def _whole(
+    name: str, dimensions: tuple[str, ...], values: np.ndarray, long_name: str
+) -> tuple[Array, np.ndarray]:
+    return Array(name, dimensions, values.shape, values.shape, values.dtype.name, long_name), values
 
 
 def publish_averages(store: Store) -> None:

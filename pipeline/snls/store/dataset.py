@@ -76,7 +76,7 @@ def _open(store: Store, chunks: Any) -> xr.Dataset:
         source: Any = VerifiedStore(store)
         source.check_constants()
         dataset = xr.open_zarr(source, chunks=chunks, consolidated=True, zarr_format=3)
-    for array, values in averaged_arrays(store):
+    for array, values in averaged_arrays(store, with_groups=True):
         dataset[array.path] = array.dimensions, values, {"long_name": array.long_name}
     dataset.encoding["source"] = store.files.url
     for variable in dataset.variables.values():

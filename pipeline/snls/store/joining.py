@@ -14,9 +14,9 @@ from snls.errors import InputError, warn
 from snls.store.format.caveats import has_wall_clock
 from snls.store.identity import obstacle_to_joining, scheme_names, steps_of
 from snls.study.names import STATISTICS
-from snls.study.record import without_contents
+from snls.study.record import has_own_times, without_contents
 from snls.study.step_sizes import common_multiple, duration, label, written
-from snls.study.variables import VARIABLES, When
+from snls.study.variables import SAMPLE_GROUP, VARIABLES, When
 
 _JOINED = ("scheme", "tau")
 _AVERAGES = tuple(f"_{each}" for each in STATISTICS)
@@ -25,6 +25,8 @@ _AVERAGES = tuple(f"_{each}" for each in STATISTICS)
 def join(datasets: Sequence[xr.Dataset]) -> xr.Dataset:
     """Join lazily, on the samples, times and variables that all have. The first wins overlaps."""
     _check_pairs(datasets)
+    if len({tuple(each.indexes.get(SAMPLE_GROUP, ())) for each in datasets}) > 1:
+        datasets = [each.drop_dims(SAMPLE_GROUP, errors="ignore") for each in datasets]
     labels = _labels(datasets)
     _check_no_holes(datasets, labels)
     names = _shared_variables(datasets)
@@ -40,6 +42,8 @@ def join(datasets: Sequence[xr.Dataset]) -> xr.Dataset:
         if name == "done":
             done = [each["done"].values[: labels["sample"].size] for each in datasets]
             values: Any = np.all(done, axis=0)
+        elif name == "is_saved" and "sample" not in model.dims:
+            values = np.min([each[name].sel(time=labels["time"]) for each in datasets], axis=0)
         else:
             values = indexing.LazilyIndexedArray(_JoinedArray(name, holders, labels))
         variables[name] = xr.Variable(model.dims, values, model.attrs)
@@ -182,14 +186,15 @@ def _attributes(datasets: Sequence[xr.Dataset], labels: dict[str, np.ndarray]) -
     for each in records:
         schemes |= dict(zip(scheme_names(each), each["ensemble"]["schemes"], strict=True))
     taus = sorted({tau for each in records for tau in steps_of(each)}, reverse=True)
-    intervals = [duration(each["output"]["save_every"]) for each in records]
 
     record = records[0]
-    end = duration(record["ensemble"]["t_end"])
+    if not any(map(has_own_times, records)):
+        intervals = [duration(each["output"]["save_every"]) for each in records]
+        end = duration(record["ensemble"]["t_end"])
+        record["output"]["save_every"] = written(min(common_multiple(intervals), end))
     record["ensemble"]["schemes"] = list(schemes.values())
     record["ensemble"]["taus"] = list(map(written, taus))
     record["ensemble"]["samples"] = labels["sample"].size
-    record["output"]["save_every"] = written(min(common_multiple(intervals), end))
     record["output"]["save"] = [
         saved
         for saved in record["output"]["save"]

@@ -13,7 +13,7 @@ from typing import Any
 
 from snls import __version__
 from snls.errors import InputError
-from snls.solver.variables import averaged_variables
+from snls.solver.variables import averaged_variables, least_groups_of
 from snls.store.average_variables import publish_averages
 from snls.store.backends.files import Location, files_at
 from snls.store.findings import mend_findings
@@ -51,6 +51,7 @@ def claim(location: Location, study: Study, block: int) -> Store:
             for name, (sizes, dtype, long_name) in averaged.items()
         }
         attributes["averaged"] = json.dumps(described)
+        attributes["least_groups"] = least_groups_of(study)
     files = files_at(location)
     try:
         files.begin()

@@ -37,6 +37,7 @@ class Store:
         self.attributes = without_checksum(metadata.claim | attributes_of(metadata.root))
         self.block: int = self.attributes["paths_per_task"]
         self.version: int = self.attributes["format_version"]
+        self.least_groups: int = self.attributes.get("least_groups", 0)  # of averaged variables
         self.owner = (
             "" if metadata.is_copy else owner_name(self.attributes["store_id"], self.version)
         )
@@ -95,7 +96,11 @@ class Store:
     @property
     def averages(self) -> Averages | None:
         is_kept = self.averaged and not self.metadata.is_copy  # a copy has them as plain arrays
-        return Averages(self.files, self.attributes["store_id"]) if is_kept else None
+        return (
+            Averages(self.files, self.attributes["store_id"], self.least_groups)
+            if is_kept
+            else None
+        )
 
     def is_being_created(self) -> bool:
         """Whether a run has yet to write the root, or was killed before it did."""

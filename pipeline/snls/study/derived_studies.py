@@ -14,11 +14,11 @@ from snls.study.formula.rounding import evaluate_fixed
 from snls.study.named_fields import fields_in, is_drawn, with_those_they_use
 from snls.study.observables import RULE, formulas_of, used_fields
 from snls.study.sources import sources_of
-from snls.study.study import Study
+from snls.study.study import NOT_SHOWN, Study
 from snls.study.text import unknown
 from snls.study.values import blame, real_value
 
-_NOT_SAVED = dict.fromkeys(("observables", "output", "reductions"))
+_NOT_SAVED = dict.fromkeys(("observables", "output", *NOT_SHOWN))
 
 
 def stages_of(case: Study) -> dict[str, Study]:

@@ -18,7 +18,7 @@ from snls.study.user_code.deep_digest import Contents
 from snls.study.values import Validated
 
 # Of a stage, these don't decide where a sample ends.
-_LEFT_OUT = ("title", "output", "reductions")
+_LEFT_OUT = ("title", "output", "reductions", "axes")
 
 
 def recorded(value: Any, arrays: dict[str, np.ndarray]) -> Any:

@@ -15,6 +15,8 @@ _TIMES = {
     "ensemble.reference.tau": duration,
     "output.save_every": duration,
 }
+# These may follow a swept parameter. The cases share the others, and so their Brownian paths.
+OWN_TIMES = ("ensemble.t_end", "output.save_every")
 
 
 def values_of_parameters(given: Mapping[str, Any]) -> dict[str, float]:
@@ -62,12 +64,26 @@ def evaluated_keys(
         if names := names_in_times(value := _value_at(keys, key)):
             with blame(key):
                 written[key], values[key] = value, read(value, parameters)
-            if names & varying:
+            if names & varying and key not in OWN_TIMES:
                 reason = (
-                    f"{min(names & varying)} changes with the sweep, whose cases share their times"
+                    f"{min(names & varying)} changes with the sweep, whose cases share their steps"
                 )
                 raise InputError(f"{reason}; run one study for each value", key)
     return written, values
+
+
+def keys_that_move_times(written: Mapping[str, Any], swept: Iterable[str]) -> list[str]:
+    """Pick the swept keys that t_end or save_every follows. `written` is as `evaluated_keys`'s."""
+    used = names_in_times([written.get(key) for key in OWN_TIMES])
+    formulas = {
+        key.removeprefix("parameters."): each for key, each in written.items() if key not in _TIMES
+    }
+    parameters = [key for key in swept if used and key.startswith("parameters.")]
+    return [
+        key
+        for key in parameters
+        if used & derived_from([key.removeprefix("parameters.")], formulas)
+    ]
 
 
 def _value_at(table: Any, path: str) -> Any:

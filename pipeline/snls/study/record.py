@@ -10,11 +10,11 @@ from snls.study.field_kinds import GroundStateField
 from snls.study.field_records import first_change, recorded, things_in
 from snls.study.formula.parser import parse
 from snls.study.named_fields import is_random
-from snls.study.parameters import derived_from
+from snls.study.parameters import OWN_TIMES, derived_from, keys_that_move_times
 from snls.study.reduction_options import Request
 from snls.study.saved_times import save_interval
 from snls.study.sources import entry_of, plain_key
-from snls.study.step_sizes import written
+from snls.study.step_sizes import names_in_times, written
 from snls.study.tables import KEYS, StudyKeys, written_formulas
 from snls.study.text import shortened
 from snls.study.user_code.declarations import Observable, OwnScheme
@@ -37,7 +37,14 @@ def to_record(study: StudyKeys) -> Record:
     record: Record = _plain({key: value for key, value in study if key != "fields"})
     if study.fields:
         record["fields"] = recorded(study.fields, {})
-    record["output"]["save_every"] = written(save_interval(study.ensemble, study.output))
+    if keys_that_move_times(written_formulas(study), study.sweep):
+        for path in set(OWN_TIMES).intersection(written_formulas(study)):
+            table, key = path.split(".")
+            record[table][key] = written_formulas(study)[path]
+    else:
+        record["output"]["save_every"] = written(save_interval(study.ensemble, study.output))
+    if not study.axes:
+        del record["axes"]
     # As pairs: the order of the swept keys is the order of the dimensions.
     record["sweep"] = [[key, _plain(values)] for key, values in study.sweep.items()]
     # A parameter has no single value if it follows one that is swept, or set for a ground state.
@@ -56,6 +63,11 @@ def to_record(study: StudyKeys) -> Record:
     following = derived_from(changed, formulas) - swept
     record["parameters"] |= {name: formulas[name] for name in following if name in formulas}
     return record
+
+
+def has_own_times(record: Record) -> bool:
+    """Whether the cases of a record's sweep end, or save, at different times."""
+    return bool(names_in_times([record["ensemble"]["t_end"], record["output"].get("save_every")]))
 
 
 def study_keys(record: Record) -> Record:

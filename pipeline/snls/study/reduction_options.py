@@ -13,6 +13,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from snls.errors import InputError
 from snls.study.formula.parser import COMPARISONS, parse
+from snls.study.statistic_formulas import read_formula, read_window
 from snls.study.term_kinds import terms_given
 from snls.study.text import plain_name, unknown
 from snls.study.validation.reduction_inputs import ORDER_IN_SPACE_NEEDS, PlannedStore
@@ -25,6 +26,7 @@ from snls.study.values import (
     real_value,
     whole_number,
 )
+from snls.study.variables import FIELD_DIMENSIONS
 
 Positive = Annotated[Number, Field(gt=0)]
 
@@ -358,6 +360,45 @@ class Blowup(Request):
 
     def words(self) -> Words:
         return super().words()._replace(title="Blow-ups")
+
+
+class Statistic(Request):
+    """A formula in means over the paths, less its bias, with a 95% interval."""
+
+    name = "statistic"
+    needs_reference = False
+    rank = 0
+
+    of: Annotated[str, PlainValidator(read_formula), Flag("FORMULA", 'as in "mean(mass^2)"')]
+    over_time: Annotated[
+        str | None, PlainValidator(read_window), Flag("A..B", "average over these times too")
+    ] = None
+
+    def check(self, store: PlannedStore) -> None:
+        store.require_statistic(self.of, self.over_time)
+
+
+class Scaling(Statistic):
+    """The slope of a statistic against a swept key in logarithms, with a 95% interval."""
+
+    name = "scaling"
+    rank = -1
+    needs_a_number: ClassVar[str] = (
+        "an exponent needs a real number; take abs or real of a complex one, and one point of a "
+        "field with at(f, …) or a selection"
+    )
+
+    along: Annotated[str, Flag("DIM", "a swept key")]
+    expected: Annotated[Number | None, Flag("P", "an exponent to show beside the fit")] = None
+
+    def words(self) -> Words:
+        return super().words()._replace(meaning=f"The exponent is p in value ~ {self.along}^p.")
+
+    def check(self, store: PlannedStore) -> None:
+        formula = store.require_statistic(self.of, self.over_time)
+        if formula.is_complex or not formula.dimensions.isdisjoint(FIELD_DIMENSIONS):
+            raise InputError(self.needs_a_number, "of")
+        store.require_swept_numbers(self.along)
 
 
 def options(kind: type[_Request], **given: Any) -> _Request:

@@ -39,6 +39,10 @@ def saved_steps(ensemble: Ensemble, output: Output) -> np.ndarray:
     return np.append(np.arange(0, total, int(save_interval(ensemble, output) / finest)), total)
 
 
+def saved_times(ensemble: Ensemble, output: Output) -> np.ndarray:
+    return times(ensemble, saved_steps(ensemble, output))
+
+
 def times(ensemble: Ensemble, steps: np.ndarray) -> np.ndarray:
     """Turn counts of finest steps into times, rounded once, so that 0.3 is selectable as 0.3."""
     if np.isposinf(steps).all():  # as when no path has ended early

@@ -5,7 +5,7 @@ from typing import Any
 
 from snls.study.reader import override
 from snls.study.record import Record, study_keys
-from snls.study.study import Study
+from snls.study.study import NOT_SHOWN, Study
 from snls.study.values import listed
 
 
@@ -32,7 +32,7 @@ def formulas_only(record: Record, changes: Mapping[str, Any] | None = None) -> S
     keys = study_keys(record) | {"ensemble": ensemble, "problem": table(record["problem"])}
     keys["noise"] = list(map(table, listed(record["noise"])))
     keys["fields"] = _stand_in_fields(record)
-    return Study(**override(keys, {"output": None, "reductions": None, **(changes or {})}))
+    return Study(**override(keys, {"output": None, **NOT_SHOWN, **(changes or {})}))
 
 
 def _stand_in_fields(record: Record) -> dict[str, str]:

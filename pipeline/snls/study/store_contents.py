@@ -13,7 +13,6 @@ from snls.study.extents import axis_names
 from snls.study.named_fields import is_drawn
 from snls.study.names import SPACE
 from snls.study.observables import Shape
-from snls.study.saved_times import saved_steps
 from snls.study.sources import every_source, varying_keys
 from snls.study.sweeps import dimensions
 from snls.study.tables import AnyScheme, Ensemble, name_of, saved_by_python
@@ -78,17 +77,18 @@ def is_averaged(name: str, keys: Keys) -> bool:
 
 
 def stored_variables(
-    keys: Keys, shapes: Mapping[str, Shape], version: int | None = None
+    keys: Keys, shapes: Mapping[str, Shape], version: int | None = None, times: int = 1
 ) -> dict[str, Variable]:
     """Return all that each sample gives, averaged or not, in the order of the store's arrays.
 
     `shapes` are those of the study's [observables]. `version` is the format of the store, by
-    default the newest.
+    default the newest. `times` is how many are saved, if the sizes matter.
     """
     ensemble, reference = keys["ensemble"], keys["ensemble"].reference
     sweep = dict(zip(dimensions(keys["sweep"]), map(len, keys["sweep"].values()), strict=True))
     leading = sweep | {"scheme": len(ensemble.schemes), "tau": len(ensemble.taus), "sample": 1}
-    inner, norm = _inner_sizes(keys), reference.norm.upper() if reference else ""
+    inner = _inner_sizes(keys) | {"time": {"time": times}}
+    norm = reference.norm.upper() if reference else ""
 
     own, of_reference = {}, {}
     for name, entry in _entries(keys, shapes, version).items():
@@ -167,7 +167,6 @@ def _inner_sizes(keys: Keys) -> dict[str, dict[str, int]]:
     space = dict(zip(SPACE, points, strict=False))
     axes = space | spectrum_sizes(problem.boundary, points)
     return {name: {name: size} for name, size in axes.items()} | {
-        "time": {"time": len(saved_steps(keys["ensemble"], keys["output"]))},
         "component": {"component": problem.components} if problem.components > 1 else {},
         "axis": {"axis": len(points)} if len(points) > 1 else {},
         "space": space,

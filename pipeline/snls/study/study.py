@@ -4,6 +4,7 @@ import itertools
 import os
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Annotated, Any, Self
 
 from pydantic import PlainValidator, model_validator
@@ -11,17 +12,20 @@ from pydantic.functional_validators import ModelWrapValidatorHandler
 
 from snls.errors import InputError
 from snls.study import limits, reader, sweeps
+from snls.study.axes import check_axes
 from snls.study.data_keys import changes_for_data, replaced_files
+from snls.study.extents import axis_names
 from snls.study.field_kinds import StageField, read_fields
 from snls.study.formula.parser import RESERVED
 from snls.study.key_properties import explaining_its_keys
 from snls.study.observables import check_observables, shapes_of
 from snls.study.outline import as_html
-from snls.study.parameters import evaluated_keys
+from snls.study.parameters import evaluated_keys, keys_that_move_times
 from snls.study.record import to_record
 from snls.study.reduction_options import Request, request
 from snls.study.saved_times import saved_steps
 from snls.study.sources import noises_of
+from snls.study.store_contents import stored_variables
 from snls.study.tables import (
     KEYS,
     Noise,
@@ -41,7 +45,10 @@ from snls.study.values import (
     listed,
     written_points,
 )
-from snls.study.variables import ALWAYS_SAVED, OBSERVABLE_NAMES
+from snls.study.variables import ALWAYS_SAVED, FIELD_DIMENSIONS, OBSERVABLE_NAMES
+
+# The overrides that remove what a derived study has no use for, and might not fit.
+NOT_SHOWN = dict.fromkeys(("reductions", "axes"))
 
 
 @explaining_its_keys
@@ -51,7 +58,7 @@ class Study(StudyKeys):
     It has the keys of a study file. Each table is an object, or a dict of that object's keys:
     `help(snls.Problem)` and the like explain them. A study is checked when it is made, and never
     changes. A store belongs to one study, of which only the title, the number of samples, the
-    checks and the reductions may differ from one run to the next.
+    checks, the axes and the reductions may differ from one run to the next.
 
     Raises:
         InputError: A key is unknown, missing or wrong, or two keys don't fit each other.
@@ -158,7 +165,8 @@ class Study(StudyKeys):
         equation_keys.check_lists(dict(self))
         field_uses.check_fields(dict(self))
         self._check_observables()
-        check_stored_names(dict(self), shapes_of(self))
+        has_own_times = bool(keys_that_move_times(self._formulas, self.sweep))
+        check_stored_names(dict(self), shapes_of(self), has_own_times)
         if self.sweep:
             self._check_sweep()
         else:
@@ -167,7 +175,8 @@ class Study(StudyKeys):
             self._check_reference_grid()
             equation_keys.check_dispersion_envelopes(noises_of(self), self.parameters)
             equation_keys.check_functions(dict(self))
-        check_requests(dict(self), shapes_of(self))
+        self._check_axes()
+        check_requests(dict(self), shapes_of(self), partial(cases, self))
 
     def _check_sweep(self) -> None:
         grids = {case.problem.points for case in cases(self)}
@@ -187,6 +196,19 @@ class Study(StudyKeys):
                 raise InputError(f"{name} is always kept for each path", "output.average")
             if name not in known:
                 raise InputError(unknown("observable", name, known), "output.average")
+
+    def _check_axes(self) -> None:
+        if not self.axes:
+            return
+        count = len(self.problem.points)
+        coordinates = dict.fromkeys(("t", *axis_names("x", count), *axis_names("k", count)), True)
+        for name, values in zip(sweeps.dimensions(self.sweep), self.sweep.values(), strict=True):
+            coordinates[name] = all(isinstance(each, int | float) for each in values)
+        variables = {
+            name: each.dtype == "float64" and not set(each.sizes).isdisjoint(FIELD_DIMENSIONS)
+            for name, each in stored_variables(dict(self), shapes_of(self)).items()
+        }
+        check_axes(self.axes, coordinates, variables, self.parameters)
 
     def _check_reference_grid(self) -> None:
         own, finer = self.problem.points, reference_points(self)
@@ -226,9 +248,7 @@ def cases(study: Study) -> list[Study]:
     if not study.sweep:
         return [study]
     return [
-        study.replace(
-            {"sweep": {}, "reductions": (), **dict(zip(study.sweep, values, strict=True))}
-        )
+        study.replace({"sweep": {}, **NOT_SHOWN, **dict(zip(study.sweep, values, strict=True))})
         for values in itertools.product(*study.sweep.values())
     ]
 

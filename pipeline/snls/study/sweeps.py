@@ -11,6 +11,7 @@ import numpy as np
 from snls.errors import InputError
 from snls.study import limits
 from snls.study.formula.parser import is_readable, parse
+from snls.study.parameters import OWN_TIMES
 from snls.study.sources import home
 from snls.study.tables import KEYS
 from snls.study.text import plain_name, shortened, unknown
@@ -74,6 +75,8 @@ def check_noise_numbers(sweep: Sweep, noise: Any) -> None:
 
 
 def _why_not_sweepable(key: str) -> str:
+    if key in OWN_TIMES:
+        return "can't be swept; write a parameter into it, and sweep that"
     entry = KEYS.get(re.sub(r"\.\d+$", "", _of_any_noise(key)))
     if entry and key.startswith(("problem.", "noise.")):
         if entry.home or entry.has_formulas:

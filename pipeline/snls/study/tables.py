@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, model_
 
 from snls.errors import InputError
 from snls.study import limits
+from snls.study.axes import Axis, read_axes
 from snls.study.field_values import Fields
 from snls.study.key_properties import Key, PublicTable, explaining_its_keys, keys_of
 from snls.study.names import RESERVED_SCHEME_NAMES, SCHEME_NAMES
@@ -725,6 +726,16 @@ class StudyKeys(PublicTable):
     ] = {}  # noqa: RUF012
     output: Annotated[Output, Key("An `Output`: what is saved, and when.")] = Output()
     checks: Annotated[Checks, Key("The tolerances of the `Checks`.", is_identity=False)] = Checks()
+    axes: Annotated[
+        dict[str, Axis],
+        PlainValidator(read_axes),
+        Key(
+            "How figures, tables and exports show a coordinate or a variable, by its name, as in "
+            "{'t': {'label': 'distance', 'unit': 'm'}}. An entry may also have 'value', 'limits' "
+            "and 'decibels'.",
+            is_identity=False,
+        ),
+    ] = {}  # noqa: RUF012
     # `Study` reads the last two, since their readers need this catalogue.
     sweep: Annotated[
         dict[str, tuple[Any, ...]],

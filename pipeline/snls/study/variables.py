@@ -29,6 +29,7 @@ class When(Enum):
     COMPONENTS = auto()  # two or more
     VARYING_FORMULA = auto()  # one that is evaluated along the path, and may leave its domain
     IMPLICIT_SCHEME = auto()
+    OWN_TIMES = auto()  # a swept parameter moves t_end or save_every
 
 
 class BuiltInVariable(NamedTuple):
@@ -119,6 +120,14 @@ VARIABLES = {
     "lipschitz_constant": BuiltInVariable(
         "K_F = 1.5 max|kernel|; inf with a local term", since=1, of=Of.CASE
     ),
+    "last_time": BuiltInVariable("t_end of the case", since=3, of=Of.CASE, when=When.OWN_TIMES),
+    "is_saved": BuiltInVariable(
+        "1 at the times at which the case has values, and else 0",
+        since=3,
+        of=Of.CASE,
+        when=When.OWN_TIMES,
+        dimensions=("time",),
+    ),
 }
 
 OBSERVABLE_NAMES = tuple(name for name, each in VARIABLES.items() if each.when is When.REQUESTED)
@@ -136,6 +145,8 @@ FIELD_DIMENSIONS = (*SPACE, "k", *WAVE_NUMBERS)
 PATH_DIMENSIONS = ("time", "component", "axis", *FIELD_DIMENSIONS)
 # What a store with an output.average has beside each variable's statistics.
 AVERAGE_NAMES = ("averages", "averaged_samples")
+# And from format 3 on, beside each variable's NAME_groups: their dimension, and their sizes.
+SAMPLE_GROUP, GROUP_SIZES = "sample_group", "sample_group_size"
 
 # Python observables and sweeps came with format 1, and [observables] with format 2.
 _TAKEN_SINCE_FORMAT_1 = (

@@ -8,7 +8,7 @@ import numpy as np
 
 from snls.checks.pilots.budget import Pilot
 from snls.checks.wording import percent
-from snls.study.saved_times import saved_steps, times
+from snls.study.saved_times import saved_times
 from snls.study.study import Study
 from snls.study.tables import name_of
 
@@ -51,7 +51,7 @@ def relative(study: Study, squares: np.ndarray, masses: np.ndarray) -> Change:
         part, whole = squares.sum(0, where=counts), masses.sum(0, where=counts)
         values = np.where(part == 0, 0, np.sqrt(part / whole))
     values = np.where(np.isfinite(part + whole), values, np.inf)
-    return Change(values, times(study.ensemble, saved_steps(study.ensemble, study.output)))
+    return Change(values, saved_times(study.ensemble, study.output))
 
 
 def steady_observables(pilot: Pilot, tolerance: float) -> Iterator[str]:

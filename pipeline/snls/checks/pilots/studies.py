@@ -20,7 +20,7 @@ from snls.study.derived_studies import stages_of
 from snls.study.formula.parser import is_readable, spelled
 from snls.study.names import SCHEME_NAMES
 from snls.study.observables import RULE, formulas_of, shapes_of
-from snls.study.study import Study, reference_points
+from snls.study.study import NOT_SHOWN, Study, reference_points
 from snls.study.tables import AnyScheme, saved_by_python
 from snls.study.user_code.declarations import StepScheme
 
@@ -30,7 +30,7 @@ _PATHS = 4
 _NUDGE = 1e-10
 # So that no pulse crosses the edge between two looks at it.
 _LOOKS_AT_THE_EDGE = 1000
-_WHAT_IS_SAVED = "observables", "output.save", "output.save_every", "output.average", "reductions"
+_WHAT_IS_SAVED = "observables", "output.save", "output.save_every", "output.average", *NOT_SHOWN
 
 
 class Pilots:

@@ -20,6 +20,7 @@ from snls.study.sources import (
     noises_of,
     other_formulas,
 )
+from snls.study.statistic_formulas import names_in_window
 from snls.study.step_sizes import names_in_times, written
 from snls.study.study import Study, own_code
 from snls.study.sweeps import SWEEPABLE
@@ -50,7 +51,8 @@ def without_effect(study: Study, cases: list[Study]) -> Iterator[str]:
         )
         if is_ito and not NOISE_KINDS[noise.kind].multiplies_u and not holds_u:
             yield f"{table}.calculus: makes no difference to additive noise, the default kind"
-    every, end = study.output.save_every, study.ensemble.t_end
+    longest = max(cases, key=lambda case: case.ensemble.t_end)
+    every, end = longest.output.save_every, longest.ensemble.t_end
     if every is not None and every > end * 1.000001:
         yield (
             f"output.save_every: {written(every)} is beyond t_end = {written(end)}, so only the "
@@ -113,6 +115,8 @@ def _unused_parameters(study: Study, cases: list[Study]) -> Iterator[str]:
                     heard.add(name)
     for name in cases[0].parameters:
         is_swept = f"parameters.{name}" in study.sweep
+        if name in _names_in_results(study) and not is_swept:
+            continue
         if name not in readers:
             key = f"sweep.{name}" if is_swept else f"parameters.{name}"
             effect = "every value gives the same result" if is_swept else "it has no effect"
@@ -121,6 +125,14 @@ def _unused_parameters(study: Study, cases: list[Study]) -> Iterator[str]:
         elif is_swept and name not in heard:
             key = min(readers[name])
             yield f"sweep.{name}: only {key} uses {name}, and {key.rpartition('.')[0]}.alpha is 0"
+
+
+def _names_in_results(study: Study) -> set[str]:
+    """The names that are used only after the run, by a reduction or an axis."""
+    texts = [axis.value for axis in study.axes.values()]
+    texts += [getattr(each, key, None) for each in study.reductions for key in ("of", "event")]
+    windows = [getattr(each, "over_time", None) for each in study.reductions]
+    return _names(tuple(texts)).union(*map(names_in_window, windows))
 
 
 def _probably_meant(name: str, used: set[str], case: Study, is_swept: bool) -> str:

@@ -1,5 +1,6 @@
 """The saved variable that a reduction is asked about."""
 
+from collections.abc import Container
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,7 @@ import xarray as xr
 
 from snls.errors import InputError
 from snls.reductions.reading.description import record_of
-from snls.reductions.reading.samples import Samples
+from snls.reductions.reading.samples import Samples, loaded
 from snls.study.names import STATISTICS
 from snls.study.parameters import values_of_parameters
 from snls.study.text import unknown
@@ -28,9 +29,24 @@ def averaged_names(dataset: xr.Dataset) -> list[str]:
     ]
 
 
+def averaged_samples(dataset: xr.Dataset, name: str) -> Samples:
+    """Return the samples that are in the store's averages, which are its first ones."""
+    count, numbers = int(loaded(dataset["averaged_samples"])), np.atleast_1d(dataset["sample"])
+    size = record_of(dataset).get("ensemble", {}).get("samples", max(count, numbers.size))
+    if not np.array_equal(numbers, np.arange(size)):
+        reason = f"the store keeps only the average of {name} over all its samples"
+        raise InputError(f"{reason}, so they can't be selected", "sample")
+    if not count:
+        raise InputError(f"no sample is in the average of {name} yet")
+    # The average vouches for them, even if `done` was read a moment before it.
+    first = dataset.drop_vars("done", errors="ignore")
+    return Samples(first.isel(sample=slice(count), missing_dims="ignore"))
+
+
 def sampled_names(dataset: xr.Dataset) -> list[str]:
     """List the variables that have a value for each path."""
-    statistics = {f"{stem}_{kind}" for stem in averaged_names(dataset) for kind in STATISTICS}
+    kinds = (*STATISTICS, "groups")
+    statistics = {f"{stem}_{kind}" for stem in averaged_names(dataset) for kind in kinds}
     names = [str(name) for name, each in dataset.data_vars.items() if "sample" in each.coords]
     return [name for name in names if name not in {"done", "averaged_samples", *statistics}]
 
@@ -53,8 +69,13 @@ def observed_number(dataset: xr.Dataset, name: str, key: str = "observable") -> 
     return values
 
 
-def parameters_of(dataset: xr.Dataset) -> dict[str, float | xr.DataArray]:
-    """Return the study's parameters. A swept one, or one that follows from it, is an array."""
+def parameters_of(
+    dataset: xr.Dataset, names: Container[str] | None = None
+) -> dict[str, float | xr.DataArray]:
+    """Return the study's parameters. A swept one, or one that follows from it, is an array.
+
+    With `names`, only those among them.
+    """
     parameters = dict(record_of(dataset).get("parameters", {}))
     for coordinate in dataset.coords.values():
         table, _, name = coordinate.attrs.get("long_name", "").partition(".")
@@ -71,6 +92,7 @@ def parameters_of(dataset: xr.Dataset) -> dict[str, float | xr.DataArray]:
         if isinstance(given, str)
         else given
         for name, given in parameters.items()
+        if names is None or name in names
     }
 
 

@@ -5,9 +5,7 @@ which nothing else can be named. Users get the name that they chose, and the red
 column or dimension gives way: it becomes `mu_`.
 """
 
-import functools
-from collections.abc import Callable, Container, Hashable, Iterable
-from typing import Concatenate, ParamSpec
+from collections.abc import Container, Hashable, Iterable
 
 import xarray as xr
 
@@ -15,7 +13,6 @@ from snls.study.variables import PATH_DIMENSIONS
 
 _TABLE = "parameters."
 _OWN_DIMENSIONS = ("scheme", "tau", "sample", "points", *PATH_DIMENSIONS)
-_Options = ParamSpec("_Options")
 
 
 def is_parameter(name: Hashable) -> bool:
@@ -53,20 +50,3 @@ def public_names(names: Iterable[Hashable]) -> dict[str, str]:
 def has_namesake(name: str, names: Container[Hashable]) -> bool:
     """Whether this is a swept parameter, and the result has something of its own by that name."""
     return is_parameter(name) and short_name(name) in names
-
-
-def sets_parameters_apart(
-    reduction: Callable[Concatenate[xr.Dataset, _Options], xr.Dataset],
-) -> Callable[Concatenate[xr.Dataset, _Options], xr.Dataset]:
-    """Make a reduction work with full keys, and give its result the names that users see."""
-
-    @functools.wraps(reduction)
-    def reduce(dataset: xr.Dataset, *args: _Options.args, **options: _Options.kwargs) -> xr.Dataset:
-        if isinstance(dataset, xr.Dataset):  # the reduction refuses anything else
-            dataset = with_full_keys(dataset)
-        result = reduction(dataset, *args, **options)
-        for name in filter(is_parameter, result.coords):
-            result[name].attrs["long_name"] = name
-        return result.rename(public_names(result.variables))
-
-    return reduce  # type: ignore[return-value]

@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -17,7 +18,9 @@ from snls.report.figures import looks
 from snls.report.figures.looks import house_style as house_style
 from snls.report.notation import NORMS, step_names, superscript, symbol
 from snls.report.tables import latex
+from snls.report.user_axes import UserAxes, title_of
 from snls.study.labels import digits_of
+from snls.study.variables import PATH_DIMENSIONS
 
 MOST_PANELS = 12
 
@@ -96,6 +99,49 @@ def setting(name: str, value: Any, among: Iterable[Any] = ()) -> str:
         shown = str(value)
     name = "t" if name == "time" else symbol(name)
     return f"{name} = {shown if len(shown) <= 32 else shown[:31] + '…'}"
+
+
+def setting_in(data: xr.Dataset | xr.DataArray, name: str, among: Iterable[Any] = ()) -> str:
+    """The `setting` of a coordinate with one value, in the terms of the study's [axes]."""
+    if name not in (axes := UserAxes(data)):
+        return setting(name, data[name].item(), among)
+    value = setting("", axes.values(data[name]).item())
+    return f"{axes.label(name, 't' if name == 'time' else '')}{value} {axes.unit(name)}".rstrip()
+
+
+def short_formula(text: str) -> str:
+    return textwrap.shorten(text, 56, placeholder="…")
+
+
+def label_axis(panel: Axes, which: str, coordinate: xr.DataArray, default: str = "") -> None:
+    panel.set(**{f"{which}label": plain(title_of(coordinate, default))})
+
+
+def in_place_of_steps(result: xr.Dataset) -> str:
+    """The dimension to draw along: tau, or with a single step the last swept key that varies."""
+    dimensions = list(map(str, next(iter(result.data_vars.values())).dims))
+    others = ("scheme", "tau", "part", *PATH_DIMENSIONS)
+    swept = [name for name in dimensions if name not in others and result.sizes[name] > 1]
+    return swept[-1] if swept and result.sizes.get("tau", 1) == 1 else "tau"
+
+
+def swept_axis(
+    panel: Axes, part: xr.Dataset, name: str, is_logarithmic: bool = False
+) -> np.ndarray:
+    """Set up the x axis for a swept key, and return where each of its values lies."""
+    axes = UserAxes(part)
+    values = axes.values(part[name]).values
+    panel.set_xlabel(plain(axes.title(name, "grid points" if name == "points" else symbol(name))))
+    if values.dtype.kind not in "if":
+        words = [plain(text[:24]) for text in values.tolist()]
+        panel.set_xticks(range(len(words)), words, rotation=20, ha="right")
+        panel.set_xlim(-0.5, len(words) - 0.5)
+        return np.arange(len(words))
+    is_wide = values.max() >= 4 * values.min() and np.median(values) < 0.45 * values.max()
+    if values.min() > 0 and (is_logarithmic or is_wide):
+        rising = np.sort(values)
+        ticked_axis(panel, rising, [f"{each:.4g}" for each in rising], 7)
+    return values
 
 
 def step_axis(panel: Axes, taus: np.ndarray, most_ticks: int = 9) -> None:

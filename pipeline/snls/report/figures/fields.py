@@ -11,14 +11,20 @@ from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 from snls.errors import InputError
+from snls.reductions.reading.description import has_built_in
 from snls.report.figures import canvas
+from snls.report.figures.spectra import spectrum
+from snls.report.user_axes import UserAxes, decibel_range, in_decibels, title_of, with_unit
+from snls.study.axes import read_decibels
 from snls.study.names import SPACE
 from snls.study.text import unknown
+from snls.study.values import blame
 
 _MOST_PIXELS = 2000  # along one axis
 _RUNAWAY = 30
 _DRAWN = ("time", "component", *SPACE)
-_PARTS = ("density", "phase")
+_PARTS = ("density", "phase", "spectrum")
+_ENTRIES = {"density": "rho", "spectrum": "u_k"}  # their names under [axes]
 
 
 def field(
@@ -29,6 +35,7 @@ def field(
     component: int | None = None,
     time: float | None = None,
     colorbar: bool = True,
+    decibels: bool | float | None = None,
     **style: Any,
 ) -> Axes:
     """Draw one path: |u|² over space and time in 1-D, and at one time in 2-D and 3-D.
@@ -39,12 +46,15 @@ def field(
         path: The result of `snls.replay`, or the `u` of one sample, scheme and step of a store.
         ax: One Axes, or a pair for the density and the phase. By default a new figure, which in
             2-D and 3-D shows both.
-        part: "density" or "phase", to show only that.
+        part: "density" or "phase", to show only that. Or "spectrum", for |u_k|² over the wave
+            numbers in place of space.
         component: Its number, from 1. By default the density is the sum over all components, and
             the phase is the first's.
         time: In 2-D and 3-D, the saved time nearest to this is shown. By default, the last
             with finite values.
         colorbar: Whether to add one to each panel.
+        decibels: True, or how many to show below the peak of a density or a spectrum. By default,
+            as the study's [axes] say.
         **style: Options for the first `pcolormesh`, such as `cmap`.
 
     Returns:
@@ -60,7 +70,7 @@ def field(
     """
     if part not in (None, *_PARTS):
         raise InputError(unknown("part", part, _PARTS), "part")
-    u = solution(path, component)
+    u = solution(path, component, decibels)
     if "y" not in u.dims and time is not None:
         raise InputError("in 1-D the picture shows all times; select some with path.sel", "time")
     if "y" in u.dims:
@@ -82,11 +92,22 @@ def field(
     return panels[0]
 
 
-def solution(path: xr.Dataset | xr.DataArray, component: int | None = None) -> xr.DataArray:
-    """Return the `u` of one sample, scheme, step and case, or refuse a wider selection."""
+def solution(
+    path: xr.Dataset | xr.DataArray,
+    component: int | None = None,
+    decibels: bool | float | None = None,
+) -> xr.DataArray:
+    """Return the `u` of one sample, scheme, step and case, or refuse a wider selection.
+
+    Its attributes say how to draw it.
+    """
     if isinstance(path, xr.Dataset) and "u" not in path:
         raise InputError('there is no "u" here; snls.replay(store, sample=0) computes it')
     u = path["u"] if isinstance(path, xr.Dataset) else path
+    u = u.assign_attrs({key: path.attrs[key] for key in ["study"] if key in path.attrs})
+    if decibels is not None:
+        with blame("decibels"):
+            u.attrs["decibels"] = read_decibels(decibels)
     for name in [name for name in u.dims if name not in _DRAWN]:
         if u.sizes[name] > 1:
             raise InputError(
@@ -96,6 +117,8 @@ def solution(path: xr.Dataset | xr.DataArray, component: int | None = None) -> x
         u = u.isel({name: 0})
     if "x" not in u.dims or not {"time", "y"} & set(u.dims):
         raise InputError("a picture needs the dimensions x and time, or x and y")
+    if isinstance(path, xr.Dataset) and "time" in u.dims and has_built_in(path, "is_saved"):
+        u = u.isel(time=path["is_saved"].values.ravel() > 0)
     known = np.atleast_1d(u["component"]).tolist() if "component" in u.coords else [1]
     if component not in (None, *known):
         raise InputError(f"expected one of {known}, not {component!r}", "component")
@@ -112,12 +135,28 @@ def panels_for(u: xr.DataArray, figure: Figure, part: str | None = None) -> list
 
 def image(u: xr.DataArray, part: str) -> xr.DataArray:
     """Return the values to draw by (up, across), named for the colour bar. NaN after a blow-up."""
+    axes, entry = UserAxes(u), _ENTRIES.get(part, "")
+    decibels = u.attrs.get("decibels", axes.decibels(entry)) if entry else 0
+    if part == "spectrum":
+        values = _summed(spectrum(u), "|u_k|²")
+    elif part == "density":
+        with np.errstate(all="ignore"):
+            values = _summed(abs(_thinned(u).compute()) ** 2, "|u|²")
+    else:
+        values = _phase(_thinned(u))
+    across, *others = sorted(str(name) for name in values.dims if name != "time")
+    plane = others[0] if others else "time", across
+    label = with_unit(axes.label(entry, str(values.name)), axes.unit(entry), bool(decibels))
+    values = axes.for_drawing(values.where(np.isfinite(values)).transpose(*plane), *plane)
+    top = _top_of_image(values)
+    if decibels:  # deeper than the scale goes, since other panels may share a lower one
+        values = in_decibels(values, 10 * np.log10(top) - 2 * decibels)
+    return values.rename(label).assign_attrs(top=top, decibels=decibels)
+
+
+def _thinned(u: xr.DataArray) -> xr.DataArray:
     plane = ("y", "x") if "y" in u.dims else ("time", "x")
-    strides = {name: u.sizes[name] // _MOST_PIXELS + 1 for name in plane}
-    u = u.isel({name: slice(None, None, stride) for name, stride in strides.items()})
-    with np.errstate(all="ignore"):
-        values = _density(u) if part == "density" else _phase(u)
-    return values.where(np.isfinite(values)).transpose(*plane)
+    return u.isel({name: slice(None, None, u.sizes[name] // _MOST_PIXELS + 1) for name in plane})
 
 
 def caption(u: xr.DataArray | xr.Dataset, panels: int = 1) -> str:
@@ -126,7 +165,7 @@ def caption(u: xr.DataArray | xr.Dataset, panels: int = 1) -> str:
     words = [f"sample {chosen.pop('sample')}"] if "sample" in chosen else []
     words += [str(chosen.pop("scheme"))] if "scheme" in chosen else []
     for name in sorted(chosen, key=lambda name: (name != "tau", name == "time")):
-        words.append(canvas.setting(name, chosen[name]))
+        words.append(canvas.setting_in(u, name))
     unbreakable = ", ".join(word.replace(" ", "\0") for word in words)
     return textwrap.fill(unbreakable, 72 // panels, break_on_hyphens=False).replace("\0", " ")
 
@@ -141,11 +180,20 @@ def top_of_scale(peaks: np.ndarray, has_ended: bool) -> float:
     return float(peaks.max())
 
 
-def top_of_image(density: xr.DataArray) -> float:
+def _top_of_image(density: xr.DataArray) -> float:
     up, across = map(str, density.dims)
     peaks = density.max(across).values
     has_ended = up == "time" and bool(np.isnan(peaks[-1]))
     return top_of_scale(peaks, has_ended)
+
+
+def colour_limits(values: xr.DataArray, top: float | None = None) -> dict[str, float]:
+    """The ends of the colour scale of an `image`. `top` is a density, not in decibels."""
+    top = top or values.attrs["top"]
+    if not (decibels := values.attrs["decibels"]):
+        return {"vmin": 0, "vmax": top}
+    lowest, highest = decibel_range(np.array([top]), decibels)
+    return {"vmin": lowest, "vmax": highest}
 
 
 def aspect(across: np.ndarray, up: np.ndarray) -> float:
@@ -164,14 +212,16 @@ def at_time(u: xr.DataArray, time: float | None) -> xr.DataArray:
     return u.isel(time=-1)
 
 
-def _density(u: xr.DataArray) -> xr.DataArray:
-    density, label = abs(u.compute()) ** 2, "|u|²"
-    if "component" in u.dims:
+def _summed(density: xr.DataArray, label: str) -> xr.DataArray:
+    """Sum over the components and a third axis."""
+    if "component" in density.dims:
         density, label = density.sum("component", skipna=False), f"{label}, all components"
-    if "z" in u.dims:
-        z = u["z"].values
+    if "z" in density.dims:
+        z = density["z"].values
         spacing = z[1] - z[0] if len(z) > 1 else 1.0
         density, label = spacing * density.sum("z", skipna=False), f"{label}, integrated over z"
+    if "kz" in density.dims:
+        density, label = density.sum("kz", skipna=False), f"{label}, summed over kz"
     return density.rename(label)
 
 
@@ -192,19 +242,21 @@ def draw(panel: Axes, values: xr.DataArray, part: str, style: dict[str, Any]) ->
     up, across = map(str, values.dims)
     is_ended = values.isnull().all(across).values
     options: dict[str, Any] = {"cmap": "twilight", "vmin": -np.pi, "vmax": np.pi}
-    if part == "density":
-        options = {"vmin": 0, "vmax": top_of_image(values)}
+    if part != "phase":
+        options = colour_limits(values)
     if "norm" in style:
         del options["vmin"], options["vmax"]
     options |= {"rasterized": True, "shading": "nearest"} | style
     mesh = panel.pcolormesh(values[across].values, values[up].values, values.values, **options)
-    panel.set(xlabel=across, ylabel="t" if up == "time" else up)
-    if up == "y":
+    canvas.label_axis(panel, "x", values[across])
+    canvas.label_axis(panel, "y", values[up], "t" if up == "time" else "")
+    if up != "time":
         panel.set_box_aspect(aspect(values[across].values, values[up].values))
     elif values.sizes[up] > 1:  # no time before the first, or after the last
         panel.set_ylim(*values[up].values[[0, -1]])
-    if part == "density" and is_ended[-1]:
-        since = f" from t = {values[up].values[is_ended][0]:.4g}" if up == "time" else ""
+    if part != "phase" and is_ended[-1]:
+        first = f" from {title_of(values[up], 't')} = {values[up].values[is_ended][0]:.4g}"
+        since = first if up == "time" else ""
         note = f"no finite values{since}"
         backing = {"facecolor": panel.get_facecolor(), "linewidth": 0}  # it may cover the picture
         panel.text(0.5, 0.97, note, ha="center", va="top", bbox=backing, transform=panel.transAxes)
@@ -212,7 +264,7 @@ def draw(panel: Axes, values: xr.DataArray, part: str, style: dict[str, Any]) ->
 
 
 def largest_in(mesh: QuadMesh) -> float:
-    return float(np.ma.filled(np.ma.asarray(mesh.get_array()), 0).max())
+    return float(np.ma.filled(np.ma.asarray(mesh.get_array()), -np.inf).max())
 
 
 def add_colorbar(panels: list[Axes], mesh: QuadMesh, label: str, part: str, **place: Any) -> None:

@@ -99,3 +99,8 @@ def size(factor: float) -> float:
 def guide(linestyle: str = "", marker: str = "") -> dict[str, Any]:
     """Return the grey style of what is not data, in full so that a user's cycle adds nothing."""
     return {"color": GUIDE, "linestyle": linestyle, "marker": marker, "linewidth": width(0.8)}
+
+
+def ring() -> dict[str, Any]:
+    """Return the style of a ring around a point that should not be trusted."""
+    return guide(marker="o") | {"markersize": size(2.25), "markerfacecolor": "none"}

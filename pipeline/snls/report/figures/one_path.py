@@ -8,17 +8,21 @@ from matplotlib.figure import Figure
 from snls.report.figures import canvas, fields
 
 _FAINT = 5  # a start this many times below the end gets a colour scale of its own
-_COLOURS = {"density": {"cmap": "magma"}, "phase": {}}
+_COLOURS = {"density": {"cmap": "magma"}, "spectrum": {"cmap": "magma"}, "phase": {}}
 
 
-def path_figure(u: xr.DataArray, *, with_start: bool = False, top: float | None = None) -> Figure:
+def path_figure(
+    u: xr.DataArray, *, with_start: bool = False, top: float | None = None, part: str = "density"
+) -> Figure:
     """Each component on one scale: |u|² over space and time in 1-D, else the density and the phase.
 
-    Only the phase tells a vortex from a dip. `top` ends the density's scale.
+    Only the phase tells a vortex from a dip. `top` ends the density's scale. The `part` "spectrum"
+    takes the place of both.
     """
-    if "y" not in u.dims:
+    if "y" not in u.dims or part == "spectrum":
+        shown = fields.at_time(u, None) if "y" in u.dims else u
         figure, panels = canvas.new_figure(len(by_component(u)))
-        _draw_together(panels, u, "density", top or top_of(u), "right")
+        _draw_together(panels, shown, part, top or top_of(shown, part), "right")
         figure.suptitle(_path_name(u), fontsize="medium")
         return figure
 
@@ -46,13 +50,14 @@ def path_figure(u: xr.DataArray, *, with_start: bool = False, top: float | None 
     return figure
 
 
-def show_frame(figure: Figure, frame: xr.DataArray) -> None:
+def show_frame(figure: Figure, frame: xr.DataArray, part: str = "density") -> None:
     """Update a `path_figure` of a plane, drawn without its start, to another time."""
+    parts = ("density", "phase") if part == "density" else (part,)
     panels = iter(figure.axes)  # the colour bars come last
     for one in by_component(frame):
-        for part in "density", "phase":
+        for shown in parts:
             panel = next(panels)
-            panel.collections[0].set_array(fields.image(one, part).values)
+            panel.collections[0].set_array(fields.image(one, shown).values)
             panel.set_title(_panel_name(one))
 
 
@@ -60,16 +65,16 @@ def by_component(u: xr.DataArray) -> list[xr.DataArray]:
     return list(u.transpose("component", ...)) if "component" in u.dims else [u]
 
 
-def top_of(u: xr.DataArray) -> float:
+def top_of(u: xr.DataArray, part: str = "density") -> float:
     """Return the top of the colour scale that the components' densities share."""
-    return max(fields.top_of_image(fields.image(one, "density")) for one in by_component(u))
+    return max(fields.image(one, part).attrs["top"] for one in by_component(u))
 
 
 def _draw_together(panels: list[Axes], u: xr.DataArray, part: str, top: float, side: str) -> None:
-    style = _COLOURS[part] | ({"vmax": top} if part == "density" else {})
     meshes = []
     for panel, one in zip(panels, by_component(u), strict=True):
         values = fields.image(one, part)
+        style = _COLOURS[part] | ({} if part == "phase" else fields.colour_limits(values, top))
         meshes.append(fields.draw(panel, values, part, style))
         panel.set_title(_panel_name(one))
     brightest = max(meshes, key=fields.largest_in)
@@ -83,5 +88,5 @@ def _path_name(u: xr.DataArray) -> str:
 def _panel_name(u: xr.DataArray) -> str:
     words = [f"component {u['component'].item()}"] if "component" in u.coords else []
     if "time" in u.coords and np.ndim(u["time"]) == 0:
-        words.append(canvas.setting("time", u["time"].item()))
+        words.append(canvas.setting_in(u, "time"))
     return ", ".join(words)

@@ -8,6 +8,7 @@ from snls.reductions.reading.description import cells
 from snls.report import notation
 from snls.report.figures import canvas, looks
 from snls.report.figures.panels import Sheet, share_limits
+from snls.report.user_axes import UserAxes
 
 _DASHES = ("-", "--", ":", "-.")
 
@@ -148,8 +149,13 @@ def histogram(sheet: Sheet, result: xr.Dataset) -> Axes:
             panel.text(
                 0.98, 0.98, note, ha="right", va="top", size="small", transform=panel.transAxes
             )
-        time = f" at t = {result.attrs['time']:g}" if "time" in result.attrs else ""
-        panel.set_xlabel(canvas.plain(result.attrs["observable"] + time))
+        last = part["last_time"].max() if "last_time" in part else result.attrs.get("time")
+        time = (
+            ""
+            if last is None
+            else f" at {canvas.setting_in(part.assign_coords(time=last), 'time')}"
+        )
+        panel.set_xlabel(canvas.plain(UserAxes(result).title(result.attrs["observable"]) + time))
         panel.set_ylim(bottom=0)
     share_limits(panels, "x")
     share_limits(panels, "y")

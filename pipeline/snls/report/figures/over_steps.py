@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from snls.reductions.reading.description import column, grid_of
 from snls.reductions.reading.left_domain import LEFT_DOMAIN
 from snls.reductions.statistics.estimators import student_quantile
-from snls.report import notation
 from snls.report.figures import canvas, looks
+from snls.report.figures.legends import make_room_below
 from snls.report.figures.panels import Sheet, share_limits
 from snls.report.tables.error_table import fits_of, fitted_range
 from snls.study.step_sizes import label
@@ -19,12 +19,18 @@ from snls.study.step_sizes import label
 _REACH = 100
 _X = "along the axis"  # a name that no swept parameter can have
 _DOUBTFUL = "doubtful"
+_LINE_HEIGHT = 0.07  # of a text within a panel, as a share of its height
 
 
 def errors(sheet: Sheet, errors: xr.Dataset, orders: xr.Dataset | None, along: str) -> Axes:
-    """Draw strong errors, or the sizes of weak ones, against the step size or the grid."""
+    """Draw strong errors, or the sizes of weak ones, against the step size or the grid.
+
+    With a single step size, they are drawn against a swept key.
+    """
+    along = canvas.in_place_of_steps(errors) if along == "tau" else along
     grids, is_weak = along == "points", "bias" in errors
-    x = _grid_sizes(errors["points"].values) if grids else errors["tau"].values
+    x = _grid_sizes(errors["points"].values) if grids else errors[along].values
+    x = x if x.dtype.kind in "if" else np.arange(len(x))
     errors = errors.isel({along: np.argsort(x)}).assign_coords({_X: (along, np.sort(x))})
     # The reference's own step and grid have no error to draw.
     has_error = (errors["error"] > 0).any(set(errors.dims) - {along}).values
@@ -37,8 +43,10 @@ def errors(sheet: Sheet, errors: xr.Dataset, orders: xr.Dataset | None, along: s
             names = [str(each).replace("x", "×") for each in part["points"].values]
             canvas.ticked_axis(panel, part[_X].values, names, most_ticks)
             panel.set_xlabel("grid points")
-        else:
+        elif along == "tau":
             canvas.step_axis(panel, part[_X].values[::-1], most_ticks)
+        else:
+            part = part.assign_coords({_X: (along, canvas.swept_axis(panel, part, along))})
         # The biases of two sound schemes may lie much further apart than their strong errors.
         shown = _drawable(part["error"], _REACH**2 if is_weak else _REACH, along)
         fits = fits_of(part, orders)
@@ -63,9 +71,11 @@ def errors(sheet: Sheet, errors: xr.Dataset, orders: xr.Dataset | None, along: s
         heights.append(_guides(panel, part["error"].where(shown), slopes))
         _explain_crosses(panel, part, shown)
         if any(line.get_gid() == _DOUBTFUL for line in panel.lines):
-            panel.plot([], [], **_ring(), label="doubtful for the order")
+            panel.plot([], [], **looks.ring(), label="doubtful for the order")
     for panel, _ in panels:
         canvas.log_axis(panel, "y", np.concatenate(heights))
+        if orders is not None and len(panels) > 1 and errors.sizes["scheme"] > 2:
+            make_room_below(panel, min(_LINE_HEIGHT * (errors.sizes["scheme"] - 1), 0.6))
     canvas.explain_bars(panel)
     if orders is not None and (steps := fitted_range(orders)):
         panel.plot([], [], **looks.guide(), label=f"orders fitted for {steps}")
@@ -74,7 +84,7 @@ def errors(sheet: Sheet, errors: xr.Dataset, orders: xr.Dataset | None, along: s
 
 def _write_in_corner(panel: Axes, text: str, scheme: str, side: str, line: int) -> None:
     """Write a line of text at the bottom, on the side where the errors are largest."""
-    place = 0.03 if side == "left" else 0.97, 0.03 + 0.07 * line
+    place = 0.03 if side == "left" else 0.97, 0.03 + _LINE_HEIGHT * line
     colour = looks.colour(panel, scheme)
     panel.text(*place, text, color=colour, ha=side, size="small", transform=panel.transAxes)
 
@@ -86,17 +96,13 @@ def _grid_sizes(labels: np.ndarray) -> np.ndarray:
     return np.exp(np.log(grids[:, varies] if varies.any() else grids).mean(axis=1))
 
 
-def _ring() -> dict[str, Any]:
-    return looks.guide(marker="o") | {"markersize": looks.size(2.25), "markerfacecolor": "none"}
-
-
 def _mark_doubtful(panel: Axes, curve: xr.Dataset, fit: xr.Dataset, along: str) -> None:
     named = f"{fit[column(fit, 'doubtful')].item()}, {fit['left_out'].item()}".split(", ")
     names = map(label if along == "tau" else str, curve[along].values.tolist())
     marked = np.isin(list(names), named) & curve["shown"].values
     if marked.any():
         x, y = curve[_X].values[marked], curve["error"].values[marked]
-        panel.plot(x, y, **_ring(), gid=_DOUBTFUL, zorder=4)
+        panel.plot(x, y, **looks.ring(), gid=_DOUBTFUL, zorder=4)
 
 
 def _guide_slopes(fits: xr.Dataset | None, along: str, is_weak: bool) -> tuple[float, ...]:
@@ -113,10 +119,13 @@ def orders(sheet: Sheet, orders: xr.Dataset) -> Axes:
     """Draw fitted orders against the last swept key, or else scheme by scheme."""
     others = [str(name) for name in orders["order"].dims if name != "scheme"]
     swept = others[-1] if others else "scheme"
-    panels, values = sheet.facets(orders, swept, "scheme"), orders[swept].values
-    x = values if values.dtype.kind in "if" else np.arange(len(values))
+    panels = sheet.facets(orders, swept, "scheme")
     is_in_time, observable = orders.attrs["along"] == "tau", orders.attrs.get("observable")
     for panel, part in panels:
+        if swept == "tau":
+            canvas.step_axis(panel, x := part["tau"].values)
+        else:
+            x = canvas.swept_axis(panel, part, swept)
         part = part.assign(error=part["order"], shown=True).assign_coords({_X: (swept, x)})
         for index, scheme in enumerate(part["scheme"].values.tolist()):
             curve = part.isel(scheme=index if others else [index]).sortby(_X)
@@ -124,18 +133,13 @@ def orders(sheet: Sheet, orders: xr.Dataset) -> Axes:
             _points(panel, places, curve, scheme, scheme if others else "_")
             if (doubtful := curve[column(curve, "doubtful")].values.astype(bool)).any():
                 heights = curve["order"].values[doubtful]
-                panel.plot(places[doubtful], heights, **_ring(), label="rests on doubtful steps")
-        if x is not values:
-            words = [canvas.plain(text[:24]) for text in values.tolist()]
-            panel.set_xticks(x, words, rotation=20, ha="right")
-            panel.set_xlim(-0.5, len(x) - 0.5)
+                panel.plot(
+                    places[doubtful], heights, **looks.ring(), label="rests on doubtful steps"
+                )
         if is_in_time:
             usual = {"1": 1, "2": 2} if observable else {"½": 0.5, "1": 1}
             for (name, height), style in zip(usual.items(), ("--", ":"), strict=True):
                 panel.axhline(height, **looks.guide(style), label=f"order {name}")
-        panel.set_xlabel(canvas.plain(notation.symbol(swept)))
-        if swept == "tau":
-            canvas.step_axis(panel, x)
     canvas.explain_bars(panel)
     share_limits(panels)
     if observable:
@@ -145,9 +149,10 @@ def orders(sheet: Sheet, orders: xr.Dataset) -> Axes:
 
 
 def costs(sheet: Sheet, costs: xr.Dataset) -> Axes:
-    panels, heights = sheet.facets(costs, "scheme", "tau"), []
+    along = canvas.in_place_of_steps(costs)
+    panels, heights = sheet.facets(costs, "scheme", along), []
     for panel, part in panels:
-        shown = _drawable(part["error"])
+        shown = _drawable(part["error"], along=along)
         for row, (scheme, curve) in enumerate(canvas.by_scheme(part.assign(shown=shown))):
             seconds = curve["seconds"].values
             is_in_python = "in_python" in curve and curve["in_python"].any()

@@ -8,6 +8,7 @@ from snls.reductions.reading.left_domain import LEFT_DOMAIN
 from snls.reductions.statistics.estimators import student_quantile
 from snls.report.figures import canvas, looks
 from snls.report.figures.panels import Panel, Sheet, compared, share_limits
+from snls.report.user_axes import UserAxes, title_of
 
 # A scheme that passes the tamest one by this factor leaves the panel.
 _LINEAR_REACH, _LOG_REACH = 4, 1e3
@@ -18,7 +19,7 @@ def mass(sheet: Sheet, result: xr.Dataset) -> Axes:
     _linear_axis(panels, [each for panel, part in panels for each in _mass_range(panel, part)])
     for panel, part in panels:
         _curves(panel, part, "mean", with_fate=len(panels) == 1)
-    return sheet.finish("mean mass")
+    return sheet.finish(f"mean {UserAxes(result).title('mass')}")
 
 
 def mean(sheet: Sheet, result: xr.Dataset, name: str) -> Axes:
@@ -101,7 +102,8 @@ def components(sheet: Sheet, result: xr.Dataset) -> Axes:
         canvas.explain_band(panel)
         # From zero, so that rounding in a conserved mass isn't magnified.
         panel.update_datalim([(time[0], 0)])
-        panel.set(xlabel="time", ylim=(0, None))
+        panel.set_ylim(0, None)
+        canvas.label_axis(panel, "x", part["time"])
     share_limits(panels)
     return sheet.finish("mean mass")
 
@@ -147,7 +149,7 @@ def _curves(panel: Axes, part: xr.Dataset, name: str, with_fate: bool) -> None:
         panel.plot([], [], **looks.guide(marker="x"), label=label)
     # Curves that end early must not shorten the axis.
     panel.update_datalim([(time[0], top), (time[-1], top)], updatey=False)
-    panel.set_xlabel("time")
+    canvas.label_axis(panel, "x", part["time"])
 
 
 def _fate(curve: xr.Dataset, name: str) -> str:
@@ -156,6 +158,6 @@ def _fate(curve: xr.Dataset, name: str) -> str:
     endings = {"blown_up": "{} blow up", "left_domain": f"{LEFT_DOMAIN} on {{}}"}
     for ending, words in endings.items():
         if ending in curve and (share := float(curve[ending][-1])):
-            by = curve["time"].values[int(curve[ending].values.argmax())]
-            fates.append(f"{words.format(canvas.share(share))} by t = {by:g}")
+            by = curve["time"][int(curve[ending].values.argmax())]
+            fates.append(f"{words.format(canvas.share(share))} by {title_of(by, 't')} = {by:g}")
     return "; ".join(fates) or f"reaches {float(curve[name].max()):.2g}"

@@ -1,17 +1,21 @@
 """Where a result is drawn: its panels, their shared scale, their labels and the legend."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import xarray as xr
 from matplotlib import rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, FigureBase, SubFigure
+from matplotlib.figure import Figure, FigureBase
 
 from snls.errors import InputError
+from snls.reductions.reading.own_times import at_own_times
 from snls.reductions.reading.swept import has_namesake, public_names
 from snls.report.figures import canvas
+from snls.report.figures.legends import legend_below, legend_within
+from snls.report.user_axes import UserAxes
+from snls.study.variables import PATH_DIMENSIONS
 
 Target = Axes | Iterable[Axes] | FigureBase | None
 Panel = tuple[Axes, xr.Dataset]
@@ -86,15 +90,16 @@ class Sheet:
         panels = []
         for panel, cell in zip(axes, cells, strict=False):
             part = result.isel(dict(zip(sizes, cell, strict=True)))
-            chosen = [str(name) for name, each in result.coords.items() if each.ndim == 0]
-            names = [*sizes, *chosen]
+            chosen = [str(name) for name, each in part.coords.items() if each.ndim == 0]
+            names = dict.fromkeys([*sizes, *chosen])
             words = []
             for name in names:
-                setting = canvas.setting(name, part[name].item(), result[name].values.flat)
+                setting = canvas.setting_in(part, name, result[name].values.flat)
                 words.append(f"swept {setting}" if has_namesake(name, public) else setting)
             if words:
                 panel.set_title(canvas.plain(", ".join(words)), wrap=True)
-            panels.append((panel, part))
+            drawn = [name for name in within if name in PATH_DIMENSIONS]
+            panels.append((panel, UserAxes(part).for_drawing(at_own_times(part), *drawn)))
         return panels
 
     def finish(self, ylabel: str = "") -> Axes:
@@ -117,20 +122,8 @@ class Sheet:
         if entries and self.is_own and is_laid_out:
             legend_below(figure, handles, labels)
         elif entries:
-            self.axes[0].legend(handles, labels)
+            legend_within(self.axes[0], handles, labels)
         return self.axes[0]
-
-
-def legend_below(figure: Figure | SubFigure, handles: Sequence[Artist], labels: list[str]) -> None:
-    """Add a legend under the panels, in few enough columns to fit the figure's width."""
-    columns = len(labels)
-    while True:
-        legend = figure.legend(handles, labels, loc="outside lower center", ncols=columns)
-        share_that_fits = figure.bbox.width / legend.get_window_extent().width
-        if share_that_fits >= 1 or columns == 1:
-            return
-        legend.remove()
-        columns = max(1, int(columns * share_that_fits))
 
 
 def compared(panels: list[Panel]) -> Iterator[list[Panel]]:

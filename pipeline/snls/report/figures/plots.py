@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,18 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from snls.errors import InputError
+from snls.reductions.reading.description import reference_of, sweeps_grids
+from snls.reductions.reading.own_times import at_last_time
 from snls.reductions.reading.swept import with_full_keys
-from snls.reductions.requests import apply
-from snls.report.figures import over_paths, over_steps, over_time, saved_variables
+from snls.reductions.requests import apply, apply_quietly
+from snls.report.figures import over_paths, over_steps, over_time, power_laws, saved_variables
 from snls.report.figures.panels import Sheet, Target
 from snls.store.backends.files import Location
 from snls.store.dataset import snapshot
 from snls.study import reduction_options as kinds
+from snls.study.axes import read_decibels
 from snls.study.reduction_options import Request
+from snls.study.values import blame
 
 Results = xr.Dataset | Location | list[Location] | tuple[Location, ...]
 
@@ -55,7 +60,8 @@ def strong_error(
         ax: An Axes, a list with one for each panel, or a Figure to fill. By default, a new figure.
         order: The orders for the legend: a result of `snls.reductions.order`, or False for none.
             True fits them over all steps, if `results` is not reduced yet.
-        along: "tau" or "points". By default that of `order`, or else "tau".
+        along: "tau" or "points". By default that of `order`, or else "tau". With a single
+            step size, the errors are drawn against a swept key.
         **options: `r`, `at` and `discount`, as for `snls.reductions.strong_error`.
 
     Returns:
@@ -69,7 +75,11 @@ def strong_error(
     errors, orders = _reduced(kinds.StrongError, results, options, ("tau",)), None
     if isinstance(order, xr.Dataset):
         orders = _orders_of(errors, order)
-    along = along or (orders.attrs["along"] if orders else "tau")
+    refines_grid = sweeps_grids(results) and "points" in reference_of(results)
+    usual = (
+        "points" if refines_grid and errors.sizes["tau"] == 1 and "points" in errors.dims else "tau"
+    )
+    along = along or (orders.attrs["along"] if orders else usual)
     if along not in ("tau", "points") or along not in errors.dims:
         raise InputError('expected "tau", or "points" with a sweep of problem.points', "along")
     if order is True and "reduction" not in results.attrs and errors.sizes[along] > 1:
@@ -227,7 +237,9 @@ def exponential_moment(results: Results, *, ax: Target = None, **options: Any) -
     return _draw(over_time.moments, kinds.ExponentialMoment, results, ax, options, ("tau", "time"))
 
 
-def mean(results: Results, *, ax: Target = None, **options: Any) -> Axes:
+def mean(
+    results: Results, *, ax: Target = None, decibels: bool | float | None = None, **options: Any
+) -> Axes:
     """Draw the mean of a saved variable.
 
     A number is drawn over time. A field is drawn at its last finite time: as a curve in 1-D, and
@@ -237,6 +249,8 @@ def mean(results: Results, *, ax: Target = None, **options: Any) -> Axes:
         results: A store, its Dataset or a selection from it, or the result of
             `snls.reductions.mean`.
         ax: An Axes, a list with one for each panel, or a Figure to fill. By default, a new figure.
+        decibels: For a field or a spectrum: True, or how many to show below the peak. By default,
+            as the study's [axes] say.
         **options: `observable`, as for `snls.reductions.mean`.
 
     Returns:
@@ -246,7 +260,65 @@ def mean(results: Results, *, ax: Target = None, **options: Any) -> Axes:
         >>> snls.plot.mean(results, observable="peak").get_xlabel()
         'time'
     """
-    return _draw(saved_variables.mean, kinds.Mean, results, ax, options)
+    figure = partial(saved_variables.mean, decibels=_decibels(decibels))
+    return _draw(figure, kinds.Mean, results, ax, options)
+
+
+def statistic(
+    results: Results, *, ax: Target = None, decibels: bool | float | None = None, **options: Any
+) -> Axes:
+    """Draw a formula in means, as `mean` draws a variable.
+
+    A number over a window of time is drawn against the step size, or else against a swept key.
+
+    Args:
+        results: A store, its Dataset or a selection from it, or the result of
+            `snls.reductions.statistic`.
+        ax: An Axes, a list with one for each panel, or a Figure to fill. By default, a new figure.
+        decibels: For a field or a spectrum: True, or how many to show below the peak.
+        **options: `of` and `over_time`, as for `snls.reductions.statistic`.
+
+    Returns:
+        The first Axes.
+
+    Example:
+        >>> snls.plot.statistic(results, of="mean(peak^2) - mean(peak)^2").get_xlabel()
+        'time'
+    """
+    figure = partial(saved_variables.statistic, decibels=_decibels(decibels))
+    return _draw(figure, kinds.Statistic, results, ax, options)
+
+
+def scaling(results: Results, *, ax: Target = None, **options: Any) -> Axes:
+    """Draw a statistic against a swept key in logarithms, with its power, at the finest step.
+
+    Args:
+        results: A store, its Dataset or a selection from it. The result of
+            `snls.reductions.scaling` has no points, and gives a figure of the exponents alone.
+        ax: An Axes, a list with one for each panel, or a Figure to fill. By default, a new figure.
+        **options: `of`, `along`, `over_time` and `expected`, as for `snls.reductions.scaling`.
+
+    Returns:
+        The first Axes.
+
+    Example:
+        >>> swept = study.replace({"sweep": {"noise.alpha": [1, 2, 4]}, "ensemble.reference": None})
+        >>> gained = snls.run(swept, "swept.zarr")
+        >>> snls.plot.scaling(gained, of="mean(mass) - initial_mass", along="alpha").get_xlabel()
+        'α'
+    """
+    if "reduction" in (results := _opened(results)).attrs:
+        return _draw(power_laws.exponents, kinds.Scaling, results, ax, options)
+    return scaling_of(results, _reduced(kinds.Scaling, results, options), ax)
+
+
+def scaling_of(dataset: xr.Dataset, fits: xr.Dataset, ax: Target) -> Axes:
+    """Draw a result of `scaling` with the points that it was fitted to."""
+    given = {key: fits.attrs.get(key) for key in kinds.Statistic.model_fields}
+    points = apply_quietly(dataset, kinds.options(kinds.Statistic, **given))
+    points = at_last_time(_reduced(kinds.Statistic, points, {}))
+    with np.errstate(all="ignore"):
+        return power_laws.points_and_lines(Sheet(ax), points, _reduced(kinds.Scaling, fits, {}))
 
 
 def histogram(results: Results, *, ax: Target = None, **options: Any) -> Axes:
@@ -336,6 +408,11 @@ def _draw(
     sheet, result = Sheet(ax), _reduced(kind, _opened(results), options, needs)
     with np.errstate(all="ignore"):
         return figure(sheet, result)
+
+
+def _decibels(given: bool | float | None) -> float | None:
+    with blame("decibels"):
+        return None if given is None else read_decibels(given)
 
 
 def _opened(results: Results) -> xr.Dataset:

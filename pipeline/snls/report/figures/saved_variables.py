@@ -1,36 +1,73 @@
 """Figures of the mean of any saved variable, and of how often something happens."""
 
-import textwrap
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from snls.errors import InputError
+from snls.reductions.reading.own_times import at_last_time, has_own_times
 from snls.report.figures import canvas, fields, looks, over_time
 from snls.report.figures.panels import NothingToDraw, Panel, Sheet, compared, share_limits
 from snls.report.tables.plain import field_dimensions
+from snls.report.user_axes import UserAxes, decibel_range, in_decibels, with_unit
 
 _SPECTRUM_DECADES = 16
 
 
-def mean(sheet: Sheet, result: xr.Dataset) -> Axes:
-    """A number over time; a field at its last finite time and the finest step."""
-    name, space = f"mean {result.attrs['observable']}", field_dimensions(result)
+class _Quantity(NamedTuple):
+    label: str
+    unit: str
+    decibels: float  # the range to show; 0 for a plain scale
+    may_be_logarithmic: bool = True
+
+    @property
+    def title(self) -> str:
+        return with_unit(self.label, self.unit, bool(self.decibels))
+
+
+def mean(sheet: Sheet, result: xr.Dataset, decibels: float | None = None) -> Axes:
+    """`decibels` is the range to show of a field. By default, the study's [axes] say."""
+    axes, name = UserAxes(result), result.attrs["observable"]
+    decibels = axes.decibels(name) if decibels is None else decibels
+    return _values(sheet, result, _Quantity(f"mean {axes.label(name)}", axes.unit(name), decibels))
+
+
+def statistic(sheet: Sheet, result: xr.Dataset, decibels: float | None = None) -> Axes:
+    name = canvas.short_formula(result.attrs["of"])
+    if window := result.attrs.get("over_time"):
+        name += f" over {window}"
+    # A coherence has many values that are 0 within their errors, and no use for logarithms.
+    is_positive = float((result["low"] > 0).sum() / (result["samples"] > 0).sum()) > 0.95
+    return _values(
+        sheet, result.rename(value="mean"), _Quantity(name, "", decibels or 0, is_positive)
+    )
+
+
+def _values(sheet: Sheet, result: xr.Dataset, quantity: _Quantity) -> Axes:
+    """Draw the column `mean`: a number over time, and a field at its last finite time."""
+    space = field_dimensions(result)
+    if quantity.decibels and (not space or "part" in result.coords):
+        raise InputError("is for a real field or spectrum", "decibels")
     if not space and result.sizes.get("time", 1) > 1:
-        return over_time.mean(sheet, result, name)
+        return over_time.mean(sheet, result, quantity.title)
     if not space:
-        return _over_steps(sheet, result, "mean", name)
+        return _over_steps(sheet, result, "mean", quantity.title)
     result = _last_finite_time(canvas.outer_steps(result, is_single=True)).sortby(space)
+    if quantity.decibels:
+        lowest, _ = decibel_range(result["mean"].values, quantity.decibels)
+        result = result.assign(in_decibels(result[["mean", "low", "high"]], lowest))
     if len(space) == 1:
-        return _profiles(sheet, result, space[0], name)
+        return _profiles(sheet, result, space[0], quantity)
     result = result.isel({each: [result.sizes[each] // 2] for each in space[2:]})
-    return _planes(sheet, result, space[:2], name)
+    return _planes(sheet, result, space[:2], quantity.title)
 
 
 def _last_finite_time(result: xr.Dataset) -> xr.Dataset:
     """Select the last time with a finite mean. One blow-up makes it infinite from then on."""
-    if "time" not in result.dims:
-        return result
+    if "time" not in result.dims or has_own_times(result):
+        return at_last_time(result)
     others = [name for name in result["mean"].dims if name != "time"]
     is_finite = (abs(result["mean"]) < np.inf).any(others).values
     return result.isel(time=[int(max(np.flatnonzero(is_finite), default=-1))])
@@ -47,7 +84,7 @@ def standard(sheet: Sheet, result: xr.Dataset, column: str, name: str) -> Axes:
 
 def proportion(sheet: Sheet, result: xr.Dataset) -> Axes:
     """Draw a result of `probability` or `blowup`."""
-    event = textwrap.shorten(result.attrs.get("event", ""), 48, placeholder="…")
+    event = canvas.short_formula(result.attrs.get("event", ""))
     name = f"share with {event}" if event else "share of paths blown up"
     if result.sizes.get("time", 1) == 1:
         return _over_steps(sheet, result, "proportion", name)
@@ -64,23 +101,25 @@ def _over_time(sheet: Sheet, result: xr.Dataset, column: str) -> list[Panel]:
     panels = sheet.facets(canvas.outer_steps(result, sheet.is_single), "scheme", "time")
     for panel, part in panels:
         _lines(panel, part, "time", column)
-        panel.set_xlabel("time")
+        canvas.label_axis(panel, "x", part["time"])
     return panels
 
 
 def _over_steps(sheet: Sheet, result: xr.Dataset, column: str, name: str) -> Axes:
-    if "tau" not in result.dims:
+    if (along := canvas.in_place_of_steps(result)) not in result.dims:
         raise NothingToDraw("this result varies with neither the time nor the step size")
-    panels = sheet.facets(result, "scheme", "tau")
+    panels = sheet.facets(result.sortby(along) if along != "tau" else result, "scheme", along)
     for panel, part in panels:
-        taus = part["tau"].values
-        canvas.step_axis(panel, taus, 9 if len(panels) == 1 else 5)
+        if along == "tau":
+            canvas.step_axis(panel, x := part["tau"].values, 9 if len(panels) == 1 else 5)
+        else:
+            x = canvas.swept_axis(panel, part, along)
         for row, (scheme, curve) in enumerate(canvas.by_scheme(part)):
             look, is_finite = looks.look(panel, scheme), np.isfinite(curve[column].values)
             low, high = (curve[end].where(is_finite) for end in ("low", "high"))
-            panel.plot(taus, curve[column], **look, label=scheme)
-            panel.vlines(taus, low, high, color=look["color"], linewidth=looks.width(0.75))
-            canvas.mark_off_scale(panel, taus[~is_finite], scheme, row)
+            panel.plot(x, curve[column], **look, label=scheme)
+            panel.vlines(x, low, high, color=look["color"], linewidth=looks.width(0.75))
+            canvas.mark_off_scale(panel, x[~is_finite], scheme, row)
         canvas.explain_bars(panel)
         if not np.isfinite(part[column]).all():
             panel.plot([], [], **looks.guide(marker="x"), label="not finite")
@@ -88,18 +127,31 @@ def _over_steps(sheet: Sheet, result: xr.Dataset, column: str, name: str) -> Axe
     return sheet.finish(name)
 
 
-def _profiles(sheet: Sheet, result: xr.Dataset, along: str, name: str) -> Axes:
+def _profiles(sheet: Sheet, result: xr.Dataset, along: str, quantity: _Quantity) -> Axes:
     panels = sheet.facets(result, "scheme", along)
     for panel, part in panels:
         _lines(panel, part, along, "mean")
-        panel.set_xlabel(along)
+        canvas.label_axis(panel, "x", part[along])
     share_limits(panels)
     for group in compared(panels):
         values = _finite_means(group)
-        if along.startswith("k") and values.min() >= 0 and values.max() > 100 * values.min():
+        is_spectrum = (
+            along.startswith("k") and quantity.may_be_logarithmic and not quantity.decibels
+        )
+        if is_spectrum and values.min() >= 0 and values.max() > 100 * values.min():
             for panel, _ in group:
                 canvas.log_axis(panel, "y", values[values > values.max() / 10**_SPECTRUM_DECADES])
-    return sheet.finish(name)
+        elif not quantity.decibels:
+            _ignore_widest_bands(group, values)
+    return sheet.finish(quantity.title)
+
+
+def _ignore_widest_bands(group: list[Panel], values: np.ndarray) -> None:
+    """Keep a few very wide intervals from flattening the curves."""
+    room = np.ptp(values) / 2 or np.inf
+    for panel, _ in group:
+        low, high = panel.get_ylim()
+        panel.set_ylim(max(low, values.min() - room), min(high, values.max() + room))
 
 
 def _planes(sheet: Sheet, result: xr.Dataset, plane: list[str], name: str) -> Axes:
@@ -110,7 +162,8 @@ def _planes(sheet: Sheet, result: xr.Dataset, plane: list[str], name: str) -> Ax
             image = part["mean"].where(np.isfinite(part["mean"])).transpose(up, across)
             limits = {"vmin": values.min(), "vmax": values.max()}
             mesh = panel.pcolormesh(part[across], part[up], image, **limits, rasterized=True)
-            panel.set(xlabel=across, ylabel=up)
+            canvas.label_axis(panel, "x", part[across])
+            canvas.label_axis(panel, "y", part[up])
             panel.set_box_aspect(fields.aspect(part[across].values, part[up].values))
             if image.isnull().all():
                 panel.text(0.5, 0.5, "not finite", ha="center", transform=panel.transAxes)

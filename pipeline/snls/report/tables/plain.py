@@ -5,11 +5,14 @@ import io
 import json
 import math
 import re
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from snls.reductions.reading.own_times import at_last_time
 from snls.reductions.reading.swept import (
     has_namesake,
     is_parameter,
@@ -20,6 +23,7 @@ from snls.reductions.reading.swept import (
 from snls.reductions.results import request_of
 from snls.report.notation import SYMBOLS
 from snls.report.tables import latex
+from snls.report.user_axes import UserAxes
 from snls.study.labels import digits_of
 from snls.study.step_sizes import label, step_labels
 from snls.study.variables import FIELD_DIMENSIONS
@@ -37,17 +41,20 @@ _HEADINGS = SYMBOLS | {
 }
 _TROUBLES = ("blown_up", "left_domain", "left_out", "doubtful", "which")
 _MOST_FIELD_ROWS = 200_000
+_SHOWN = " as shown"  # ends the key of a titled column
 
 
 class Table(NamedTuple):
     columns: list[str]
     rows: list[tuple[Any, ...]]
     coordinates: tuple[str, ...] = ()  # the columns that label the rows
+    # The columns that show a coordinate in the terms of the study's [axes], with their titles.
+    titles: Mapping[str, str] = MappingProxyType({})
 
     def names(self) -> list[str]:
         """Return the names of the columns as users see them."""
         public = public_names(self.columns)
-        return [public[name] for name in self.columns]
+        return [self.titles.get(name, public[name]) for name in self.columns]
 
     def digits(self, name: str) -> int:
         """Labels get enough significant digits to differ, so that each can be selected."""
@@ -71,7 +78,7 @@ class Table(NamedTuple):
     def without(self, *names: str) -> "Table":
         kept = [at for at, name in enumerate(self.columns) if name not in names]
         rows = [tuple(row[at] for at in kept) for row in self.rows]
-        return Table([self.columns[at] for at in kept], rows, self.coordinates)
+        return self._replace(columns=[self.columns[at] for at in kept], rows=rows)
 
     def first(self, count: int) -> "Table":
         return self._replace(rows=self.rows[:count])
@@ -84,8 +91,15 @@ class Table(NamedTuple):
         present = [name for name in _TROUBLES if name in self.columns]
         return self.without(*(name for name in present if not any(self.values(name))))
 
+    def without_repeats(self) -> "Table":
+        """Drop each coordinate whose titled column only gives it another name."""
+        columns = dict(zip(self.columns, zip(*self.rows, strict=True), strict=False))
+        return self.without(*(n for n in columns if columns[n] == columns.get(n + _SHOWN)))
+
     def headings(self) -> list[str]:
         def heading(name: str) -> str:
+            if name in self.titles:
+                return self.titles[name]
             short = short_name(name)
             words = (SYMBOLS if is_parameter(name) else _HEADINGS).get(short, short)
             swept = "swept " if has_namesake(name, self.columns) else ""
@@ -102,10 +116,21 @@ def table_of(result: xr.Dataset) -> Table:
     result = with_full_keys(result)
     first = next(iter(result.data_vars.values()))
     chosen = [name for name in result.coords if name not in first.dims]
-    names = [*chosen, *first.dims, *result.data_vars]
-    columns = [result[name].variable.set_dims(first.sizes).values.ravel() for name in names]
+    axes, labels, titles = UserAxes(result), dict[str, xr.DataArray](), dict[str, str]()
+    for name in map(str, (*chosen, *first.dims)):
+        labels[name] = result[name]
+        if name in axes:
+            title = axes.title(name)
+            while title in (*map(short_name, result.variables), *titles.values()):
+                title += "_"
+            labels[name + _SHOWN], titles[name + _SHOWN] = axes.values(result[name]), title
+    arrays = labels | {str(name): each for name, each in result.data_vars.items()}
+    columns = [each.variable.set_dims(first.sizes).values.ravel() for each in arrays.values()]
+    if "samples" in result.data_vars:  # a case has no row at another's times
+        has_values = columns[list(arrays).index("samples")] > 0
+        columns = [column[has_values] for column in columns]
     rows = list(zip(*map(np.ndarray.tolist, columns), strict=True))
-    return Table(list(map(str, names)), rows, tuple(map(str, result.coords)))
+    return Table(list(arrays), rows, tuple(labels), titles)
 
 
 def field_dimensions(result: xr.Dataset) -> list[str]:
@@ -118,7 +143,7 @@ def field_dimensions(result: xr.Dataset) -> list[str]:
 def whole(result: xr.Dataset) -> Table:
     """Return the table for a report's CSV file. A large field keeps its last time and step."""
     if is_large_field(result):
-        result = result.isel(time=[-1], tau=[-1], missing_dims="ignore")
+        result = at_last_time(result.isel(tau=[-1], missing_dims="ignore"))
     return table_of(result)
 
 
@@ -138,7 +163,7 @@ def summary(result: xr.Dataset) -> Table:
         thinned = {name: slice(None, None, -(-result.sizes[name] // count)) for name in space}
         result = result.isel(thinned).isel(tau=[-1], missing_dims="ignore")
     if "time" in result.dims:
-        result = result.isel(time=[-1])
+        result = at_last_time(result)
         if "tau" in result.dims and not wanted.shows_every_step:
             result = result.isel(tau=sorted({0, result.sizes["tau"] - 1}))
     if across := wanted.across:
@@ -148,7 +173,7 @@ def summary(result: xr.Dataset) -> Table:
     for name in "left_out", "doubtful":
         if name in result and not result[name].values.astype(bool).any():
             result = result.drop_vars(name)
-    return table_of(result)
+    return table_of(result).without_repeats()
 
 
 def readable(value: Any, name: str = "", digits: int = 0) -> str:
@@ -164,10 +189,11 @@ def readable(value: Any, name: str = "", digits: int = 0) -> str:
 def _digits(name: str) -> int:
     if name.endswith("stderr"):
         return 2
-    return 6 if name in ("time", "mean", "exact") else 4
+    return 6 if name in ("time", "mean", "exact", "value") else 4
 
 
 def as_text(table: Table) -> str:
+    table = table.without_repeats()
     lines = [table.names(), *table.cells()]
     widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
     align = [str.rjust if numeric else str.ljust for numeric in table.is_numeric()]
@@ -212,7 +238,7 @@ def _digits_in_print(table: Table, name: str) -> int:
 
 def as_latex(table: Table) -> str:
     """A plain `tabular`, which needs no package. What all rows share goes to its foot."""
-    table, shared = table.without_blanks(), []
+    table, shared = table.without_blanks().without_repeats(), []
     for name, words in ("time", "t = {:.6g}"), ("samples", "samples: {:,}"):
         if name in table.columns and len(alike := table.values(name)) == 1:
             shared.append(words.format(*alike))

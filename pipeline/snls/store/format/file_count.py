@@ -8,6 +8,7 @@ from snls.solver.variables import averaged_variables, sample_variables
 from snls.store.format import layout
 from snls.store.format.arrays import Array
 from snls.store.format.metadata import FORMAT_VERSION
+from snls.study.case_times import timeline_of
 from snls.study.field_records import arrays_of
 from snls.study.names import STATISTICS
 from snls.study.sources import entry_of, given_sources, plain_key, sources_of
@@ -56,7 +57,8 @@ def _whole(dimensions: int) -> int:
 def _coordinates(study: Study) -> int:
     variables = sample_variables(study) | averaged_variables(study)
     names = {name for variable in variables.values() for name in variable.sizes}
-    return len(names) * _whole(1) + _CONSTANTS * _whole(max(1, len(study.sweep)))
+    own_times = 2 * _whole(len(study.sweep) + 1) if timeline_of(study).dimensions else 0
+    return len(names) * _whole(1) + _CONSTANTS * _whole(max(1, len(study.sweep))) + own_times
 
 
 def _fields(study: Study) -> int:

@@ -10,9 +10,9 @@ from snls.model.ground_state_places import ground_problems
 from snls.model.invariants import lipschitz_constant, mass_rates, noise_trace
 from snls.solver.variables import averaged_variables, sample_variables
 from snls.store.format.arrays import Array
+from snls.study.case_times import timeline_of
 from snls.study.field_records import arrays_of
 from snls.study.names import SPACE, WAVE_NUMBERS
-from snls.study.saved_times import saved_steps, times
 from snls.study.sources import entry_of, field_name, home
 from snls.study.store_contents import spectrum_sizes
 from snls.study.study import Study, cases
@@ -70,7 +70,7 @@ def fixed_arrays(study: Study, version: int) -> Fixed:
     ensemble, variables = study.ensemble, sample_variables(study)
     yield _coordinate("scheme", list(map(name_of, ensemble.schemes)), "scheme")
     yield _coordinate("tau", list(map(float, ensemble.taus)), "step size")
-    yield _coordinate("time", times(ensemble, saved_steps(ensemble, study.output)), "time")
+    yield from _times(study)
     swept = tuple(dimensions(study.sweep))
     for name, (key, values) in zip(swept, study.sweep.items(), strict=True):
         yield _coordinate(name, coordinate(values), key)
@@ -108,6 +108,16 @@ def fixed_arrays(study: Study, version: int) -> Fixed:
         if name not in variables:
             column = np.array([each[name] for each in constants], float).reshape(shape)
             yield _whole(name, swept, column, VARIABLES[name].long_name)
+
+
+def _times(study: Study) -> Fixed:
+    timeline = timeline_of(study)
+    yield _coordinate("time", timeline.times, "time")
+    if timeline.dimensions:
+        for name, values in ("last_time", timeline.last_times), ("is_saved", timeline.is_saved):
+            entry = VARIABLES[name]
+            along = (*timeline.dimensions, *entry.dimensions)
+            yield _whole(name, along, values.astype(float), entry.long_name)
 
 
 def _constants(equation: Equation) -> dict[str, float]:

@@ -14,9 +14,12 @@ from snls.study.variables import AVERAGE_NAMES, VARIABLES, When, is_dataset_name
 _LONGEST_FILE_NAME = 255  # bytes
 
 
-def check_stored_names(keys: Keys, shapes: Mapping[str, Shape]) -> None:
+def check_stored_names(keys: Keys, shapes: Mapping[str, Shape], has_own_times: bool) -> None:
     """Refuse a name of the user's that the store needs for something else."""
     owners = _names_of_this_store(keys, shapes)
+    if has_own_times:
+        names = [name for name, each in VARIABLES.items() if each.when is When.OWN_TIMES]
+        owners |= dict.fromkeys(names, "the times of the sweep's cases")
     for name, key, what in _chosen_names(keys):
         if name in owners:
             raise InputError(f"the name {name!r} is taken by {owners[name]}; choose another", key)

@@ -1,0 +1,88 @@
+"""Averages along paths: independent batches, the correlation time, and drift.
+
+The arrays are by (group of paths, bin of consecutive times, cell).
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from snls.reductions.statistics.estimators import student_quantile
+from snls.reductions.statistics.jackknife import Function
+
+# So many independent values give an interval. With fewer paths, each is cut into batches.
+ENOUGH_PATHS = 10
+# In correlation times. Shorter batches leave the variance over a fifth too small.
+SHORTEST_BATCH = 5
+_BINS_OF_FEW_PATHS = 320
+_FALSE_ALARMS = 5e-4  # on each side, for each of the two tests of drift
+
+
+def bin_count(paths: int, times: int) -> int:
+    """The bins to keep: enough to see a drift, and with few paths the correlation time too."""
+    return min(times, ENOUGH_PATHS if paths >= ENOUGH_PATHS else _BINS_OF_FEW_PATHS)
+
+
+def batch_count(paths: int, bins: int) -> int:
+    return min(math.ceil(ENOUGH_PATHS / paths), bins)
+
+
+def even_starts(count: int, parts: int) -> np.ndarray:
+    """Where each part begins, when so many things in a row are shared out evenly."""
+    return np.arange(parts) * count // parts
+
+
+def merged_bins(means: np.ndarray, times: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Merge the bins, which hold `times` each, into `count`. Return their means and their times."""
+    starts = even_starts(len(times), count)
+    merged = np.add.reduceat(times, starts)
+    return np.add.reduceat(means * times[:, None], starts, axis=1) / merged[:, None], merged
+
+
+def influences(function: Function, means: Sequence[np.ndarray]) -> np.ndarray:
+    """How far each bin pulls a function of the means, to first order. 0 if it is only rounding."""
+    centre, step = [each.mean((0, 1)) for each in means], 1e-3
+    forwards, backwards = (
+        function([at + share * (each - at) for each, at in zip(means, centre, strict=True)])
+        for share in (step, -step)
+    )
+    series = np.nan_to_num((forwards - backwards) / (2 * step), posinf=0, neginf=0)
+    is_moving = series.std(1).max(0) > 1e-9 * abs(function(centre))
+    return series * is_moving
+
+
+def correlation_time(series: np.ndarray) -> np.ndarray:
+    """The integral of the autocorrelation over positive lags, in bins. 0 for a constant.
+
+    The sum ends where a pair of lags stops being positive (Geyer, 1992).
+    """
+    bins = series.shape[1]
+    spectra = abs(np.fft.rfft(series - series.mean((0, 1)), 2 * bins, axis=1)) ** 2
+    covariances = np.fft.irfft(spectra.mean(0), axis=0)[: bins + bins % 2]
+    pairs = covariances[0::2] + covariances[1::2]
+    total = (pairs * np.cumprod(pairs > 0, axis=0)).sum(0)
+    return np.where(covariances[0] > 0, np.maximum(total / covariances[0] - 0.5, 0.5), 0)
+
+
+def drifts(series: np.ndarray, times: np.ndarray, tests: int) -> np.ndarray:
+    """Whether there is a trend, or the first tenth stands apart, as what is left of a start does.
+
+    Chance gets more room if this is one of several `tests`.
+    """
+    series, _ = merged_bins(series, times, min(len(times), ENOUGH_PATHS))
+    groups, bins, cells = series.shape
+    found = np.zeros(cells, bool)
+    has_many = groups >= ENOUGH_PATHS
+    if bins < (2 if has_many else 4):
+        return found
+    for shape in np.arange(bins), np.arange(bins) == 0:
+        contrast = (shape - shape.mean()) / np.linalg.norm(shape - shape.mean())
+        sizes = contrast @ series  # by group and cell
+        if has_many:
+            error, count = sizes.std(0, ddof=1) / math.sqrt(groups), groups
+        else:  # the scatter that the contrast leaves unexplained
+            rest = series.mean(0) - np.outer(contrast, sizes.mean(0))
+            error, count = rest.std(0, ddof=2), bins - 1
+        found |= abs(sizes.mean(0)) > student_quantile(count, _FALSE_ALARMS / tests) * error
+    return found
