@@ -119,7 +119,7 @@ class Measurement:
             )
         elif not has_interval:
             notes.append("one path at one time gives no interval; add samples, or a window of time")
-        elif self._never_varies():
+        elif count > 1 and self._never_varies():
             notes.append(
                 f"the statistic is the same in all {count:,} samples, so its interval has no "
                 "width; that says nothing of rarer paths"

@@ -99,16 +99,16 @@ class PowerLaw:
     def _bend(
         self, name: str, used: np.ndarray, y: np.ndarray, resampled: np.ndarray, exponent: float
     ) -> np.ndarray:
-        """Warn if the points bend, and return those beyond the last straight stretch."""
+        """Warn if the points bend, and return those beyond the longest straight stretch."""
         x, labels, groups = self._x[used], self._labels[used], self._jackknife.count
         if len(x) < 3 or (groups < 2 and self._measurements[0].is_random):
             return labels[:0]
         size = np.clip(abs(exponent), _SMALLEST_EXPONENT, _USUAL_EXPONENT)
-        scale = np.copysign(_USUAL_EXPONENT / size, exponent)
+        scale = _USUAL_EXPONENT / size
         slopes = Slopes(x, scale * y[used], scale * resampled[:, used].T, groups)
         if not slopes.bend:
             return labels[:0]
-        straight = slopes.straight_part(len(x) - 1)
+        straight = slopes.longest_straight_part()
         first, *_, last = labels[straight]
         shown = ", ".join(f"{each / scale:.3g}" for each in slopes.values)
         self.notes.append(

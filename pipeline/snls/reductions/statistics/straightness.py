@@ -70,3 +70,11 @@ class Slopes:
                     if not self._differ[part, part].any() and not self._flat[part].all():
                         return slice(start, stop + 1)
         return slice(count - 1, count + 1)
+
+    def longest_straight_part(self) -> slice:
+        """The points of the longest straight stretch, whatever its slope. Of equals, the last."""
+        count = len(self.values)
+        parts = [slice(start, stop) for stop in range(count, 0, -1) for start in range(stop)]
+        straight = (part for part in parts if not self._differ[part, part].any())
+        longest = max(straight, key=lambda part: part.stop - part.start)
+        return slice(longest.start, longest.stop + 1)

@@ -70,19 +70,27 @@ def drifts(series: np.ndarray, times: np.ndarray, tests: int) -> np.ndarray:
 
     Chance gets more room if this is one of several `tests`.
     """
-    series, _ = merged_bins(series, times, min(len(times), ENOUGH_PATHS))
-    groups, bins, cells = series.shape
-    found = np.zeros(cells, bool)
-    has_many = groups >= ENOUGH_PATHS
-    if bins < (2 if has_many else 4):
-        return found
-    for shape in np.arange(bins), np.arange(bins) == 0:
-        contrast = (shape - shape.mean()) / np.linalg.norm(shape - shape.mean())
-        sizes = contrast @ series  # by group and cell
-        if has_many:
-            error, count = sizes.std(0, ddof=1) / math.sqrt(groups), groups
-        else:  # the scatter that the contrast leaves unexplained
-            rest = series.mean(0) - np.outer(contrast, sizes.mean(0))
-            error, count = rest.std(0, ddof=2), bins - 1
-        found |= abs(sizes.mean(0)) > student_quantile(count, _FALSE_ALARMS / tests) * error
-    return found
+    tenths, _ = merged_bins(series, times, min(len(times), ENOUGH_PATHS))
+    groups, count, cells = tenths.shape
+    if count < (2 if groups >= ENOUGH_PATHS else 4):
+        return np.zeros(cells, bool)
+    has_trend = _direction(tenths, np.arange(count), tests) != 0
+    start = _direction(tenths, np.arange(count) == 0, tests)
+    if groups < ENOUGH_PATHS:
+        # A burst may fall in the first tenth by chance. What is left of a start is there at once.
+        course = start * series.mean(0)
+        start = start * (course[0] >= np.quantile(course, 0.95, axis=0))
+    return has_trend | (start != 0)
+
+
+def _direction(series: np.ndarray, shape: np.ndarray, tests: int) -> np.ndarray:
+    """The sign with which a shape in time shows in the series, or 0 if chance may explain it."""
+    groups, bins, _ = series.shape
+    contrast = (shape - shape.mean()) / np.linalg.norm(shape - shape.mean())
+    sizes = contrast @ series  # by group and cell
+    size = sizes.mean(0)
+    if groups >= ENOUGH_PATHS:
+        error, count = sizes.std(0, ddof=1) / math.sqrt(groups), groups
+    else:  # the scatter that the shape leaves unexplained
+        error, count = (series.mean(0) - np.outer(contrast, size)).std(0, ddof=2), bins - 1
+    return np.sign(size) * (abs(size) > student_quantile(count, _FALSE_ALARMS / tests) * error)

@@ -148,7 +148,7 @@ def _profiles(sheet: Sheet, result: xr.Dataset, along: str, quantity: _Quantity)
 
 def _ignore_widest_bands(group: list[Panel], values: np.ndarray) -> None:
     """Keep a few very wide intervals from flattening the curves."""
-    room = np.ptp(values) / 2 or np.inf
+    room = np.ptp(values) / 4 or np.inf
     for panel, _ in group:
         low, high = panel.get_ylim()
         panel.set_ylim(max(low, values.min() - room), min(high, values.max() + room))
