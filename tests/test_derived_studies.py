@@ -54,6 +54,7 @@ FULL = snls.Study(
     output={"save_every": 1, "save": ["h1_norm"], "average": ["total"]},
     checks={"grid": 0.1, "step": 0.2, "box": 0.3},
     sweep={"a": [2, 3]},
+    axes={"a": "depth of the well", "peak": {"unit": "W"}},
     reductions=[{"name": "mass"}],
 )
 IN_MODES = FULL.replace(
@@ -62,7 +63,7 @@ IN_MODES = FULL.replace(
 )
 
 TAU = Fraction(1, 4)
-CASE = {"sweep", "reductions"}
+CASE = {"sweep", "reductions", "axes"}
 STEPS = {"ensemble.schemes", "ensemble.taus"}
 SAVED = {"output.save", "output.save_every", "output.average"}
 REFERENCE = {f"ensemble.reference.{key}" for key in ("scheme", "tau", "points", "norm")}

@@ -8,6 +8,7 @@ import pytest
 
 import snls
 from commands import command, python, succeed
+from every_reduction import WITHOUT_A_SWEEP, required
 from snls.launch.plan import check_study
 from snls.study.reader import workflows
 
@@ -60,12 +61,12 @@ def test_reduce_takes_a_selection(store):
     assert row["order"] == pytest.approx(float(expected["order"]))
 
 
-@pytest.mark.parametrize("name", snls.reductions.__all__)
+@pytest.mark.parametrize("name", WITHOUT_A_SWEEP)
 def test_each_reduction_works_on_an_unfinished_store(store, name):
     for key in "done/c/1", "sample/finished/10":
         (store / key).unlink()
-    event = ("--event", "mass > 1") if name == "probability" else ()
-    code, out, err = command("reduce", store, name.replace("_", "-"), *event)
+    options = (f"--{key}={value}" for key, value in required(name).items())
+    code, out, err = command("reduce", store, name.replace("_", "-"), *options)
     assert code == 0 and out.split()[-1] == "6" and "6 of 10 samples are done" in err
 
 

@@ -8,12 +8,13 @@ import pytest
 
 import snls
 from commands import command, succeed
+from every_reduction import required
 from snls.study.reduction_options import REQUESTS
 from studies import study
 
-OPTIONS = {"probability": {"event": "mass > 9"}}
 # The reductions' own columns and dimensions.
 NAMES = ["mu", "p", "delta", "C", "mean", "low", "order", "bin", "count", "norm", "samples"]
+NAMES += ["value", "exponent"]
 
 
 def swept(names):
@@ -36,8 +37,11 @@ def stores(run, tmp_path_factory):
 @pytest.mark.cluster
 def test_a_parameters_name_changes_no_number(reduction, stores):
     reduce = getattr(snls.reductions, reduction.replace("-", "_"))
-    named, plain = (reduce(snls.open(each), **OPTIONS.get(reduction, {})) for each in stores)
-    assert named["mu"].values.tolist() == [1, 2]
+    named, plain = (
+        reduce(snls.open(store), **required(reduction, "mass > 9", along))
+        for store, along in zip(stores, ["mu", "g0"], strict=True)
+    )
+    assert reduction == "scaling" or named["mu"].values.tolist() == [1, 2]
     for name, values in plain.data_vars.items():
         np.testing.assert_array_equal(named[f"{name}_" if name in NAMES else name], values)
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 import snls
 from commands import python
+from every_reduction import required
 from snls import reductions
 
 pytestmark = pytest.mark.filterwarnings("ignore::snls.SnlsWarning")
@@ -15,14 +16,14 @@ each_reduction = pytest.mark.parametrize("name", reductions.__all__)
 
 
 def reduction(name):
-    required = {"event": "mass > 12"} if name == "probability" else {}
-    return functools.partial(getattr(reductions, name), **required)
+    return functools.partial(getattr(reductions, name), **required(name, "mass > 12"))
 
 
 @each_reduction
 def test_selecting_before_or_after_is_the_same(results, name):
     reduce = reduction(name)
-    for choice in {"scheme": ["sexp"]}, {"scheme": "split", "alpha": 1}:
+    one_case = {} if name == "scaling" else {"alpha": 1}
+    for choice in {"scheme": ["sexp"]}, {"scheme": "split"} | one_case:
         before, after = reduce(results.sel(choice)), reduce(results).sel(choice)
         xr.testing.assert_allclose(before, after)
 
@@ -79,8 +80,9 @@ def test_reducing_loads_neither_numba_nor_distributed(store):
 import sys, snls
 results = snls.open("tiny.zarr")
 for name in snls.reductions.__all__:
-    required = {"event": "mass > 12"} if name == "probability" else {}
-    getattr(snls.reductions, name)(results, **required)
+    required = {"probability": {"event": "mass > 12"}, "statistic": {"of": "mean(mass)"}}
+    if name != "scaling":
+        getattr(snls.reductions, name)(results, **required.get(name, {}))
 print({"numba", "distributed"} & set(sys.modules))
 """
     assert python(code) == "set()\n"

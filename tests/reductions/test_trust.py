@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 import snls
 from commands import command
+from every_reduction import WITHOUT_A_SWEEP, required
 from snls import reductions
 from snls.reductions.resolution import resolution_warnings
 from snls.store.findings import Finding, Findings, keep_findings
@@ -101,9 +102,8 @@ def test_leaving_the_domain_is_no_blow_up(run):
     own = results["undefined_time"]
     either = np.minimum(own, results["reference_undefined_time"])
     assert 0 < np.isfinite(own).mean() < 1
-    for name in reductions.__all__:
-        options = {"event": "mass > 1"} if name == "probability" else {}
-        table = getattr(reductions, name)(results, **options)
+    for name in WITHOUT_A_SWEEP:
+        table = getattr(reductions, name)(results, **required(name, "mass > 1"))
         assert "problem.local left its domain" in table.attrs["notes"]
         assert f"first at t = {float(own.min()):g}" in table.attrs["notes"]
         assert "blew" not in table.attrs["notes"]

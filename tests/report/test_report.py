@@ -12,13 +12,13 @@ from matplotlib.figure import Figure
 
 import snls
 from commands import assert_same_bits, command, succeed
+from every_reduction import WITHOUT_A_SWEEP, required
 from studies import study
 
 pytestmark = pytest.mark.filterwarnings("ignore::snls.SnlsWarning")
 
 TITLE = '</title><script>document.title="run"</script> $\\frac{ & 100% {{ 7*7 }}'
-NAMES = [name.replace("_", "-") for name in snls.reductions.__all__]
-OPTIONS = {"probability": {"event": "mass > 30"}}
+NAMES = [name.replace("_", "-") for name in WITHOUT_A_SWEEP]
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +36,7 @@ def page(run, tmp_path_factory):
         },
         output={"save": ["u"]},
         sweep={"problem.potential": ["-cos(x)", "(x<1)*2^2"]},
-        reductions=[{"name": name} | OPTIONS.get(name, {}) for name in NAMES],
+        reductions=[{"name": name} | required(name, "mass > 30") for name in NAMES],
     )
     store = tmp_path_factory.mktemp("report") / "a.zarr"
     run(described, store, check=False)
@@ -51,7 +51,7 @@ def test_each_reduction_has_its_figures_and_tables(page):
         assert (page.parent / f"{name}.tex").read_text("utf-8").startswith("\\begin{tabular}")
         assert (page.parent / f"{name}.csv").exists()
     text = page.read_text("utf-8")
-    assert text.count("<img") == len(re.findall('src="data:image/png', text)) == 14
+    assert text.count("<img") == len(re.findall('src="data:image/png', text)) == 15
     assert "http" not in re.sub('"data:[^"]*"', "", text)
     for part in "i du = Δu dt", "8 of 8 samples", "Paths that blew up", f"numpy {np.__version__}":
         assert part in text
@@ -108,4 +108,4 @@ def test_the_page_alone_loads_in_chromium(page, tmp_path):
     flags += [f"--user-data-dir={tmp_path / 'profile'}", *["--no-sandbox"] * (os.geteuid() == 0)]
     words = browser, *flags, "--dump-dom", (tmp_path / "alone.html").as_uri()
     shown = subprocess.run(words, capture_output=True, text=True, timeout=120, check=True).stdout
-    assert 'data-drawn="14, wide: false"' in shown and "<title>&lt;/title&gt;" in shown
+    assert 'data-drawn="15, wide: false"' in shown and "<title>&lt;/title&gt;" in shown

@@ -94,7 +94,7 @@ def test_a_decimal_parameter_is_the_time_that_it_looks_like():
         ({"ensemble.t_end": "log(a - 1)"}, "ensemble.t_end: must be finite"),
         ({"ensemble.taus": "dx^2"}, "ensemble.taus: unknown name 'dx'; that comes from the grid"),
         ({"ensemble.taus": "1/c"}, "ensemble.taus: 1/3 does not divide"),
-        ({"ensemble.t_end": "c", "sweep.a": [1, 2]}, "t_end: c changes with the sweep"),
+        ({"ensemble.taus": "1/c", "sweep.a": [1, 2]}, "taus: c changes with the sweep"),
     ],
 )
 def test_a_fault_names_its_key(changes, message):

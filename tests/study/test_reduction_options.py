@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 import snls
 from commands import succeed
+from every_reduction import required
 from snls.reductions.requests import apply
 from snls.report.figures.plots import function_for
 from snls.report.run_summary import run_summary
@@ -19,8 +20,6 @@ from studies import study
 
 pytestmark = pytest.mark.filterwarnings("ignore::snls.SnlsWarning")
 
-REQUIRED = {"probability": {"event": "mass > 9"}}
-
 
 def test_the_catalogue_names_every_function():
     names = sorted(kind.function_name() for kind in REQUESTS.values())
@@ -31,7 +30,7 @@ def test_the_catalogue_names_every_function():
 
 @pytest.mark.parametrize("name", REQUESTS)
 def test_each_reduction(name, undisturbed):
-    kind, wanted = REQUESTS[name], request({"name": name} | REQUIRED.get(name, {}))
+    kind, wanted = REQUESTS[name], request({"name": name} | required(name))
     function = getattr(snls.reductions, kind.function_name())
     _, *options = inspect.signature(function).parameters.values()
     assert [each.name for each in options] == list(kind.model_fields)
@@ -40,7 +39,10 @@ def test_each_reduction(name, undisturbed):
         assert each.default in (None, each.empty, kind.model_fields[each.name].default)
         assert f"--{each.name.replace('_', '-')} " in shown and f"{each.name}:" in function.__doc__
 
-    result = apply(snls.open(undisturbed), wanted)
+    results = snls.open(undisturbed)
+    if name == "scaling":  # a dimension that the user adds counts as swept
+        results = results.assign(mass=results["mass"].expand_dims(alpha=[1.0, 2.0]))
+    result = apply(results, wanted)
     assert result.attrs["reduction"] == name and summary(result).rows
     assert wanted.words().title and wanted.words().caption
 

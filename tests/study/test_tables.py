@@ -22,6 +22,7 @@ LEAVES = [path for path in KEYS if not any(other.startswith(f"{path}.") for othe
 # Two values that differ. A key with a home needs none here, since it takes any number.
 VALUES = {
     "title": ("A", "B"),
+    "axes": ({"t": "distance"}, {"t": "depth"}),
     "parameters": ({"g": 1}, {"g": 2}),
     "fields": ({"trap": "x^2"}, {"trap": "x^4"}),
     "observables": ({"a": "largest(rho)"}, {"a": "smallest(rho)"}),
@@ -94,8 +95,8 @@ def test_a_store_refuses_another_value_unless_the_key_is_free(path):
 def test_only_keys_that_change_no_sample_are_free():
     free = {path for path in LEAVES if not KEYS[path].is_identity}
     checks = {path for path in LEAVES if path.startswith("checks.")}
-    assert free == {"title", "reductions", "ensemble.samples", *checks}
-    assert set(FREE_TO_CHANGE) == {"title", "reductions", "checks"}
+    assert free == {"title", "axes", "reductions", "ensemble.samples", *checks}
+    assert set(FREE_TO_CHANGE) == {"title", "axes", "reductions", "checks"}
 
 
 @pytest.mark.parametrize("path", [path for path in LEAVES if "." in path])

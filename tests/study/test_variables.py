@@ -18,7 +18,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::snls.SnlsWarning")
 EVERYTHING = {
     "problem": {"components": 2, "local": "sqrt(rho)", "initial": "1 + normal(1)/10"},
     "ensemble": {"schemes": ["midpoint"], "reference": {"tau": "2^-6"}, "samples": 4},
-    "output": {"save": OBSERVABLE_NAMES},
+    "output": {"save": OBSERVABLE_NAMES, "save_every": "every"},
+    "sweep": {"every": [0.0625]},
 }
 
 
@@ -58,7 +59,7 @@ def test_the_initial_mass_has_a_histogram_if_it_is_random(results):
     assert study(**EVERYTHING, reductions=asked).reductions[0].observable == "initial_mass"
     panel = snls.plot.histogram(results, observable="initial_mass", ax=Figure())
     drawn = panel.lines[0].get_xdata()
-    assert (drawn.min(), drawn.max()) == pytest.approx(np.sort(results["initial_mass"])[[0, -1]])
+    assert (drawn.min(), drawn.max()) == pytest.approx(np.sort(results["initial_mass"][0])[[0, -1]])
     with pytest.raises(snls.InputError, match="unsaved variable 'initial_mass'"):
         study(reductions=asked)
 

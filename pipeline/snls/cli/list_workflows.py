@@ -6,5 +6,6 @@ def list_workflows() -> None:
     from snls.study.reader import workflows
     from snls.study.text import read_toml
 
+    width = 2 + max(map(len, workflows()))
     for name, path in workflows().items():
-        print(f"{name:<24}{read_toml(path)['title']}")
+        print(f"{name:<{width}}{read_toml(path)['title']}")

@@ -27,8 +27,8 @@ def scaling(
     dataset: xr.Dataset,
     *,
     of: str,
-    along: str,
     over_time: Window | None = None,
+    along: str,
     expected: float | str | None = None,
 ) -> xr.Dataset:
     """Fit value ∝ key^exponent along a swept key, by least squares on the logarithms.
@@ -40,8 +40,8 @@ def scaling(
     Args:
         dataset: The Dataset of a store, or any selection from it.
         of: A formula in means, as for `statistic`, that gives a real number.
-        along: A swept key or parameter, with positive values.
         over_time: A window, as for `statistic`.
+        along: A swept key or parameter, with positive values.
         expected: An exponent to show beside the fit, as a number or as in "-1/8".
 
     Returns:

@@ -42,7 +42,7 @@ def read_decibels(value: Any) -> float:
     return decibels
 
 
-class Axis(Validated):
+class AxisEntry(Validated):
     label: Annotated[str | None, PlainValidator(_text)] = None
     unit: Annotated[str | None, PlainValidator(_text)] = None
     value: Formula | None = None  # of a coordinate: what to show in its place
@@ -50,7 +50,7 @@ class Axis(Validated):
     decibels: Annotated[float | None, PlainValidator(read_decibels)] = None  # of a field
 
 
-def read_axes(table: Any) -> dict[str, Axis]:
+def read_axes(table: Any) -> dict[str, AxisEntry]:
     if not isinstance(table, dict):
         raise InputError('expected a table such as t = { label = "distance", unit = "m" }')
     if {"t", "time"} <= set(table):
@@ -58,16 +58,16 @@ def read_axes(table: Any) -> dict[str, Axis]:
     axes = {}
     for name, entry in table.items():
         with blame(str(name)):
-            if not isinstance(entry, dict | str | Axis):
+            if not isinstance(entry, dict | str | AxisEntry):
                 raise InputError(f"expected a label, or a table of keys, not {shortened(entry)}")
             keys = {"label": entry} if isinstance(entry, str) else dict(entry)
             given: dict[str, Any] = {key: value for key, value in keys.items() if value is not None}
-            axes["t" if name == "time" else name] = Axis(**given)
+            axes["t" if name == "time" else name] = AxisEntry(**given)
     return axes
 
 
 def check_axes(
-    axes: Mapping[str, Axis],
+    axes: Mapping[str, AxisEntry],
     coordinates: Mapping[str, bool],
     variables: Mapping[str, bool],
     parameters: Collection[str],
@@ -84,7 +84,7 @@ def check_axes(
             for key in "value", "limits":
                 if getattr(axis, key) is not None and not coordinates.get(name):
                     raise InputError("is for a coordinate with numbers, such as t, x or k", key)
-            if axis.decibels and (name in coordinates or not variables[name]):
+            if axis.decibels and not variables.get(name):
                 raise InputError("is for a real field or spectrum, rho or u_k", "decibels")
             if axis.value is not None:
                 with blame("value"):

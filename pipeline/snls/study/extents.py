@@ -12,13 +12,13 @@ from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.text import shortened
 
 
-class Extent(NamedTuple):
+class FormulaExtent(NamedTuple):
     space: str = ""  # "x" for points, "k" for modes, and "" for a number
     axes: tuple[int, ...] = ()  # by their numbers, from 0
 
 
 class _Dependence(NamedTuple):
-    """As `Extent`, but x alone counts for its own axis only."""
+    """As `FormulaExtent`, but x alone counts for its own axis only."""
 
     space: str = ""
     axes: frozenset[int] = frozenset()
@@ -42,18 +42,20 @@ class Extents:
         self._axes |= {name: axis for axis, name in enumerate(WAVE_NUMBERS[:count])}
         self._axes |= {name: axis for axis, name in enumerate(axis_names("k", count))}
 
-    def of(self, formula: Node) -> Extent:
+    def of(self, formula: Node) -> FormulaExtent:
         space, axes, has_lost_axes = self._dependence(formula)
         if not space:
-            return Extent()
-        return Extent(space, tuple(sorted(axes) if has_lost_axes else range(self._count)))
+            return FormulaExtent()
+        return FormulaExtent(space, tuple(sorted(axes) if has_lost_axes else range(self._count)))
 
-    def of_operand(self, call: Node) -> Extent:
+    def of_operand(self, call: Node) -> FormulaExtent:
         """The extent of the f in a call. A number counts as a field if an axis is named."""
         first, *named = call.arguments
         extent = self.of(first)
         if call.head == "integral" and named and not extent.space:
-            return Extent(self._spaces.get(str(named[0].head), "x"), tuple(range(self._count)))
+            return FormulaExtent(
+                self._spaces.get(str(named[0].head), "x"), tuple(range(self._count))
+            )
         return extent
 
     def summed_axes(self, call: Node) -> tuple[int, ...]:

@@ -202,6 +202,9 @@ class Study(StudyKeys):
             return
         count = len(self.problem.points)
         coordinates = dict.fromkeys(("t", *axis_names("x", count), *axis_names("k", count)), True)
+        # What could be swept counts too, since setting a key ends its sweep.
+        sweepable = [key.rpartition(".")[2] for key in sweeps.SWEEPABLE]
+        coordinates |= dict.fromkeys([*self.parameters, *sweepable], True)
         for name, values in zip(sweeps.dimensions(self.sweep), self.sweep.values(), strict=True):
             coordinates[name] = all(isinstance(each, int | float) for each in values)
         variables = {

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, model_
 
 from snls.errors import InputError
 from snls.study import limits
-from snls.study.axes import Axis, read_axes
+from snls.study.axes import AxisEntry, read_axes
 from snls.study.field_values import Fields
 from snls.study.key_properties import Key, PublicTable, explaining_its_keys, keys_of
 from snls.study.names import RESERVED_SCHEME_NAMES, SCHEME_NAMES
@@ -727,7 +727,7 @@ class StudyKeys(PublicTable):
     output: Annotated[Output, Key("An `Output`: what is saved, and when.")] = Output()
     checks: Annotated[Checks, Key("The tolerances of the `Checks`.", is_identity=False)] = Checks()
     axes: Annotated[
-        dict[str, Axis],
+        dict[str, AxisEntry],
         PlainValidator(read_axes),
         Key(
             "How figures, tables and exports show a coordinate or a variable, by its name, as in "

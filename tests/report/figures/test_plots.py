@@ -13,11 +13,13 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 import snls
+from every_reduction import required
 from snls.report.figures import looks
 
 pytestmark = pytest.mark.filterwarnings("ignore::snls.SnlsWarning")
 
-OPTIONS = {"probability": {"event": "mass > 10"}, "exceedance": {"delta": 0.5, "C": 1}}
+OPTIONS = {name: required(name) for name in snls.reductions.__all__}
+OPTIONS["exceedance"] = {"delta": 0.5, "C": 1}
 
 
 @pytest.fixture
@@ -35,7 +37,8 @@ def legend_of(panel):
 
 
 @pytest.mark.parametrize("name", snls.reductions.__all__)
-def test_each_reduction_draws_on_the_users_axes_in_the_users_style(case, name):
+def test_each_reduction_draws_on_the_users_axes_in_the_users_style(results, case, name):
+    case = results if name == "scaling" else case
     style = {"axes.prop_cycle": matplotlib.cycler(color=["red", "lime"]), "lines.linewidth": 3.5}
     with matplotlib.rc_context(style | {"axes.labelsize": 17}):
         before, figure = dict(matplotlib.rcParams), Figure(figsize=(3, 2))

@@ -10,6 +10,7 @@ import pytest
 
 import snls
 from commands import succeed
+from every_reduction import required
 from snls.report.tables import error_table, latex, plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::snls.SnlsWarning")
@@ -58,8 +59,7 @@ def test_every_table_compiles(results):
     awkward = results.assign_coords(scheme=[r"\input{absent} 50% a_b & $", "[ψ^2 ~ #1 波"])
     found = {}
     for name in snls.reductions.__all__:
-        options = {"event": "mass > 10"} if name == "probability" else {}
-        found[name] = getattr(snls.reductions, name)(awkward, **options)
+        found[name] = getattr(snls.reductions, name)(awkward, **required(name))
     parts = [plain.as_latex(plain.summary(result)) for result in found.values()]
     found["strong_error"]["error"][0, 0, 0] = np.inf
     parts.append(error_table.as_latex(found["strong_error"], found["order"]))

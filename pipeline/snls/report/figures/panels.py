@@ -124,7 +124,11 @@ class Sheet:
         if entries and self.is_own and is_laid_out:
             legend_below(figure, handles, labels)
         elif entries:
-            legend_within(self.axes[0], handles, labels)
+            first, *others = self.axes
+            alike = [each for each in others if each.get_ylim() == first.get_ylim()]
+            legend_within(first, handles, labels)
+            for panel in alike:  # which go on sharing its scale, if the legend has widened it
+                panel.set_ylim(first.get_ylim())
         return self.axes[0]
 
 
