@@ -1,6 +1,6 @@
 """The intervals of `statistic` and `scaling` over seeds, their memory, and what the groups cost.
 
-python benchmarks/intervals.py [coverage | memory | groups]
+python benchmarks/intervals.py [memory | coverage | groups]
 """
 
 import sys
@@ -11,17 +11,14 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import tomli_w
 import xarray as xr
 
 import measure
 import snls
 from measure import Row, new_store, print_targets, sized
 from scale import growth
-from snls.solver.averaging import nodes_in
-from snls.solver.simulator import Simulator
-from snls.solver.variables import least_groups_of
-from snls.store.average_nodes import Averages
-from snls.store.backends.files import files_at
+from snls.study.record import study_keys, to_record
 
 # A linear gas in equilibrium at the temperature 1. Its modes are independent and alike, so each is
 # an experiment with a seed of its own. Their occupations have the correlation time 1.
@@ -49,6 +46,8 @@ INTERVALS: list[tuple[str, dict[str, Any], str, float]] = [
     ("a mean from one path of 200 correlation times", ONE_PATH, "mean(n)", 1),
     ("g₂ from that path", ONE_PATH, G2, 2),
 ]
+# With one size of block, since memory follows that.
+QUIET = "--no-report", "--no-check", "--paths-per-task", sized(2048, 4)
 SPECTRA = {"observables": {"field": "u_k", "n": "abs(u_k)^2"}, "output.average": ["field", "n"]}
 SPECTRA |= {"ensemble.reference": None, "reductions": None, "ensemble.schemes": "strang"}
 # The changes to "demo", and the samples.
@@ -94,39 +93,62 @@ def coverage() -> Iterator[Row]:
 def memory() -> Iterator[Row]:
     spectra = {"problem.points": sized(256, 8), "ensemble.t_end": 2}
     for name, changes in ("averaged", AVERAGED), ("kept", {"problem.points": sized(32, 8)}):
-        peaks = []
+        runs, reductions = [], []
         for samples in sized((10**4, 10**5), (10, 20)):
+            keys = study_keys(
+                to_record(GAS.replace(spectra | changes | {"ensemble.samples": samples}))
+            )
             with new_store() as store:
-                run(spectra | changes | {"ensemble.samples": samples}, store)
-                words = "reduce", store, "statistic", "--of", COHERENCE
-                peaks.append(measure.snls(*words).megabytes)
-        yield growth(f"Memory of a coherence of {name} spectra, 10⁴ to 10⁵", *peaks, "MB", 1.2)
+                (file := store.with_suffix(".toml")).write_text(tomli_w.dumps(keys))
+                runs.append(measure.snls("run", file, "--store", store, *QUIET))
+                reductions.append(measure.snls("reduce", store, "statistic", "--of", COHERENCE))
+        for what, usages in (f"a run with {name} spectra", runs), ("their coherence", reductions):
+            peaks = (each.megabytes for each in usages)
+            yield growth(f"Memory of {what}, from 10⁴ to 10⁵ samples", *peaks, "MB", 1.2)
 
 
 def groups() -> Iterator[Row]:
-    """Compute and store the blocks of a run as one worker does, with groups and without in turn."""
+    """Compute a run's 16 blocks on one core, and merge and store each with groups and without.
+
+    The groups' means are steps on the way to the block's own, so computing costs the same.
+    """
+    # Imported late, since a command's peak memory includes that of the process that started it.
+    from snls.model.moment_tree import MOMENTS, group_length
+    from snls.solver.averaging import nodes_in
+    from snls.solver.simulator import Simulator
+    from snls.solver.variables import least_groups_of
+    from snls.store.average_nodes import Averages
+    from snls.store.backends.files import files_at
+
     measure.use_one_core()
     for name, (changes, samples) in sized(RUNS, {"tiny": ({"ensemble.taus": "2^-4"}, 16)}).items():
         study = snls.Study.load("demo", SPECTRA | changes)
         simulator, block = Simulator(study), samples // 16
         simulator(range(1))
-        seconds = {0: 0.0, least_groups_of(study): 0.0}
+        lengths = 0, group_length(samples, least_groups_of(study))
+        computing, keeping = 0.0, dict.fromkeys(lengths, 0.0)
         with tempfile.TemporaryDirectory() as folder:
-            stores = {count: files_at(f"{folder}/{count}") for count in seconds}
             for number, first in enumerate(range(0, samples, block)):
-                for count in np.roll(list(seconds), number).tolist():
+                started = time.perf_counter()
+                nodes = nodes_in(simulator(range(first, first + block), group_length=lengths[1]))
+                computing += time.perf_counter() - started
+                for length in np.roll(lengths, number).tolist():
+                    (files := files_at(f"{folder}/{length}")).begin()
                     started = time.perf_counter()
-                    stores[count].begin()
-                    results = simulator(range(first, first + block), least_groups=count)
-                    for node, moments in nodes_in(results).items():
-                        Averages(stores[count], "id", count).add(node, moments)
-                    seconds[count] += time.perf_counter() - started
-        without, kept = seconds.values()
+                    for node, moments in nodes.items():
+                        own = (
+                            moments
+                            if length
+                            else {n: each[:MOMENTS] for n, each in moments.items()}
+                        )
+                        Averages(files, "id", length).add(node, own)
+                    keeping[length] += time.perf_counter() - started
+        without, kept = (computing + each for each in keeping.values())
         measured = f"{kept / without:.3f} times ({without:.1f} s without)"
         yield f"A run with groups: {name}", measured, "at most 1.03", kept / without <= 1.03
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", snls.SnlsWarning)
-    parts = [each for each in (coverage, memory, groups) if each.__name__ in sys.argv[1:]]
-    print_targets(row for part in parts or (coverage, memory, groups) for row in part())
+    parts = [each for each in (memory, coverage, groups) if each.__name__ in sys.argv[1:]]
+    print_targets(row for part in parts or (memory, coverage, groups) for row in part())

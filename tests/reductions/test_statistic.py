@@ -12,6 +12,8 @@ import xarray as xr
 import snls
 from commands import ROOT, command, succeed
 from snls.reductions import statistic
+from snls.store.prepare import publish
+from snls.store.store import Store
 from studies import study
 from thermal import GAMMA, TEMPERATURE, energy, gas
 
@@ -117,6 +119,16 @@ def test_groups_depend_on_no_block_size_or_extension(averaged, run):
     run(described.replace({"ensemble.samples": 37}), "b.zarr", paths_per_task=29)
     grown = run(described, "b.zarr")
     assert grown["echo_groups"].values.tobytes() == averaged["echo_groups"].values.tobytes()
+
+
+def test_an_unfinished_store_gives_what_its_groups_can(run):
+    described = gas({"density": "rho"}, output={"average": ["density"]}, ensemble={"samples": 16})
+    run(described, "a.zarr", paths_per_task=4)
+    publish(Store.at("a.zarr"), described.replace({"ensemble.samples": 4000}))
+    found = statistic(snls.open("a.zarr"), of="mean(density)/mean(mass)")
+    assert (found["samples"] == 16).all() and np.isfinite(found["low"]).all()
+    with pytest.warns(snls.SnlsWarning, match="one group, which gives no interval yet"):
+        statistic(run(described.replace({"ensemble.samples": 32}), "a.zarr"), of="mean(density)")
 
 
 def test_many_paths_are_each_averaged_over_the_window_first(long):

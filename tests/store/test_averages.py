@@ -1,5 +1,6 @@
 """Averages keep every promise of the store."""
 
+import copy
 import os
 import shutil
 from itertools import pairwise
@@ -14,9 +15,10 @@ from scipy.stats import kurtosis
 
 import snls
 from commands import assert_same_bits, command, contents, succeed
-from snls.model.moment_tree import Tree, runs_of
+from snls.model.moment_tree import Tree, group_length, runs_of
 from snls.solver import simulator
 from snls.solver.averaging import nodes_in
+from snls.solver.simulator import Simulator
 from snls.store.average_nodes import Averages
 from snls.store.backends.files import files_at
 from studies import POTENTIALS, simulate, study
@@ -107,11 +109,13 @@ def test_one_blow_up_makes_the_average_infinite(run):
 def test_nodes_may_arrive_in_any_order_and_twice(tmp_path_factory, lengths, draw):
     values, ends = np.random.default_rng(0).normal(size=(72, 2)), np.cumsum([0, *lengths]).tolist()
 
+    length = group_length(ends[-1], 4)
+
     def statistics(runs):
         (files := files_at(tmp_path_factory.mktemp("nodes"))).begin()
-        averages = Averages(files, "me", least_groups=4)
+        averages = Averages(files, "me", length)
         for run in runs:
-            averages.add(run, {"x": Tree(4).node(values[run.start : run.stop], run)})
+            averages.add(run, {"x": Tree(length).node(values[run.start : run.stop])})
         averages.compact()
         return averages.summary()
 
@@ -122,3 +126,12 @@ def test_nodes_may_arrive_in_any_order_and_twice(tmp_path_factory, lengths, draw
     assert sizes.sum() == ends[-1] and min(ends[-1], 4) <= len(sizes) <= 8
     by_group = np.add.reduceat(values[: ends[-1]], starts) / sizes[:, None]
     np.testing.assert_allclose(means["x"], by_group, atol=1e-14)
+
+
+def test_a_checkpoint_resumes_after_the_groups_have_grown():
+    simulator, states = Simulator(AVERAGED.replace({"sweep": {"noise.alpha": [1, 2]}})), []
+    simulator(range(8), lambda _, state: states.append(copy.deepcopy(state())), group_length=1)
+    for length in 4, 8:
+        resumed = simulator(range(8), resume=copy.deepcopy(states[-1]), group_length=length)
+        whole = simulator(range(8), group_length=length)
+        np.testing.assert_equal(nodes_in(resumed), nodes_in(whole))

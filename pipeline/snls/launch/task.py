@@ -43,7 +43,7 @@ class Target(NamedTuple):
     version: int
     size: int  # the store's samples: its averages must hold no more
     has_averages: bool
-    least_groups: int
+    group_length: int
 
     @classmethod
     def of(cls, store: Store) -> Self:
@@ -55,7 +55,7 @@ class Target(NamedTuple):
             version=store.version,
             size=store.size(),
             has_averages=bool(store.averages),
-            least_groups=store.least_groups,
+            group_length=store.averages.group_length if store.averages else 0,
         )
 
 
@@ -136,7 +136,7 @@ class _Block:
         self._samples = _thread.writer.samples(index)
         self._averages, self._averaged_until = None, 0
         if target.has_averages:
-            self._averages = Averages(_thread.files, target.store_id, target.least_groups)
+            self._averages = Averages(_thread.files, target.store_id, target.group_length)
             self._averaged_until = min(self._samples.stop, target.size)
         # The state is laid out as this source lays it out, so no other release can use it.
         owner = f"{target.store_id}/{target.release}/{self._averaged_until}"
@@ -159,7 +159,7 @@ class _Block:
             self._has_checkpoint = self._has_dropped = True
             self._report(0.0, is_kept=False)
         results = _thread.simulator(
-            self._samples, self._watch, state, self._averaged_until, self._target.least_groups
+            self._samples, self._watch, state, self._averaged_until, self._target.group_length
         )
         if self._averages:
             self._check_store()

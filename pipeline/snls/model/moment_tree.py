@@ -48,20 +48,17 @@ def least_groups(bytes_per_sample: int) -> int:
     return min(max(_GROUP_BYTES // max(2 * bytes_per_sample, 1), _FEWEST_GROUPS), _GROUPS)
 
 
+def group_length(samples: int, least_groups: int) -> int:
+    """The samples in each group of a store of this size; 0 if it keeps no groups."""
+    return 1 << max(samples // least_groups, 1).bit_length() - 1 if least_groups else 0
+
+
 class Tree(NamedTuple):
-    least_groups: int = 0  # a store of format 2 keeps none
+    """Makes the nodes of one run. Most are within one group, and so cost nothing more."""
 
-    def group_length(self, stop: int) -> int:
-        """The samples in a group, for a node that ends here.
+    group_length: int = 0
 
-        It grows with the samples, so a store keeps few groups, and most nodes are within one.
-        """
-        return 1 << max(stop // self.least_groups, 1).bit_length() - 1
-
-    def has_groups(self, run: Run) -> bool:
-        return self.least_groups > 0 and run.length > self.group_length(run.stop)
-
-    def node(self, values: np.ndarray, run: Run) -> np.ndarray:
+    def node(self, values: np.ndarray) -> np.ndarray:
         """Compute a node from its real values by sample.
 
         The moments are the mean and Σ(x − mean)^p for p = 2, 3, 4.
@@ -69,19 +66,29 @@ class Tree(NamedTuple):
         moments, count = np.stack([values, *[np.zeros_like(values)] * 3]), 1
         groups = values[:0]
         while moments.shape[1] > 1:
-            if self.has_groups(run) and count == self.group_length(run.stop):
+            if count == self.group_length:
                 groups = moments[0]
             moments, count = combined(moments[:, ::2], count, moments[:, 1::2], count), 2 * count
         return np.concatenate([moments[:, 0], groups])
 
-    def parent(self, first: np.ndarray, second: np.ndarray, run: Run) -> np.ndarray:
-        """Merge the two halves of `run`."""
-        half = run.length // 2
-        moments = combined(first, half, second, half)
-        if not self.has_groups(run):
+    def parent(self, first: np.ndarray, second: np.ndarray, length: int) -> np.ndarray:
+        """Merge two siblings of this length. A run of another size may have made either."""
+        moments = combined(first, length, second, length)
+        if not 0 < self.group_length <= length:
             return moments
-        count = half // self.group_length(run.stop)
+        count = min(length // self.group_length, count_groups(first), count_groups(second))
         return np.concatenate([moments, group_means(first, count), group_means(second, count)])
+
+
+def count_groups(node: np.ndarray) -> int:
+    return max(len(node) - MOMENTS, 1)
+
+
+def with_groups(node: np.ndarray, count: int) -> np.ndarray:
+    """The same node with its groups merged into so many."""
+    if count == count_groups(node):
+        return node
+    return np.concatenate([node[:MOMENTS], group_means(node, count)[: count if count > 1 else 0]])
 
 
 def group_means(node: np.ndarray, count: int) -> np.ndarray:

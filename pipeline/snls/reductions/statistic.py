@@ -40,7 +40,7 @@ def statistic(dataset: xr.Dataset, *, of: str, over_time: Window | None = None) 
         >>> spread = snls.reductions.statistic(results, of="mean(peak^2)/mean(peak)^2")
         >>> last = spread.sel(scheme="strang", tau=2**-6, time=1)
         >>> print(f"{last['value']:.2f} in [{last['low']:.2f}, {last['high']:.2f}]")
-        1.04 in [1.02, 1.07]
+        1.04 in [1.02, 1.06]
     """
     wanted = options(Statistic, of=of, over_time=over_time)
 

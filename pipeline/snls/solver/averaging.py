@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from snls.model.moment_tree import Run, Tree, runs_of
+from snls.model.moment_tree import Run, Tree, count_groups, runs_of, with_groups
 from snls.study.store_contents import Variable
 
 Arrays = dict[str, np.ndarray]
@@ -27,16 +27,18 @@ def add_batch(
         if np.iscomplexobj(by_sample):
             by_sample = np.stack([by_sample.real, by_sample.imag], -1)
         for run in runs_of(samples.start, stop):
-            moments = tree.node(by_sample[run.start - samples.start :][: run.length], run)
+            moments = tree.node(by_sample[run.start - samples.start :][: run.length])
             while run not in wanted and run.sibling.start < run.start:
                 earlier = results.pop(f"{name}@{run.sibling.start}+{run.length}")
-                moments, run = tree.parent(earlier, moments, run.parent), run.parent
+                moments, run = tree.parent(earlier, moments, run.length), run.parent
             if run not in wanted:
                 results[f"{name}@{run.start}+{run.length}"] = moments
                 continue
             if (key := f"{name}@{run.start}-{run.length}") not in results:
                 cases = variable.shape(1)[: len(case)]
                 results[key] = np.zeros((len(moments), *cases, *moments.shape[1:]))
+            # The store may have grown since a checkpoint, and its groups with it.
+            results[key] = with_groups(results[key], count_groups(moments))
             np.moveaxis(results[key], 0, len(case))[case] = moments
 
 

@@ -72,7 +72,7 @@ class Simulator:
         watch: Watch | None = None,
         resume: Arrays | None = None,
         size: int = limits.SAMPLES,
-        least_groups: int = 0,
+        group_length: int = 0,
     ) -> Arrays:
         """Compute the samples, calling `watch` a few times a second.
 
@@ -80,7 +80,7 @@ class Simulator:
 
         Averaged variables come as `averaging.nodes_in` reads them, over the samples below `size`.
         """
-        nodes, tree = list(runs_of(samples.start, min(samples.stop, size))), Tree(least_groups)
+        nodes, tree = list(runs_of(samples.start, min(samples.stop, size))), Tree(group_length)
         results = {
             name: np.zeros(variable.shape(len(samples)), variable.dtype)
             for name, variable in self._variables.items()

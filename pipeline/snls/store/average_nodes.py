@@ -11,7 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.model.moment_tree import Run, Tree, combined, group_means, runs_of, statistics_of
+from snls.model.moment_tree import (
+    Run,
+    Tree,
+    combined,
+    count_groups,
+    group_means,
+    runs_of,
+    statistics_of,
+)
 from snls.store.backends.files import Files
 from snls.store.damage import Damage, damaged
 from snls.store.format.array_file import ArrayFile
@@ -35,8 +43,8 @@ class Summary(NamedTuple):
 
 
 class Averages:
-    def __init__(self, files: Files, store_id: str, least_groups: int = 0) -> None:
-        self._files, self._store_id, self._tree = files, store_id, Tree(least_groups)
+    def __init__(self, files: Files, store_id: str, group_length: int = 0) -> None:
+        self._files, self._store_id, self.group_length = files, store_id, group_length
 
     def runs(self) -> list[Run]:
         """The runs of samples that the largest nodes cover, in order. No node is read."""
@@ -55,10 +63,10 @@ class Averages:
 
     def add(self, run: Run, moments: Moments) -> None:
         """Store a node, merged with any siblings. The parent is written before they are deleted."""
-        merged = [run]
+        merged, tree = [run], Tree(self.group_length)
         while (other := self._file_of(run.sibling).load()) is not None:
             first, second = (other, moments) if run.sibling < run else (moments, other)
-            moments = {n: self._tree.parent(first[n], second[n], run.parent) for n in moments}
+            moments = {n: tree.parent(first[n], second[n], run.length) for n in moments}
             merged += [run.sibling, run.parent]
             run = run.parent
         self._file_of(run).save(moments)
@@ -77,11 +85,11 @@ class Averages:
     def summary(self) -> Summary:
         for _ in range(20):  # a run may merge the nodes that were listed
             count, total, parts = 0, Moments(), list[tuple[Run, Moments]]()
-            for run in (runs := self.runs()):
+            for run in self.runs():
                 if (moments := self._file_of(run).load()) is None:
                     break
-                if self._tree.least_groups:
-                    parts += _cut(run, moments, self._tree.group_length(runs[-1].stop))
+                if self.group_length:
+                    parts += _cut(run, moments)
                 if total:
                     moments = {n: combined(total[n], count, moments[n], run.length) for n in total}
                 total = moments
@@ -118,10 +126,11 @@ class Averages:
         return ArrayFile(self._files, _key(run), self._store_id)
 
 
-def _cut(run: Run, moments: Moments, length: int) -> list[tuple[Run, Moments]]:
-    """Cut a node into groups of this length, each with its means. A shorter node stays whole."""
-    length = min(length, run.length)
-    means = {name: group_means(node, run.length // length) for name, node in moments.items()}
+def _cut(run: Run, moments: Moments) -> list[tuple[Run, Moments]]:
+    """Cut a node into its groups, each with its means."""
+    count = min(map(count_groups, moments.values()))
+    means = {name: group_means(node, count) for name, node in moments.items()}
+    length = run.length // count
     starts = enumerate(range(run.start, run.stop, length))
     return [(Run(start, length), {n: means[n][at] for n in means}) for at, start in starts]
 

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from snls.errors import InputError
+from snls.model.moment_tree import group_length
 from snls.store.average_nodes import Averages
 from snls.store.backends.disk import SCRATCH
 from snls.store.backends.files import Files, Location, files_at
@@ -37,7 +38,6 @@ class Store:
         self.attributes = without_checksum(metadata.claim | attributes_of(metadata.root))
         self.block: int = self.attributes["paths_per_task"]
         self.version: int = self.attributes["format_version"]
-        self.least_groups: int = self.attributes.get("least_groups", 0)  # of averaged variables
         self.owner = (
             "" if metadata.is_copy else owner_name(self.attributes["store_id"], self.version)
         )
@@ -95,12 +95,10 @@ class Store:
 
     @property
     def averages(self) -> Averages | None:
-        is_kept = self.averaged and not self.metadata.is_copy  # a copy has them as plain arrays
-        return (
-            Averages(self.files, self.attributes["store_id"], self.least_groups)
-            if is_kept
-            else None
-        )
+        if not self.averaged or self.metadata.is_copy:  # a copy has them as plain arrays
+            return None
+        length = group_length(self.size(), self.attributes.get("least_groups", 0))
+        return Averages(self.files, self.attributes["store_id"], length)
 
     def is_being_created(self) -> bool:
         """Whether a run has yet to write the root, or was killed before it did."""

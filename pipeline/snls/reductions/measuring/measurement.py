@@ -43,7 +43,7 @@ class Measurement:
         self.grouped = grouped = GroupedMeans(dataset, wanted.of, bool(self._window))
         self.samples = grouped.samples
         self.is_random = "study" in dataset.attrs and is_random(dataset)
-        self.batches = time_series.batch_count(self.samples.count, len(grouped.times))
+        self.batches = time_series.batch_count(len(grouped.paths), len(grouped.times))
         if grouped.ungrouped:
             self.batches = 1
         template = grouped.template
@@ -110,13 +110,15 @@ class Measurement:
         found, count, ungrouped = self._found, self.samples.count, self.grouped.ungrouped
         notes = self._warnings
         is_finite, has_value = found["is finite"], abs(found["value"]) < np.inf
-        has_interval = count * self.batches > 1 and not ungrouped
+        has_interval = len(self.grouped.paths) * self.batches > 1
         if ungrouped:
             notes.append(
                 f"this store is of an earlier format, with only the one mean of "
                 f"{', '.join(ungrouped)} and none of groups of samples. So the value has no "
                 "interval and keeps its bias; run the study into a new store for those"
             )
+        elif not has_interval and count > 1:
+            notes.append("the samples done so far lie in one group, which gives no interval yet")
         elif not has_interval:
             notes.append("one path at one time gives no interval; add samples, or a window of time")
         elif count > 1 and self._never_varies():
@@ -159,7 +161,7 @@ class Measurement:
         times, bins = self._dataset["time"].values, len(self.grouped.times)
         width = (times[1] - times[0]) * len(times) / bins
         needed = time_series.SHORTEST_BATCH * math.ceil(
-            time_series.ENOUGH_PATHS / self.samples.count
+            time_series.ENOUGH_PATHS / len(self.grouped.paths)
         )
         for name, where, index in _series(needed * correlation > bins):
             longest = width * float(correlation.isel(index).max())

@@ -55,7 +55,7 @@ class GroupedMeans:
 
         self.paths = self._group_sizes()
         count = dataset["time"].size if over_time else 1
-        starts = even_starts(count, bin_count(self.samples.count, count))
+        starts = even_starts(count, bin_count(len(self.paths), count))
         self.times = np.diff(starts, append=count)  # in each bin
         with np.errstate(all="ignore"):
             self._means = list(map(self._means_of, self.formula.means.values()))

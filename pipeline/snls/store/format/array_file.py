@@ -29,7 +29,9 @@ class ArrayFile:
             for name, values in arrays.items():
                 with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as entry:
                     np.lib.format.write_array(entry, values, allow_pickle=False)
-        file.write(self._digest(file.getvalue()))
+        with file.getbuffer() as payload:  # which, unlike getvalue, makes no copy
+            digest = self._digest(payload)
+        file.write(digest)
         self._files.write({self.key: file.getvalue()})
 
     def _digest(self, payload: bytes | memoryview) -> bytes:
