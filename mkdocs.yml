@@ -26,6 +26,7 @@ nav:
       - examples.md
   - Use:
       - fields.md
+      - measuring.md
       - python.md
       - after-the-run.md
       - estimate.md

@@ -198,6 +198,7 @@ def test_a_blow_up_is_never_averaged_away(run):
 REFUSALS = [
     ({"of": "mean(densty)"}, "unsaved variable 'densty'; did you mean 'density'"),
     ({"of": "mean(second)/density"}, "density differs from path to path, and stands outside any"),
+    ({"of": "var(mass)"}, "unknown function 'var'; write it with mean"),
     ({"of": "mass"}, "mass differs from path to path"),
     ({"of": "mean(T)"}, "uses no saved variable"),
     ({"of": "mean(mass - mean(mass))"}, "can't hold another"),

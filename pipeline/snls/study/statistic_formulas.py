@@ -1,5 +1,6 @@
 """A statistic as the user writes it: a formula in `mean(…)`, and a window of time."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from snls.study.text import shortened, unknown
 from snls.study.values import real_value
 
 TIME_NAMES = ("t", "time")
+_OTHER_STATISTICS = ("mean", "average", "e", "var", "variance", "std", "cov", "corr", "rms")
 _EXAMPLE = '"mean(mass^2) - mean(mass)^2"'
 
 
@@ -52,6 +54,9 @@ def read_formula(value: Any) -> str:
     """Check what can be told of a statistic's formula without its store."""
     if not isinstance(value, str):
         raise InputError(f"expected a formula such as {_EXAMPLE}, not {shortened(value)}")
+    for name in re.findall(r"\b(\w+)\s*\(", value):
+        if name != MEAN and name.lower() in _OTHER_STATISTICS:
+            raise InputError(f"unknown function {name!r}; write it with mean, as in {_EXAMPLE}")
     for head, arguments in parse(value).walk():
         if arguments and head in (*OVER_THE_GRID, *RANDOM_FUNCTIONS):
             raise InputError(f"{head}(…) acts on one path, so it belongs under [observables]")

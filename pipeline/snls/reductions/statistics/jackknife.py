@@ -109,7 +109,8 @@ def _reaches(errors: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
     tabulated = np.geomspace(1, count, 64)
     quantiles = special.stdtrit(tabulated, 1 - TAIL)
     quantile = np.interp(np.log(freedom), np.log(tabulated), quantiles)
-    acceleration = (errors**3).sum(0) / 6
+    # Twice the usual: a sample that lacks the tail, as those that miss do, shows too little skew.
+    acceleration = (errors**3).sum(0) / 3
     sides = (acceleration - quantile, acceleration + quantile)
     return quantile, [
         side / (1 - np.minimum(acceleration * side, _MOST_SKEW)) ** 2 for side in sides

@@ -23,6 +23,7 @@ from snls.study.labels import digits_of
 from snls.study.variables import PATH_DIMENSIONS
 
 MOST_PANELS = 12
+LINE_HEIGHT = 0.07  # of a text within a panel, as a share of its height
 
 
 def plain(text: str) -> str:
@@ -107,6 +108,24 @@ def setting_in(data: xr.Dataset | xr.DataArray, name: str, among: Iterable[Any] 
         return setting(name, data[name].item(), among)
     value = setting("", axes.values(data[name]).item())
     return f"{axes.label(name, 't' if name == 'time' else '')}{value} {axes.unit(name)}".rstrip()
+
+
+def joined(words: Iterable[str], width: int) -> str:
+    """Join with commas, in lines that break only after those."""
+    unbreakable = ", ".join(word.replace(" ", "\0") for word in words)
+    lines = textwrap.fill(unbreakable, width, break_on_hyphens=False, break_long_words=False)
+    return lines.replace("\0", " ")
+
+
+def set_title(panel: Axes, text: str) -> None:
+    panel.set_title("\n".join(map(plain, text.splitlines())))
+
+
+def write_in_corner(panel: Axes, text: str, scheme: str, side: str, line: int) -> None:
+    """Write a line of text at the bottom, in a scheme's colour. Lines count upwards."""
+    place = 0.03 if side == "left" else 0.97, 0.03 + LINE_HEIGHT * line
+    colour = looks.colour(panel, scheme)
+    panel.text(*place, text, color=colour, ha=side, size="small", transform=panel.transAxes)
 
 
 def short_formula(text: str) -> str:

@@ -1,6 +1,5 @@
 """The picture of one path's solution, on the user's Axes and in the user's style."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -86,7 +85,7 @@ def field(
     for index, (panel, shown) in enumerate(zip(panels, [part] if part else _PARTS, strict=False)):
         values = image(u, shown)
         mesh = draw(panel, values, shown, style if index == 0 else {})
-        panel.set_title("\n".join(map(canvas.plain, caption(u, len(panels)).splitlines())))
+        canvas.set_title(panel, caption(u, len(panels)))
         if colorbar:
             add_colorbar([panel], mesh, str(values.name), shown)
     return panels[0]
@@ -166,8 +165,7 @@ def caption(u: xr.DataArray | xr.Dataset, panels: int = 1) -> str:
     words += [str(chosen.pop("scheme"))] if "scheme" in chosen else []
     for name in sorted(chosen, key=lambda name: (name != "tau", name == "time")):
         words.append(canvas.setting_in(u, name))
-    unbreakable = ", ".join(word.replace(" ", "\0") for word in words)
-    return textwrap.fill(unbreakable, 72 // panels, break_on_hyphens=False).replace("\0", " ")
+    return canvas.joined(words, 72 // panels)
 
 
 def top_of_scale(peaks: np.ndarray, has_ended: bool) -> float:

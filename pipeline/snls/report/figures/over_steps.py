@@ -19,7 +19,6 @@ from snls.study.step_sizes import label
 _REACH = 100
 _X = "along the axis"  # a name that no swept parameter can have
 _DOUBTFUL = "doubtful"
-_LINE_HEIGHT = 0.07  # of a text within a panel, as a share of its height
 
 
 def errors(sheet: Sheet, errors: xr.Dataset, orders: xr.Dataset | None, along: str) -> Axes:
@@ -57,7 +56,7 @@ def errors(sheet: Sheet, errors: xr.Dataset, orders: xr.Dataset | None, along: s
             _points(panel, curve[_X].values, curve, scheme, legend)
             if len(panels) > 1:
                 line = part.sizes["scheme"] - 1 - row
-                _write_in_corner(panel, fitted, scheme, "left" if grids else "right", line)
+                canvas.write_in_corner(panel, fitted, scheme, "left" if grids else "right", line)
             if fit is not None:
                 _mark_doubtful(panel, curve, fit, along)
             off_scale = ~curve["shown"] & (curve["error"] > 0)
@@ -75,18 +74,11 @@ def errors(sheet: Sheet, errors: xr.Dataset, orders: xr.Dataset | None, along: s
     for panel, _ in panels:
         canvas.log_axis(panel, "y", np.concatenate(heights))
         if orders is not None and len(panels) > 1 and errors.sizes["scheme"] > 2:
-            make_room_below(panel, min(_LINE_HEIGHT * (errors.sizes["scheme"] - 1), 0.6))
+            make_room_below(panel, min(canvas.LINE_HEIGHT * (errors.sizes["scheme"] - 1), 0.6))
     canvas.explain_bars(panel)
     if orders is not None and (steps := fitted_range(orders)):
         panel.plot([], [], **looks.guide(), label=f"orders fitted for {steps}")
     return sheet.finish(_error_name(errors))
-
-
-def _write_in_corner(panel: Axes, text: str, scheme: str, side: str, line: int) -> None:
-    """Write a line of text at the bottom, on the side where the errors are largest."""
-    place = 0.03 if side == "left" else 0.97, 0.03 + _LINE_HEIGHT * line
-    colour = looks.colour(panel, scheme)
-    panel.text(*place, text, color=colour, ha=side, size="small", transform=panel.transAxes)
 
 
 def _grid_sizes(labels: np.ndarray) -> np.ndarray:

@@ -97,9 +97,9 @@ class Sheet:
                 setting = canvas.setting_in(part, name, result[name].values.flat)
                 words.append(f"swept {setting}" if has_namesake(name, public) else setting)
             if words:
-                title = canvas.plain(", ".join(words))
-                # To wrap a text, Matplotlib reads it as mathematics whatever its settings say.
-                panel.set_title(title, wrap="$" not in "".join(words))
+                canvas.set_title(
+                    panel, canvas.joined(words, 96 // max(canvas.grid_shape(count)[1], 2))
+                )
             drawn = [name for name in within if name in PATH_DIMENSIONS]
             panels.append((panel, UserAxes(part).for_drawing(at_own_times(part), *drawn)))
         return panels

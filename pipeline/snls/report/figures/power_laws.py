@@ -20,13 +20,18 @@ def points_and_lines(sheet: Sheet, points: xr.Dataset, fits: xr.Dataset) -> Axes
     for panel, part in panels:
         values, x = part[key].values, canvas.swept_axis(panel, part, key, is_logarithmic=True)
         names = [f"{each:.{digits_of(key, values.tolist())}g}" for each in values]
-        for scheme, curve in canvas.by_scheme(part):
+        for row, (scheme, curve) in enumerate(canvas.by_scheme(part)):
             fit = fits.sel({name: curve[name].item() for name in fits.dims})
             look, size = looks.look(panel, scheme, linestyle=""), abs(curve["value"].values)
             low, high = (
                 np.sign(curve["value"].values) * curve[end].values for end in ("low", "high")
             )
-            panel.plot(x, size, **look, label=scheme if len(panels) > 1 else _legend(scheme, fit))
+            fitted = _fitted(fit)
+            label = f"{scheme}: {fitted}" if fitted and len(panels) == 1 else scheme
+            panel.plot(x, size, **look, label=label)
+            if len(panels) > 1:
+                side = "left" if fits["exponent"].mean() < 0 else "right"
+                canvas.write_in_corner(panel, fitted, scheme, side, part.sizes["scheme"] - 1 - row)
             panel.vlines(x, low, high, color=look["color"], linewidth=looks.width(0.75))
             line = abs(float(fit["prefactor"])) * values ** float(fit["exponent"])
             panel.plot(x, line, **looks.look(panel, scheme, marker=""))
@@ -66,13 +71,13 @@ def exponents(sheet: Sheet, fits: xr.Dataset) -> Axes:
     return sheet.finish(f"exponent along {fits.attrs['along']}")
 
 
-def _legend(scheme: str, fit: xr.Dataset) -> str:
+def _fitted(fit: xr.Dataset) -> str:
     if np.isnan(fit["exponent"]):
-        return scheme
+        return ""
     numbers = f"{float(fit['exponent']):.3f}"
     if np.isfinite(fit["low"]):
         numbers += f" [{float(fit['low']):.3f}, {float(fit['high']):.3f}]"
-    return f"{scheme}: exponent {numbers.replace('-', '−')}"
+    return f"exponent {numbers.replace('-', '−')}"
 
 
 def _expected(fits: xr.Dataset) -> str:

@@ -37,7 +37,8 @@ def mean(sheet: Sheet, result: xr.Dataset, decibels: float | None = None) -> Axe
 def statistic(sheet: Sheet, result: xr.Dataset, decibels: float | None = None) -> Axes:
     name = canvas.short_formula(result.attrs["of"])
     if window := result.attrs.get("over_time"):
-        name += f" over {window}"
+        first, last = window.split("..")
+        name += f", {' ≤ '.join(filter(None, [first, 't', last]))}" if first or last else ", all t"
     # A coherence has many values that are 0 within their errors, and no use for logarithms.
     is_positive = float((result["low"] > 0).sum() / (result["samples"] > 0).sum()) > 0.95
     return _values(
@@ -147,11 +148,18 @@ def _profiles(sheet: Sheet, result: xr.Dataset, along: str, quantity: _Quantity)
 
 
 def _ignore_widest_bands(group: list[Panel], values: np.ndarray) -> None:
-    """Keep a few very wide intervals from flattening the curves."""
-    room = np.ptp(values) / 4 or np.inf
+    """Keep the few widest intervals from flattening the curves."""
+    lows, highs = (
+        np.concatenate([part[end].values.ravel() for _, part in group]) for end in ("low", "high")
+    )
+    if not (is_finite := np.isfinite(lows) & np.isfinite(highs)).any():
+        return
+    low = min(values.min(), np.quantile(lows[is_finite], 0.02))
+    high = max(values.max(), np.quantile(highs[is_finite], 0.98))
+    room = (high - low) / 8 or np.inf
     for panel, _ in group:
-        low, high = panel.get_ylim()
-        panel.set_ylim(max(low, values.min() - room), min(high, values.max() + room))
+        bottom, top = panel.get_ylim()
+        panel.set_ylim(max(bottom, low - room), min(top, high + room))
 
 
 def _planes(sheet: Sheet, result: xr.Dataset, plane: list[str], name: str) -> Axes:
