@@ -35,6 +35,7 @@ STUDY = snls.Study.load(
         "problem.kernel_k": None,
         "problem.kernel": "-g*f*(x > 0)*(tau1/tau2^2 + 1/tau1)*exp(-abs(x)/tau2)*sin(x/tau1)",
         "observables": None,
+        "axes": None,
         "output": {"save": "u", "save_every": LENGTH},
         "ensemble.t_end": LENGTH,
     },

@@ -1,5 +1,7 @@
 """The gallery's published problems, against closed forms and published values."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -210,3 +212,31 @@ def test_the_localised_cloud_has_gogolins_mean_distance(solve):
     lengths = 2 * k**2 / (study.parameters["sigma"] * np.exp(-((2 * k / 4) ** 8))) ** 2
     expected = np.average(lengths, weights=np.exp(-((k - 1) ** 2) / 0.04))
     assert_mean(results["distance"].isel(scheme=0, tau=0, time=-1), expected, within=0.2)
+
+
+def test_a_short_pulse_gives_a_coherent_supercontinuum_and_a_long_one_does_not(solve):
+    study, results = solve("supercontinuum-coherence", 4)
+    last = results.isel(time=-1)
+    with warnings.catch_warnings(action="ignore"):  # of so few samples
+        coherence = snls.reductions.statistic(last, of=study.reductions[0].of)["value"]
+    short, long = coherence.weighted(last["spectrum_mean"]).mean("k").values.ravel()
+    assert short > 0.98 and long < 0.2
+
+
+def test_a_slower_quench_leaves_fewer_turns(solve):
+    study, results = solve("kibble-zurek", 200, {"sweep.quench": [64, 1024], "ensemble.taus": 0.25})
+    turns = results["turns"].sel(time=results["last_time"])
+    assert (turns == turns.round()).all()
+    fit = snls.reductions.scaling(results, **study.reductions[0].given()).squeeze()
+    assert fit["low"] < -1 / 8 < fit["high"] < 0
+
+
+def test_the_invariant_measure_has_the_mass_of_the_trace_formula(solve):
+    study, results = solve("invariant-measure", 16, {"ensemble.t_end": 400})
+    mass, pairs = (
+        snls.reductions.statistic(results, **each.given()).squeeze()
+        for each in study.reductions[:2]
+    )
+    assert (abs(mass["value"] - 1) < 4 * mass["stderr"]).all() and mass["stderr"].max() < 0.03
+    assert abs(pairs["value"][0] - 2) < 4 * pairs["stderr"][0]
+    assert pairs["high"][-1] < 1.9
