@@ -1,7 +1,8 @@
 """A function of several means, with its bias removed and an interval, from independent groups.
 
-The arrays are by (group, cell). The jackknife for groups of unequal size is that of Busing, Meijer
-and van der Leeden (1999). The skewed ends are as in DiCiccio and Efron's ABC intervals (1992).
+The arrays are by (group, cell), and each group counts by its size. Each end of the interval is the
+furthest of three: Student's, Student's moved for the skewness, and the function itself at means
+that are moved so far in the direction in which it changes fastest.
 """
 
 from collections.abc import Callable, Sequence

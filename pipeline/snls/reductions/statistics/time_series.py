@@ -55,7 +55,7 @@ def influences(function: Function, means: Sequence[np.ndarray]) -> np.ndarray:
 def correlation_time(series: np.ndarray) -> np.ndarray:
     """The integral of the autocorrelation over positive lags, in bins. 0 for a constant.
 
-    The sum ends where a pair of lags stops being positive (Geyer, 1992).
+    The sum ends where a pair of lags stops being positive, since beyond that it adds only noise.
     """
     bins = series.shape[1]
     spectra = abs(np.fft.rfft(series - series.mean((0, 1)), 2 * bins, axis=1)) ** 2
