@@ -128,6 +128,7 @@ def test_labels_stay_text_in_the_report_and_in_pictures(fibre):
         ({"t": {"decibels": True}}, "is for a real field"),
         ({"mass": {"decibels": True}}, "is for a real field"),
         ({"mass": {"value": "2*mass"}}, "is for a coordinate"),
+        ({"alpha": {"limits": [1, 2]}}, "limits: is for t, or an axis"),
         ({"x": {"limits": [2, 1]}}, "a lower and a higher"),
         ({"x": {"label": "two\nlines"}}, "one line"),
         ({"t": "a", "time": "b"}, "one axis"),

@@ -11,6 +11,7 @@ from snls.errors import InputError
 from snls.study.formula.parser import check_formula, evaluate, parse
 from snls.study.text import shortened, unknown
 from snls.study.values import Formula, Validated, blame, listed, real_value
+from snls.study.variables import FIELD_DIMENSIONS
 
 # The pictures of one path: its density and its spectrum.
 PICTURES = ("rho", "u_k")
@@ -81,9 +82,10 @@ def check_axes(
         with blame(f"axes.{name}"):
             if name not in coordinates and name not in variables:
                 raise InputError(unknown("axis or variable", name, [*coordinates, *variables]))
-            for key in "value", "limits":
-                if getattr(axis, key) is not None and not coordinates.get(name):
-                    raise InputError("is for a coordinate with numbers, such as t, x or k", key)
+            if axis.value is not None and not coordinates.get(name):
+                raise InputError("is for a coordinate with numbers, such as t, x or k", "value")
+            if axis.limits and name not in ("t", *FIELD_DIMENSIONS):
+                raise InputError("is for t, or an axis of the grid or its modes", "limits")
             if axis.decibels and not variables.get(name):
                 raise InputError("is for a real field or spectrum, rho or u_k", "decibels")
             if axis.value is not None:
