@@ -131,6 +131,15 @@ def test_an_unfinished_store_gives_what_its_groups_can(run):
         statistic(run(described.replace({"ensemble.samples": 32}), "a.zarr"), of="mean(density)")
 
 
+def test_an_observable_may_be_named_like_the_groups_of_another(run):
+    formulas = {"n": "integral(rho)", "n_groups": "2*n"}
+    results = run(gas(formulas, output={"average": ["n"]}, ensemble={"samples": 8}), "a.zarr")
+    own = snls.reductions.mean(results, observable="n_groups")["mean"]
+    np.testing.assert_allclose(own, 2 * results["n_mean"])
+    with pytest.warns(snls.SnlsWarning, match="no interval"):
+        np.testing.assert_allclose(statistic(results, of="mean(n)")["value"], results["n_mean"])
+
+
 def test_many_paths_are_each_averaged_over_the_window_first(long):
     found = statistic(long, of="mean(spectrum)", over_time="10..50")
     by_path = long["spectrum"].sel(time=slice(10, 50)).mean("time")

@@ -8,7 +8,12 @@ import xarray as xr
 
 from snls.errors import InputError
 from snls.reductions.reading.fixed_values import statistic_values
-from snls.reductions.reading.observed import averaged_names, averaged_samples, sampled_names
+from snls.reductions.reading.observed import (
+    averaged_names,
+    averaged_samples,
+    has_groups,
+    sampled_names,
+)
 from snls.reductions.reading.samples import Samples, loaded
 from snls.reductions.statistics.time_series import bin_count, even_starts, merged_bins
 from snls.study.formula.parser import Node
@@ -51,7 +56,11 @@ class GroupedMeans:
         if self._averaged:
             self.samples = averaged_samples(dataset, self._averaged[0])
         # An earlier format has no groups of averaged variables, only their one mean.
-        self.ungrouped = [name for name in self._averaged if f"{name}_groups" not in dataset]
+        self.ungrouped = [
+            name
+            for name in self._averaged
+            if not has_groups(dataset) or f"{name}_groups" not in dataset
+        ]
 
         self.paths = self._group_sizes()
         count = dataset["time"].size if over_time else 1

@@ -14,7 +14,7 @@ from snls.study.names import STATISTICS
 from snls.study.parameters import values_of_parameters
 from snls.study.text import unknown
 from snls.study.validation.reduction_inputs import not_a_number, only_averaged
-from snls.study.variables import FIELD_DIMENSIONS
+from snls.study.variables import FIELD_DIMENSIONS, GROUP_SIZES, SAMPLE_GROUP
 
 
 def averaged_names(dataset: xr.Dataset) -> list[str]:
@@ -27,6 +27,11 @@ def averaged_names(dataset: xr.Dataset) -> list[str]:
         for stem in stems
         if stem not in dataset and all(f"{stem}_{kind}" in dataset for kind in STATISTICS)
     ]
+
+
+def has_groups(dataset: xr.Dataset) -> bool:
+    """Whether averaged variables come in groups. A user's variable may only be named like one."""
+    return GROUP_SIZES in dataset and dataset[GROUP_SIZES].dims == (SAMPLE_GROUP,)
 
 
 def averaged_samples(dataset: xr.Dataset, name: str) -> Samples:
@@ -45,8 +50,9 @@ def averaged_samples(dataset: xr.Dataset, name: str) -> Samples:
 
 def sampled_names(dataset: xr.Dataset) -> list[str]:
     """List the variables that have a value for each path."""
-    kinds = (*STATISTICS, "groups")
-    statistics = {f"{stem}_{kind}" for stem in averaged_names(dataset) for kind in kinds}
+    statistics = {f"{stem}_{kind}" for stem in averaged_names(dataset) for kind in STATISTICS}
+    if has_groups(dataset):
+        statistics |= {str(name) for name, each in dataset.items() if SAMPLE_GROUP in each.dims}
     names = [str(name) for name, each in dataset.data_vars.items() if "sample" in each.coords]
     return [name for name in names if name not in {"done", "averaged_samples", *statistics}]
 
