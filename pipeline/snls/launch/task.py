@@ -47,6 +47,7 @@ class Target(NamedTuple):
 
     @classmethod
     def of(cls, store: Store) -> Self:
+        averages = store.averages
         return cls(
             release=release(),
             url=store.files.url,
@@ -54,8 +55,8 @@ class Target(NamedTuple):
             block=store.block,
             version=store.version,
             size=store.size(),
-            has_averages=bool(store.averages),
-            group_length=store.averages.group_length if store.averages else 0,
+            has_averages=bool(averages),
+            group_length=averages.group_length if averages else 0,
         )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from snls.store.damage import Damage, damaged
 from snls.store.format.arrays import Array, documents
+from snls.store.format.layout import whole_array
 from snls.store.format.metadata import FINISHED
 from snls.store.store import Store
 from snls.study.names import STATISTICS
@@ -16,32 +17,32 @@ GROUP = "averages"
 
 def averaged_arrays(store: Store, with_groups: bool = False) -> list[tuple[Array, np.ndarray]]:
     """The averages over the samples done so far. They are NaN until the first block is done."""
-    if not store.averages:
+    if not (averages := store.averages):
         return []
-    if fault := next(store.averages.lost(store.largest(FINISHED), store.block), None):
+    if fault := next(averages.lost(store.largest(FINISHED), store.block), None):
         raise damaged(store.files.url, fault)
-    count, statistics, groups = store.averages.summary()
-    found = [_whole("averaged_samples", (), np.array(count), "samples in the averages")]
+    count, statistics, groups = averages.summary()
+    found = [whole_array("averaged_samples", (), np.array(count), "samples in the averages")]
     # A name that users could choose before there were groups stays theirs.
     needed = {SAMPLE_GROUP, GROUP_SIZES, *(f"{name}_groups" for name in store.averaged)}
     if not with_groups or needed & {*store.arrays, *store.averaged}:
         groups = None
     if groups:
         found.append(
-            _whole(SAMPLE_GROUP, (SAMPLE_GROUP,), groups.starts, "first sample of a group")
+            whole_array(SAMPLE_GROUP, (SAMPLE_GROUP,), groups.starts, "first sample of a group")
         )
-        found.append(_whole(GROUP_SIZES, (SAMPLE_GROUP,), groups.sizes, "samples in a group"))
+        found.append(whole_array(GROUP_SIZES, (SAMPLE_GROUP,), groups.sizes, "samples in a group"))
     for name, (sizes, dtype, long_name) in store.averaged.items():
         values = np.full((len(STATISTICS), *sizes.values()), np.nan, dtype)
         if name in statistics:
             values = _as_variable(store, name, statistics[name])
         for statistic, own in zip(STATISTICS, values, strict=True):
             words = f"{statistic} over the samples: {long_name}"
-            found.append(_whole(f"{name}_{statistic}", tuple(sizes), own, words))
+            found.append(whole_array(f"{name}_{statistic}", tuple(sizes), own, words))
         if groups:
             means = _as_variable(store, name, groups.means[name])
             words = f"mean over a group of samples: {long_name}"
-            found.append(_whole(f"{name}_groups", (SAMPLE_GROUP, *sizes), means, words))
+            found.append(whole_array(f"{name}_groups", (SAMPLE_GROUP, *sizes), means, words))
     return found
 
 
@@ -58,18 +59,12 @@ def _as_variable(store: Store, name: str, rows: np.ndarray) -> np.ndarray:
     return np.where(is_saved.reshape(shape) > 0, rows, np.nan)
 
 
-def _whole(
-    name: str, dimensions: tuple[str, ...], values: np.ndarray, long_name: str
-) -> tuple[Array, np.ndarray]:
-    return Array(name, dimensions, values.shape, values.shape, values.dtype.name, long_name), values
-
-
 def publish_averages(store: Store) -> None:
     """Write the copy for plain Zarr readers, and again if a larger run finishes meanwhile."""
-    if store.averages:
+    if store.averaged:
         store = Store.at(store.files.url)  # with the root, which it may have gained since
-    while store.averages:
-        store.averages.compact()
+    while averages := store.averages:
+        averages.compact()
         if not (stale := _stale_copies(store)):
             return
         store.files.begin()
@@ -77,10 +72,10 @@ def publish_averages(store: Store) -> None:
 
 
 def faulty_averages(store: Store) -> Iterator[Damage]:
-    if not store.averages:
+    if not (averages := store.averages):
         return
     finished = store.largest(FINISHED)
-    faults = [*store.averages.corrupt(store.block), *store.averages.lost(finished, store.block)]
+    faults = [*averages.corrupt(store.block), *averages.lost(finished, store.block)]
     yield from faults
     if not faults and finished == store.size():
         for key in _stale_copies(store):

@@ -126,9 +126,11 @@ def mark_finished(store: Store, samples: int) -> None:
 
 def _attributes(store: Store, study: Study, size: int, adds_samples: bool) -> dict[str, Any]:
     record, latest = store.record, to_record(study)
-    record |= {key: latest[key] for key in FREE_TO_CHANGE if key in latest}
-    if "axes" not in latest:
-        record.pop("axes", None)
+    for key in FREE_TO_CHANGE:
+        if key in latest:
+            record[key] = latest[key]
+        else:
+            record.pop(key, None)
     record["ensemble"]["samples"] = size
     attributes = store.attributes | {"title": study.title, "study": json.dumps(record)}
     if adds_samples and (found := caveats(attributes)):  # for readers without snls

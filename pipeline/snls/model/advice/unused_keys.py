@@ -113,9 +113,10 @@ def _unused_parameters(study: Study, cases: list[Study]) -> Iterator[str]:
                 table, _, own = re.sub(r"\.\d+$", "", key).rpartition(".")
                 if table == "problem" or own == "alpha" or not _is_silent(case, table):
                     heard.add(name)
+    in_results = _names_in_results(study)
     for name in cases[0].parameters:
         is_swept = f"parameters.{name}" in study.sweep
-        if name in _names_in_results(study) and not is_swept:
+        if name in in_results and not is_swept:
             continue
         if name not in readers:
             key = f"sweep.{name}" if is_swept else f"parameters.{name}"

@@ -10,6 +10,7 @@ from snls.reductions.reading.description import grid_of as sizes_of
 from snls.reductions.reading.description import record_of, sweeps_grids
 from snls.reductions.reading.observed import parameters_of
 from snls.reductions.reading.samples import loaded
+from snls.study.formula.parser import parse
 from snls.study.names import GRID_CONSTANTS, WAVE_NUMBERS
 from snls.study.tables import Problem
 from snls.study.variables import EVENT_CONSTANTS, FIELD_DIMENSIONS
@@ -41,8 +42,9 @@ def statistic_values(dataset: xr.Dataset) -> dict[str, Any]:
 
 def _grid_constant(dataset: xr.Dataset, name: str) -> Any:
     """It varies along a sweep of the points, or of a parameter in the domain."""
-    problem, parameters = record_of(dataset)["problem"], parameters_of(dataset)
-    used = [key for key in parameters if key in str(problem["domain"])]
+    problem = record_of(dataset)["problem"]
+    ends = (end for pair in problem["domain"] for end in pair if isinstance(end, str))
+    parameters = parameters_of(dataset, {each for end in ends for each in parse(end).names()})
     points: Any = "x".join(map(str, problem["points"]))
     if sweeps_grids(dataset) and "points" in dataset.coords:
         points = dataset["points"]
@@ -50,7 +52,6 @@ def _grid_constant(dataset: xr.Dataset, name: str) -> Any:
     def value_of(label: Any, *values: float) -> float:
         keys = {"points": sizes_of(label), "domain": problem["domain"], "initial": 0}
         box = Problem(**keys, boundary=problem["boundary"])
-        return grid_of(box, dict(zip(used, values, strict=True))).constants[name]
+        return grid_of(box, dict(zip(parameters, values, strict=True))).constants[name]
 
-    arguments = (parameters[key] for key in used)
-    return xr.apply_ufunc(np.vectorize(value_of, otypes=[float]), points, *arguments)
+    return xr.apply_ufunc(np.vectorize(value_of, otypes=[float]), points, *parameters.values())

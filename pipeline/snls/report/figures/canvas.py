@@ -163,6 +163,13 @@ def swept_axis(
     return values
 
 
+def step_or_swept_axis(panel: Axes, part: xr.Dataset, name: str, most_ticks: int = 9) -> np.ndarray:
+    if name != "tau":
+        return swept_axis(panel, part, name)
+    step_axis(panel, part["tau"].values, most_ticks)
+    return part["tau"].values
+
+
 def step_axis(panel: Axes, taus: np.ndarray, most_ticks: int = 9) -> None:
     ticked_axis(panel, taus, step_names(taus), most_ticks)
     panel.set_xlabel(plain("step size τ"))

@@ -114,10 +114,7 @@ def orders(sheet: Sheet, orders: xr.Dataset) -> Axes:
     panels = sheet.facets(orders, swept, "scheme")
     is_in_time, observable = orders.attrs["along"] == "tau", orders.attrs.get("observable")
     for panel, part in panels:
-        if swept == "tau":
-            canvas.step_axis(panel, x := part["tau"].values)
-        else:
-            x = canvas.swept_axis(panel, part, swept)
+        x = canvas.step_or_swept_axis(panel, part, swept)
         part = part.assign(error=part["order"], shown=True).assign_coords({_X: (swept, x)})
         for index, scheme in enumerate(part["scheme"].values.tolist()):
             curve = part.isel(scheme=index if others else [index]).sortby(_X)

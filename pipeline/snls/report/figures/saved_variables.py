@@ -111,10 +111,7 @@ def _over_steps(sheet: Sheet, result: xr.Dataset, column: str, name: str) -> Axe
         raise NothingToDraw("this result varies with neither the time nor the step size")
     panels = sheet.facets(result.sortby(along) if along != "tau" else result, "scheme", along)
     for panel, part in panels:
-        if along == "tau":
-            canvas.step_axis(panel, x := part["tau"].values, 9 if len(panels) == 1 else 5)
-        else:
-            x = canvas.swept_axis(panel, part, along)
+        x = canvas.step_or_swept_axis(panel, part, along, 9 if len(panels) == 1 else 5)
         for row, (scheme, curve) in enumerate(canvas.by_scheme(part)):
             look, is_finite = looks.look(panel, scheme), np.isfinite(curve[column].values)
             low, high = (curve[end].where(is_finite) for end in ("low", "high"))

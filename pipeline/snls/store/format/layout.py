@@ -79,7 +79,7 @@ def fixed_arrays(study: Study, version: int) -> Fixed:
     if version > 1 and "obeys_equation" not in {*variables, *swept}:
         obeys = np.array([not isinstance(scheme, StepScheme) for scheme in ensemble.schemes], float)
         long_name = VARIABLES["obeys_equation"].long_name
-        yield _whole("obeys_equation", ("scheme",), obeys, long_name)
+        yield whole_array("obeys_equation", ("scheme",), obeys, long_name)
 
     constants = []
     for case, described in enumerate(cases(study)):
@@ -107,7 +107,7 @@ def fixed_arrays(study: Study, version: int) -> Fixed:
     for name in constants[0]:
         if name not in variables:
             column = np.array([each[name] for each in constants], float).reshape(shape)
-            yield _whole(name, swept, column, VARIABLES[name].long_name)
+            yield whole_array(name, swept, column, VARIABLES[name].long_name)
 
 
 def _times(study: Study) -> Fixed:
@@ -117,7 +117,7 @@ def _times(study: Study) -> Fixed:
         for name, values in ("last_time", timeline.last_times), ("is_saved", timeline.is_saved):
             entry = VARIABLES[name]
             along = (*timeline.dimensions, *entry.dimensions)
-            yield _whole(name, along, values.astype(float), entry.long_name)
+            yield whole_array(name, along, values.astype(float), entry.long_name)
 
 
 def _constants(equation: Equation) -> dict[str, float]:
@@ -143,12 +143,12 @@ def _fields(equation: Equation, case: int | None) -> Fixed:
         coordinates[home("problem.kernel_k")] = dict(zip(names, grid.convolution_k, strict=False))
     for kind, axes in coordinates.items():
         for name, values in axes.items():
-            yield _whole(field_path(name, case), (name,), values.ravel(), kind)
+            yield whole_array(field_path(name, case), (name,), values.ravel(), kind)
     for key, values in equation.fields.items():
         # What a stage leaves is known to the tasks only.
         if entry_of(key).is_stored and not equation.sources.uses_a_stage(key):
             values = values + 0j if key.startswith("problem.initial") else values
-            yield _whole(
+            yield whole_array(
                 field_path(field_name(key), case), tuple(coordinates[home(key)]), values, key
             )
 
@@ -157,20 +157,22 @@ def _named_fields(study: Study) -> Fixed:
     """What a run needs to go on without the user's files, and from the same ground states."""
     for digest, values in arrays_of(study).items():
         dimensions = tuple(f"{digest[:8]}_{axis}" for axis in range(values.ndim))
-        yield _whole(data_path(digest), dimensions, values, "an array of [fields]")
+        yield whole_array(data_path(digest), dimensions, values, "an array of [fields]")
     for place, problem in ground_problems(study):
         state = problem.solution()
         along = {"u": ("component", *SPACE[: state.u.ndim - 1]), "chemical_potential": ("mass",)}
         for name, values in state._asdict().items():
             path = f"{GROUND_STATES}/{place}/{name}"
-            yield _whole(path, along.get(name, ()), np.asarray(values), f"{name} of a ground state")
+            yield whole_array(
+                path, along.get(name, ()), np.asarray(values), f"{name} of a ground state"
+            )
 
 
 def _coordinate(name: str, values: object, long_name: str) -> tuple[Array, np.ndarray]:
-    return _whole(name, (name,), np.asarray(values), long_name)
+    return whole_array(name, (name,), np.asarray(values), long_name)
 
 
-def _whole(
+def whole_array(
     path: str, dimensions: tuple[str, ...], values: np.ndarray, long_name: str
 ) -> tuple[Array, np.ndarray]:
     dtype = {"U": "string", "i": "int64", "c": "complex128"}.get(values.dtype.kind, "float64")
