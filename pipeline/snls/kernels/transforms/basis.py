@@ -1,5 +1,6 @@
 """Between a field's modes and its values, for Fourier, sine and cosine modes."""
 
+import math
 from typing import NamedTuple
 
 from snls.kernels.jit.linking import Call
@@ -23,7 +24,8 @@ def plan_basis(
     shape: tuple[int, ...], boundary: str, pool: ThreadPool, least_slots: int = 0
 ) -> Basis:
     """Choose the fastest transforms for a grid, for fields of at least `least_slots` slots."""
-    is_fast = suits_the_lanes(shape[-1]) and all(map(has_small_factors, shape))
+    lines = math.prod(shape[:-1])
+    is_fast = suits_the_lanes(shape[-1], lines) and all(map(has_small_factors, shape))
     if boundary == "periodic" and is_fast:
         plan, points, modes = plan_fft(shape, pool)
         slots = max(points.slots, least_slots)

@@ -17,7 +17,7 @@ from snls.kernels.jit.linking import Call, Interface, invoke
 from snls.kernels.simd.access import field_at
 from snls.kernels.simd.lanes import WIDTH
 from snls.kernels.threads.thread_pool import ThreadPool, shared
-from snls.kernels.transforms.fft_lanes import Across, by_butterflies, by_matrix, with_radix_4
+from snls.kernels.transforms.fft_lanes import Across, by_butterflies, by_columns, with_radix_4
 from snls.kernels.transforms.fft_stages import (
     PASS,
     radix_2,
@@ -32,7 +32,7 @@ from snls.kernels.transforms.fft_stages import (
 TRANSFORM = Interface("Transform", types.int64, types.int64)
 _ONE_PASS = Interface("Pass", numba.from_dtype(PASS), types.int64, types.int64)
 # In place of a radix: the passes across the lanes.
-WITH_RADIX_4, BY_BUTTERFLIES, BY_MATRIX = -1, -2, -3
+WITH_RADIX_4, BY_BUTTERFLIES, BY_COLUMNS = -1, -2, -3
 
 
 class FftPlan(NamedTuple):
@@ -46,6 +46,9 @@ class FftPlan(NamedTuple):
     rounds: np.ndarray  # the first job of each, and the end
     pool: ThreadPool
     slots: int  # from a field's real plane to its imaginary one
+    # For a pass by columns: the transform of a strip, and its inverse.
+    columns: Call = TRANSFORM.absent
+    columns_back: Call = TRANSFORM.absent
     back: bool = False
     odd_pass: Call = _ONE_PASS.absent
 
@@ -98,7 +101,8 @@ def _odd_pass(plan: FftPlan, row: np.void, source_at: int, out_at: int) -> None:
         radix_3(z, w, row, back)
     elif row["radix"] == 5:
         radix_5(z, w, row, back)
-    elif row["radix"] == BY_MATRIX:
-        by_matrix(plan.across, source, z, row, back)
+    elif row["radix"] == BY_COLUMNS:
+        columns = plan.columns_back if back else plan.columns
+        by_columns(plan.across, columns, source, z, row, back)
     else:
         radix_odd(z, w, row, back)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snls.kernels.field_loops import plus_product
 from snls.kernels.jit.decorators import inlined, routine
-from snls.kernels.simd.access import load_rows, local_field, scalar, store_rows
+from snls.kernels.jit.linking import Call, invoke
+from snls.kernels.simd.access import address_of, load_rows, local_field, store_rows
 from snls.kernels.simd.lanes import WIDTH, Complex, difference, join, load, store, times_minus_i
 from snls.kernels.simd.shuffles import (
     butterfly_1,
@@ -22,13 +22,16 @@ from snls.kernels.simd.shuffles import (
     transposed,
     turn_every_fourth,
 )
-from snls.kernels.transforms.fft_stages import SCRATCH_SLOTS, Rows, four_point, two_point
+from snls.kernels.transforms.fft_stages import Rows, four_point, two_point
+
+LONGEST_ROW = 64
+STRIP_SLOTS = LONGEST_ROW * WIDTH
 
 
 class Across(NamedTuple):
     length: int  # of the transform, which takes up as many whole vectors as it needs
     twiddles: np.ndarray
-    matrix: np.ndarray  # complex: its rows, or its own twiddles if it fills a vector of eight
+    eighths: np.ndarray  # the transform's own twiddles, if it fills a vector of eight
 
 
 @inlined
@@ -38,40 +41,40 @@ def _times(rows: Rows, twiddles: np.ndarray, offset: int) -> Rows:
 
 
 @inlined
-def _four_of_four(rows: Rows, matrix: np.ndarray) -> Rows:
+def _four_of_four(rows: Rows, eighths: np.ndarray) -> Rows:
     """Row r's frequency f ends in lane r of vector f."""
     return four_point(transposed(rows))
 
 
 @inlined
-def _four_of_four_back(rows: Rows, matrix: np.ndarray) -> Rows:
+def _four_of_four_back(rows: Rows, eighths: np.ndarray) -> Rows:
     return transposed(four_point(rows))
 
 
 @inlined
-def _four_of_eight(rows: Rows, matrix: np.ndarray) -> Rows:
+def _four_of_eight(rows: Rows, eighths: np.ndarray) -> Rows:
     """Row r's frequency f ends in lane 2r + f % 2 of vector f // 2.
 
     Pairs of vectors trade lanes, so that each butterfly is between whole vectors.
     """
-    eighths = load(matrix, 0)
+    factors = load(eighths, 0)
     a, b = two_point(trade_halves(rows[0], rows[1]))
     c, d = two_point(trade_halves(rows[2], rows[3]))
     a, c = two_point(trade_quarters(a, c))
-    b, d = two_point(trade_quarters(b * eighths, d * eighths))
+    b, d = two_point(trade_quarters(b * factors, d * factors))
     (a, b), (c, d) = trade_lanes(a, b), trade_lanes(c, d)
     d = times_minus_i(d)
     return a + b, c + d, difference(a, b), c - d
 
 
 @inlined
-def _four_of_eight_back(rows: Rows, matrix: np.ndarray) -> Rows:
+def _four_of_eight_back(rows: Rows, eighths: np.ndarray) -> Rows:
     """Halves again come before quarters, so the twiddles are in another order."""
-    eighths = load(matrix, WIDTH)
+    factors = load(eighths, WIDTH)
     a, c, b, d = rows
     (a, b), (c, d) = trade_lanes(a + b, difference(a, b)), trade_lanes(c + d, times_minus_i(c - d))
     (a, c), (b, d) = trade_halves(a + c, a - c), trade_halves(b + d, b - d)
-    b, d = b * eighths, d * eighths
+    b, d = b * factors, d * factors
     (a, b), (c, d) = trade_quarters(a + b, a - b), trade_quarters(c + d, c - d)
     return a, b, c, d
 
@@ -85,16 +88,16 @@ def with_radix_4(
     across: Across, source: np.ndarray, z: np.ndarray, row: np.void, back: bool
 ) -> None:
     """Transform across the lanes, and do the last stage of radix 4 in the same pass."""
-    twiddles, matrix, offset = across.twiddles, across.matrix, row["twiddles"]
+    twiddles, eighths, offset = across.twiddles, across.eighths, row["twiddles"]
     if back:
         for slot in range(row["start"], row["stop"], 4 * WIDTH):
-            rows = _four_vectors_back(load_rows(source, slot, WIDTH, 4), matrix)
+            rows = _four_vectors_back(load_rows(source, slot, WIDTH, 4), eighths)
             store_rows(z, slot, WIDTH, four_point(_times(rows, twiddles, offset)))
             offset = _after(offset, 4 * WIDTH, twiddles)
     else:
         for slot in range(row["start"], row["stop"], 4 * WIDTH):
             rows = _times(four_point(load_rows(z, slot, WIDTH, 4)), twiddles, offset)
-            store_rows(z, slot, WIDTH, _four_vectors(rows, matrix))
+            store_rows(z, slot, WIDTH, _four_vectors(rows, eighths))
             offset = _after(offset, 4 * WIDTH, twiddles)
 
 
@@ -104,17 +107,17 @@ def _after(offset: int, step: int, twiddles: np.ndarray) -> int:
 
 
 @inlined
-def _one_vector(v: Complex, matrix: np.ndarray) -> Complex:
+def _one_vector(v: Complex, eighths: np.ndarray) -> Complex:
     if WIDTH == 8:
-        v = butterfly_4(v) * load(matrix, 0)
+        v = butterfly_4(v) * load(eighths, 0)
     return butterfly_1(turn_every_fourth(butterfly_2(v)))
 
 
 @inlined
-def _one_vector_back(v: Complex, matrix: np.ndarray) -> Complex:
+def _one_vector_back(v: Complex, eighths: np.ndarray) -> Complex:
     v = butterfly_2(turn_every_fourth(butterfly_1(v)))
     if WIDTH == 8:
-        v = butterfly_4(v * load(matrix, 0))
+        v = butterfly_4(v * load(eighths, 0))
     return v
 
 
@@ -123,27 +126,47 @@ def by_butterflies(
     across: Across, source: np.ndarray, z: np.ndarray, row: np.void, back: bool
 ) -> None:
     """Transform rows of `WIDTH` points."""
-    twiddles, matrix, offset = across.twiddles, across.matrix, row["twiddles"]
+    twiddles, eighths, offset = across.twiddles, across.eighths, row["twiddles"]
     for slot in range(row["start"], row["stop"], WIDTH):
         if back:
-            store(z, slot, _one_vector_back(load(source, slot), matrix) * load(twiddles, offset))
+            store(z, slot, _one_vector_back(load(source, slot), eighths) * load(twiddles, offset))
         else:
-            store(z, slot, _one_vector(load(z, slot) * load(twiddles, offset), matrix))
+            store(z, slot, _one_vector(load(z, slot) * load(twiddles, offset), eighths))
         offset = _after(offset, WIDTH, twiddles)
 
 
 @routine
-def by_matrix(across: Across, source: np.ndarray, z: np.ndarray, row: np.void, back: bool) -> None:
-    """Transform rows of any length. It reads the used slots only, and zeroes the others."""
-    twiddles, matrix, offset, run = across.twiddles, across.matrix, row["twiddles"], row["run"]
-    scratch = local_field(SCRATCH_SLOTS)
-    for start in range(row["start"], row["stop"], run):
-        for slot in range(0, run, WIDTH):
-            v = load(source, start + slot)
-            store(scratch, slot, v if back else v * load(twiddles, offset + slot))
-        for slot in range(0, run, WIDTH):
-            v = join(0.0, 0.0)
-            for point in range(across.length):
-                v = plus_product(v, load(matrix, point * run + slot), scalar(scratch, point))
-            store(z, start + slot, v * load(twiddles, offset + slot) if back else v)
-        offset = _after(offset, run, twiddles)
+def by_columns(
+    across: Across, columns: Call, source: np.ndarray, z: np.ndarray, row: np.void, back: bool
+) -> None:
+    """Transform rows of any length: `WIDTH` of them become the columns of a strip, and return.
+
+    It reads the used slots only, and zeroes the others.
+    """
+    twiddles, run, scratch = across.twiddles, row["run"], local_field(STRIP_SLOTS)
+    strip, own = scratch[:: -1 if back else 1], row["twiddles"]
+    for first in range(row["start"], row["stop"], WIDTH * run):
+        rows, offset = min(WIDTH, (row["stop"] - first) // run), own
+        for lane in range(WIDTH):
+            start = first + min(lane, rows - 1) * run  # the last row fills any further lanes
+            for slot in range(0, run, WIDTH):
+                v = load(source, start + slot)
+                v = v if back else v * load(twiddles, offset + slot)
+                store(strip, (slot + lane) * WIDTH, v)
+            offset = _after(offset, run, twiddles)
+        _transpose_squares(strip, run)
+        invoke(columns, address_of(scratch), address_of(scratch))
+        for point in range(across.length, run):
+            store(strip, point * WIDTH, join(0.0, 0.0))
+        _transpose_squares(strip, run)
+        for lane in range(rows):
+            for slot in range(0, run, WIDTH):
+                v = load(strip, (slot + lane) * WIDTH)
+                store(z, first + lane * run + slot, v * load(twiddles, own + slot) if back else v)
+            own = _after(own, run, twiddles)
+
+
+@inlined
+def _transpose_squares(strip: np.ndarray, vectors: int) -> None:
+    for slot in range(0, vectors * WIDTH, WIDTH * WIDTH):
+        store_rows(strip, slot, WIDTH, transposed(load_rows(strip, slot, WIDTH, WIDTH)))

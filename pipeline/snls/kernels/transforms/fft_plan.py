@@ -7,36 +7,36 @@ import numpy as np
 from snls.kernels.simd.lanes import HALVINGS, WIDTH, aligned, aligned_zeros
 from snls.kernels.simd.layout import Layout, padded
 from snls.kernels.threads.thread_pool import ThreadPool, new_thread_pool
-from snls.kernels.transforms.fft import BY_BUTTERFLIES, BY_MATRIX, WITH_RADIX_4, FftPlan
-from snls.kernels.transforms.fft_lanes import Across
+from snls.kernels.transforms.fft import BY_BUTTERFLIES, BY_COLUMNS, WITH_RADIX_4, FftPlan, fft
+from snls.kernels.transforms.fft_lanes import LONGEST_ROW, STRIP_SLOTS, Across
 from snls.kernels.transforms.fft_schedule import Stage, schedule
 from snls.kernels.transforms.fft_stages import LARGEST_RADIX
 
 # Over more slots than this, the 16 inputs of radix 8 would all fall in one set of the cache.
 # With four lanes they don't fit the registers.
 _RADIX_8_SLOTS = 2048 if WIDTH == 8 else 0
-# What a step costs, relative to one on a power of two: for each point of a row that a matrix
-# transforms, for each point of a direct butterfly, and with transforms by convolution.
-_MATRIX_COST, _DIRECT_COST, _CONVOLUTION_COST = 0.06, 0.035, 3.5
+# What a step costs, relative to one on a power of two: for each strip of a pass by columns, for
+# each point of a direct butterfly, and with transforms by convolution.
+_STRIP_COST, _DIRECT_COST, _CONVOLUTION_COST = 0.5, 0.035, 3.5
 
 
 def has_small_factors(length: int) -> bool:
     return max(_radices(length, 0), default=1) <= LARGEST_RADIX
 
 
-def suits_the_lanes(length: int) -> bool:
-    """Whether `plan_fft` is the fastest way for a last axis of this length."""
-    cost = _cost(length, _row_length(length))
+def suits_the_lanes(length: int, lines: int = 1) -> bool:
+    """Whether `plan_fft` is the fastest way for so many lines of this length."""
+    cost = _cost(length, _row_length(length, lines), lines)
     return length < WIDTH or (has_small_factors(length) and cost < _CONVOLUTION_COST)
 
 
 def plan_fft(shape: tuple[int, ...], pool: ThreadPool) -> tuple[FftPlan, Layout, Layout]:
     """The plan, with the layouts of the points and of the modes. Factors must be small."""
-    row = _row_length(shape[-1])
+    row = _row_length(shape[-1], math.prod(shape[:-1]))
     lengths = [*shape[:-1], shape[-1] // row]
     slots = math.prod(lengths) * padded(row)
     if row != WIDTH:
-        kind = BY_MATRIX
+        kind = BY_COLUMNS
     elif lengths[-1] % 4 == 0:
         kind = WITH_RADIX_4
     else:
@@ -59,6 +59,9 @@ def plan_fft(shape: tuple[int, ...], pool: ThreadPool) -> tuple[FftPlan, Layout,
     modes = np.empty_like(points)
     modes[np.ix_(*map(_frequencies, radices[:-1]), last_axis.ravel())] = points
     plan = FftPlan(passes, twiddles, across, jobs, rounds, pool, slots)
+    if kind == BY_COLUMNS:
+        strip = plan_columns(row, WIDTH)[0]._replace(slots=STRIP_SLOTS)
+        plan = plan._replace(columns=fft(strip, False), columns_back=fft(strip, True))
     return plan, Layout(points, slots), Layout(modes, slots)
 
 
@@ -74,18 +77,24 @@ def plan_columns(length: int, width: int) -> tuple[FftPlan, Layout, Layout]:
     return plan, Layout(np.arange(length), length), Layout(modes, length)
 
 
-def _row_length(length: int) -> int:
+def _row_length(length: int, lines: int) -> int:
+    """The best length of a row, for so many lines along the last axis."""
     if length % WIDTH == 0:
         return WIDTH
-    divisors = (row for row in range(1, LARGEST_RADIX + 1) if length % row == 0)
-    return min(divisors, key=lambda row: _cost(length, row))
+    divisors = (row for row in range(1, LONGEST_ROW + 1) if length % row == 0)
+    return min(divisors, key=lambda row: _cost(length, row, lines))
 
 
-def _cost(length: int, row: int) -> float:
+def _cost(length: int, row: int, lines: int) -> float:
     """The relative time of a step with rows of this length. Unused slots cost as the others do."""
-    direct = sum(radix for radix in _radices(length // row, 0) if radix > 5 and radix % 2)
-    by_matrix = 0 if row == WIDTH else row
-    return padded(row) / row * (1 + _MATRIX_COST * by_matrix + _DIRECT_COST * direct)
+    cost, rows = 1 + _direct_cost(length // row), lines * length // row
+    if row != WIDTH:
+        cost += (_STRIP_COST + _direct_cost(row)) * padded(rows) / rows
+    return padded(row) / row * cost
+
+
+def _direct_cost(length: int) -> float:
+    return _DIRECT_COST * sum(radix for radix in _radices(length, 0) if radix > 5 and radix % 2)
 
 
 def _across(kind: int, row: int, rows: np.ndarray) -> tuple[Across, np.ndarray]:
@@ -94,14 +103,15 @@ def _across(kind: int, row: int, rows: np.ndarray) -> tuple[Across, np.ndarray]:
     twiddles = root_of_unity(np.outer(rows, lanes), len(rows) * row) * (lanes < row)
     frequencies = np.add.outer(rows, len(rows) * np.arange(row))
     if kind == WITH_RADIX_4:
-        matrix = root_of_unity(np.array([[0, 1, 2, 3, 0, 1, 2, 3], [0, 1, 0, 1, 2, 3, 2, 3]]), 8)
+        eighths = root_of_unity(np.array([[0, 1, 2, 3, 0, 1, 2, 3], [0, 1, 0, 1, 2, 3, 2, 3]]), 8)
         frequencies = frequencies.reshape(-1, 4, 4, WIDTH // 4).swapaxes(1, 2)
     elif kind == BY_BUTTERFLIES:
-        matrix = root_of_unity(np.array([0, 0, 0, 0, 0, 1, 2, 3]), 8)
+        eighths = root_of_unity(np.array([0, 0, 0, 0, 0, 1, 2, 3]), 8)
         frequencies = frequencies[:, _frequencies([2] * len(HALVINGS))]
     else:
-        matrix = root_of_unity(np.outer(np.arange(row), lanes), row) * (lanes < row)
-    return Across(row, aligned(twiddles.ravel()), aligned(matrix.ravel())), frequencies
+        eighths = np.zeros(0, complex)
+        frequencies = frequencies[:, _frequencies(_radices(row, row * WIDTH))]
+    return Across(row, aligned(twiddles.ravel()), aligned(eighths.ravel())), frequencies
 
 
 def _stages(

@@ -80,9 +80,11 @@ def _eight_point(rows: Rows) -> Rows:
 
 def _pass_of(radix: int, butterfly: Any) -> Any:
     @inlined
-    def sweep(z: np.ndarray, w: np.ndarray, row: np.void, before: bool, after: bool) -> None:
-        run, step = row["run"], row["span"] * row["run"]
-        slot, stop, length = row["start"] + row["first"] * run, row["stop"], row["count"] * run
+    def sweep(
+        z: np.ndarray, w: np.ndarray, row: np.void, run: int, before: bool, after: bool
+    ) -> None:
+        step, length = row["span"] * run, row["count"] * run
+        slot, stop = row["start"] + row["first"] * run, row["stop"]
         first = row["twiddles"] + row["first"] * (radix - 1)
         while slot < stop:
             index, next_twiddle, end = first, slot + run, slot + length
@@ -91,7 +93,7 @@ def _pass_of(radix: int, butterfly: Any) -> Any:
                 rows = butterfly(twiddled(rows, w, index) if before else rows)
                 store_rows(z, slot, step, twiddled(rows, w, index) if after else rows)
                 slot += WIDTH
-                if slot == next_twiddle:
+                if run == WIDTH or slot == next_twiddle:
                     index, next_twiddle = index + radix - 1, next_twiddle + run
             slot += radix * step - length
 
@@ -99,12 +101,17 @@ def _pass_of(radix: int, butterfly: Any) -> Any:
     def one_pass(z: np.ndarray, w: np.ndarray, row: np.void, back: bool) -> None:
         # A copy for each case: a branch inside the loop would cost it registers.
         yes, no = np.bool_(True), np.bool_(False)  # literals would be compiled apart
+        run, one_vector = row["run"], np.int64(WIDTH)
         if row["span"] == 1:
-            sweep(z, w, row, no, no)
+            sweep(z, w, row, run, no, no)
+        elif run == WIDTH and back:
+            sweep(z, w, row, one_vector, yes, no)
+        elif run == WIDTH:
+            sweep(z, w, row, one_vector, no, yes)
         elif back:
-            sweep(z, w, row, yes, no)
+            sweep(z, w, row, run, yes, no)
         else:
-            sweep(z, w, row, no, yes)
+            sweep(z, w, row, run, no, yes)
 
     return one_pass
 
