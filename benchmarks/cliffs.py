@@ -80,7 +80,7 @@ def point_steps(simulator: CaseSimulator, paths: Paths, end: int) -> int:
     for grid, batch in zip(simulator.grids, paths.batches, strict=True):
         system, equation = grid.compiled.system, grid.compiled.equation
         ends = np.minimum(batch.tallies["blowup_step"], end)
-        steps = ends // system.brownian.ratios[system.tracks["level"]]
+        steps = ends // system.ratios[system.tracks["level"]]
         count += steps.sum() * math.prod(equation.grid.shape) * len(equation.components)
     return count
 

@@ -6,7 +6,8 @@ from scipy import stats
 import plain
 import snls
 from snls.kernels.normals import philox
-from snls.kernels.simd.lanes import WIDTH, fill_bits, store
+from snls.kernels.simd.lanes import aligned
+from snls.kernels.simd.words import WORD_COUNT, load_halves, store_halves
 from studies import study
 
 # From the Random123 distribution's kat_vectors: counter, key, result.
@@ -22,20 +23,25 @@ KNOWN_ANSWERS = [
 
 
 @numba.njit
-def _philox(counter, key, out):
-    a, b, c, d = counter
-    words = fill_bits(a), fill_bits(b), fill_bits(c), fill_bits(d)
-    for row, word in enumerate(philox(words, words, words, words, key)[3]):
-        store(out[row], 0, word & 0xFFFFFFFF)
+def _philox(pairs, key):
+    """In place. Each slot of the first row holds the words a and b, and of the second c and d."""
+    (a, b), (c, d) = load_halves(pairs[0], 0), load_halves(pairs[1], 0)
+    a, b, c, d = philox(a, b, c, d, key)
+    store_halves(pairs[0], 0, a, b)
+    store_halves(pairs[1], 0, c, d)
 
 
 @pytest.mark.parametrize("answer", KNOWN_ANSWERS)
-def test_philox_gives_the_published_answers(answer):
+def test_philox_gives_the_published_answers_whatever_the_other_lanes_hold(answer):
     counter, key, expected = ([int(word, 16) for word in each.split()] for each in answer)
-    out = np.zeros((4, WIDTH), np.uint64)
-    _philox(tuple(counter), np.array(key, np.uint32).view(np.int64)[0], out)
-    assert out.T.tolist() == [expected] * WIDTH
     assert list(map(int, plain.philox(counter, key))) == expected
+    words = np.random.default_rng(1).integers(0, 2**32, (4, WORD_COUNT), np.uint64)
+    words[:, 5] = counter
+    pairs = aligned(words[::2] << 32 | words[1::2])
+    _philox(pairs, np.array(key, np.uint32).view(np.int64)[0])
+    found = np.stack([pairs[0] >> 32, pairs[0] % 2**32, pairs[1] >> 32, pairs[1] % 2**32])
+    assert found[:, 5].tolist() == expected
+    assert found.T.tolist() == [list(map(int, plain.philox(each, key))) for each in words.T.tolist()]
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from snls.kernels.brownian import Brownian, draw_step
 from snls.kernels.field_loops import copy
 from snls.kernels.jit.decorators import entry, inlined
 from snls.kernels.jit.linking import Call, invoke, is_present
@@ -35,7 +34,10 @@ class TrackSteps(NamedTuple):
 class System(NamedTuple):
     """What is the same for every path. A measurement that the study doesn't need is absent."""
 
-    brownian: Brownian
+    finest: float
+    ratios: np.ndarray  # each level's step, in finest steps
+    phases: np.ndarray  # scratch: how many of those it has behind it
+    draw: Call  # the noise of one finest step
     tracks: np.ndarray  # in the order of their levels
     steps: list[TrackSteps]  # by track
     level_starts: np.ndarray
@@ -76,7 +78,7 @@ class Batch(NamedTuple):
 def _measure(system: System, batch: Batch, path: int, index: int, now: int, saved: int) -> None:
     track, tally = system.tracks[index], batch.tallies[path, index]
     gauges, modes, reference = system.gauges, batch.modes[path, index], track["reference"]
-    time = now * system.brownian.finest
+    time = now * system.finest
     if saved != ABSENT and is_present(system.quantities):
         invoke(system.quantities, modes, time, batch.quantities[path, index, saved])
     if is_present(system.rule):
@@ -120,8 +122,8 @@ def _step_track(system: System, batch: Batch, path: int, index: int, now: int) -
     is_timed = tally["untimed"] == 0
     tally["untimed"] = track["timed_every"] - 1 if is_timed else tally["untimed"] - 1
     started = nanoseconds(system.clock[0]) if is_timed else 0
-    begin(frame, batch.modes[path, index], now * system.brownian.finest)
-    run(steps.first if now == system.brownian.ratios[track["level"]] else steps.later, frame)
+    begin(frame, batch.modes[path, index], now * system.finest)
+    run(steps.first if now == system.ratios[track["level"]] else steps.later, frame)
     if is_timed:
         taken = max(nanoseconds(system.clock[0]) - started, 0)
         tally["seconds"] += taken * 1e-9 * track["timed_every"]
@@ -156,20 +158,22 @@ def advance(
     So the caller can step its own tracks between two calls, and a `stop` one past the last step
     measures the end. `first_saved` is the first saved time at or after `start`.
     """
-    brownian, ratios, starts = system.brownian, system.brownian.ratios, system.level_starts
+    ratios, phases, starts = system.ratios, system.phases, system.level_starts
     for path in range(len(batch.modes)):
         tallies, next_saved, bases = batch.tallies[path], first_saved, system.frame[0]["bases"]
-        pairs, sums, integrals = batch.pairs[path], batch.sums[path], batch.integrals[path]
-        bases[SUMS], bases[INTEGRALS] = address_of(sums), address_of(integrals)
+        bases[SUMS] = address_of(batch.sums[path])
+        bases[INTEGRALS] = address_of(batch.integrals[path])
         bases[KEPT_MODES] = address_of(batch.kept_modes[path])
         bases[KEPT_VALUES] = address_of(batch.kept_values[path])
         _load_tables(system, batch.tables[path])
+        for level in range(len(ratios)):
+            phases[level] = start % ratios[level]
         for now in range(start, stop):
             saved = ABSENT
             if now == system.saved_steps[next_saved]:
                 saved, next_saved = next_saved, next_saved + 1
             for level in range(len(ratios)):
-                if now % ratios[level] == 0:
+                if phases[level] == 0:
                     for index in range(starts[level], starts[level + 1]):
                         if tallies[index]["mass"] < np.inf:
                             _measure(system, batch, path, index, now, saved)
@@ -178,11 +182,15 @@ def advance(
                 alive += 1
             if now == system.saved_steps[-1] or alive == len(tallies):
                 break
-            if len(brownian.keys):
-                noise = batch.whole_noise[path]
-                draw_step(brownian, first_sample + path, now, noise, pairs, sums, integrals)
+            if is_present(system.draw):
+                noise, pairs = batch.whole_noise[path], address_of(batch.pairs[path])
+                given = address_of(noise[now >> 1]) if len(noise) else 0
+                sample = first_sample + path
+                invoke(system.draw, sample, now, given, pairs, bases[SUMS], bases[INTEGRALS])
             for level in range(len(ratios)):
-                if (now + 1) % ratios[level] == 0:
+                phases[level] += 1
+                if phases[level] == ratios[level]:
+                    phases[level] = 0
                     for index in range(starts[level], starts[level + 1]):
                         if tallies[index]["mass"] < np.inf and len(system.steps[index].later):
                             _step_track(system, batch, path, index, now + 1)

@@ -13,11 +13,10 @@ from numba import types
 
 from snls.kernels.jit.decorators import inlined
 from snls.kernels.jit.linking import Interface
-from snls.kernels.simd.elementary import atan2, cis, exp, expm1, hypot, log_of_any
+from snls.kernels.simd.elementary import atan2, cis, exp, expm1, hypot, log
 from snls.kernels.simd.lanes import (
     WIDTH,
     Real,
-    as_bits,
     choose,
     equal,
     fill,
@@ -65,7 +64,7 @@ class Machine(NamedTuple):
 def _seldom_used(operation: int, a: Real, b: Real, c: Real) -> Real:
     one, zero = fill(1.0), fill(0.0)
     if operation == WHERE:  # a condition that is undefined chooses neither
-        return choose(equal(a, a), choose(as_bits(a) << 1, b, c), a)
+        return choose(equal(a, a), choose(equal(a, 0.0), c, b), a)
     if operation == LESS:
         return choose(less(a, b), one, zero)
     if operation == LESS_EQUAL:
@@ -126,7 +125,7 @@ def _sweep(memory: np.ndarray, row: np.void, start: int, length: int, tiles: int
             store(memory, out + slot, exp(load(memory, a + (slot & a_mask))))
     elif operation == LOG:
         for slot in range(0, length, WIDTH):
-            store(memory, out + slot, log_of_any(load(memory, a + (slot & a_mask))))
+            store(memory, out + slot, log(load(memory, a + (slot & a_mask))))
     elif operation == HYPOT:
         for slot in range(0, length, WIDTH):
             x, y = load(memory, a + (slot & a_mask)), load(memory, b + (slot & b_mask))

@@ -17,19 +17,18 @@ def move_noise(
     samples: np.ndarray,
     streams: np.ndarray,
     sizes: np.ndarray,
-    fresh: np.ndarray,
     before: np.ndarray,
     after: np.ndarray,
 ) -> None:
     """The last two are by path and pair of steps. If `before` is empty, `after` is all fresh."""
-    pool, variance = brownian.pool, brownian.finest
+    pool, variance, fresh = brownian.pool, brownian.finest, brownian.normals
     for path in range(len(after)):
         sample, size = samples[path], sizes[path]
         kept = math.sqrt(1 - size * size)
         for index in range(len(brownian.drivers)):
             driver = brownian.drivers[index]
-            slots, first = driver["slots"], driver["first_stream"]
-            modes, parts = brownian.modes[:slots], parts_in(slots)
+            slots, first = driver["drawn"], driver["first_stream"]
+            modes, parts = brownian.modes[driver["first_mode"] :][:slots], parts_in(slots)
             for pair in range(after.shape[1]):
                 for stream in range(first, first + streams_drawn(driver, pair)):
                     key = brownian.keys[stream] ^ streams[path]

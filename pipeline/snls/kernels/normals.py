@@ -5,58 +5,93 @@ These numbers are part of the stored format; storage/README.md specifies them.
 
 import numpy as np
 
-from snls.kernels.jit.decorators import entry, inlined
-from snls.kernels.simd.elementary import cis_quarters, log, unit_interval
-from snls.kernels.simd.lanes import WIDTH, Bits, fill_bits, join, load, sqrt, store
+from snls.kernels.jit.decorators import entry, inlined, routine
+from snls.kernels.simd.access import local_field
+from snls.kernels.simd.elementary import cis_near, log_from, log_parts, turned
+from snls.kernels.simd.lanes import WIDTH, Bits, Real, as_bits, as_real, join, load, sqrt, store
+from snls.kernels.simd.words import (
+    WORD_COUNT,
+    Words,
+    fill_words,
+    load_halves,
+    product,
+    store_halves,
+    swapped,
+)
 from snls.kernels.threads.thread_pool import ThreadPool, bounds_of, parts_in, shared
 
-_WORD = 0xFFFFFFFF
-# The vectors of counters that the registers hold together.
-_TOGETHER = WIDTH // 2
+# So many slots go through all the loops together, and stay in the first cache.
+_TILE = 256
+_ONE = 0x3FF << 52  # the bits of 1.0
+_EIGHTH_TURN = 1 << 61
 
-Words = tuple[Bits, Bits, Bits, Bits]
 State = tuple[Words, Words, Words, Words, int, int]  # with the two halves of the round's key
 
 
-@inlined
-def _round(words: Words, low_key: int, high_key: int) -> Words:
-    a, b, c, d = words
-    first, second = (a & _WORD) * 0xD2511F53, (c & _WORD) * 0xCD9E8D57
-    return (second >> 32) ^ b ^ low_key, second, (first >> 32) ^ d ^ high_key, first
+def counter_table(counters: np.ndarray) -> np.ndarray:
+    """A table of modes for `draw_pair`, which reads past its end to fill its vectors."""
+    return np.pad(counters, (0, WORD_COUNT))[: len(counters)]
 
 
 @inlined
-def _rounds(state: State) -> State:
-    p, q, r, s, low, high = state
-    p, q = _round(p, low, high), _round(q, low, high)
-    r, s = _round(r, low, high), _round(s, low, high)
-    return p, q, r, s, low + 0x9E3779B9, high + 0xBB67AE85
+def _round(state: State) -> State:
+    a, b, c, d, low_key, high_key = state
+    upper_a, lower_a = product(a, 0xD2511F53)
+    upper_c, lower_c = product(c, 0xCD9E8D57)
+    a, c = upper_c ^ b ^ fill_words(low_key), upper_a ^ d ^ fill_words(high_key)
+    return a, lower_c, c, lower_a, low_key + 0x9E3779B9, high_key + 0xBB67AE85
 
 
 @inlined
 def _five_rounds(state: State) -> State:
     """LLVM would not unroll a loop, and would spread the keys over the lanes in every round."""
-    return _rounds(_rounds(_rounds(_rounds(_rounds(state)))))
+    return _round(_round(_round(_round(_round(state)))))
 
 
 @inlined
-def philox(p: Words, q: Words, r: Words, s: Words, key: int) -> tuple[Words, ...]:
-    """Several vectors of counters at once, since each round has to wait for the one before.
-
-    Each 32-bit word sits in the low half of its lane; the high halves are ignored.
-    """
-    return _five_rounds(_five_rounds((p, q, r, s, key & _WORD, (key >> 32) & _WORD)))[:4]
-
-
-@inlined
-def _counters(modes: np.ndarray, slot: int, pair: int, sample: int) -> Words:
-    mode = load(modes, slot)
-    return mode, mode >> 32, fill_bits(pair), fill_bits(sample)
+def philox(a: Words, b: Words, c: Words, d: Words, key: int) -> tuple[Words, Words, Words, Words]:
+    # Each round swaps the order of a and c. So b and d, which are a round behind, fit them.
+    state = a, swapped(b), c, swapped(d), key, key >> 32
+    a, b, c, d, _, _ = _five_rounds(_five_rounds(state))
+    return a, swapped(b), c, swapped(d)
 
 
 @inlined
-def _store_uniforms(out: np.ndarray, slot: int, words: Words) -> None:
-    store(out, slot, join(unit_interval(words[0], words[1]), unit_interval(words[2], words[3])))
+def _unit_interval(bits: Bits) -> Real:
+    """(n + ½) / 2^52, for n the top 52 bits: never 0 or 1."""
+    return as_real((bits >> 12) | _ONE) - (1 - 2.0**-53)
+
+
+@inlined
+def _past_the_quarter(bits: Bits) -> Real:
+    """4 `_unit_interval(bits)`, less the nearest whole number."""
+    fraction = ((bits + _EIGHTH_TURN) >> 10) & (2**52 - 4)
+    return as_real(fraction | (_ONE + 2)) - 1.5  # the 2 stands for the ½
+
+
+@routine
+def _draw_tile(
+    modes: np.ndarray, key: int, sample: int, pair: int, variance: float, out: np.ndarray
+) -> None:
+    """Four short loops overlap in the processor better than one long chain of dependencies."""
+    bits = local_field(_TILE)
+    radius_bits, angle_bits, first, second = bits[0], bits[1], out[0], out[1]
+    for slot in range(0, len(modes), WORD_COUNT):
+        upper, lower = load_halves(modes, slot)
+        a, b, c, d = philox(lower, upper, fill_words(pair), fill_words(sample), key)
+        store_halves(radius_bits, slot, a, b)
+        store_halves(angle_bits, slot, c, d)
+    for slot in range(0, len(modes), WIDTH):
+        ratio, exponent = log_parts(_unit_interval(as_bits(load(radius_bits, slot))))
+        store(out, slot, join(ratio, exponent))
+    for slot in range(0, len(modes), WIDTH):
+        squared_radius = log_from(load(first, slot), load(second, slot)) * (-2 * variance)
+        rest = _past_the_quarter(as_bits(load(angle_bits, slot)))
+        store(out, slot, join(squared_radius, rest))
+    for slot in range(0, len(modes), WIDTH):
+        quarters = (as_bits(load(angle_bits, slot)) + _EIGHTH_TURN) >> 62
+        direction = turned(cis_near(load(second, slot)), quarters)
+        store(out, slot, direction * sqrt(load(first, slot)))
 
 
 @shared
@@ -64,28 +99,9 @@ def draw_pair(
     part: int, modes: np.ndarray, key: int, sample: int, pair: int, variance: float, out: np.ndarray
 ) -> None:
     """One normal per mode for the steps 2 pair (in out[0]) and 2 pair + 1 (in out[1])."""
-    # Three short loops overlap in the processor better than one long chain of dependencies.
     start, stop = bounds_of(part, len(modes))
-    last = stop - WIDTH
-    for a in range(start, stop, _TOGETHER * WIDTH):
-        b, c, d = min(a + WIDTH, last), min(a + 2 * WIDTH, last), min(a + 3 * WIDTH, last)
-        p, q = _counters(modes, a, pair, sample), _counters(modes, b, pair, sample)
-        r, s = _counters(modes, c, pair, sample), _counters(modes, d, pair, sample)
-        p, q, r, s = philox(p, q, r, s, key)
-        _store_uniforms(out, a, p)
-        _store_uniforms(out, b, q)
-        if _TOGETHER == 4:
-            _store_uniforms(out, c, r)
-            _store_uniforms(out, d, s)
-    radii, turns = out[0], out[1]
-    for slot in range(start, stop, WIDTH):
-        store(radii, slot, log(load(radii, slot)) * (-2 * variance))
-    for a in range(start, stop, 2 * WIDTH):
-        b = min(a + WIDTH, last)
-        first_radius, second_radius = sqrt(load(radii, a)), sqrt(load(radii, b))
-        first, second = cis_quarters(load(turns, a), load(turns, b), 4.0)
-        store(out, a, first * first_radius)
-        store(out, b, second * second_radius)
+    for first in range(start, stop, _TILE):
+        _draw_tile(modes[first : first + _TILE], key, sample, pair, variance, out[:, first:])
 
 
 @entry

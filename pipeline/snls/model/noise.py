@@ -46,6 +46,15 @@ class Wiener:
             squares = (squares + self.grid.mirrored(squares)) / 2 if not kept.all() else squares
         return float((squares * kept).sum())
 
+    def significant_modes(self, kept: np.ndarray) -> np.ndarray:
+        """Flag the modes that count. Together, the others change W by less than its rounding.
+
+        That is measured against the `kept` modes, since a projector may remove the loudest.
+        """
+        sizes = np.abs(self.gamma)
+        rounding = 2.0**-53 * (sizes * kept).max()
+        return sizes > rounding / math.sqrt(sizes.size)
+
     def in_modes(self) -> "Wiener":
         """Rewrite a scalar W as noise in the constant mode, if the grid has that mode."""
         if self.field != "scalar" or self.grid.dirichlet:

@@ -6,7 +6,7 @@ import xarray as xr
 from snls.errors import InputError
 from snls.kernels.jit.decorators import call_entry
 from snls.kernels.jit.pinned import Pinned
-from snls.kernels.normals import draw_pairs
+from snls.kernels.normals import counter_table, draw_pairs
 from snls.kernels.simd.lanes import aligned_zeros
 from snls.kernels.simd.layout import natural_layout
 from snls.kernels.threads.thread_pool import new_thread_pool
@@ -75,7 +75,7 @@ def brownian_increments(
         )
     grid, correlation_time = equation_of(every_case[0]).grid, times.pop()
     layout = natural_layout(grid.shape)
-    counters, ratio = layout.pack(mode_counters(grid)), int(step / finest)
+    counters, ratio = counter_table(layout.pack(mode_counters(grid))), int(step / finest)
 
     def draws(family: int, part: int, first: int, count: int) -> np.ndarray:
         """Some finest increments of one stream, from an even step on."""

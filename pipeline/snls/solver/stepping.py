@@ -57,7 +57,7 @@ class Stepping:
         if equation.has_random_initial:
             initial = self.compiled.initial_state(equation.initials(draws))
         batch = self.begin(initial, draws)
-        if moved and len(self.compiled.system.brownian.keys):
+        if moved and len(self.compiled.brownian.keys):
             batch = batch._replace(whole_noise=moved.of(self.compiled.whole_noise))
         # A path that has blown up in a stage ends at time 0.
         batch.tallies["mass"][lost], batch.tallies["blowup_step"][lost] = np.inf, 0

@@ -18,8 +18,7 @@ class WholeNoise:
         """`width` is the number of normals for each pair of steps."""
         self._brownian, self._pool = Pinned(brownian), pool
         self._shape = -(-steps // 2), width
-        self._fresh = aligned_zeros(2, len(brownian.modes))
-        tables = brownian.drivers, brownian.keys, brownian.modes
+        tables = brownian.drivers, brownian.keys, brownian.modes, brownian.places
         self._identity = self._shape, brownian.finest, *(table.tobytes() for table in tables)
 
     def __hash__(self) -> int:
@@ -32,5 +31,5 @@ class WholeNoise:
         after = aligned_zeros(len(moves.samples), *self._shape)
         before = after[:0] if normals is None else normals
         with at_work(self._pool):
-            call_entry(move_noise, self._brownian, *moves, self._fresh, before, after)
+            call_entry(move_noise, self._brownian, *moves, before, after)
         return after

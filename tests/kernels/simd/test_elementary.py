@@ -51,7 +51,7 @@ def _rotate(pool, u, angles):
     _turn(pool, parts_in(len(angles)), u, angles, 1.0)
 
 
-@pytest.mark.parametrize("largest", [1e-300, 1e-5, 1 / 16, 0.063, 1, 32, 33, 1e6, 1e18, 1e308])
+@pytest.mark.parametrize("largest", [1e-300, 1e-5, 1 / 16, 0.063, 0.785, 1, 32, 33, 1e6, 1e18, 1e308])
 @pytest.mark.parametrize("among", [0, np.nan, np.inf, -np.inf])
 def test_the_phase_flow_by_each_of_its_methods(largest, among):
     angles = np.append(RANDOM.uniform(-1, 1, 5001 * WIDTH - 2) * largest, [among, largest])
@@ -64,7 +64,7 @@ def test_the_phase_flow_by_each_of_its_methods(largest, among):
 
 def test_rotations_have_no_bias_in_modulus():
     """Such a bias would add up over the steps, as a drift of the mass."""
-    for largest in 1 / 16, 0.5, 30:
+    for largest in 1 / 16, 0.5, 2, 30:
         u = aligned(np.ones(800_000, complex))
         _rotate(new_thread_pool(), u, aligned(RANDOM.uniform(0, largest, 800_000)))
         assert abs(np.mean((u[0] - 1) * (u[0] + 1) + u[1] ** 2)) < 5e-17

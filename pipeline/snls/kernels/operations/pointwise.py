@@ -14,9 +14,10 @@ from snls.kernels.machine import Machine, set_uniform
 from snls.kernels.operations.frame import OPERATION, address
 from snls.kernels.probe import reduced
 from snls.kernels.simd.access import field_at, reals_at
-from snls.kernels.simd.elementary import SMALL_ANGLE, cis, cis_quarters, cis_small, exp
+from snls.kernels.simd.elementary import SMALL_ANGLE, cis, cis_near, cis_quarters, cis_small, exp
 from snls.kernels.simd.lanes import (
     WIDTH,
+    all_at_most,
     fill,
     join,
     load,
@@ -134,6 +135,23 @@ class Exponential(NamedTuple):
 
 
 @routine
+def _turn_further(u: np.ndarray, value: np.ndarray, tau: float, start: int, stop: int) -> None:
+    angle, factor = largest_modulus(value[start:stop]) * abs(tau), -tau * 2 / np.pi
+    if angle <= np.pi / 4:
+        for slot in range(start, stop, WIDTH):
+            store(u, slot, load(u, slot) * cis_near(load(value, slot) * factor))
+    elif angle <= _MODERATE_ANGLE:
+        for first in range(start, stop, 2 * WIDTH):
+            second = min(first + WIDTH, stop - WIDTH)
+            a, b = cis_quarters(load(value, first), load(value, second), factor)
+            a, b = load(u, first) * a, load(u, second) * b
+            store(u, first, a)
+            store(u, second, b)
+    else:
+        _turn_by_any_angle(u, value, tau, start, stop)
+
+
+@routine
 def _turn_by_any_angle(u: np.ndarray, value: np.ndarray, tau: float, start: int, stop: int) -> None:
     for slot in range(start, stop, WIDTH):
         store(u, slot, load(u, slot) * cis(load(value, slot) * -tau))
@@ -141,22 +159,14 @@ def _turn_by_any_angle(u: np.ndarray, value: np.ndarray, tau: float, start: int,
 
 @shared
 def _turn(part: int, u: np.ndarray, value: np.ndarray, tau: float) -> None:
-    """u ← exp(−iτ value) u."""
+    """u ← exp(−iτ value) u, by the shortest series until an angle is too large for it."""
     start, stop = bounds_of(part, len(value))
-    angle, last = largest_modulus(value[start:stop]) * abs(tau), stop - WIDTH
-    if angle <= SMALL_ANGLE:
-        for slot in range(start, stop, WIDTH):
-            store(u, slot, load(u, slot) * cis_small(load(value, slot) * -tau))
-    elif angle <= _MODERATE_ANGLE:
-        factor = -tau * 2 / np.pi
-        for first in range(start, stop, 2 * WIDTH):
-            second = min(first + WIDTH, last)
-            a, b = cis_quarters(load(value, first), load(value, second), factor)
-            a, b = load(u, first) * a, load(u, second) * b
-            store(u, first, a)
-            store(u, second, b)
-    else:
-        _turn_by_any_angle(u, value, tau, start, stop)
+    for slot in range(start, stop, WIDTH):
+        angle = load(value, slot) * -tau
+        if not all_at_most(angle * angle, SMALL_ANGLE**2):
+            _turn_further(u, value, tau, slot, stop)
+            return
+        store(u, slot, load(u, slot) * cis_small(angle))
 
 
 @OPERATION

@@ -34,12 +34,13 @@ def _repeated(context: Any, builder: Any, kind: Any, field: Any, slot: Any) -> A
 
 @intrinsic(prefer_literal=True)
 def local_field(typing: Any, slots: Any) -> Any:
-    """Scratch on the stack, so each thread has its own. `slots` is a constant."""
+    """Scratch on the stack, so each thread has its own. It isn't cleared. `slots` is a constant."""
     kind = types.Array(types.float64, 2, "C")
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         count, word = slots.literal_value, arguments[0].type
-        memory = cgutils.alloca_once(builder, ir.ArrayType(DOUBLES, 2 * count // WIDTH))
+        with builder.goto_entry_block():  # Numba's own helper would clear it in every call
+            memory = builder.alloca(ir.ArrayType(DOUBLES, 2 * count // WIDTH))
         field = context.make_array(kind)(context, builder)
         shape, strides = [word(2), word(count)], [word(8 * count), word(8)]
         populate_array(field, builder.bitcast(memory, _DOUBLE), shape, strides, 8, meminfo=None)
@@ -158,6 +159,18 @@ def field_at(typing: Any, address: Any, slots: Any) -> Any:
         return _view(context, builder, signature.return_type, start, [length.type(2), length])
 
     return types.float64[:, ::1](types.int64, types.intp), lower
+
+
+@intrinsic
+def array_at(typing: Any, address: Any, shape: Any) -> Any:
+    """The contiguous array of doubles that starts at an address."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lengths = cgutils.unpack_tuple(builder, arguments[1])
+        return _view(context, builder, signature.return_type, arguments[0], lengths)
+
+    result = types.Array(types.float64, len(shape), "C")
+    return result(types.int64, types.UniTuple(types.intp, len(shape))), lower
 
 
 @intrinsic

@@ -12,7 +12,7 @@ from snls.kernels.simd.lanes import (
     Bits,
     Complex,
     Real,
-    all_below,
+    all_at_most,
     as_bits,
     as_real,
     choose,
@@ -97,7 +97,13 @@ def cis_small(angle: Real) -> Complex:
 
 
 @inlined
-def _turned(z: Complex, quarters: Bits) -> Complex:
+def cis_near(quarters: Real) -> Complex:
+    """i to the power `quarters`, for |quarters| ≤ ½."""
+    return _cis_by(_QUARTERS, quarters)
+
+
+@inlined
+def turned(z: Complex, quarters: Bits) -> Complex:
     """z times i to the power `quarters`."""
     is_odd, is_opposite = quarters << 63, (quarters << 62) & _SIGN
     cosine = choose(is_odd, imaginary(z), real(z))
@@ -118,11 +124,11 @@ def _cis_by_library(spill: np.ndarray) -> None:
 @inlined
 def cis(angle: Real) -> Complex:
     """exp(i angle) for any angle."""
-    if all_below(angle, _REDUCIBLE):
+    if all_at_most(modulus(angle), _REDUCIBLE):
         shifted = multiply_add(angle, 2 / math.pi, _ROUNDER)
         quarters = shifted - _ROUNDER
         rest = multiply_add(quarters, -_HALF_PI_TAIL, multiply_add(quarters, -_HALF_PI_HEAD, angle))
-        return _turned(_cis_by(_QUARTERS, rest * (2 / math.pi)), as_bits(shifted))
+        return turned(cis_near(rest * (2 / math.pi)), as_bits(shifted))
     spill = local_field(WIDTH)
     store(spill, 0, join(angle, angle))
     _cis_by_library(spill)
@@ -144,8 +150,8 @@ def cis_quarters(x: Real, y: Real, factor: float) -> tuple[Complex, Complex]:
         cos_x, cos_y = _horner(cos_x, cos_y, x, y, cosines[index + 1])
         sin_x, sin_y = _horner(sin_x, sin_y, x, y, sines[index])
     return (
-        _turned(join(cos_x, x * sin_x), as_bits(whole_x)),
-        _turned(join(cos_y, y * sin_y), as_bits(whole_y)),
+        turned(join(cos_x, x * sin_x), as_bits(whole_x)),
+        turned(join(cos_y, y * sin_y), as_bits(whole_y)),
     )
 
 
@@ -155,21 +161,24 @@ def _horner(first: Real, second: Real, x: Real, y: Real, term: float) -> tuple[R
 
 
 @inlined
-def log(x: Real) -> Real:
-    """The logarithm of positive normal doubles, which is all that Box–Muller asks for."""
-    # x = 2^exponent mantissa, with the mantissa in [√½, √2).
+def log_parts(x: Real) -> tuple[Real, Real]:
+    """(m − 1)/(m + 1) and e, where a positive normal x is 2^e m, with m in [√½, √2)."""
     bits = as_bits(x) + (_ONE_BITS - _ROOT_HALF_BITS)
     exponent = as_real((bits >> 52) | as_bits(2.0**52)) - (2.0**52 + 1023)
     mantissa = as_real((bits & _MANTISSA) + _ROOT_HALF_BITS)
-    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    return (mantissa - 1.0) / (mantissa + 1.0), exponent
+
+
+@inlined
+def log_from(ratio: Real, exponent: Real) -> Real:
     return multiply_add(exponent, _LOG_2, ratio * _polynomial(_ARTANH, ratio * ratio))
 
 
 @inlined
-def log_of_any(x: Real) -> Real:
+def log(x: Real) -> Real:
     is_subnormal = less(x, 2.0**-1022)
-    value = log(x * choose(is_subnormal, fill(2.0**54), fill(1.0)))
-    value = value - choose(is_subnormal, fill(54 * _LOG_2), fill(0.0))
+    ratio, exponent = log_parts(x * choose(is_subnormal, fill(2.0**54), fill(1.0)))
+    value = log_from(ratio, exponent) - choose(is_subnormal, fill(54 * _LOG_2), fill(0.0))
     beyond = choose(equal(x, 0.0), fill(-np.inf), fill(np.nan))
     return choose(less(0.0, x), choose(less(x, np.inf), value, x), beyond)
 
@@ -213,7 +222,7 @@ def atan2(y: Real, x: Real) -> Real:
     angle = ratio * _polynomial(_ATAN, ratio * ratio)
     angle = choose(is_large, angle + math.pi / 4, angle)
     angle = choose(is_steep, math.pi / 2 - angle, angle)
-    angle = choose(as_bits(x) >> 63, math.pi - angle, angle)
+    angle = choose(as_bits(x), math.pi - angle, angle)
     signed = as_real(as_bits(angle) | ((as_bits(y) >> 63) << 63))
     return choose(equal(x, x) & equal(y, y), signed, fill(np.nan))
 
@@ -227,10 +236,3 @@ def hypot(x: Real, y: Real) -> Real:
     scale = choose(is_tiny, up, choose(is_huge, down, one))
     x, y = x * scale, y * scale
     return sqrt(multiply_add(x, x, y * y)) * choose(is_tiny, down, choose(is_huge, up, one))
-
-
-@inlined
-def unit_interval(high: Bits, low: Bits) -> Real:
-    """(n + ½) / 2^52, for n the top 52 bits of two 32-bit words: never 0 or 1."""
-    top = ((high & 0xFFFFFFFF) << 20) | ((low & 0xFFFFFFFF) >> 12)
-    return as_real(top | _ONE_BITS) - (1 - 2.0**-53)

@@ -82,7 +82,7 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, target: LanesType
 
 def broadcast(builder: Any, value: Any, vector: Any) -> Any:
     single = builder.insert_element(vector(ir.Undefined), value, _INDEX(0))
-    return shuffle(builder, single, single, [0] * WIDTH)
+    return builder.shuffle_vector(single, single, ir.VectorType(_INDEX, vector.count)(None))
 
 
 def call_llvm(builder: Any, name: str, *vectors: Any) -> Any:
@@ -235,8 +235,8 @@ def _larger(builder: Any, first: Any, second: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", first, second), first, second)
 
 
-def _all_below(builder: Any, vector: Any, bound: Any) -> Any:
-    below = builder.fcmp_ordered("<", call_llvm(builder, "fabs", vector), bound)
+def _all_at_most(builder: Any, vector: Any, bound: Any) -> Any:
+    below = builder.fcmp_ordered("<=", vector, bound)
     flags = ir.IntType(WIDTH)
     return builder.icmp_unsigned("==", builder.bitcast(below, flags), flags(-1))
 
@@ -263,7 +263,7 @@ def turned_lanes(builder: Any, pair: Any, lanes: range = range(WIDTH)) -> Any:
 
 
 def _choose(builder: Any, condition: Any, if_set: Any, otherwise: Any) -> Any:
-    return builder.select(builder.icmp_unsigned("!=", condition, _WORDS(None)), if_set, otherwise)
+    return builder.select(builder.icmp_signed("<", condition, _WORDS(None)), if_set, otherwise)
 
 
 def _comparison(symbol: str) -> Any:
@@ -273,7 +273,6 @@ def _comparison(symbol: str) -> Any:
 
 less, equal = _comparison("<"), _comparison("==")
 fill = operation(REAL, REAL, lambda builder, x: x)
-fill_bits = operation(BITS, BITS, lambda builder, x: x)
 as_bits = operation(BITS, REAL, lambda builder, x: builder.bitcast(x, _WORDS))
 as_real = operation(REAL, BITS, lambda builder, x: builder.bitcast(x, DOUBLES))
 sqrt = operation(REAL, REAL, lambda builder, x: call_llvm(builder, "sqrt", x))
@@ -281,8 +280,8 @@ multiply_add = operation(REAL, REAL, lambda builder, *x: call_llvm(builder, "fmu
 modulus = operation(REAL, REAL, lambda builder, x: call_llvm(builder, "fabs", x))
 larger = operation(REAL, REAL, _larger, 2)  # the second, if either is NaN
 total, largest = _across(ir.IRBuilder.fadd), _across(_larger)
-all_below = operation(types.boolean, REAL, _all_below, 2)  # in modulus; false for NaN
-choose = operation(None, BITS, _choose, 3)  # lane by lane, on bits that are not all zero
+all_at_most = operation(types.boolean, REAL, _all_at_most, 2)  # false for NaN
+choose = operation(None, BITS, _choose, 3)  # lane by lane, on the highest bit
 
 join = operation(COMPLEX, REAL, lambda builder, *parts: pair_of(builder, list(parts)), 2)
 real = operation(REAL, REAL, lambda builder, z: builder.extract_value(z, 0))

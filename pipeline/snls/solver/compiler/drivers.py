@@ -8,14 +8,18 @@ import numpy as np
 
 from snls.kernels.brownian import DRIVER, Brownian
 from snls.kernels.colouring import COLOURING, Colours, colour
+from snls.kernels.normals import counter_table
 from snls.kernels.partial_increments import SUMMAND, SUMMING, PartialIncrements, sum_parts
 from snls.kernels.simd.lanes import ABSENT, WIDTH, aligned, aligned_zeros
-from snls.kernels.simd.layout import Layout
+from snls.kernels.simd.layout import Layout, padded
 from snls.kernels.threads.thread_pool import ThreadPool
 from snls.model.equation import Equation
 from snls.model.noise import Colouring, NoiseTerm, Wiener, convolution_factors
 from snls.model.schemes.step import Part
 from snls.solver.noise_stream import mode_counters, stream_key
+
+# With more of the modes to draw, putting them in their places takes what leaving out saves.
+_SPARSE_SHARE = 0.75
 
 
 class Driver(NamedTuple):
@@ -104,8 +108,27 @@ class Drivers:
     def _slots(self, driver: Driver) -> int:
         return WIDTH if driver.wiener.field == "scalar" else self._layout.slots
 
-    def brownian(self, pool: ThreadPool) -> Brownian:
-        """Lay the drivers out for the kernel, after every increment has been asked for."""
+    def _slots_to_draw(self, driver: Driver, is_traced: bool) -> np.ndarray:
+        """The slots that need normals, in whole vectors."""
+        wiener, noise = driver.wiener, self._equation.noises[driver.noise]
+        every_slot, kept = np.arange(self._slots(driver)), self._equation.kept[driver.component]
+        if wiener.field == "scalar":  # slot 0 has the mode 0
+            return every_slot
+        needed = wiener.significant_modes(kept)
+        # Decided apart, so that no scheme's rounding depends on which others run beside it.
+        needed |= needed.mean() > _SPARSE_SHARE
+        if is_traced and noise.taken_with == "F" and not noise.needs_the_grid(driver.component):
+            needed &= kept | wiener.grid.mirrored(kept) if driver.is_mirrored else kept
+        slots = np.sort(self._layout.slot[needed])
+        if not 0 < padded(len(slots)) <= _SPARSE_SHARE * len(every_slot):
+            return every_slot
+        return np.resize(slots, padded(len(slots)))
+
+    def brownian(self, pool: ThreadPool, is_traced: bool) -> Brownian:
+        """Lay the drivers out for the kernel, after every increment has been asked for.
+
+        If every scheme `is_traced`, none sees additive noise in the modes that a projector removes.
+        """
         equation, layout, taus, exact = (
             self._equation,
             self._layout,
@@ -121,6 +144,7 @@ class Drivers:
         weights: list[np.ndarray] = []
         rows, factors, flows = [], [], []
         partner = np.zeros(0, np.int64)
+        places = np.zeros(0, np.int64)
         colours = np.zeros((len(self.all), len(Colouring._fields)))
         for index, driver in enumerate(self.all):
             wiener, noise = driver.wiener, equation.noises[driver.noise]
@@ -134,8 +158,11 @@ class Drivers:
                 drawn = 2 * families
             mirrored = len(weights) if driver.is_mirrored else ABSENT
             slots, firsts = self._slots(driver), (len(keys), self.normals_per_pair)
-            rows.append((*firsts, families, drawn, is_coloured, slots, mirrored))
-            self.normals_per_pair += 2 * slots * len(streams)
+            own_places = self._slots_to_draw(driver, is_traced)
+            modes = len(places), len(own_places)
+            rows.append((*firsts, families, drawn, is_coloured, slots, *modes, mirrored))
+            places = np.concatenate([places, own_places])
+            self.normals_per_pair += 2 * len(own_places) * len(streams)
             owner = driver.noise, noise.stream(driver.component)
             keys += [
                 stream_key(equation.seed, family, 3 * driver.bridge + part, *owner)
@@ -158,10 +185,15 @@ class Drivers:
         summands = np.array([each for own in self._summands.values() for each in own], SUMMAND)
         return Brownian(
             drivers=np.array(rows, DRIVER),
-            modes=pack(mode_counters(equation.grid)),
+            modes=counter_table(pack(mode_counters(equation.grid))[places]),
+            places=places.astype(np.uint32),
+            normals=aligned_zeros(2, layout.slots),
             keys=np.array(keys, np.int64),
             finest=float(taus[0]),
             ratios=np.array(ratios),
+            phases=np.zeros(len(ratios), np.int64),
+            rows=self.rows,
+            slots=layout.slots,
             parents=np.array(parents),
             weights=stacked(weights),
             partner=partner,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snls.kernels.advance import TRACK, Batch, System, TrackSteps
+from snls.kernels.brownian import DRAWING, draw_step
 from snls.kernels.jit.linking import Call
 from snls.kernels.measuring import ENDINGS, MARK, SNAPSHOT, TALLY, Gauges
 from snls.kernels.operations.frame import FRAME, OPERATION
@@ -88,8 +89,12 @@ class Compiled:
         workspace.add_drawn_parts()
         self.path_tables = workspace.path_tables
         in_python = TrackSteps(OPERATION.listed([]), OPERATION.listed([]))
+        self.brownian = brownian = self._drivers.brownian(self.pool, None not in codes)
         self.system = System(
-            brownian=self._drivers.brownian(self.pool),
+            finest=brownian.finest,
+            ratios=brownian.ratios,
+            phases=brownian.phases,
+            draw=draw_step(brownian) if len(brownian.keys) else DRAWING.absent,
             tracks=rows,
             steps=[code.steps() if code else in_python for code in codes],
             level_starts=np.searchsorted(rows["level"], np.arange(len(taus) + 1)),
@@ -106,7 +111,7 @@ class Compiled:
     @cached_property
     def whole_noise(self) -> WholeNoise:
         steps, width = int(self.system.saved_steps[-1]), self._drivers.normals_per_pair
-        return WholeNoise(self.system.brownian, steps, width, self.pool)
+        return WholeNoise(self.brownian, steps, width, self.pool)
 
     def initial_state(self, values: np.ndarray) -> Initial:
         """The state for values on the grid, by (path, component, *grid)."""
@@ -131,7 +136,7 @@ class Compiled:
         return Batch(
             modes=modes,
             whole_noise=np.zeros((paths, 0, 0)),
-            pairs=aligned_zeros(paths, len(system.brownian.keys), 2, slots),
+            pairs=aligned_zeros(paths, len(self.brownian.keys), 2, slots),
             sums=aligned_zeros(paths, drivers.rows, len(drivers.all), 2, slots),
             integrals=aligned_zeros(paths, len(drivers.taus), len(drivers.all), 2, convolved_slots),
             kept_modes=aligned_zeros(paths, kept[IN_MODES], count, 2, slots),
@@ -202,5 +207,5 @@ class Compiled:
 def _timed_every(steps: int) -> int:
     """Every how many steps to read the clock: 16 times at least, for a share known to 3%."""
     return next(
-        n for n in range(7, 0, -1) if n == 1 or (steps >= 16 * n and -steps % n <= 0.03 * steps)
+        n for n in range(15, 0, -1) if n == 1 or (steps >= 16 * n and -steps % n <= 0.03 * steps)
     )
