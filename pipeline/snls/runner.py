@@ -1,7 +1,7 @@
 """Running a study, with its checks."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -89,12 +89,11 @@ def run_studies(
     progress: bool = True,
     check: bool = True,
     command: str = "snls.check(study)",
-    meanwhile: Callable[[], object] | None = None,
 ) -> None:
     """Run each study into its store. `command` is suggested if the checks cost too much."""
     plans = plan_runs(studies, where, paths_per_task)
     reviews = {plan.location: Review(plan.study, check, command, progress) for plan in plans}
-    execute(plans, where, progress, meanwhile, lambda place, *rest: reviews[place].finish(*rest))
+    execute(plans, where, progress, lambda place, *rest: reviews[place].finish(*rest))
 
 
 class Review:

@@ -41,7 +41,9 @@ def test_philox_gives_the_published_answers_whatever_the_other_lanes_hold(answer
     _philox(pairs, np.array(key, np.uint32).view(np.int64)[0])
     found = np.stack([pairs[0] >> 32, pairs[0] % 2**32, pairs[1] >> 32, pairs[1] % 2**32])
     assert found[:, 5].tolist() == expected
-    assert found.T.tolist() == [list(map(int, plain.philox(each, key))) for each in words.T.tolist()]
+    assert found.T.tolist() == [
+        list(map(int, plain.philox(each, key))) for each in words.T.tolist()
+    ]
 
 
 @pytest.fixture(scope="module")

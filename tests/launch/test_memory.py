@@ -7,13 +7,14 @@ from pathlib import Path
 import pytest
 
 from commands import SNLS, command, ending_of, started
-from snls.launch import cgroups, memory, plan, worker_choice
+from snls import machine
+from snls.launch import memory, plan, worker_choice
 from studies import simulate, study
 
 
 @pytest.fixture
 def four_gigabytes(monkeypatch):
-    monkeypatch.setattr(cgroups, "memory_limits", lambda: [4 * 10**9])
+    monkeypatch.setattr(machine, "memory_limits", lambda: [4 * 10**9])
     monkeypatch.setattr(plan, "equation_of", lambda _: pytest.fail("a field was evaluated"))
 
 
@@ -46,7 +47,7 @@ def test_ulimit_is_honoured(tiny):
 @pytest.fixture
 def groups(tmp_path, monkeypatch):
     def arrange(line, files):
-        monkeypatch.setattr(cgroups, "_ROOT", tmp_path)
+        monkeypatch.setattr(machine, "_ROOT", tmp_path)
         contents = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
         for name, text in (contents | {"proc/self/cgroup": f"3:cpuset:/x\n{line}"}).items():
             Path(name).parent.mkdir(parents=True, exist_ok=True)
@@ -63,7 +64,7 @@ def groups(tmp_path, monkeypatch):
     ],
 )
 def test_a_cpu_quota_on_a_group_further_up_counts(groups, monkeypatch, line, mount):
-    monkeypatch.setattr("dask.system.CPU_COUNT", 64)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
     files = {"users/cpu.max": "250000 100000", "users/me/cpu.max": "max 100000"}
     if mount:
         files = {f"{mount}/users/cpu.cfs_quota_us": 125_000, f"{mount}/cpu.cfs_quota_us": -1}
@@ -85,7 +86,7 @@ def test_a_cpu_quota_on_a_group_further_up_counts(groups, monkeypatch, line, mou
 )
 def test_a_limit_on_a_group_further_up_counts(groups, line, file):
     groups(line, {file: 12345, "memory.max": "max"})
-    assert list(cgroups.memory_limits()) == [12345]
+    assert list(machine.memory_limits()) == [12345]
 
 
 @pytest.mark.cluster

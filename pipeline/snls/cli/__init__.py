@@ -43,6 +43,7 @@ from snls.cli import (
 )
 from snls.cli.terminal import conventions
 from snls.launch.compile_notices import announced
+from snls.launch.forks import allow_forks
 from snls.launch.workers.garbage_collection import collect_rarely
 
 
@@ -98,8 +99,9 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def program() -> None:
-    """Run `main` as the whole process, which may then tune its garbage collector."""
+    """Run `main` as the whole process, which may then fork, and tune its garbage collector."""
     collect_rarely()
+    allow_forks()
     atexit.register(gc.freeze)
     with announced():
         main()

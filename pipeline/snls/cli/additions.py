@@ -69,7 +69,7 @@ def advice_for_additions(study: Study, location: str, run: list[str]) -> str:
 
 def _part(store: Store, location: str, study: Study) -> Addition:
     record, samples = store.record, study.ensemble.samples
-    done = store.count_samples(store.done_blocks(samples), samples)
+    done = store.count_done(store.done_blocks(samples), samples)
     # A study that saves other things can't resume this store, yet the two can be joined.
     saves_alike = sorted(map(str, record["output"]["save"])) == sorted(
         map(name_of, study.output.save)

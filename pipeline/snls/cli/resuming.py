@@ -25,7 +25,7 @@ def resumable(studies: "dict[str, Study]") -> Iterator[None]:
         for location, study in studies.items():
             with suppress(InputError, OSError):
                 store, samples = Store.at(location), study.ensemble.samples
-                kept += store.count_samples(store.done_blocks(samples), samples)
+                kept += store.count_done(store.done_blocks(samples), samples)
         _stop(error, f"{kept:,} of {total:,} samples are done and kept")
 
 

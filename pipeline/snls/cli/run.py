@@ -3,7 +3,8 @@
 import shlex
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Annotated
 
@@ -41,7 +42,9 @@ def run(
     dry_run: Annotated[bool, Option("--dry-run", help="Only say what the run would take.")] = False,
 ) -> None:
     """Run a study, or the samples that its store still lacks."""
-    from snls.runner import Review, run_studies
+    from snls.launch.forks import Fork
+    from snls.report.folder import save
+    from snls.store.backends.files import report_folder
     from snls.store.stored_study import load_for_store
 
     changes = arguments.overrides(settings or [])
@@ -61,25 +64,29 @@ def run(
         again.append("--no-check")
     if dry_run:
         from snls.launch.dry_run import describe_run
+        from snls.runner import Review
 
         with advising(described, store, again):
             print(describe_run(described, store, where, paths_per_task))
         Review(described)
         return
-    with advising(described, store, again), resumable({store: described}):
-        meanwhile = None if no_report else prepare_to_present
-        run_studies(
-            {store: described},
-            where,
-            paths_per_task,
-            check=not no_check,
-            command=shlex.join(checking),
-            meanwhile=meanwhile,
-        )
-    if no_report:
-        print(f"Store:  {store}")
-    else:
-        present(store)
+    with ExitStack() as stack:
+        if not no_report:
+            report = stack.enter_context(Fork(partial(_report, store), _prepare_to_report))
+        from snls.runner import run_studies  # now that the fork has a head start
+
+        with advising(described, store, again), resumable({store: described}):
+            command = shlex.join(checking)
+            run_studies({store: described}, where, paths_per_task, True, not no_check, command)
+        if no_report:
+            print(f"Store:  {store}")
+            return
+        report.begin()
+        summary, files = report.result()
+    # After every warning, so that none pushes it off the screen.
+    print(printable(summary), flush=True)
+    page = save(files, report_folder(store))
+    print(f"Store:   {store}\nReport:  {page}")
 
 
 @contextmanager
@@ -99,18 +106,20 @@ def advising(study: "Study", store: str, run: list[str]) -> Iterator[None]:
         sys.exit(2)
 
 
-def prepare_to_present() -> None:
-    """Import what the report needs while the workers run: it takes longer than a small study."""
-    for module in "snls.report", "zarr", "dask.array", "matplotlib.backends.backend_pdf":
+def _prepare_to_report() -> None:
+    """Load what a report needs while the workers run: that takes longer than a small study."""
+    if "dask" not in sys.modules:  # a report needs none, but xarray would import it just in case
+        sys.modules["dask"] = None  # type: ignore[assignment]
+    for module in "snls.report.writing", "snls.report.run_summary":
         import_module(module)
+    import_module("snls.report.figures.canvas").warm_up()
 
 
-def present(store: str) -> None:
-    """End a run: write its report, and print a summary and where its files are."""
+def _report(store: str) -> tuple[str, dict[str, bytes]]:
+    """The summary that ends a run, and the files of its report."""
     from snls.reductions.requests import reduce_all
     from snls.report.run_summary import run_summary
-    from snls.report.writing import build_report, save
-    from snls.store.backends.files import report_folder
+    from snls.report.writing import build_report
     from snls.store.dataset import snapshot
 
     dataset = snapshot(store)
@@ -118,7 +127,4 @@ def present(store: str) -> None:
     built = build_report(store, dataset, results)
     for line in built.overview.unresolved:
         warn(line)
-    # After every warning, so that none pushes it off the screen.
-    print(printable(run_summary(dataset, results, built.overview.ground_states)), flush=True)
-    page = save(built.files(), report_folder(store))
-    print(f"Store:   {store}\nReport:  {page}")
+    return run_summary(dataset, results, built.overview.ground_states), built.files()

@@ -22,7 +22,7 @@ def status(store: Store) -> None:
     blocks, fault = quick_scan(found, size)
     if fault and fault.block is None:
         raise damaged(found.files.url, fault)
-    done = found.count_samples(blocks, size)
+    done = found.count_done(blocks, size)
     schemes = (each if isinstance(each, str) else each["name"] for each in ensemble["schemes"])
     findings = read_findings(found)
     lines = [

@@ -42,7 +42,7 @@ def verify(
     kinds, blocks = _list_faults(found)
     if not kinds:
         size = found.size()
-        done = found.count_samples(found.flagged_blocks(size), size)
+        done = found.count_done(found.flagged_blocks(size), size)
         print(f"Intact: {done:,} of {size:,} samples are done, and all their chunks are sound.")
         return
     print(f"Damaged: {', '.join(f'{count:,} {kind}' for kind, count in kinds.items())}.")

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from snls.kernels.field_loops import copy
-from snls.kernels.jit.decorators import entry, inlined
-from snls.kernels.jit.linking import Call, invoke, is_present
+from snls.kernels.jit.decorators import inlined
+from snls.kernels.jit.linking import Call, entry, invoke, is_present
 from snls.kernels.measuring import Gauges, buffer_reference, squared_error, take_snapshot
 from snls.kernels.operations.frame import INTEGRALS, KEPT_MODES, KEPT_VALUES, SUMS, begin, run
 from snls.kernels.simd.access import address_of, reals_at

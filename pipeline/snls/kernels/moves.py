@@ -6,7 +6,7 @@ import numpy as np
 
 from snls.kernels.brownian import Brownian, place_of_normals, streams_drawn
 from snls.kernels.field_loops import add_scaled, copy, scale
-from snls.kernels.jit.decorators import entry
+from snls.kernels.jit.linking import entry
 from snls.kernels.normals import draw_pair
 from snls.kernels.threads.thread_pool import parts_in
 

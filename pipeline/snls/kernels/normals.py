@@ -5,7 +5,8 @@ These numbers are part of the stored format; storage/README.md specifies them.
 
 import numpy as np
 
-from snls.kernels.jit.decorators import entry, inlined, routine
+from snls.kernels.jit.decorators import inlined, routine
+from snls.kernels.jit.linking import entry
 from snls.kernels.simd.access import local_field
 from snls.kernels.simd.elementary import cis_near, log_from, log_parts, turned
 from snls.kernels.simd.lanes import WIDTH, Bits, Real, as_bits, as_real, join, load, sqrt, store

@@ -1,16 +1,17 @@
 """Saying that the kernel is being compiled, whether here or on a worker."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from importlib import import_module
-from typing import Any
 
-from snls.kernels.jit.listeners import cache_warnings, listening, tell, warn_of_cache
+from snls.kernels.jit.listeners import cache_warnings, listening, own_cores, tell, warn_of_cache
 from snls.launch.progress import say
+from snls.launch.workers.hosts import host
+from snls.launch.workers.pool import Pool
 
 _TOPIC, _CACHE_TOPIC = "snls-compiling", "snls-cache"
-_clients: list[Any] = []  # of this process, while they listen
+_pools: list[Pool] = []  # of this process, while they listen
 
 
 def announced(visible: bool = True) -> AbstractContextManager[None]:
@@ -25,30 +26,24 @@ def _announce() -> None:
 
 @contextmanager
 def sending_compile_notices() -> Iterator[None]:
-    """On a worker, pass on to the clients that a task is compiling the kernel."""
-    from distributed import get_worker
-
-    # A worker that is a thread of the client's process would hear its own message again.
-    if _clients:
+    """In a task, pass on that it is compiling the kernel, which it may do on its own cores only."""
+    if _pools:  # the worker is a thread of the caller, which would hear its own message again
         yield
         return
-    worker = get_worker()
-    import_module("snls.solver.simulator")  # which chooses the cache's folder
+    here = host()
+    own_cores.set(here.cores)
+    import_module("snls.kernels.jit.cache").cache_folder()  # which may warn
     for message in cache_warnings:
-        worker.log_event(_CACHE_TOPIC, message)
-    with listening(lambda is_compiling: worker.log_event(_TOPIC, is_compiling)):
+        here.send(_CACHE_TOPIC, message)
+    with listening(lambda is_compiling: here.send(_TOPIC, is_compiling)):
         yield
 
 
 @contextmanager
-def receiving_compile_notices(client: Any) -> Iterator[None]:
-    client.subscribe_topic(_TOPIC, lambda event: tell(event[1]))
-    client.subscribe_topic(_CACHE_TOPIC, lambda event: warn_of_cache(event[1]))
-    _clients.append(client)
+def receiving_compile_notices(pool: Pool) -> Iterator[None]:
+    _pools.append(pool)
     try:
-        yield
+        with pool.listening(_TOPIC, tell), pool.listening(_CACHE_TOPIC, warn_of_cache):
+            yield
     finally:
-        _clients.remove(client)
-        with suppress(Exception):  # the scheduler may be lost
-            client.unsubscribe_topic(_TOPIC)
-            client.unsubscribe_topic(_CACHE_TOPIC)
+        _pools.remove(pool)

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import wait
 from contextlib import suppress
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,8 +15,10 @@ from snls.errors import InputError, RunError
 from snls.launch.compile_notices import sending_compile_notices
 from snls.launch.memory import process_memory
 from snls.launch.pickling import pack
-from snls.launch.workers.pool import Pool
+from snls.launch.workers.hosts import host
+from snls.launch.workers.pool import Pool, Task
 from snls.model.lineages import Lineages
+from snls.solver.tracks import sample_seconds, setup_seconds
 from snls.solver.variables import sample_variables
 from snls.study.study import Study
 
@@ -30,7 +33,7 @@ class TooSlowError(Exception):
 
 
 class Computer:
-    """Computes a study on a pool's workers, a task for each sample, or else in this process."""
+    """Computes a study on a pool's workers, a task for each thread, or else in this process."""
 
     def __init__(self, pool: Pool | None = None, lineages: Lineages | None = None) -> None:
         """With `lineages`, those stand in for the samples, in turn."""
@@ -53,15 +56,24 @@ class Computer:
             self._recent[payload] = self._compute(study, payload, seconds, waiting)
         return self._recent[payload]
 
+    def warm_up(self) -> None:
+        """Have the workers import the compiler, which can take seconds on a network's disk."""
+        if self._pool is None:
+            _import_the_compiler()
+        else:
+            results_of(self._pool, _import_the_compiler, [()] * self.threads, lambda: None)
+
     def _compute(
         self, study: Study, payload: bytes, seconds: float, waiting: Callable[[], None]
     ) -> "Arrays":
         samples = range(study.ensemble.samples)
         if self._pool is None:
             return _simulate(pickle.loads(payload), samples, self._moved(samples), seconds, waiting)
-        each = seconds / math.ceil(len(samples) / self.threads)  # some wait for their turn
-        singles = (range(sample, sample + 1) for sample in samples)
-        tasks = [(payload, single, self._moved(single), each) for single in singles]
+        # Each task builds the study's tables, so it gets at least as much work as that.
+        least = setup_seconds(study) / sample_seconds(study)
+        size = math.ceil(max(len(samples) / self.threads, least))
+        shares = (samples[first : first + size] for first in samples[::size])
+        tasks = [(payload, share, self._moved(share), seconds) for share in shares]
         results = results_of(self._pool, _on_worker, tasks, waiting)
         parts = [part for part in results if part is not None]
         if len(parts) < len(results):
@@ -82,7 +94,7 @@ def results_of(
     waiting: Callable[[], None],
 ) -> list[Any]:
     """Call a function on the workers, with each of the `tasks` as its arguments."""
-    futures = [pool.client.submit(function, *arguments, pure=False) for arguments in tasks]
+    futures = [pool.submit(function, *arguments) for arguments in tasks]
     try:
         results = [_result(pool, future, waiting) for future in futures]
     except BaseException:
@@ -92,18 +104,21 @@ def results_of(
     return results
 
 
-def _result(pool: Pool, future: Any, waiting: Callable[[], None]) -> Any:
-    fetch = pool.fetch(future)
+def _result(pool: Pool, task: Task, waiting: Callable[[], None]) -> Any:
     pool.poll()
-    while not wait([fetch], timeout=0.25).done:
+    while not wait([task], timeout=0.25).done:
         pool.poll()
         waiting()
     try:
-        return fetch.result()
+        return task.result()
     except InputError:
         raise
     except Exception as error:  # a dead worker, a lost scheduler, a lack of memory
         raise RunError(f"{type(error).__name__}: {error}") from None
+
+
+def _import_the_compiler() -> None:
+    import_module("snls.solver.simulator")
 
 
 def _on_worker(
@@ -111,7 +126,7 @@ def _on_worker(
 ) -> "Arrays | None":
     """Simulate the samples. Returns None if time runs out, as Dask would log an exception."""
     with sending_compile_notices(), suppress(TooSlowError):
-        return _simulate(pickle.loads(study), samples, moved, seconds, lambda: None)
+        return _simulate(pickle.loads(study), samples, moved, seconds, host().stop_if_unwanted)
     return None
 
 

@@ -70,7 +70,6 @@ def _trial(case: Study) -> float:
     steps = int(case.ensemble.t_end / finest_step(case.ensemble))
     share = _TRIAL_SECONDS / rough_seconds(case)
     paths, until = min(math.ceil(share), simulator.batch_size), math.ceil(min(share, 1) * steps)
-    list(simulator.advance(simulator.start(range(1)), until=0))  # compiles the outer loop
     started = time.perf_counter()
     list(simulator.advance(simulator.start(range(paths)), until))
     return (time.perf_counter() - started) / paths * steps / until

@@ -49,13 +49,11 @@ def execute(
     plans: list[RunPlan],
     where: Where,
     progress: bool,
-    meanwhile: Callable[[], object] | None,
     preface: Preface,
 ) -> None:
     """Fill each plan's store in turn, on the same workers.
 
-    `preface` is called before a store's samples are computed. `meanwhile` is called once the
-    workers are busy, for whatever the caller can prepare.
+    `preface` is called before a store's samples are computed.
     """
     with storage_errors(), announced(progress):
         unfinished = []
@@ -75,14 +73,14 @@ def execute(
                 )
         if not unfinished:
             return
-        with where.start([plan for plan, _ in unfinished]) as pool:
-            if where.dashboard is not None:
-                say(f"Dashboard: {pool.client.dashboard_link}")
+        to_run = [plan for plan, _ in unfinished]
+        with where.start(to_run, where.is_small(to_run)) as pool:
             for plan, payload in unfinished:
                 if progress and len(plans) > 1:
                     say(plan.location)
                 fitted = _fitted_to_workers(plan, pool, where)
-                _fill(pool, fitted, payload, where, progress, meanwhile, preface)
+                with _filling(pool, fitted, payload, where, progress, preface):
+                    pass
 
 
 def _fitted_to_workers(plan: RunPlan, pool: Pool, where: Where) -> RunPlan:
@@ -95,18 +93,14 @@ def _fitted_to_workers(plan: RunPlan, pool: Pool, where: Where) -> RunPlan:
     return plan
 
 
-def fill(
-    pool: Pool,
-    plan: RunPlan,
-    where: Where,
-    visible: bool,
-    meanwhile: Callable[[], object] | None,
-    deadline: float,
-) -> None:
-    """Fill one store, on workers that the caller keeps for further stores."""
-    with storage_errors():
-        payload = pack(plan.study)
-        _fill(pool, plan, payload, where, visible, meanwhile, lambda *_: None, deadline)
+@contextmanager
+def filling(
+    pool: Pool, plan: RunPlan, where: Where, visible: bool, deadline: float
+) -> Iterator[None]:
+    """Fill one store. Its last tasks run within the context, so the next store can be begun."""
+    payload = pack(plan.study)
+    with storage_errors(), _filling(pool, plan, payload, where, visible, lambda *_: None, deadline):
+        yield
 
 
 def repair_store(location: str, study: Study, blocks: set[int], where: Where) -> int:
@@ -130,28 +124,34 @@ def repair_store(location: str, study: Study, blocks: set[int], where: Where) ->
         return count
 
 
-def _fill(
+@contextmanager
+def _filling(
     pool: Pool,
     plan: RunPlan,
     payload: bytes,
     where: Where,
     visible: bool,
-    meanwhile: Callable[[], object] | None,
     preface: Preface,
     deadline: float = math.inf,
-) -> None:
+) -> Iterator[None]:
     study, samples = plan.study, plan.study.ensemble.samples
     with reassuring("Writing the store's description and fields", visible):
         store = plan.store or claim(plan.location, study, plan.block(pool.threads()))
         publish(store, study)
-    wait_for_usable_workers(pool, Target.of(store), visible)
+    target = Target.of(store)
+    if store.is_new and samples < store.block:
+        target = target._replace(trial=samples)
+    wait_for_usable_workers(pool, target, visible)
     preface(plan.location, store, pool)
     # What the plan couldn't see, or another run has done since, a task finds out at once.
     missing = plan.missing if plan.store else np.ones(-(-samples // store.block), bool)
     pace = _pace(replace(plan, fixed_block=store.block), pool.threads(), where)
     pace = pace._replace(deadline=deadline)
-    with shown_progress(store.count_samples(~missing, samples), samples, visible) as progress:
-        Submission(pool, Target.of(store), payload, progress, pace).complete(missing, meanwhile)
+    with (
+        shown_progress(store.count_samples(~missing, samples), samples, visible) as progress,
+        Submission(pool, target, payload, progress, pace).under_way(missing),
+    ):
+        yield
     mark_finished(store, samples)
     discard_finished(store.files, len(missing))
 

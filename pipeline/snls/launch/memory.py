@@ -7,8 +7,8 @@ from typing import Any
 
 import psutil
 
+from snls import machine
 from snls.errors import InputError
-from snls.launch import cgroups
 from snls.solver.tracks import fields_per_track, shared_fields, transform_points
 from snls.solver.variables import averaged_variables, bytes_per_sample, least_groups_of, stage_bytes
 from snls.study.derived_studies import every_stage
@@ -23,7 +23,7 @@ _FIELD_BYTES, _GROUND_STATE_BYTES = 150, 600
 
 def machine_memory() -> int:
     """The bytes that all processes share: the machine's, or less in a container or batch job."""
-    return min([psutil.virtual_memory().total, *cgroups.memory_limits()])
+    return min([psutil.virtual_memory().total, *machine.memory_limits()])
 
 
 def process_memory() -> int:

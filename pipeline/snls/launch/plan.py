@@ -117,16 +117,28 @@ class RunPlan:
             return math.ceil(self.study.ensemble.samples / block)
         return int(self.missing.sum())
 
+    def seconds(self, threads: int) -> float:
+        """Roughly how long the run takes."""
+        block = self.block(threads)
+        paths = block if self.store else min(block, self.study.ensemble.samples)
+        each = paths * self.sample_seconds + self.block_setup_seconds
+        return math.ceil(self.tasks(block) / threads) * each
+
     def _block_by_time(self, threads: int) -> int:
         samples, size = self.study.ensemble.samples, self._task_bytes_per_sample
         smallest = min(_SHORTEST_SECONDS / self.sample_seconds, _SMALL_BLOCK_BYTES / size)
-        if _calls_python(self.study):  # which may take any time
+        if calls_python(self.study):  # which may take any time
             smallest = min(smallest, _MOST_SURPLUS * samples)
         block = max(1, int(min(max(smallest, self._task(threads)), _BLOCK_BYTES / size)))
         if self.study.output.average:
             return self._rounded_for_averages(block)
         # The last block is computed whole, so it had better be nearly full.
-        return block if block > samples else math.ceil(samples / math.ceil(samples / block))
+        if block > samples:
+            return block
+        blocks = math.ceil(samples / block)
+        if blocks > _TASKS_PER_THREAD * threads:  # so that the threads end together
+            blocks += -blocks % threads
+        return math.ceil(samples / blocks)
 
     def _largest_block(self, threads: int) -> int:
         """The largest block that fits a worker's memory and keeps half of the threads busy."""
@@ -221,7 +233,7 @@ def _check_observed_fields(case: Study, equation: Equation) -> None:
             equation.sources.named.at(name, [Draw()], places)
 
 
-def _calls_python(study: Study) -> bool:
+def calls_python(study: Study) -> bool:
     """Whether each path runs code of the user's."""
     items = [item for _, item in own_code(study)]
     sources = given_sources(dict(study)).values()

@@ -4,11 +4,10 @@ import math
 import queue
 import time
 import uuid
-import warnings
 from collections import Counter, deque
-from collections.abc import Callable
-from concurrent.futures import CancelledError, Future
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,14 +16,13 @@ from snls.errors import RunError
 from snls.launch.progress import Progress, readable_time, say
 from snls.launch.stall import CheckpointWatch
 from snls.launch.task import Outcome, Reporting, Target, TaskProgress, inspect_worker, run_blocks
-from snls.launch.workers.pool import Pool
+from snls.launch.workers.pool import LostWorkers, Pool, Task
 from snls.store.backends.files import files_at
 from snls.store.concurrent_runs import ConcurrentRuns
 
 CHECKPOINT_SECONDS = 120.0
 # Each attempt already outlasts as many dead workers as Dask's allowed-failures says.
 _ATTEMPTS = 4
-_INLINE_BYTES = 2**16
 # The most progress reports that all long tasks together send.
 _REPORTS_PER_SECOND = 20
 
@@ -38,13 +36,6 @@ class Pace(NamedTuple):
     deadline: float = math.inf  # by time.monotonic
 
 
-class _Ended(NamedTuple):
-    """A task whose outcome has arrived."""
-
-    future: Any  # Dask's
-    fetch: Future[Outcome]
-
-
 class OutOfTime(Exception):
     """The deadline has come. Whatever is done is kept."""
 
@@ -52,7 +43,7 @@ class OutOfTime(Exception):
 def wait_for_usable_workers(pool: Pool, target: Target, visible: bool) -> None:
     """Wait for the first workers, and see that they can take part."""
     wait_for_workers(pool, visible)
-    _check_workers(pool.client, target)
+    _check_workers(pool, target)
 
 
 def wait_for_workers(pool: Pool, visible: bool) -> None:
@@ -65,11 +56,11 @@ def wait_for_workers(pool: Pool, visible: bool) -> None:
         time.sleep(min(0.01 + waited / 50, 0.5))
 
 
-def _check_workers(client: Any, target: Target) -> None:
+def _check_workers(pool: Pool, target: Target) -> None:
     """Raise if a worker has another snls or can't see the store. Later ones check themselves."""
     arguments = target.release, target.url, target.store_id
     faults = []
-    for worker, answer in client.run(inspect_worker, *arguments, on_error="return").items():
+    for worker, answer in pool.on_every_worker(inspect_worker, *arguments).items():
         if isinstance(answer, str) and answer:
             faults.append(f"the worker {worker} {answer}")
         elif isinstance(answer, Exception) and not isinstance(answer, OSError):  # OSError: it left
@@ -79,21 +70,12 @@ def _check_workers(client: Any, target: Target) -> None:
         raise RunError("\n".join(faults[:5]) + others)
 
 
-def shared_once(pool: Pool, payload: bytes) -> Any:
-    """What to pass to tasks in its place, so that each worker fetches a large payload once."""
-    if len(payload) <= _INLINE_BYTES:
-        return payload
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        return pool.client.submit(bytes, payload, pure=False)
-
-
 class Submission:
     def __init__(
         self, pool: Pool, target: Target, study: bytes, progress: Progress, pace: Pace
     ) -> None:
         self._pool, self._target, self._progress, self._pace = pool, target, progress, pace
-        self._study = shared_once(pool, study)
+        self._study = pool.shared(study)
         self._reporting = Reporting(
             topic=f"snls-{uuid.uuid4().hex}",
             report_seconds=max(1, pool.threads() / _REPORTS_PER_SECOND),
@@ -103,47 +85,50 @@ class Submission:
         self._waiting: deque[int] = deque()
         self._held: set[int] = set()  # by other runs
         self._with_others: set[int] = set()  # those of them that this run waits for
-        self._in_flight: dict[Any, Blocks] = {}
-        self._events: queue.SimpleQueue[_Ended | TaskProgress] = queue.SimpleQueue()
+        self._in_flight: dict[Task, Blocks] = {}
+        self._events: queue.SimpleQueue[Task | TaskProgress] = queue.SimpleQueue()
+        self._threads, self._asked_at = 0, -math.inf
         self._failures: Counter[int] = Counter()
         self._checkpoints = CheckpointWatch(target.block)
 
-    def complete(self, blocks: np.ndarray, meanwhile: Callable[[], object] | None = None) -> None:
-        """Compute the flagged blocks. `meanwhile` is called once the first are under way."""
-        client, topic = self._pool.client, self._reporting.topic
+    def complete(self, blocks: np.ndarray) -> None:
+        """Compute the flagged blocks."""
+        with self.under_way(blocks):
+            pass
+
+    @contextmanager
+    def under_way(self, blocks: np.ndarray) -> Iterator[None]:
+        """Hand out all the flagged blocks, and wait for the last of them at the context's end."""
         self._waiting.extend(np.flatnonzero(blocks).tolist())
-        threads, last_round = 0, -np.inf
-        client.subscribe_topic(topic, lambda event: self._events.put(TaskProgress(*event[1])))
         self._progress.start()
         try:
-            while self._waiting or self._in_flight or self._with_others:
-                if time.monotonic() > self._pace.deadline:
-                    raise OutOfTime
-                self._pool.poll()
-                self._take_back(self._pool.take_stranded())
-                if is_due := time.monotonic() > last_round + 1:
-                    threads, last_round = sum(self._ask_scheduler().values()), time.monotonic()
-                self._top_up(threads, is_due)
-                if meanwhile:
-                    self._ask_scheduler()  # a round trip, so that the tasks are on their way
-                    meanwhile()
-                    meanwhile = None
-                try:
-                    self._receive(self._events.get(timeout=0.25))
-                except queue.Empty:
-                    self._progress.show(waiting=not threads)
+            with self._pool.listening(self._reporting.topic, self._hear):
+                self._feed_the_workers(lambda: bool(self._waiting))
+                yield
+                self._feed_the_workers(self._is_unfinished)
         finally:
             self._runs.leave()
             self._pool.cancel(list(self._in_flight))
-            with suppress(Exception):
-                client.unsubscribe_topic(topic)
 
-    def _ask_scheduler(self) -> dict[str, int]:
-        """Return each worker's number of threads, or raise RunError if the scheduler is lost."""
-        with suppress(OSError):
-            if self._pool.client.status == "running":
-                return dict(self._pool.client.nthreads())
-        raise RunError("lost the connection to the scheduler")
+    def _is_unfinished(self) -> bool:
+        return bool(self._waiting or self._in_flight or self._with_others)
+
+    def _hear(self, report: tuple[Any, ...]) -> None:
+        self._events.put(TaskProgress(*report))
+
+    def _feed_the_workers(self, goes_on: Callable[[], bool]) -> None:
+        while goes_on():
+            if time.monotonic() > self._pace.deadline:
+                raise OutOfTime
+            self._pool.poll()
+            self._take_back(self._pool.take_stranded())
+            if is_due := time.monotonic() > self._asked_at + 1:
+                self._threads, self._asked_at = self._pool.threads_present(), time.monotonic()
+            self._top_up(self._threads, is_due)
+            try:
+                self._receive(self._events.get(timeout=0.25 if goes_on() else 0))
+            except queue.Empty:
+                self._progress.show(waiting=not self._threads)
 
     def _top_up(self, threads: int, is_due: bool) -> None:
         """Submit blocks until enough are in flight.
@@ -171,27 +156,19 @@ class Submission:
             self._submit(tuple(wanted[start : start + size]))
 
     def _submit(self, blocks: Blocks) -> None:
-        arguments = self._target, self._study, blocks, self._reporting
-        try:
-            future = self._pool.client.submit(
-                run_blocks, *arguments, key=f"block-{uuid.uuid4().hex}"
-            )
-        except Exception:
-            self._ask_scheduler()
-            raise
-        self._in_flight[future] = blocks
-        fetch = self._pool.fetch(future)
-        fetch.add_done_callback(lambda done: self._events.put(_Ended(future, done)))
+        task = self._pool.submit(run_blocks, self._target, self._study, blocks, self._reporting)
+        self._in_flight[task] = blocks
+        task.add_done_callback(self._events.put)
 
-    def _take_back(self, keys: set[Any]) -> None:
+    def _take_back(self, stranded: list[Task]) -> None:
         """Queue the tasks of paused workers again, since the scheduler would leave them there."""
-        for future in [each for each in self._in_flight if each.key in keys]:
-            self._waiting.extendleft(reversed(self._in_flight.pop(future)))
-            future.cancel()
+        for task in (each for each in stranded if each in self._in_flight):
+            self._waiting.extendleft(reversed(self._in_flight.pop(task)))
+            self._pool.cancel([task])
 
-    def _receive(self, event: _Ended | TaskProgress) -> None:
-        if isinstance(event, _Ended):
-            if event.future in self._in_flight:  # or else it was taken back
+    def _receive(self, event: Task | TaskProgress) -> None:
+        if not isinstance(event, TaskProgress):
+            if event in self._in_flight:  # or else it was taken back
                 self._collect(event)
             return
         if event.has_dropped and event.share == 0:  # the task's first report
@@ -203,8 +180,8 @@ class Submission:
                 self._failures.pop(event.block, None)
                 self._pool.note_progress()
 
-    def _collect(self, task: _Ended) -> None:
-        blocks = self._in_flight.pop(task.future)
+    def _collect(self, task: Task) -> None:
+        blocks = self._in_flight.pop(task)
         outcome = self._outcome(task, blocks[0] * self._target.block)
         if not outcome.failure:
             self._pool.note_progress()
@@ -219,17 +196,13 @@ class Submission:
         return min(self._target.block, self._progress.total - index * self._target.block)
 
     @staticmethod
-    def _outcome(task: _Ended, sample: int) -> Outcome:
-        from distributed import KilledWorker
-
+    def _outcome(task: Task, sample: int) -> Outcome:
         try:
-            return task.fetch.result()
-        except KilledWorker:
+            return task.result()
+        except LostWorkers:
             reason = f"workers keep dying at sample {sample}; they may lack memory or walltime"
             return Outcome(failure=reason, may_pass=True)
         except (CancelledError, OSError):
             return Outcome(failure="the scheduler was lost, or cancelled the tasks")
         except Exception as error:  # run_blocks raises nothing, so it never started
             return Outcome(failure=f"a worker can't load snls: {type(error).__name__}: {error}")
-        finally:
-            task.future.release()

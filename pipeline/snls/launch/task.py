@@ -2,9 +2,7 @@
 
 import errno
 import hashlib
-import os
 import pickle
-import socket
 import threading
 import time
 from collections.abc import Callable
@@ -18,6 +16,7 @@ import snls
 from snls.errors import InputError, RunError
 from snls.launch.compile_notices import sending_compile_notices
 from snls.launch.hidden_state import keeps_state
+from snls.launch.workers.hosts import host
 from snls.solver.averaging import nodes_in
 from snls.store.average_nodes import Averages
 from snls.store.backends.files import files_at
@@ -26,9 +25,6 @@ from snls.store.checkpoints import Checkpoint
 from snls.store.format.caveats import has_wall_clock
 from snls.store.store import Store
 from snls.study.study import Study
-
-# The variable that tells a local worker how many cores its tasks may use.
-CORES = "SNLS_CORES_PER_TASK"
 
 _thread = threading.local()  # a simulator's scratch space belongs to one thread
 
@@ -65,6 +61,7 @@ class Target(NamedTuple):
     # payload, and a name for that payload.
     work: Callable[["Target", Any], BlockWork] | None = None
     part: str = ""
+    trial: int = 0  # if not 0, the first block is computed only up to this sample
 
     @classmethod
     def of(cls, store: Store) -> Self:
@@ -141,12 +138,12 @@ def run_blocks(
             for index in blocks:
                 if not _thread.work.is_done(index):
                     _Block(target, _thread.work, index, reporting).compute()
-        if _worker().status.name == "paused":  # near its memory limit, until it frees some
+        if host().is_short_of_memory():
             _thread.target = _thread.work = None
     except RunError as error:
-        return Outcome(failure=f"{_this_worker()} {error}")
+        return Outcome(failure=f"{host().name} {error}")
     except OSError as error:
-        reason = f"{_this_worker()} can't write to {target.url}: {error.strerror or error}"
+        reason = f"{host().name} can't write to {target.url}: {error.strerror or error}"
         return Outcome(failure=reason, may_pass=error.errno not in (errno.ENOSPC, errno.EDQUOT))
     except Exception as error:
         cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
@@ -161,15 +158,23 @@ class _Samples:
         from snls.solver.simulator import Simulator  # only workers need the compiler
 
         self._target, self._averages = target, None
-        self._writer = BlockWriter(target.url, target.store_id, study, target.block, target.version)
+        self._writer = BlockWriter(
+            target.url,
+            target.store_id,
+            study,
+            target.block,
+            target.version,
+            target.size,
+            target.trial,
+        )
         if target.has_averages:
             self._averages = Averages(files_at(target.url), target.store_id, target.group_length)
-        self._simulator = Simulator(study, cores_for_a_task(), has_wall_clock(target.version))
+        self._simulator = Simulator(study, host().cores, has_wall_clock(target.version))
         # A checkpoint holds the solution, but not what the user's code remembers.
         self.takes_checkpoints = not keeps_state(study)
 
     def owner(self, index: int) -> str:
-        return str(self._averaged_until(index))
+        return f"{self._averaged_until(index)}/{len(self._writer.samples(index))}"
 
     def is_done(self, index: int) -> bool:
         if not self._writer.is_done(index):
@@ -213,6 +218,7 @@ class _Block:
             self._checkpoint.discard()
 
     def _watch(self, share: float, state: Callable[[], Arrays]) -> None:
+        host().stop_if_unwanted()
         now = time.monotonic()
         if is_kept := self._work.takes_checkpoints and now > self._next_checkpoint and share < 1:
             check_visible(self._target.url, self._target.store_id)
@@ -227,18 +233,4 @@ class _Block:
 
     def _report(self, share: float, is_kept: bool) -> None:
         report = TaskProgress(self._index, share, self._resumed, is_kept, self._has_dropped)
-        _worker().log_event(self._reporting.topic, tuple(report))
-
-
-def cores_for_a_task() -> int:
-    return int(os.environ.get(CORES, 1))
-
-
-def _worker() -> Any:
-    from distributed import get_worker
-
-    return get_worker()
-
-
-def _this_worker() -> str:
-    return f"the worker {_worker().address} on {socket.gethostname()}"
+        host().send(self._reporting.topic, tuple(report))

@@ -1,14 +1,12 @@
 """Which workers a run uses."""
 
-import math
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
 
 from snls.errors import InputError
-from snls.launch import cgroups
 from snls.launch.compile_notices import receiving_compile_notices
 from snls.launch.memory import (
     check_worker_fits,
@@ -18,18 +16,23 @@ from snls.launch.memory import (
     readable_bytes,
     worker_bytes,
 )
-from snls.launch.plan import RunPlan
-from snls.launch.progress import readable_time
+from snls.launch.plan import RunPlan, calls_python
+from snls.launch.progress import readable_time, say
 from snls.launch.queues.cluster_file import ClusterFile
 from snls.launch.queues.job_pool import batch_cluster
+from snls.launch.workers.dask_pool import DaskPool, existing_cluster
 from snls.launch.workers.local import local_cluster
-from snls.launch.workers.pool import Pool, existing_cluster
+from snls.launch.workers.pool import Pool
+from snls.launch.workers.threads import MOST_THREADS, OwnThreads
+from snls.machine import usable_cores
 from snls.solver.tracks import rough_seconds
 from snls.study.tables import finest_step
 from snls.study.values import blame, whole_number
 
 # Building a grid's tables takes about as long as this many steps on it.
 _STEPS_OF_SETTING_UP = 100
+# Worker processes take about so long to start.
+_STARTING_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -99,10 +102,28 @@ class Where:
     def _wanted(self) -> int:
         return self.workers or usable_cores()
 
+    def is_small(self, plans: list[RunPlan]) -> bool:
+        """Whether threads of this process would be done by the time that workers had started."""
+        if not self.may_use_threads(plans):
+            return False
+        threads = min(self.local_workers(plans), MOST_THREADS)
+        return sum(plan.seconds(threads) for plan in plans) < _STARTING_SECONDS
+
+    def may_use_threads(self, plans: list[RunPlan]) -> bool:
+        """Not if the user chose workers, or if paths call Python, which may take any time."""
+        return self == Where() and not any(calls_python(plan.study) for plan in plans)
+
     @contextmanager
-    def start(self, plans: list[RunPlan]) -> Iterator[Pool]:
-        with self._workers(plans) as pool, receiving_compile_notices(pool.client):
+    def start(self, plans: list[RunPlan], on_threads: bool = False) -> Iterator[Pool]:
+        workers = self._threads(plans) if on_threads else self._workers(plans)
+        with workers as pool, receiving_compile_notices(pool):
+            if self.dashboard is not None and isinstance(pool, DaskPool):
+                say(f"Dashboard: {pool.client.dashboard_link}")
             yield pool
+
+    def _threads(self, plans: list[RunPlan]) -> AbstractContextManager[Pool]:
+        count = min(self.local_workers(plans), MOST_THREADS)
+        return closing(OwnThreads(count, self._cores_for_each(count)))
 
     def _workers(self, plans: list[RunPlan]) -> AbstractContextManager[Pool]:
         if self.cluster:
@@ -115,10 +136,3 @@ class Where:
     def _cores_for_each(self, workers: int) -> int:
         """The cores for each worker. Those that few workers leave over help within each path."""
         return max(1, min(self._wanted(), usable_cores()) // workers)
-
-
-def usable_cores() -> int:
-    """Count the cores that may be used. Dask's own count misses a quota on a parent cgroup."""
-    from dask.system import CPU_COUNT
-
-    return min([int(CPU_COUNT), *map(math.ceil, cgroups.cpu_quotas())])

@@ -12,7 +12,6 @@ from snls.multilevel.levels import (
     Level,
     Measured,
     Resolution,
-    Saved,
     first_resolution,
     measure,
     needed_names,
@@ -21,6 +20,7 @@ from snls.multilevel.levels import (
 from snls.multilevel.quantity import Quantity
 from snls.solver.tracks import sample_seconds
 from snls.store.backends.files import Location, files_at
+from snls.store.final_values import final_values
 from snls.store.format.caveats import check_can_grow
 from snls.store.format.metadata import CLAIM
 from snls.store.identity import other_study, warn_of_unrecorded_objects
@@ -81,19 +81,8 @@ class LevelStores:
     def read(self, level: Level) -> None:
         store = Store.find(self.place(level))
         if store and not store.is_being_created() and store.done_blocks(store.size()).any():
-            self.found[level] = measure(level, self._quantity, self._slabs(level))
-
-    def _slabs(self, level: Level) -> Iterator[Saved]:
-        from snls.reductions.reading.samples import Samples  # slow to import, so workers first
-        from snls.store.dataset import snapshot
-
-        samples = Samples(snapshot(self.place(level)))
-        names = needed_names(self._quantity, samples.dataset.data_vars)
-        for slabs in samples.slabs(*map(samples.last, names)):
-            yield {
-                name: slab.values.reshape(-1, slab.sizes["sample"])
-                for name, slab in zip(names, slabs, strict=True)
-            }
+            slabs = final_values(store, needed_names(self._quantity, store.arrays))
+            self.found[level] = measure(level, self._quantity, slabs)
 
     def _every_level(self) -> Iterator[Level]:
         column: Resolution = self._first

@@ -4,10 +4,9 @@ import math
 import time
 from contextlib import ExitStack
 from dataclasses import replace
-from importlib import import_module
 
 from snls.errors import InputError
-from snls.launch.execute import fill
+from snls.launch.execute import filling
 from snls.launch.memory import check_worker_fits
 from snls.launch.plan import RunPlan
 from snls.launch.progress import counted, readable_time, say
@@ -22,6 +21,8 @@ from snls.solver.tracks import sample_seconds
 from snls.study import limits
 
 _LONG_SECONDS = 3
+# Rounds are short, and threads take them up at once. Only a longer estimate starts workers.
+_SECONDS_ON_THREADS = 10
 # A block is a small share of the whole estimate: a level's first one may be all that it needs.
 _SHORTEST_BLOCK, _LONGEST_BLOCK, _BLOCKS = 0.02, 2.0, 100
 
@@ -32,63 +33,85 @@ class Work:
     def __init__(
         self, stores: LevelStores, where: Where, budget: float, visible: bool, stack: ExitStack
     ) -> None:
-        self._stores, self._where, self._visible, self._stack = stores, where, visible, stack
+        self._stores, self._where, self._visible = stores, where, visible
+        self._workers = stack.enter_context(ExitStack())
+        self._is_short, self._started = True, time.monotonic()
         self._budget, self._deadline = budget, time.monotonic() + budget
         self._pool: Pool | None = None
         # Seconds on the clock and as foreseen, of the longer runs. The ratio corrects forecasts.
         self._taken = self._foreseen = 1.0
-        self._announced_end = -math.inf
+        self._announced_end, self._has_run = -math.inf, False
 
     def carry_out(self, decision: Decision, survey: Survey) -> str:
         """Draw the samples that are wanted. Returns the reason to stop, if there is one."""
         wanted = decision.wanted
         expected = self._seconds(survey, wanted | decision.eventually)
         end = time.monotonic() + expected
+        if self._is_short and end > self._started + _SECONDS_ON_THREADS:
+            self._leave_the_threads()
         is_news = end - self._announced_end > max(_LONG_SECONDS, expected / 3)
         if expected > _LONG_SECONDS and is_news and self._visible:
             self._announced_end = end
             say(_announcement(decision, expected))
         spent = f"the budget of {readable_time(self._budget)} is spent"
-        if decision.eventually and self._pool:
+        if decision.eventually and self._has_run:
             spent += f", and the tolerance needs about {readable_time(expected)} in all from here"
         # What time there is goes to all the levels alike.
         left, needed = self._deadline - time.monotonic(), self._seconds(survey, wanted)
         share = min(1, 0.85 * left / needed) if decision.eventually else 1
         if share <= 0 or left <= 0:
             return spent
-        for level, samples in wanted.items():
-            done = _done(survey, level)
-            try:
-                self._run(level, done + math.ceil(share * (samples - done)), survey)
-            except OutOfTime:
-                self._stores.read(level)
-                return spent
-            except InputError as error:
-                if not self._stores.found:
-                    raise
-                return f"the level {level.name} is needed, and can't be run: {error}"
+        counts = {level: _done(survey, level) for level in wanted}
+        for level, done in counts.items():
+            counts[level] = done + math.ceil(share * (wanted[level] - done))
+        try:
+            cause = self._run(counts, survey)
+        except OutOfTime:
+            cause = spent
+        for level in wanted:
+            self._stores.read(level)
+        return cause
+
+    def _run(self, counts: dict[Level, int], survey: Survey) -> str:
+        """Each level is begun while the one before ends, so that no worker waits in between."""
+        expected, started = 0.0, time.monotonic()
+        with ExitStack() as ending:
+            for level, samples in counts.items():
+                try:
+                    pool, plan = self._prepare(level, samples, survey)
+                except InputError as error:
+                    if not self._stores.found:
+                        raise
+                    return f"the level {level.name} is needed, and can't be run: {error}"
+                expected += (own := self._seconds(survey, {level: plan.study.ensemble.samples}))
+                if is_shown := self._visible and own > _LONG_SECONDS:
+                    say(f"Level {level.name}")
+                ending.enter_context(filling(pool, plan, self._where, is_shown, self._deadline))
+                if own > _LONG_SECONDS:  # it has a progress bar of its own
+                    ending.close()
+        if (taken := time.monotonic() - started) > 1 and survey.found:
+            self._foreseen += expected * self._foreseen / self._taken
+            self._taken += taken
         return ""
 
-    def _run(self, level: Level, samples: int, survey: Survey) -> None:
+    def _prepare(self, level: Level, samples: int, survey: Survey) -> tuple[Pool, RunPlan]:
         plan = self._stores.plan(level, samples, self._block_seconds(survey, level, samples))
         self._where.check(plan)
         pool = self._pool or self._start(plan)
         check_worker_fits(plan.study, plan.block(1), 2 * pool.memory_per_thread(), "a worker has")
-        wanted = {level: plan.study.ensemble.samples}
-        expected, started = self._seconds(survey, wanted), time.monotonic()
-        if is_shown := self._visible and expected > _LONG_SECONDS:
-            say(f"Level {level.name}")
-        fill(pool, plan, self._where, is_shown, _prepare_to_read, self._deadline)
-        if (taken := time.monotonic() - started) > 1 and survey.found:
-            self._foreseen += expected * self._foreseen / self._taken
-            self._taken += taken
-        self._stores.read(level)
+        return pool, plan
+
+    def _leave_the_threads(self) -> None:
+        self._workers.close()
+        self._pool, self._is_short = None, False
 
     def _start(self, plan: RunPlan) -> Pool:
         """Start as many workers as a long run would get."""
         endless = plan.study.replace({"ensemble.samples": limits.SAMPLES})
         plans = [replace(plan, study=endless, store=None)]
-        self._pool = self._stack.enter_context(self._where.start(plans))
+        self._is_short &= self._where.may_use_threads(plans)
+        self._pool = self._workers.enter_context(self._where.start(plans, self._is_short))
+        self._has_run = True
         wait_for_workers(self._pool, self._visible)
         return self._pool
 
@@ -136,7 +159,3 @@ def _announcement(decision: Decision, seconds: float) -> str:
     count, samples = len(decision.eventually), sum(decision.eventually.values())
     levels = counted(count, "level")
     return f"About {readable_time(seconds)} more, for {samples:,} samples in all on {levels}"
-
-
-def _prepare_to_read() -> None:
-    import_module("snls.store.dataset")

@@ -8,10 +8,11 @@ from typing import Any
 from snls.errors import SnlsWarning
 from snls.paper.claims import Claim, further_findings, judge
 from snls.reductions.requests import reduce_all
+from snls.report.folder import save
 from snls.report.page import render
 from snls.report.sections import section_names
 from snls.report.tables.plain import Table, as_csv, as_latex
-from snls.report.writing import build_report, save
+from snls.report.writing import build_report
 from snls.store.backends.files import report_folder
 from snls.store.dataset import snapshot
 

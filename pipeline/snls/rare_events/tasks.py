@@ -5,7 +5,8 @@ import threading
 from typing import Any, NamedTuple
 
 from snls.launch.compile_notices import sending_compile_notices
-from snls.launch.task import Target, Watch, cores_for_a_task
+from snls.launch.task import Target, Watch
+from snls.launch.workers.hosts import host
 from snls.rare_events.chains import Arrays, states_in
 from snls.rare_events.population import Task
 from snls.rare_events.score import Score
@@ -29,7 +30,7 @@ class Scoring(NamedTuple):
         if getattr(_thread, "scoring", None) != self:
             _thread.scoring = _thread.scorer = None  # the last one's memory is free for the next
             studies = list(map(pickle.loads, self.studies))
-            _thread.scorer = Scorer(studies, self.score, cores_for_a_task())
+            _thread.scorer = Scorer(studies, self.score, host().cores)
             _thread.scoring = self
         return _thread.scorer
 

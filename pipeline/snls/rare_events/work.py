@@ -14,7 +14,7 @@ from snls.launch.compute import results_of
 from snls.launch.pickling import pack
 from snls.launch.plan import RunPlan
 from snls.launch.progress import readable_time, say, shown_progress
-from snls.launch.submit import OutOfTime, Pace, Submission, shared_once, wait_for_usable_workers
+from snls.launch.submit import OutOfTime, Pace, Submission, wait_for_usable_workers
 from snls.launch.task import Target
 from snls.launch.worker_choice import Where
 from snls.launch.workers.pool import Pool
@@ -66,7 +66,7 @@ class StoredWork:
 
     def population(self, name: str, at_both_steps: bool = False) -> Population:
         studies = self._event.at_both_steps() if at_both_steps else [self._event.study]
-        payload = shared_once(self._workers(), pickle.dumps(self._scoring_of(studies)))
+        payload = self._workers().shared(pickle.dumps(self._scoring_of(studies)))
         seconds = sum(map(sample_seconds, studies))
         self._say(doing := _PILOTS.get(name, "Comparing with half the step"), always=True)
         return Population(name, partial(self._pilot_step, doing, payload, seconds))

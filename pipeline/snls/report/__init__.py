@@ -1,6 +1,7 @@
 """Results for people to read: figures, tables and HTML pages.
 
 estimate.py     the words, tables and page of a multilevel estimate
+folder.py       writes a report's files
 notation.py     how symbols, norms and step sizes are spelled
 notebook.py     how a Dataset displays in a notebook
 overview.py     what a report says of its study
@@ -14,6 +15,21 @@ figures/        everything that Matplotlib draws
 tables/         results as text, CSV, JSON and LaTeX
 """
 
-from snls.report.writing import write
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from snls.report.writing import write
 
 __all__ = ["write"]
+
+
+def __getattr__(name: str) -> Any:
+    """Load `write` on first use, since a table needs no Matplotlib."""
+    if name == "write":
+        return import_module("snls.report.writing").write
+    raise AttributeError(f"module 'snls.report' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

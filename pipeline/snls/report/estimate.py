@@ -5,11 +5,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from snls.report.figures.canvas import house_style, rendered
-from snls.report.figures.over_levels import levels_figure
-from snls.report.page import render
+from snls.report.folder import save
 from snls.report.tables.plain import Table, as_csv, as_latex
-from snls.report.writing import save
 from snls.store.backends.files import report_folder
 
 _ANSWER = ("estimate", "low", "high", "stderr", "bias", "converged", "cause")
@@ -52,6 +49,11 @@ def _rounded(value: float, width: float) -> str:
 
 def write(result: xr.Dataset) -> Path:
     """Write the estimate's report beside its folder of levels, and return the page's path."""
+    # The answer is printed first, and need not wait for Matplotlib.
+    from snls.report.figures.canvas import house_style, rendered
+    from snls.report.figures.over_levels import levels_figure
+    from snls.report.page import render
+
     with house_style():
         images = rendered(levels_figure(result))
     levels = levels_table(result)

@@ -5,10 +5,12 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
+from snls.launch.forks import on_all_cores
 from snls.reductions.reading.description import error_norm, record_of
 from snls.reductions.reading.own_times import case_by_case, pieces
 from snls.reductions.reading.samples import Samples
@@ -82,27 +84,32 @@ def section_names(requests: Iterable[Request]) -> Iterator[str]:
 
 
 def build_sections(dataset: xr.Dataset, results: dict[Request, xr.Dataset]) -> list[Section]:
-    dataset, sections = with_full_keys(dataset), []
+    dataset = with_full_keys(dataset)
     results = {wanted: with_full_keys(result) for wanted, result in results.items()}
+    named = zip(section_names(results), results, strict=True)
+    parts = [partial(_section, name, dataset, wanted, results) for name, wanted in named]
+    if "component_mass" in dataset and "component" in dataset["component_mass"].dims:
+        parts.append(partial(_component_masses, dataset))
+    if "u" in dataset:
+        parts.append(partial(_density, dataset))
     with canvas.house_style():
-        for name, (wanted, result) in zip(section_names(results), results.items(), strict=True):
-            figure = _figure(dataset, wanted, results)
-            section = Section(
-                name=name,
-                heading=heading(wanted),
-                caption=_caption(dataset, wanted, result),
-                notes=result.attrs["notes"].splitlines(),
-                images=canvas.rendered(figure) if figure else {},
-                summary=summary(result),
-                whole=plain.whole(result),
-                latex=_error_table(dataset, wanted, results),
-            )
-            sections.append(section)
-        if "component_mass" in dataset and "component" in dataset["component_mass"].dims:
-            sections.append(_component_masses(dataset))
-        if "u" in dataset:
-            sections.append(_density(dataset))
-    return sections
+        return on_all_cores(parts)
+
+
+def _section(
+    name: str, dataset: xr.Dataset, wanted: Request, results: dict[Request, xr.Dataset]
+) -> Section:
+    result, figure = results[wanted], _figure(dataset, wanted, results)
+    return Section(
+        name=name,
+        heading=heading(wanted),
+        caption=_caption(dataset, wanted, result),
+        notes=result.attrs["notes"].splitlines(),
+        images=canvas.rendered(figure) if figure else {},
+        summary=summary(result),
+        whole=plain.whole(result),
+        latex=_error_table(dataset, wanted, results),
+    )
 
 
 def _figure(

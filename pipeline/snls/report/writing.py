@@ -6,9 +6,10 @@ from pathlib import Path
 
 import xarray as xr
 
-from snls.errors import InputError, RunError, warn
+from snls.errors import warn
 from snls.reductions.requests import reduce_all
 from snls.report import rare_event
+from snls.report.folder import save
 from snls.report.overview import Overview, overview_of
 from snls.report.page import render
 from snls.report.sections import Section, build_sections
@@ -18,8 +19,6 @@ from snls.store.dataset import snapshot
 from snls.store.rare_answer import read_answer
 from snls.store.store import Store, holds_rare_event
 from snls.study.reduction_options import Request
-
-_MARK = b'<meta name="generator" content="snls">'
 
 
 @dataclass
@@ -70,21 +69,3 @@ def build_report(
     store: Location, dataset: xr.Dataset, results: dict[Request, xr.Dataset]
 ) -> Report:
     return Report(overview_of(Store.to_read(store), dataset), build_sections(dataset, results))
-
-
-def save(files: dict[str, bytes], folder: Path) -> Path:
-    """Write a report's files, unless they would replace the user's. Return the page's path."""
-    try:
-        # A study.toml that snls did not write may be the user's only copy.
-        page = folder / "index.html"
-        if not (page.exists() and _MARK in page.read_bytes()[:500]):
-            for name in (name for name in files if (folder / name).exists()):
-                raise InputError(
-                    f"{folder} is no report, yet holds a {name}; choose another folder"
-                )
-        folder.mkdir(parents=True, exist_ok=True)
-        for name in sorted(files, key=lambda name: name != "index.html"):
-            (folder / name).write_bytes(files[name])
-    except OSError as error:
-        raise RunError(f"can't write the report to {folder}: {error.strerror}") from None
-    return page

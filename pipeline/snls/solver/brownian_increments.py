@@ -4,7 +4,6 @@ import numpy as np
 import xarray as xr
 
 from snls.errors import InputError
-from snls.kernels.jit.decorators import call_entry
 from snls.kernels.jit.pinned import Pinned
 from snls.kernels.normals import counter_table, draw_pairs
 from snls.kernels.simd.lanes import aligned_zeros
@@ -82,7 +81,7 @@ def brownian_increments(
         key = stream_key(noise_seed(study), family, part, *stream)
         pairs = aligned_zeros((count + 1) // 2, 2, layout.slots)
         arguments = counters, key, sample, first // 2, float(finest), pairs
-        call_entry(draw_pairs, Pinned(new_thread_pool()), *arguments)
+        draw_pairs(Pinned(new_thread_pool()), *arguments)
         return pairs.reshape(-1, layout.slots)[:count]
 
     def family(number: int) -> np.ndarray:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from snls.kernels.advance import Batch
+from snls.kernels.jit.linking import compiled_together
 from snls.kernels.measuring import ENDINGS, MARK
 from snls.kernels.simd.lanes import aligned_zeros
 from snls.kernels.simd.layout import Layout
@@ -196,6 +197,7 @@ def _within(group: str, state: Arrays) -> Arrays:
 class CaseSimulator:
     """Runs the paths of one study without a sweep, a batch at a time."""
 
+    @compiled_together()
     def __init__(self, study: Study, threads: int = 1, wall_clock: bool = False) -> None:
         self._ensemble = study.ensemble
         self._saved = saved_steps(study.ensemble, study.output)
@@ -213,8 +215,9 @@ class CaseSimulator:
         self._observables = self.grids[0].observables  # those that Python evaluates
         one_state = study.problem.components * systems[-1].modes.slot.size
         self._buffer_rows = max(1, _BUFFER_BYTES // (16 * max(apart, 1) * one_state))
-        one_path = sum(array.nbytes for batch in self._start(range(1)) for array in batch)
-        self.batch_size = max(1, _BATCH_BYTES // one_path)
+        one_path = self._start(range(1))
+        self.batch_size = max(1, _BATCH_BYTES // sum(a.nbytes for batch in one_path for a in batch))
+        self.grids[0].prepare(one_path[0])
 
     def start(
         self,

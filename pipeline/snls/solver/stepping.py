@@ -7,7 +7,6 @@ from fractions import Fraction
 import numpy as np
 
 from snls.kernels.advance import Batch, advance
-from snls.kernels.jit.decorators import call_entry
 from snls.kernels.jit.pinned import Pinned
 from snls.kernels.operations.pointwise import MODERATE_DENSITY
 from snls.kernels.threads.thread_pool import at_work
@@ -74,12 +73,16 @@ class Stepping:
         drawn = {name: values[rows] for name, values in self._drawn.parts.items()}
         return replace(self._equation, drawn=drawn)
 
+    def prepare(self, batch: Batch) -> None:
+        """Have the kernel's outer loop compiled, for batches like this one."""
+        advance.prepare(self._system, Pinned(batch), 0, 0, 0, 0)
+
     def advance(self, batch: Batch, first_sample: int, start: int, stop: int) -> None:
         """Go from one finest step to another. No step that Python takes may end in between."""
         first_saved = int(np.searchsorted(self._saved, start))
         arguments = self._system, Pinned(batch), first_sample, start, stop, first_saved
         with at_work(self.compiled.pool):
-            call_entry(advance, *arguments)
+            advance(*arguments)
         for index, ratio in self.in_python.items():
             if start < stop <= self._saved[-1] and stop % ratio == 0:
                 self._step_in_python(batch, index, stop)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from snls.kernels.brownian import Brownian
-from snls.kernels.jit.decorators import call_entry
 from snls.kernels.jit.pinned import Pinned
 from snls.kernels.moves import move_noise
 from snls.kernels.simd.lanes import aligned_zeros
@@ -31,5 +30,5 @@ class WholeNoise:
         after = aligned_zeros(len(moves.samples), *self._shape)
         before = after[:0] if normals is None else normals
         with at_work(self._pool):
-            call_entry(move_noise, self._brownian, *moves, before, after)
+            move_noise(self._brownian, *moves, before, after)
         return after

@@ -13,6 +13,7 @@ concurrent_runs.py    how runs on one store share its blocks
 average_nodes.py      averages, kept as the nodes of a tree
 average_variables.py  averages, presented as variables
 rare_answer.py        the answer in the store of a rare event
+final_values.py       a few numbers at the last time, without xarray
 findings.py           what the checks found
 damage.py             how damage is named to the user
 missing_store.py      suggestions for a place that holds no store

@@ -8,6 +8,7 @@ one began, and runs at once write the same bytes.
 import json
 import platform
 import uuid
+from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 from typing import Any
 
@@ -26,6 +27,8 @@ from snls.store.identity import check_same_study, field_digests, random_sums
 from snls.store.store import Store
 from snls.study.record import FREE_TO_CHANGE, to_record
 from snls.study.study import Study
+
+_BYTES_TOGETHER = 2**20
 
 
 def claim(location: Location, study: Study, block: int, **further: str) -> Store:
@@ -64,20 +67,33 @@ def claim(location: Location, study: Study, block: int, **further: str) -> Store
         raise InputError(f"can't create {files.url}: {error.strerror or error}") from None
     store = Store.at(location)
     check_same_study(store, study)
+    store.is_new = store.attributes["store_id"] == attributes["store_id"]
     return store
 
 
 def publish(store: Store, study: Study, adds_samples: bool = True) -> None:
     """Bring everything but the results up to date. A store that needs nothing is only read."""
-    files, size = store.files, 0
+    files, size, fixed = store.files, 0, list[Array]()
 
     def write(contents: dict[str, bytes]) -> None:
         if contents:
             files.begin()
             files.write(contents)
 
-    def mend(array: Array, chunks: dict[str, bytes]) -> None:
-        write({key: chunk for key, chunk in chunks.items() if array.fault(key, files.read(key))})
+    def mend(arrays: Iterable[tuple[Array, dict[str, bytes]]]) -> None:
+        """Small chunks are written together, so that each folder is synced once."""
+        wrong: dict[str, bytes] = {}
+        for array, chunks in arrays:
+            wrong |= {key: c for key, c in chunks.items() if array.fault(key, files.read(key))}
+            if sum(map(len, wrong.values())) > _BYTES_TOGETHER:
+                write(wrong)
+                wrong = {}
+        write(wrong)
+
+    def fixed_chunks() -> Iterator[tuple[Array, dict[str, bytes]]]:
+        for array, values in layout.fixed_arrays(study, store.version):
+            fixed.append(owned := array.owned_by(store.owner))
+            yield owned, owned.encode(values)
 
     if store.largest(SIZES) < study.ensemble.samples:
         marker = f"{SIZES}/{study.ensemble.samples}"
@@ -85,17 +101,13 @@ def publish(store: Store, study: Study, adds_samples: bool = True) -> None:
     warn_of_caveats(store.attributes, files.url)
     mend_claim(store)
     mend_findings(store)
-    fixed = []
-    for array, values in layout.fixed_arrays(study, store.version):
-        fixed.append(owned := array.owned_by(store.owner))
-        mend(owned, owned.encode(values))
+    mend(fixed_chunks())
 
     # A larger run may have published meanwhile, and been overwritten here: so look again.
     while (latest := store.size()) > size:
         size = latest
         numbers = layout.sample_array(size).owned_by(store.owner)
-        for chunks in layout.sample_numbers(numbers):
-            mend(numbers, chunks)
+        mend((numbers, chunks) for chunks in layout.sample_numbers(numbers))
         results = layout.result_arrays(study, store.block, size, store.version)
         arrays = [*fixed, numbers, *results, layout.done_array(store.block, size)]
         arrays = [array.owned_by(store.owner) for array in arrays]

@@ -33,6 +33,8 @@ from snls.study.record import Record
 class Store:
     """`attributes` are the root group's, or the claim's while there is no sound root."""
 
+    is_new = False  # whether this very run has created it
+
     def __init__(self, files: Files, metadata: Metadata) -> None:
         self.files = files
         self.metadata = metadata
@@ -152,7 +154,7 @@ class Store:
         flags = np.zeros(-(-samples // self.block), bool)
         listed = [index for index in self.marked("done/c") if index < len(flags)]
         chunks = self.files.read_each(f"done/c/{index}" for index in listed)
-        flags[listed] = [is_done(done, *each) for each in zip(listed, chunks, strict=True)]
+        flags[listed] = [is_done(done, *each, samples) for each in zip(listed, chunks, strict=True)]
         return flags
 
     def complete_among(self, blocks: np.ndarray) -> np.ndarray:
@@ -177,6 +179,13 @@ class Store:
             count -= -samples % self.block
         return count
 
+    def count_done(self, blocks: np.ndarray, samples: int) -> int:
+        """As `count_samples` for the done blocks, with any that a trial has left in the first."""
+        done = done_array(self.block, samples).owned_by(self.owner)
+        of_trial = done_in(done, 0, self.files.read("done/c/0"))
+        is_begun = of_trial < min(self.block, samples)
+        return self.count_samples(blocks, samples) + (of_trial if is_begun else 0)
+
     def values(self, path: str) -> np.ndarray | None:
         """An array of one chunk, or None if it is absent or damaged."""
         if (array := self.arrays.get(path)) is None:
@@ -191,10 +200,17 @@ def holds_rare_event(location: Location) -> bool:
         return files.has(f"{INNER}/{CLAIM}")
 
 
-def is_done(done: Array, block: int, chunk: bytes | None) -> bool:
+def done_in(done: Array, block: int, chunk: bytes | None) -> int:
+    """How many samples of a block are done: none or all, or else the first few, of a trial."""
     if chunk is None or done.fault(f"done/c/{block}", chunk):
-        return False
-    return bool(done.decode(chunk).all())
+        return 0
+    return int(done.decode(chunk).sum())
+
+
+def is_done(done: Array, block: int, chunk: bytes | None, samples: int) -> bool:
+    """Whether a block is done, as far as it lies among the first `samples`."""
+    (size,) = done.chunks
+    return done_in(done, block, chunk) >= min(size, max(samples - block * size, 1))
 
 
 @contextmanager

@@ -51,7 +51,9 @@ def _rotate(pool, u, angles):
     _turn(pool, parts_in(len(angles)), u, angles, 1.0)
 
 
-@pytest.mark.parametrize("largest", [1e-300, 1e-5, 1 / 16, 0.063, 0.785, 1, 32, 33, 1e6, 1e18, 1e308])
+@pytest.mark.parametrize(
+    "largest", [1e-300, 1e-5, 1 / 16, 0.063, 0.785, 1, 32, 33, 1e6, 1e18, 1e308]
+)
 @pytest.mark.parametrize("among", [0, np.nan, np.inf, -np.inf])
 def test_the_phase_flow_by_each_of_its_methods(largest, among):
     angles = np.append(RANDOM.uniform(-1, 1, 5001 * WIDTH - 2) * largest, [among, largest])

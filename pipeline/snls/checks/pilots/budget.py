@@ -52,7 +52,7 @@ class Budget:
     def __init__(self, computer: Computer, limit: float = math.inf, visible: bool = False) -> None:
         """`limit` is in seconds, for everything."""
         self._computer, self._limit, self._visible = computer, limit, visible
-        self._warm_up()
+        computer.warm_up()  # before the clock starts, as the run needs it anyway
         self._started = self._said_at = time.monotonic()
         self._last_line = ""
         self._compiling_at: float | None = None
@@ -108,24 +108,15 @@ class Budget:
         now = time.monotonic()
         if self._compiling_at is not None:
             self._started += now - self._compiling_at
+            self._said_at += now - self._compiling_at
             self._spare_until += now - self._compiling_at
         self._compiling_at = now if is_compiling else None
-
-    def _warm_up(self) -> None:
-        """Let the workers load the compiler before the clock starts, as the run needs it anyway."""
-        ensemble = {"t_end": 1, "taus": 1, "samples": self._computer.threads}
-        keys = {
-            "problem": {"points": 16, "initial": 1},
-            "noise": {"alpha": 0},
-            "ensemble": ensemble,
-        }
-        self._computer(Study(**keys))  # type: ignore[arg-type]
 
     def _show(self, study: Study) -> None:
         points, tau = written_points(reference_points(study)), written(finest_step(study.ensemble))
         line = f"Checking with pilot paths on {points} points at tau = {tau}"
         pause = _REPEAT_SECONDS if line == self._last_line else _LINE_SECONDS
-        now = time.monotonic()
+        now = self._compiling_at or time.monotonic()
         if self._visible and now > self._said_at + (pause if self._last_line else _QUIET_SECONDS):
             self._last_line, self._said_at = line, now
             limit = f" of at most {readable_time(self._limit)}" if self._limit < math.inf else ""

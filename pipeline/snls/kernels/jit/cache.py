@@ -14,7 +14,7 @@ import llvmlite.binding as llvm
 import numba
 
 from snls.kernels.jit import listeners, pipelines
-from snls.kernels.jit.internals import event, get_host_cpu_features
+from snls.kernels.jit.internals import get_host_cpu_features, global_compiler_lock
 
 
 def _lane_count() -> int:
@@ -62,39 +62,35 @@ def _add_checksums(files: Any) -> None:
         files._save_data, files._load_data = save, load
 
 
-class _Telling(event.Listener):
-    """Numba raises these events only for what it didn't find in the cache."""
+def load(kernel: Any, signature: tuple[Any, ...]) -> bool:
+    """Whether its code is there now, without compiling.
 
-    def __init__(self, kernel: Any) -> None:
-        self._kernel = kernel
-
-    def on_start(self, compilation: Any) -> None:
-        if compilation.data["dispatcher"] is self._kernel:
-            listeners.tell(True)
-
-    def on_end(self, compilation: Any) -> None:
-        if compilation.data["dispatcher"] is self._kernel:
-            listeners.tell(False)
+    Numba's own way first sets up its whole compiler, which takes longer than all the loading.
+    """
+    if signature not in kernel.overloads:
+        with suppress(Exception), global_compiler_lock:  # the slow way deals with any trouble
+            if result := kernel._cache._load_overload(signature, kernel.targetctx):
+                kernel.add_overload(result)
+    return signature in kernel.overloads
 
 
 def load_or_compile(kernel: Any, signature: tuple[Any, ...]) -> None:
     """A damaged or full cache, or a changed Numba, costs a compilation and never the run."""
-    with event.install_listener("numba:compile", _Telling(kernel)):
-        # Unpickling a damaged file can raise anything, and so can a compiler pass.
-        with suppress(Exception):
-            return kernel.compile(signature)
-        with suppress(Exception):
-            kernel._cache.flush()
-            return kernel.compile(signature)
-        with suppress(AttributeError):
-            kernel._cache.disable()
-        try:
-            kernel.compile(signature)
-        except Exception as error:
-            if pipelines.has_fallen_back():
-                raise
-            pipelines.fall_back(error)
-            kernel.compile(signature)
+    # Unpickling a damaged file can raise anything, and so can a compiler pass.
+    with suppress(Exception):
+        return kernel.compile(signature)
+    with suppress(Exception):
+        kernel._cache.flush()
+        return kernel.compile(signature)
+    with suppress(AttributeError):
+        kernel._cache.disable()
+    try:
+        kernel.compile(signature)
+    except Exception as error:
+        if pipelines.has_fallen_back():
+            raise
+        pipelines.fall_back(error)
+        kernel.compile(signature)
     return None
 
 

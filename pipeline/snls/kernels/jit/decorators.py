@@ -1,11 +1,10 @@
-"""The ways in which a function is compiled. `linking.py` adds one more."""
+"""The ways in which a function is compiled. `linking.py` has those that are cached."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numba
 
-from snls.kernels.jit.cache import cached_dispatcher, load_or_compile
 from snls.kernels.jit.pipelines import pipeline_for
 
 # No fastmath: it assumes finite values, and a blow-up is found by its infinite mass.
@@ -27,15 +26,3 @@ def routine(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a function into its callers, so that its vectors stay in registers."""
     return numba.njit(**_INTERNAL, forceinline=True, pipeline_class=_INLINED_PIPELINE)(function)
-
-
-def entry(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls, through `call_entry`."""
-    options = {**OPTIONS, "no_cfunc_wrapper": True, "pipeline_class": ENTRY_PIPELINE}
-    return cached_dispatcher(function, **options)
-
-
-def call_entry(kernel: Any, *arguments: Any) -> None:
-    if not kernel.signatures:
-        load_or_compile(kernel, tuple(map(numba.typeof, arguments)))
-    kernel(*arguments)

@@ -1,7 +1,8 @@
 """The helpers that intrinsics need from Numba's core. If one moves, only this file changes."""
 
-from numba.core import cgutils, event
+from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing import signature
 from numba.core.typing.templates import (
     AbstractTemplate,
@@ -15,8 +16,8 @@ __all__ = [
     "AbstractTemplate",
     "AttributeTemplate",
     "cgutils",
-    "event",
     "get_host_cpu_features",
+    "global_compiler_lock",
     "infer_getattr",
     "infer_global",
     "populate_array",

@@ -6,21 +6,114 @@ compiled once, whichever calls they are later given.
 """
 
 import hashlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
 from types import FunctionType
 from typing import Any, TypeAlias
 
+import numba
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, register_model
 
-from snls.kernels.jit.cache import cached_dispatcher, load_or_compile
+from snls.kernels.jit.cache import cached_dispatcher
 from snls.kernels.jit.decorators import ENTRY_PIPELINE, OPTIONS
 from snls.kernels.jit.internals import cgutils
 from snls.kernels.jit.pinned import AddressModel, AddressType, Pinned
+from snls.kernels.jit.sharing import Job, make_ready
 
 # For annotations. In Python it is a `Pinned`, whose first word is the address of the code.
 Call: TypeAlias = Any
+
+# What waits for the end of `compiled_together`: each job, and any call that needs its address.
+_waiting: ContextVar[list[tuple[Job, Call]] | None] = ContextVar("waiting", default=None)
+
+
+@contextmanager
+def compiled_together() -> Iterator[None]:
+    """Put off all compiling to the end, so that several cores can share it. Nothing runs before."""
+    waiting: list[tuple[Job, Call]] = []
+    token = _waiting.set(waiting)
+    try:
+        yield
+    finally:
+        _waiting.reset(token)
+    _link(waiting)
+
+
+def _require(job: Job, call: Call = None) -> None:
+    if (waiting := _waiting.get()) is None:
+        _link([(job, call)])
+    else:
+        waiting.append((job, call))
+
+
+def _link(needs: list[tuple[Job, Call]]) -> None:
+    make_ready([job for job, _ in needs])
+    for job, call in needs:
+        if call is not None:
+            call.words[0] = _address(job)
+
+
+@cache
+def _address(job: Job) -> int:
+    """The address of its code, with the C language's way of passing arguments."""
+    return types.CompileResultWAP(job.dispatcher.overloads[job.signature]).__wrapper_address__()
+
+
+class _Cached:
+    """A function whose machine code is kept between runs."""
+
+    def __init__(self, function: Callable[..., None], **options: Any) -> None:
+        self._function, self._options = function, {**OPTIONS, **options}
+        self.__module__ = function.__module__
+        self._dispatchers: dict[tuple[types.Type, ...], Any] = {}  # which keep their code alive
+
+    def __reduce__(self) -> str:
+        return self._function.__name__
+
+    def dispatcher(self, signature: tuple[types.Type, ...]) -> Any:
+        if signature not in self._dispatchers:
+            # Workers that wrote two signatures under one name at once could swap their files.
+            own = FunctionType(self._function.__code__, self._function.__globals__)
+            own.__qualname__ += "_" + hashlib.sha256(repr(signature).encode()).hexdigest()[:8]
+            dispatcher = cached_dispatcher(own, **self._options, pipeline_class=ENTRY_PIPELINE)
+            self._dispatchers.setdefault(signature, dispatcher)
+        return self._dispatchers[signature]
+
+
+class entry(_Cached):
+    """Decorates a function that Python calls, always with arguments of the same types."""
+
+    def __init__(self, function: Callable[..., None]) -> None:
+        super().__init__(function, no_cfunc_wrapper=True)
+        self._kernel: Any = None
+
+    def prepare(self, *arguments: Any) -> Job:
+        """Have it compiled for such arguments."""
+        _require(job := Job(self, tuple(map(numba.typeof, arguments))))
+        return job
+
+    def __call__(self, *arguments: Any) -> None:
+        self._kernel = self._kernel or self.prepare(*arguments).dispatcher
+        self._kernel(*arguments)
+
+
+class _Callable(_Cached):
+    """Makes a call from the named tuple of its fixed arguments."""
+
+    def __init__(self, function: Callable[..., None], kind: "_CallType") -> None:
+        super().__init__(function, no_cpython_wrapper=True, forceinline=True)
+        self._type = kind
+
+    def __call__(self, fixed: Any) -> Call:
+        call = Pinned(fixed, spare_words=1)
+        job = Job(self, (call._numba_type_, *self._type.parameters))
+        call._numba_type_ = self._type
+        _require(job, call)
+        return call
 
 
 class _CallType(AddressType):
@@ -41,35 +134,11 @@ class Interface:
 
     def __call__(self, function: Callable[..., None]) -> Callable[[Any], Call]:
         """Decorate `function(fixed, …)`. What it becomes makes a call from a named tuple."""
-        addresses: dict[types.Type, int] = {}
-
-        def bind(fixed: Any) -> Call:
-            call = Pinned(fixed, spare_words=1)
-            if (fixed_type := call._numba_type_) not in addresses:
-                addresses[fixed_type] = _compiled(function, (fixed_type, *self._type.parameters))
-            call.words[0], call._numba_type_ = addresses[fixed_type], self._type
-            return call
-
-        return bind
+        return _Callable(function, self._type)
 
     def listed(self, calls: Iterable[Call]) -> Pinned:
         """Calls as a list for a kernel, which has their type even if it is empty."""
         return Pinned.of_list(list(calls), self._type)
-
-
-_in_use: list[Any] = []  # machine code lasts only as long as its dispatcher
-
-
-def _compiled(function: Callable[..., None], signature: tuple[types.Type, ...]) -> int:
-    """The address of its code, with the C language's way of passing arguments."""
-    options = {"no_cpython_wrapper": True, "forceinline": True, "pipeline_class": ENTRY_PIPELINE}
-    # Workers that wrote two signatures under one name at once could swap their files.
-    own = FunctionType(function.__code__, function.__globals__)
-    own.__qualname__ += "_" + hashlib.sha256(repr(signature).encode()).hexdigest()[:8]
-    kernel = cached_dispatcher(own, **OPTIONS, **options)
-    load_or_compile(kernel, signature)
-    _in_use.append(kernel)
-    return types.CompileResultWAP(kernel.overloads[signature]).__wrapper_address__()
 
 
 @intrinsic

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from snls.kernels.jit.decorators import call_entry, entry, inlined, routine
+from snls.kernels.jit.decorators import inlined, routine
+from snls.kernels.jit.linking import entry
 from snls.kernels.simd.lanes import aligned_zeros
 from snls.kernels.threads.atomics import add, give_way, job_of, read, run_job, write
 
@@ -90,7 +91,7 @@ def at_work(pool: ThreadPool) -> Iterator[None]:
     """Helpers never sleep, so this is for the length of a kernel's call only."""
     helpers: list[threading.Thread] = []
     if pool.size > 1:
-        call_entry(_help, pool.board)  # only compiles, as the board is closed
+        _help(pool.board)  # only compiles, as the board is closed
     pool.board[_IS_OPEN] = True
     try:
         for _ in range(pool.size - 1):

@@ -15,7 +15,7 @@ from snls.errors import InputError, RunError, warn
 from snls.launch.queues.cluster_file import ClusterFile
 from snls.launch.queues.commands import BatchJob, gone_from_slurm, new_job_name
 from snls.launch.stall import StallWatch
-from snls.launch.workers.pool import Pool, own_scheduler
+from snls.launch.workers.dask_pool import DaskPool, own_scheduler
 from snls.launch.workers.tls import Keys, run_keys
 
 _POLL_SECONDS = 0.5
@@ -32,7 +32,7 @@ class _Submitted:
     last_seen: float = 0
 
 
-class JobPool(Pool):
+class JobPool(DaskPool):
     def __init__(self, client: Any, cluster: ClusterFile, keys: Keys | None) -> None:
         super().__init__(client)
         self.lifetime = cluster.lifetime
@@ -119,7 +119,7 @@ class JobPool(Pool):
 
 
 @contextmanager
-def batch_cluster(cluster: ClusterFile, dashboard: int | None) -> Iterator[Pool]:
+def batch_cluster(cluster: ClusterFile, dashboard: int | None) -> Iterator[DaskPool]:
     with ExitStack() as stack:
         keys = stack.enter_context(run_keys(cluster.key_directory)) if cluster.tls else None
         client = stack.enter_context(own_scheduler(dashboard, keys, **cluster.listening()))

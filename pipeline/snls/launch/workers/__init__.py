@@ -1,6 +1,9 @@
-"""A pool is a Dask client with whatever keeps its workers coming.
+"""A pool is some workers, with whatever keeps them coming.
 
-pool.py                the base class, and starting or reaching a scheduler
+pool.py                what a run asks of one
+hosts.py               what a task asks of the place where it runs
+threads.py             the pool of threads in this process, for small work
+dask_pool.py           the pool of a Dask client, and starting or reaching a scheduler
 local.py               the pool of workers on this machine
 process.py             the program that a local worker runs
 pauses.py              noticing workers that Dask has paused

@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from snls.errors import RunError
-from snls.launch.task import CORES
-from snls.launch.workers.pool import Pool, own_scheduler
+from snls.launch.workers.dask_pool import DaskPool, own_scheduler
+from snls.launch.workers.hosts import CORES
 from snls.launch.workers.tls import Keys, run_keys, tls_is_wanted
 
 _ONE_THREAD = dict.fromkeys(
@@ -30,7 +30,7 @@ class _Worker(NamedTuple):
     connected: Path  # a file that it makes once it has reached the scheduler
 
 
-class LocalPool(Pool):
+class LocalPool(DaskPool):
     def __init__(self, count: int, scratch: Path, cores_each: int = 1) -> None:
         self._scratch, self._cores_each = scratch, cores_each
         self._log = scratch / "workers.log"
@@ -101,7 +101,7 @@ class LocalPool(Pool):
 
 
 @contextmanager
-def local_cluster(workers: int, dashboard: int | None, cores_each: int = 1) -> Iterator[Pool]:
+def local_cluster(workers: int, dashboard: int | None, cores_each: int = 1) -> Iterator[DaskPool]:
     tls = tls_is_wanted()
     with ExitStack() as stack:
         folder = tempfile.TemporaryDirectory(prefix="snls-", ignore_cleanup_errors=True)

@@ -64,7 +64,8 @@ def main(parent_id: int, connected: Path) -> None:
         target=_exit_with_parent, args=[parent_id, connected.parent], daemon=True
     )
     watch.start()
-    import_module("distributed")  # while the parent starts the scheduler
+    for module in "distributed", "snls.launch.task", "snls.solver.simulator":
+        import_module(module)  # while the parent starts the scheduler and makes the store
     if line := sys.stdin.readline():
         address, key_folder = json.loads(line)
         asyncio.run(_serve(address, key_folder, connected))

@@ -4,6 +4,7 @@ import io
 import math
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -262,5 +263,31 @@ def rendered(figure: Figure) -> dict[str, bytes]:
     engine.execute(figure)  # once, where saving would lay it out twice for each file
     figure.set_layout_engine(None)
     figure.savefig(png, format="png", dpi=200, pil_kwargs={"compress_level": 3})
-    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    with _without_layout_tables():
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return {"png": png.getvalue(), "pdf": pdf.getvalue()}
+
+
+@contextmanager
+def _without_layout_tables() -> Iterator[None]:
+    """A PDF places each glyph itself, and trimming a font's rules for that takes most of its time.
+
+    Matplotlib has no option for it. If fontTools renames this list, saving is only slower.
+    """
+    from fontTools.subset import Options
+
+    dropped = getattr(Options, "_drop_tables_default", [])
+    count = len(dropped)
+    dropped += "GDEF", "GPOS", "GSUB", "MATH"
+    try:
+        yield
+    finally:
+        del dropped[count:]
+
+
+def warm_up() -> None:
+    """Have Matplotlib load the modules and fonts that the first figure would wait for."""
+    with house_style():
+        figure = Figure((1, 1), layout="constrained")
+        figure.add_subplot(xticks=[0], yticks=[])
+        rendered(figure)

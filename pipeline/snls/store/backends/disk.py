@@ -88,9 +88,11 @@ class Folder:
         """Write unless the file exists. Of several writers at once, one wins."""
         target = self._root / key
         with self._staged(content) as staged:
+            changed = self._make_parent(target)
             if not _link(staged, target):
                 _create_from_beside(staged, target)
-        _sync_folder(target.parent)
+        for folder in changed:
+            _sync_folder(folder)
 
     def delete(self, key: str) -> None:
         _with_retries((self._root / key).unlink, missing_ok=True)

@@ -102,10 +102,12 @@ class Array(NamedTuple):
                 slice(None) if name == "sample" else slice(at * size, (at + 1) * size)
                 for name, at, size in zip(self.dimensions, index, self.chunks, strict=True)
             ]
-            payload = self._payload(values[(*part, ...)].reshape(self.chunks))
             key = self._key(index)
-            chunks[key] = chunk_header.wrap(payload, self.owner, key)
+            chunks[key] = self.chunk(key, values[(*part, ...)].reshape(self.chunks))
         return chunks
+
+    def chunk(self, key: str, values: np.ndarray) -> bytes:
+        return chunk_header.wrap(self._payload(values), self.owner, key)
 
     def decode(self, chunk: bytes) -> np.ndarray:
         payload = chunk_header.unwrap(chunk, self.owner)

@@ -13,7 +13,7 @@ from snls.store.damage import Damage, damaged
 from snls.store.format import chunk_header
 from snls.store.format.arrays import ROOT, Array, nodes_in
 from snls.store.format.metadata import FINISHED
-from snls.store.store import Store, is_done
+from snls.store.store import Store, done_in
 
 
 class VerifiedStore(MemoryStore):
@@ -94,4 +94,4 @@ class VerifiedStore(MemoryStore):
             return True
         if array.path == "done":
             return chunk is not None
-        return is_done(store.arrays["done"], block, self._files.read(f"done/c/{block}"))
+        return done_in(store.arrays["done"], block, self._files.read(f"done/c/{block}")) > 0

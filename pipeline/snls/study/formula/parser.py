@@ -3,6 +3,7 @@
 import ast
 import math
 import re
+import threading
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import lru_cache
@@ -204,6 +205,10 @@ def spelled(formula: Node) -> str:
     return f"{left}{head}{right}" if head in ("*", "/", "^") else f"{left} {head} {right}"
 
 
+# Two threads that change the filters of warnings at once would leave them changed.
+_PARSING = threading.Lock()
+
+
 @lru_cache(maxsize=1024)
 def _read(text: str) -> Node:
     if len(text) > limits.FORMULA_CHARACTERS:
@@ -216,7 +221,7 @@ def _read(text: str) -> Node:
     with_logic = re.sub(r"\b_(and\b|or\b|not(?=\(| [\w(.]))", r"\1", as_names)
     for source in with_logic, as_names:  # a parameter may be named `and` or `or` too
         try:
-            with warnings.catch_warnings(action="error"):
+            with _PARSING, warnings.catch_warnings(action="error"):
                 tree = ast.parse(source, mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             continue

@@ -1,14 +1,23 @@
-"""The limits that Linux's control groups put on this process.
+"""The cores that this process may use, and the limits that Linux's control groups put on it.
 
 Those of every group above it count too: Slurm and systemd set them on a parent, such as the job
 or the user's slice on a login node.
 """
 
+import math
+import os
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 _ROOT = Path("/")
+
+
+def usable_cores() -> int:
+    """Dask's own count misses a quota on a parent group, and is slow to import."""
+    is_pinnable = hasattr(os, "sched_getaffinity")
+    cores = len(os.sched_getaffinity(0)) if is_pinnable else os.cpu_count() or 1
+    return min([cores, *map(math.ceil, _cpu_quotas())])
 
 
 def memory_limits() -> Iterator[int]:
@@ -19,7 +28,7 @@ def memory_limits() -> Iterator[int]:
                 yield int((folder / name).read_text())
 
 
-def cpu_quotas() -> Iterator[float]:
+def _cpu_quotas() -> Iterator[float]:
     """Yield each quota, as a number of cores."""
     for folder in _groups("cpu"):
         for names in ["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]:
