@@ -6,8 +6,9 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-cluster test-benchmarks lint site
 
+# Without --workers, so small a study would not wait for Dask's workers to start.
 demo: $(VENV)/installed
-	$(BIN)/snls run demo
+	$(BIN)/snls run demo --workers 2
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest -q -n auto --maxprocesses 4

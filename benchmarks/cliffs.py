@@ -48,7 +48,7 @@ def changes() -> Iterator[Case]:
     yield on_grid(67, 67, target=5)
     for points in 100, 500, 1000:
         yield on_grid(points, target=1.5)
-    for points in 16, 250, 65536:
+    for points in 16, 32, 64, 250, 65536:
         yield on_grid(points)
     for boundary in "dirichlet", "neumann":
         for shape in (256,), (64, 64), (32, 32, 32):
@@ -60,6 +60,8 @@ def changes() -> Iterator[Case]:
     yield on_grid(128, 128, 128, target=2.5)
     for formula in "rho^1.3", "log(rho)", "exp(-rho)":
         yield Case(f'`local = "{formula}"`', cubic({"problem.local": formula}), 1.6)
+    yield Case('`gamma = "exp(-k^2)"`', cubic({"noise.gamma": "exp(-k^2)"}))
+    yield Case("no noise", cubic({"noise.alpha": 0}))
     for saved, target in (["energy"], 2.5), (["energy", "h1_norm", "momentum"], None):
         study = cubic({"output.save": saved, "output.save_every": 0.02})
         yield Case(f"{', '.join(f'`{name}`' for name in saved)} at every step", study, target)

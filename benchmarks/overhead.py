@@ -1,33 +1,30 @@
-"""What surrounds the kernel: a second worker, Dask and Zarr, and waiting.
+"""What surrounds the kernel: waiting, a second worker, and the time outside the numerics.
 
 python benchmarks/overhead.py [waiting] [workers] [share] [trial]
 """
 
-import os
 import statistics
+import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
-from pathlib import Path
 
 from measure import TINY, Row, fill, new_store, print_targets, sized, snls
+from stopwatch import split_of
 
-# Workers run this as they start. It notes their time in the numerics; all else is overhead.
-_STOPWATCH = """
-import time
-from snls.solver.simulator import Simulator
-
-def timed(self, *arguments, call=Simulator.__call__, **keywords):
-    started = time.perf_counter()
-    results = call(self, *arguments, **keywords)
-    with open({log!r}, "a") as log:
-        print(time.perf_counter() - started, file=log)
-    return results
-
-if Simulator.__call__.__name__ != "timed":  # Dask loads this twice
-    Simulator.__call__ = timed
+_IMPORTS = "import numpy, xarray, zarr, numba, distributed, matplotlib.pyplot"
+_IN_A_NOTEBOOK = """
+import statistics, tempfile, time, snls
+keys = {"problem.points": 16, "ensemble.taus": "2^-4..2^-6", "ensemble.samples": 10}
+study, times = snls.Study.load("demo", keys), []
+for _ in range(4):
+    with tempfile.TemporaryDirectory() as folder:
+        started = time.perf_counter()
+        snls.run(study, folder, progress=False)
+        times.append(time.perf_counter() - started)
+print(statistics.median(times[1:]))
 """
-
 
 # At the tiny size, "demo" with these options stands for every study.
 SIZE = sized((), TINY)
@@ -44,17 +41,23 @@ def second_worker() -> Iterator[Row]:
     yield f"Two workers against one, `{workflow}`", measured, "1.8", one / two >= 1.8
 
 
-def dask_and_zarr() -> Iterator[Row]:
-    """Whatever part of the whole command two workers spend outside the numerics."""
-    for workflow in sized(["mass-cubic", "strong-external"], ["demo"]):
-        with tempfile.TemporaryDirectory() as folder:
-            log, preload = Path(folder, "seconds"), Path(folder, "stopwatch.py")
-            preload.write_text(_STOPWATCH.format(log=str(log)))
-            setting = {"DASK_DISTRIBUTED__WORKER__PRELOAD": repr([str(preload)])}
-            whole = fill(workflow, *SIZE, "--workers", 2, **setting).seconds
-            share = 1 - sum(map(float, log.read_text().split())) / 2 / whole
-        measured = f"{share:.1%} of {whole:.0f} s"
-        yield f"Dask, Zarr, start-up and idling, `{workflow}`", measured, "10%", 0 < share < 0.1
+def outside_the_numerics() -> Iterator[Row]:
+    """The estimate and the rare event are sized to take about half a minute on two cores."""
+    estimate = "estimate", "centre-of-mass", "--observable", "centre", "--tolerance"
+    rare = "rare", "soliton-bit-error", "--event"
+    small = [(*estimate, 1), (*rare, "abs(arrival) > 0.1", "--relative-error", 0.5)]
+    commands = {
+        ("run", "mass-cubic"): 0.1,
+        ("run", "strong-external"): 0.1,
+        (*estimate, 0.0055): 0.25,
+        (*rare, "abs(arrival) > 1.45"): 0.25,
+    }
+    for words in sized([("run", "mass-cubic", "--samples", 4), *small], []):
+        split_of(*words, "--no-report")  # compiles
+    for words, target in sized(commands, {("run", "demo", *TINY): 0.1}).items():
+        seconds, share = split_of(*words, "--no-report")
+        name = f"Outside the numerics, `{' '.join(words[:2])}`"
+        yield name, f"{share:.1%} of {seconds:.0f} s", f"{target:.0%}", share <= target
 
 
 def after_a_trial() -> Iterator[Row]:
@@ -83,31 +86,42 @@ def after_a_trial() -> Iterator[Row]:
 
 
 def waiting() -> Iterator[Row]:
-    def tiny() -> float:
-        with new_store() as store:
-            return snls("run", "demo", *TINY, "--set", "reductions=none", "--store", store).seconds
+    """In units of importing the libraries, which each round measures anew."""
 
-    for name, attempt, target in (
-        ("`snls --help`", lambda: snls("--help").seconds, 0.3),
-        ("A tiny study into a new store, with its report", tiny, 5),
-    ):
-        times = [attempt() for _ in range(sized(9, 1))]
-        median = statistics.median(times)
-        yield (
-            name,
-            f"{median:.2g} s ({min(times):.2g} to {max(times):.2g})",
-            f"{target} s",
-            median <= target,
-        )
-    with new_store() as store:
-        empty_cache = sized({"SNLS_CACHE_DIR": os.fspath(store.with_name("cache"))}, {})
-        fewer = sized((), ("--samples", 4))
-        seconds = snls("run", "demo", *fewer, "--store", store, **empty_cache).seconds
-    yield "`snls run demo`, compiling included", f"{seconds:.0f} s", "60 s", seconds <= 60
+    def python(code: str) -> str:
+        return subprocess.check_output([sys.executable, "-W", "ignore", "-c", code], text=True)
+
+    def tiny(**environment: str) -> float:
+        with new_store() as store:  # with the standard report, of three figures
+            words = "run", "demo", *TINY, "--set", "reductions=none", "--store", store
+            return snls(*words, **environment).seconds
+
+    def first() -> float:
+        with tempfile.TemporaryDirectory() as empty:
+            return tiny(**sized({"SNLS_CACHE_DIR": empty}, {}))
+
+    waits = {
+        "A tiny study with its report, the first on a machine": (first, 5),
+        "The same command after that": (tiny, 1.5),
+        "A further `snls.run` of it in one process": (lambda: float(python(_IN_A_NOTEBOOK)), 0.2),
+        "`snls --help`": (lambda: snls("--help").seconds, 0.1),
+    }
+    units, times = [], {name: [] for name in waits}
+    for _ in range(sized(5, 1)):
+        started = time.perf_counter()
+        python(_IMPORTS)
+        units.append(time.perf_counter() - started)
+        for name, (attempt, _) in waits.items():
+            times[name].append(attempt())
+    yield "The imports", f"{statistics.median(units):.2f} s", "", None
+    for name, (_, target) in waits.items():
+        ratio = statistics.median(a / b for a, b in zip(times[name], units, strict=True))
+        measured = f"{ratio:.2f} imports ({statistics.median(times[name]):.2f} s)"
+        yield name, measured, str(target), ratio <= target
 
 
 if __name__ == "__main__":
     fill("demo", *TINY)  # compiles
-    parts = {"waiting": waiting, "workers": second_worker, "share": dask_and_zarr}
+    parts = {"waiting": waiting, "workers": second_worker, "share": outside_the_numerics}
     parts["trial"] = after_a_trial
     print_targets([row for name in sys.argv[1:] or parts for row in parts[name]()])

@@ -23,13 +23,18 @@ import numpy as np
 import snls
 from measure import IS_TINY, Row, print_targets, sized, use_one_core
 
+_LARGE_STEPS = {"ensemble.t_end": 25, "ensemble.taus": sized(0.1, 5), "output.save_every": 25}
 _MULTIPLICATIVE = {"noise.kind": "multiplicative", "noise.field": "real"}
-# By name: the keys that differ from the main path's, and the largest ratio to the other checkout.
+# By name: the keys that differ from the main path's, and the largest ratio to the other checkout
+# if that is the release of store format 2.
 CASES: dict[str, tuple[dict[str, Any], float | None]] = {
-    "main path, 256 points": ({}, 1.03),
-    "main path, 1024 points": ({"problem.points": 1024}, 1.03),
-    "main path, 16 points": ({"problem.points": 16}, 1.1),
+    "main path, 256 points": ({}, 0.77),
+    "main path, 1024 points": ({"problem.points": 1024}, 0.77),
+    "the same with large steps, 256 points": (_LARGE_STEPS, 0.77),
+    "smooth noise": ({"noise.gamma": "exp(-k^2)"}, None),
+    "main path, 16 points": ({"problem.points": 16}, None),
     "100 points": ({"problem.points": 100}, None),
+    "250 points": ({"problem.points": 250}, None),
     "128 × 128 points": ({"problem.points": [128, 128]}, None),
     "walls": ({"problem.boundary": "dirichlet", "problem.initial": "sin(x/2)"}, None),
     "external potential": ({"problem.local": None, "problem.potential": "cos(x)"}, None),

@@ -7,7 +7,7 @@ import numpy as np
 
 import snls
 from snls.launch.compute import Computer
-from snls.launch.workers.pool import Pool
+from snls.launch.workers.dask_pool import DaskPool
 
 
 def test_a_result_that_is_slow_to_fetch_arrives(client, tiny, monkeypatch):
@@ -20,5 +20,5 @@ def test_a_result_that_is_slow_to_fetch_arrives(client, tiny, monkeypatch):
 
     monkeypatch.setattr(client, "_gather", over_a_slow_link)
     study = snls.Study.load(tiny, {"ensemble.samples": 2})
-    fetched = Computer(Pool(client))(study)
+    fetched = Computer(DaskPool(client))(study)
     np.testing.assert_array_equal(fetched["mass"], Computer()(study)["mass"])

@@ -138,7 +138,7 @@ def test_one_long_path_shows_progress_and_outlives_a_kill(run, gate):
     Path("one.toml").write_text(text)
     code = "import snls.launch.submit as s, snls.cli; s.CHECKPOINT_SECONDS = 0; snls.cli.main()"
     words = sys.executable, "-c", code, "run", "one.toml", "--store", "a.zarr", "--no-check"
-    with started(*words, "--no-report") as process:
+    with started(*words, "--no-report", "--workers", 1) as process:
         while not (found := re.search(r"0/1 samples, (\d+)% of", process.stderr.readline())):
             assert process.poll() is None
         os.killpg(process.pid, signal.SIGKILL)

@@ -40,7 +40,12 @@ def test_more_samples_extend_and_fewer_delete_nothing(tiny, run, undisturbed):
 def leftover_writer(location, study):
     store = Store.at(location)
     return BlockWriter(
-        store.files.url, store.attributes["store_id"], study, store.block, store.version
+        store.files.url,
+        store.attributes["store_id"],
+        study,
+        store.block,
+        store.version,
+        store.size(),
     )
 
 

@@ -190,6 +190,7 @@ def test_the_same_command_resumes(stop, gate):
     gate.hold_at(1)  # each level gets its first block, and the base needs more
     Path("s.toml").write_text(STUDY)
     words = *SNLS, "estimate", "s.toml", "--tolerance", 0.015, "--format", "json", "--no-report"
+    words += "--workers", 2
     levels = Path("storage/s-mass")
     with started(*words) as process:
         wait_until(lambda: gate.held() and len(list(levels.glob("*-to-*.zarr"))) >= 3)

@@ -16,7 +16,9 @@ _FIRST_ROUND_SECONDS, _FIRST_ROUND_TREES = 0.04, (512, 4096)
 _LEAST_LAST_SPLIT = 5
 # What the pilot's shares count for, beside the trees', in states.
 _PILOT_STATES = 250
-_BLOCK_SECONDS, _MOST_BLOCKS, _LARGEST_BLOCK = 1.0, 256, 2**15
+# A round has several blocks, so that it keeps several workers busy, unless they would be too short.
+_FEWEST_BLOCKS, _MOST_BLOCKS = 4, 256
+_BLOCK_SECONDS, _LARGEST_BLOCK = (0.06, 1.0), 2**15
 
 
 class Tail(NamedTuple):
@@ -65,8 +67,9 @@ class Forest:
     def block(self) -> int:
         """The trees in each block, until the next renewal."""
         size, tree_seconds = self.round_size, self.ladder.path_seconds * self.plan.paths_per_tree
-        fitting = max(_power_of_two_within(_BLOCK_SECONDS / tree_seconds), size // _MOST_BLOCKS)
-        return min(fitting, size, _LARGEST_BLOCK)
+        least, most = (_power_of_two_within(each / tree_seconds) for each in _BLOCK_SECONDS)
+        fitting = min(max(size // _FEWEST_BLOCKS, least), most)
+        return min(max(fitting, size // _MOST_BLOCKS), size, _LARGEST_BLOCK)
 
     def next_round(self) -> list[range]:
         starts = range(self.trees, self.trees + self.round_size, self.block)

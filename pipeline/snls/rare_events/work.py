@@ -34,9 +34,9 @@ from snls.study import limits
 from snls.study.study import Study
 
 _LONG_SECONDS = 15  # shorter rounds get no bar of their own
-# A pilot's step is cut into tasks of at least this length, and kept if it took as long.
-_TASK_SECONDS = 0.1
-_KEPT_FROM_SECONDS = 1.0
+# A pilot's step has one task for each thread, as far as their lengths stay within these.
+_TASK_SECONDS = 0.01, 2.0
+_KEPT_FROM_SECONDS = 1.0  # a shorter step is not worth a file
 _PILOTS = {
     BY_SCORE: "Choosing the levels",
     BY_LOUDNESS: "Cross-checking with louder noise",
@@ -120,7 +120,8 @@ class StoredWork:
         paths_each: int,
         *arguments: Any,
     ) -> list[Arrays]:
-        size = math.ceil(_TASK_SECONDS / (paths_each * path_seconds))
+        least, most = (seconds / (paths_each * path_seconds) for seconds in _TASK_SECONDS)
+        size = math.ceil(np.clip(states.size / self._workers().threads(), least, most))
         tasks = [(payload, task, part.as_arrays(), *arguments) for part in states.pieces(size)]
         file = self._file(f"{PILOT_STEPS}/{step}")
         if (kept := file.load()) is not None:

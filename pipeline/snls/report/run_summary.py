@@ -25,6 +25,7 @@ HEIGHT = 22  # a terminal's 24 lines, less the two that say where the files are
 _FEWEST_ROWS = 3  # of a table that is cut short
 _MOST_NAMED = 8  # of the results that are left out
 _MOST_GROUND_STATES = 3
+_MEAN_ERROR, _PATH_ERROR = "The error is the", "A path's error is its"
 # In the order in which they make room in a table that is too wide.
 _DISPENSABLE = (
     ("which",),
@@ -161,6 +162,8 @@ def _width(table: Table) -> int:
 
 def _definitions(samples: Samples, blocks: list[_Block]) -> list[str]:
     errors = [_error(samples.dataset, block.wanted) for block in blocks]
+    if any(line.startswith(_MEAN_ERROR) for line in errors):  # which names the same distance
+        errors = [line for line in errors if not line.startswith(_PATH_ERROR)]
     columns = {name for block in blocks for name in block.table.columns}
     has_ends = any(name == "low" or name.endswith("_low") for name in columns)
     sampling = "1 sample" if samples.count == 1 else f"{samples.count:,} samples"
@@ -189,7 +192,7 @@ def _error(dataset: xr.Dataset, wanted: Request) -> str:
         return f"The bias is the mean difference from {target}."
     distance = f"{NORMS[error_norm(dataset)]} distance to {target}"
     if not isinstance(wanted, StrongError):
-        return f"A path's error is its {distance}."
+        return f"{_PATH_ERROR} {distance}."
     average = {1.0: "mean", 2.0: "root mean square"}.get(wanted.r, f"L^{wanted.r:g} mean of the")
     when = {
         "end": f"at t = {record_of(dataset)['ensemble']['t_end']}",
@@ -197,7 +200,7 @@ def _error(dataset: xr.Dataset, wanted: Request) -> str:
         "sup": "at the saved time where that is largest",
     }
     discounted = "discounted " if wanted.discount else ""
-    return f"The error is the {average} {discounted}{distance}, {when[wanted.at]}."
+    return f"{_MEAN_ERROR} {average} {discounted}{distance}, {when[wanted.at]}."
 
 
 def _blow_ups(samples: Samples) -> str:

@@ -70,4 +70,12 @@ def test_a_study_compiles_only_its_own_operations(tmp_path):
     assert "Numba" not in simulate_afresh("", tmp_path)
     compiled = {file.name.partition("-")[0].split(".")[1] for file in tmp_path.rglob("*.nbi")}
     names = {name.rpartition("_")[0] or name for name in compiled}
-    assert names == {"advance", "_transform", "transform", "densities", "turn", "combine"}
+    assert names == {
+        "advance",
+        "draw_step",
+        "_transform",
+        "transform",
+        "densities",
+        "turn",
+        "combine",
+    }

@@ -12,8 +12,8 @@ import pytest
 from commands import command, started, wait_until
 from pools import admits, ready, strangers
 from snls.errors import InputError
+from snls.launch.workers.dask_pool import own_scheduler
 from snls.launch.workers.local import local_cluster
-from snls.launch.workers.pool import own_scheduler
 from snls.launch.workers.tls import run_keys
 
 

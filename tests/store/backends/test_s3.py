@@ -69,7 +69,7 @@ def test_run_extend_verify_repair_and_report(s3, tiny, undisturbed):
 def test_a_killed_run_resumes(many, gate):
     gate.hold_at(80)
     words = "run", many, "--store", "s3://results/many.zarr", "--paths-per-task", 8, "--no-report"
-    with started(*SNLS, *words):
+    with started(*SNLS, *words, "--workers", 2):
         wait_until(lambda: done_count("s3://results/many.zarr"), pause=0.2)
     assert done_count("s3://results/many.zarr") < 160
     gate.open()

@@ -16,6 +16,12 @@ from snls.launch.workers.tls import Keys
 
 _CONNECT_SECONDS = 20
 _INLINE_BYTES = 2**16
+# By default, Dask's processes watch themselves many times a second, on the cores that tasks need.
+LESS_WATCHING = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "2s",
+}
 # HTTP asks for no key, so these only show things: no proxy or API, whatever Dask's settings say.
 _DASHBOARD_ROUTES = (
     "scheduler.prometheus",
@@ -148,9 +154,9 @@ def own_scheduler(dashboard: int | None, keys: Keys | None, **listening: Any) ->
     import dask
     from distributed import Client, LocalCluster, Security
 
-    # Profiles and logs of transitions would only cost time, and memory that grows with the run.
+    # Logs of transitions would only cost time, and memory that grows with the run.
     settings: dict[str, Any] = {
-        "distributed.worker.profile.enabled": False,
+        **LESS_WATCHING,
         "distributed.admin.low-level-log-length": 0,
         "distributed.diagnostics.computations.max-history": 1,
     }

@@ -38,9 +38,9 @@ async def _serve(address: str, key_folder: str | None, connected: Path) -> None:
     import dask
     from distributed import Worker
 
-    dask.config.set(
-        {"distributed.worker.profile.enabled": False, "distributed.worker.http.routes": []}
-    )
+    from snls.launch.workers.dask_pool import LESS_WATCHING
+
+    dask.config.set({**LESS_WATCHING, "distributed.worker.http.routes": []})
     worker = await Worker(
         address,
         host="127.0.0.1",
