@@ -45,36 +45,35 @@ def run(
     from snls.launch.forks import Fork
     from snls.report.folder import save
     from snls.store.backends.files import report_folder
-    from snls.store.stored_study import load_for_store
 
-    changes = arguments.overrides(settings or [])
-    changes |= {} if samples is None else {"ensemble.samples": samples}
-    described = load_for_store(study, changes, store or default_store(study))
     checking = ["snls", "check", study, *(f"--set={each}" for each in settings or [])]
     if store is None:
         store = default_store(study)
     else:
         checking += ["--store", store]
-    where = arguments.where(workers, scheduler, cluster, dashboard)
     given = {"samples": samples, "workers": workers, "paths-per-task": paths_per_task}
     given |= {"scheduler": scheduler, "cluster": cluster, "dashboard": dashboard}
     again = ["snls", "run", study, *(f"--set={each}" for each in settings or [])]
     again += [f"--{name}={value}" for name, value in given.items() if value is not None]
     if no_check:
         again.append("--no-check")
-    if dry_run:
-        from snls.launch.dry_run import describe_run
-        from snls.runner import Review
+    changes = arguments.overrides(settings or [])
+    changes |= {} if samples is None else {"ensemble.samples": samples}
 
-        with advising(described, store, again):
-            print(describe_run(described, store, where, paths_per_task))
-        Review(described)
-        return
     with ExitStack() as stack:
-        if not no_report:
+        if not (no_report or dry_run):  # first, to give it a head start
             report = stack.enter_context(Fork(partial(_report, store), _prepare_to_report))
-        from snls.runner import run_studies  # now that the fork has a head start
+        from snls.launch.dry_run import describe_run
+        from snls.runner import Review, run_studies
+        from snls.store.stored_study import load_for_store
 
+        described = load_for_store(study, changes, store)
+        where = arguments.where(workers, scheduler, cluster, dashboard)
+        if dry_run:
+            with advising(described, store, again):
+                print(describe_run(described, store, where, paths_per_task))
+            Review(described)
+            return
         with advising(described, store, again), resumable({store: described}):
             command = shlex.join(checking)
             run_studies({store: described}, where, paths_per_task, True, not no_check, command)

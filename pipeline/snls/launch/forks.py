@@ -5,6 +5,7 @@ the parent does the work itself. Only the `snls` program makes copies, since a s
 may have threads that a fork would break, and only on Linux, where libraries expect it.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -77,8 +78,11 @@ class Fork(Generic[Result]):
         try:
             self._pipe.close()
             with warnings.catch_warnings(record=True) as said:
+                gc.disable()  # imports make no garbage
                 if prepare:
                     prepare()
+                gc.freeze()  # or else collecting would copy the parent's memory
+                gc.enable()
                 parent.recv()
                 result = self._work()
             parent.send((result, [each.message for each in said]))
