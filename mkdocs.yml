@@ -21,6 +21,8 @@ nav:
   - Start:
       - What snls is: index.md
       - first-study.md
+      - optics.md
+      - cold-atoms.md
       - trust.md
       - equations.md
       - examples.md

@@ -1,4 +1,4 @@
-"""Sizes beyond which input is refused at once. docs/study-file.md lists them."""
+"""Sizes beyond which input is refused at once. docs/study-file.md lists the main ones."""
 
 FILE_BYTES = 2**20
 # Of one array from a file, in doubles; and of a table of text.
