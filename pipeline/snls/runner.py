@@ -48,7 +48,8 @@ def run(
         study: A `Study`, the path of a study file, or the name of a built-in workflow.
         store: A folder or an `s3://` URL. It is created if need be.
         client: A `distributed.Client`, or a scheduler's address or file, whose workers to use.
-        workers: How many processes to start on this machine; by default one for each core.
+        workers: How many processes to start on this machine. By default one for each core, or
+            none if threads of this process would be done sooner.
         cluster: The path of a cluster file, whose batch jobs to submit.
         paths_per_task: The samples in each block of a new store; by default two seconds' work.
         progress: Whether to show progress on standard error.

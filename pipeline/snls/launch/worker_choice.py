@@ -24,6 +24,7 @@ from snls.launch.workers.dask_pool import DaskPool, existing_cluster
 from snls.launch.workers.local import local_cluster
 from snls.launch.workers.pool import Pool
 from snls.launch.workers.threads import MOST_THREADS, OwnThreads
+from snls.launch.workers.tls import tls_is_wanted
 from snls.machine import usable_cores
 from snls.solver.tracks import rough_seconds
 from snls.study.tables import finest_step
@@ -122,6 +123,7 @@ class Where:
             yield pool
 
     def _threads(self, plans: list[RunPlan]) -> AbstractContextManager[Pool]:
+        tls_is_wanted()  # so that a misspelt setting shows now, and not in the first long run
         count = min(self.local_workers(plans), MOST_THREADS)
         return closing(OwnThreads(count, self._cores_for_each(count)))
 

@@ -78,28 +78,29 @@ class Work:
         with ExitStack() as ending:
             for level, samples in counts.items():
                 try:
-                    pool, plan = self._prepare(level, samples, survey)
+                    expected += self._begin(level, samples, survey, ending)
                 except InputError as error:
                     if not self._stores.found:
                         raise
                     return f"the level {level.name} is needed, and can't be run: {error}"
-                expected += (own := self._seconds(survey, {level: plan.study.ensemble.samples}))
-                if is_shown := self._visible and own > _LONG_SECONDS:
-                    say(f"Level {level.name}")
-                ending.enter_context(filling(pool, plan, self._where, is_shown, self._deadline))
-                if own > _LONG_SECONDS:  # it has a progress bar of its own
-                    ending.close()
         if (taken := time.monotonic() - started) > 1 and survey.found:
             self._foreseen += expected * self._foreseen / self._taken
             self._taken += taken
         return ""
 
-    def _prepare(self, level: Level, samples: int, survey: Survey) -> tuple[Pool, RunPlan]:
+    def _begin(self, level: Level, samples: int, survey: Survey, ending: ExitStack) -> float:
+        """Hand out a level's blocks, which are done once `ending` closes. Returns their seconds."""
         plan = self._stores.plan(level, samples, self._block_seconds(survey, level, samples))
         self._where.check(plan)
         pool = self._pool or self._start(plan)
         check_worker_fits(plan.study, plan.block(1), 2 * pool.memory_per_thread(), "a worker has")
-        return pool, plan
+        expected = self._seconds(survey, {level: plan.study.ensemble.samples})
+        if is_shown := self._visible and expected > _LONG_SECONDS:
+            say(f"Level {level.name}")
+        ending.enter_context(filling(pool, plan, self._where, is_shown, self._deadline))
+        if is_shown:  # two progress bars can't run at once
+            ending.close()
+        return expected
 
     def _leave_the_threads(self) -> None:
         self._workers.close()

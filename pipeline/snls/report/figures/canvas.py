@@ -278,7 +278,7 @@ def _without_layout_tables() -> Iterator[None]:
 
     dropped = getattr(Options, "_drop_tables_default", [])
     count = len(dropped)
-    dropped += "GDEF", "GPOS", "GSUB", "MATH"
+    dropped += ["GDEF", "GPOS", "GSUB", "MATH"]
     try:
         yield
     finally:
