@@ -146,7 +146,7 @@ class Counting(Computer):
 def test_advice_keeps_to_its_budget(study, spare):
     checks, computer = StudyChecks(study), Counting()
     checks.simulated(computer, spare)
-    spent = sum(pilot_seconds(each, 1) for each in computer.studies[1:])  # after the warm-up
+    spent = sum(pilot_seconds(each, 1) for each in computer.studies)
     assert checks.seconds(1) <= spent * 1.001 <= (checks.seconds(1) + spare) * 1.002
 
 
