@@ -52,7 +52,7 @@ def focusing(points, **tables):
 
 @pytest.mark.cluster
 def test_every_reader_warns_of_a_coarse_grid(run):
-    from snls.cli.run import present
+    from snls.cli.run import _report
 
     run(focusing(16, sweep={"problem.points": [16, 128]}), "a.zarr", check=False)
     (line,) = resolution_warnings(snls.open("a.zarr"))
@@ -60,8 +60,8 @@ def test_every_reader_warns_of_a_coarse_grid(run):
     assert f"warning: {line}" in command("reduce", "a.zarr", "mass", "--sel", "time=2").err
     assert "too coarse" not in command("reduce", "a.zarr", "mass", "--sel", "points=128").err
     with pytest.warns(snls.SnlsWarning, match="too coarse"):
-        present("a.zarr")
-    assert line in Path("a-report/index.html").read_text("utf-8")
+        _, files = _report("a.zarr")
+    assert line in files["index.html"].decode()
 
 
 @pytest.mark.parametrize(
