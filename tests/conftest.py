@@ -6,7 +6,7 @@ import shutil
 import pytest
 from hypothesis import HealthCheck, settings
 
-from snls.launch.workers.garbage_collection import collect_rarely
+from snls.launch.workers.tuning import collect_rarely
 
 settings.register_profile(
     "seeded",

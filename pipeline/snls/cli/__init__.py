@@ -44,7 +44,7 @@ from snls.cli import (
 from snls.cli.terminal import conventions
 from snls.launch.compile_notices import announced
 from snls.launch.forks import allow_forks
-from snls.launch.workers.garbage_collection import collect_rarely
+from snls.launch.workers.tuning import collect_rarely, prefer_one_thread
 
 
 def _app(arguments: list[str]) -> typer.Typer:
@@ -99,7 +99,8 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def program() -> None:
-    """Run `main` as the whole process, which may then fork, and tune its garbage collector."""
+    """Run `main` as the whole process, which may then fork, and be tuned."""
+    prefer_one_thread()
     collect_rarely()
     allow_forks()
     atexit.register(gc.freeze)

@@ -10,7 +10,7 @@ worker_choice.py    local workers, a client or a cluster file
 budget.py           a limit on the time
 memory.py           the memory that a study needs, and that there is
 disk_space.py       whether a store's bytes and files fit
-forks.py            copies of a command's process, for work in Python beside its own
+forks.py            copies of a command's process, for imports and figures beside its own work
 pickling.py         a study as the bytes that workers are sent
 hidden_state.py     whether the user's code remembers its calls
 progress.py         the progress bar, and other lines on standard error

@@ -1,8 +1,7 @@
-"""Copies of a command's process, which do work in Python beside its own: imports, and figures.
+"""Copies of a command's process, which need not import again what it has.
 
-A copy only computes, and its parent speaks for it. If there is no copy, or it fails for any reason,
-the parent does the work itself. Only the `snls` program makes copies, since a script or a notebook
-may have threads that a fork would break, and only on Linux, where libraries expect it.
+Only the `snls` program makes copies, since a script or a notebook may have threads that a fork
+would break, and only on Linux, where libraries expect it.
 """
 
 import gc
@@ -32,13 +31,17 @@ def allow_forks() -> None:
     _is_allowed = sys.platform == "linux" and usable_cores() > 1
 
 
-def _may_fork() -> bool:
+def may_fork() -> bool:
     names = [thread.name for thread in threading.enumerate()]
     return _is_allowed and all(name.startswith(_HARMLESS_THREADS) for name in names)
 
 
 class Fork(Generic[Result]):
-    """Calls `prepare` in a copy at once, and `work` there on `begin`."""
+    """Calls `prepare` in a copy at once, and `work` there on `begin`.
+
+    The copy only computes, and its parent speaks for it. If there is no copy, or it fails for any
+    reason, the parent does the work itself.
+    """
 
     def __init__(
         self, work: Callable[[], Result], prepare: Callable[[], None] | None = None
@@ -46,7 +49,7 @@ class Fork(Generic[Result]):
         self._work, self._process = work, 0
         self._pipe, theirs = Pipe()
         with suppress(OSError), theirs:
-            if _may_fork():
+            if may_fork():
                 self._process = os.fork()
                 if not self._process:
                     self._serve(theirs, prepare)
@@ -92,7 +95,7 @@ class Fork(Generic[Result]):
 
 def on_all_cores(works: Sequence[Callable[[], Result]]) -> list[Result]:
     """Call each of some functions, whose results pickle."""
-    if not _may_fork() or len(works) < 2:
+    if not may_fork() or len(works) < 2:
         return [work() for work in works]
     count = min(len(works), 2 * usable_cores())  # twice as many even out the lengths
     with ExitStack() as stack:

@@ -29,6 +29,7 @@ from snls.study import limits
 from snls.study.study import Study
 
 _LARGEST_BLOCK = 2**18
+_SHORTEST_SECONDS = 0.02  # fewer samples would hardly end sooner
 
 
 class LevelStores:
@@ -66,12 +67,15 @@ class LevelStores:
         return f"{self.url}/{level.name}.zarr"
 
     def plan(self, level: Level, samples: int, block_seconds: float) -> RunPlan:
-        """Plan a run of at least so many samples, rounded up to whole blocks."""
+        """Plan a run of at least so many samples. Only a new level stops within a block."""
         study, place = self.study_of(level), self.place(level)
-        store = Store.find(place)
-        fitting = min(max(1, int(block_seconds / sample_seconds(study))), _LARGEST_BLOCK)
-        block = store.block if store else fitting
-        samples = min(block * math.ceil(samples / block), limits.SAMPLES)
+        store, each = Store.find(place), sample_seconds(study)
+        least = min(max(1, int(_SHORTEST_SECONDS / each)), _LARGEST_BLOCK)
+        block = store.block if store else min(max(least, int(block_seconds / each)), _LARGEST_BLOCK)
+        if store is None and samples < block:
+            samples = max(samples, least)
+        else:
+            samples = min(block * math.ceil(samples / block), limits.SAMPLES)
         plan = plan_run(study.replace({"ensemble.samples": samples}), place, None)
         if store is None:
             check_study(plan.study)

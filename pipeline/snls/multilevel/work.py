@@ -23,8 +23,8 @@ from snls.study import limits
 _LONG_SECONDS = 3
 # Rounds are short, and threads take them up at once. Only a longer estimate starts workers.
 _SECONDS_ON_THREADS = 10
-# A block is a small share of the whole estimate: a level's first one may be all that it needs.
-_SHORTEST_BLOCK, _LONGEST_BLOCK, _BLOCKS = 0.02, 2.0, 100
+_LONGEST_BLOCK = 2.0
+_WRITING_SECONDS = 0.01  # for each block
 
 
 class Work:
@@ -135,16 +135,19 @@ class Work:
             return 0.0
 
     def _block_seconds(self, survey: Survey, level: Level, samples: int) -> float:
-        """How long a block should take: a small share of the least that the estimate can take."""
+        """How long a block should take. Short ones cost writing, and long ones spare samples.
+
+        The two balance at about the geometric mean of one write and the least the whole can take.
+        """
         ends = [end for each in survey.found.values() for end in each.ends.values() if not end.lost]
         effort = min((end.variance * end.seconds for end in ends), default=0.0)
         stderr = survey.tolerance / QUANTILE
         unseen = min((end.samples_to_rule_out(stderr) * end.seconds for end in ends), default=0.0)
         least = max(effort / stderr**2, 4 * unseen)  # every level must rule out a jump
-        seconds = least / _BLOCKS
+        seconds = math.sqrt(least * _WRITING_SECONDS)
         if level.kind == "base":
             seconds = max(seconds, samples * self._each(survey, level) / 4)
-        return min(max(seconds, _SHORTEST_BLOCK), _LONGEST_BLOCK)
+        return min(seconds, _LONGEST_BLOCK)
 
 
 def _done(survey: Survey, level: Level) -> int:

@@ -1,14 +1,7 @@
-"""Workers on this machine.
-
-They are started as programs and not by `multiprocessing`, so a user's script needs no `__main__`
-guard, and they end with their parent even if it is killed.
-"""
+"""Workers on this machine, which end with their parent even if it is killed."""
 
 import itertools
 import json
-import os
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -17,16 +10,12 @@ from typing import Any, NamedTuple
 
 from snls.errors import RunError
 from snls.launch.workers.dask_pool import DaskPool, own_scheduler
-from snls.launch.workers.hosts import CORES
+from snls.launch.workers.starting import WorkerProcess, start_worker
 from snls.launch.workers.tls import Keys, run_keys, tls_is_wanted
-
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
-)
 
 
 class _Worker(NamedTuple):
-    process: subprocess.Popen[bytes]
+    process: WorkerProcess
     connected: Path  # a file that it makes once it has reached the scheduler
 
 
@@ -72,27 +61,17 @@ class LocalPool(DaskPool):
             self._end(worker.process)
 
     def _spawn(self) -> _Worker:
-        path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
         connected = self._scratch / f"connected-{next(self._numbers)}"
-        program = sys.executable, "-P", "-m", "snls.launch.workers.process"
         with self._log.open("ab") as log:
-            process = subprocess.Popen(
-                [*program, str(os.getpid()), connected],
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                bufsize=0,
-                env=os.environ | _ONE_THREAD | {"PYTHONPATH": path, CORES: str(self._cores_each)},
-            )
-        return _Worker(process, connected)
+            return _Worker(start_worker(connected, log, self._cores_each), connected)
 
-    def _introduce(self, process: subprocess.Popen[bytes]) -> None:
+    def _introduce(self, process: WorkerProcess) -> None:
         assert process.stdin
         with suppress(OSError):  # it has ended: EPIPE, or EINVAL on Windows
             process.stdin.write(self._introduction.encode())
 
     @staticmethod
-    def _end(process: subprocess.Popen[bytes]) -> None:
+    def _end(process: WorkerProcess) -> None:
         process.kill()  # safe at any moment, as files arrive whole or not at all
         process.wait()
         assert process.stdin

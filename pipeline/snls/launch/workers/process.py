@@ -1,4 +1,4 @@
-"""A local worker process. Its parent sends the scheduler's address on standard input."""
+"""A local worker process. Its parent sends the scheduler's address through a pipe."""
 
 import asyncio
 import json
@@ -10,11 +10,12 @@ import threading
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
+from typing import TextIO
 
 import psutil
 
-from snls.launch.workers.garbage_collection import collect_rarely
 from snls.launch.workers.tls import Keys
+from snls.launch.workers.tuning import collect_rarely
 
 _WATCH_SECONDS = 0.25
 
@@ -54,7 +55,7 @@ async def _serve(address: str, key_folder: str | None, connected: Path) -> None:
     await worker.finished()
 
 
-def main(parent_id: int, connected: Path) -> None:
+def main(parent_id: int, connected: Path, introduction: TextIO) -> None:
     """Serve as a worker, and make the file `connected` once the scheduler answers."""
     for name in "SIGINT", "SIGBREAK":  # Ctrl-C and Ctrl-Break are the parent's to answer
         if hasattr(signal, name):
@@ -66,7 +67,7 @@ def main(parent_id: int, connected: Path) -> None:
     watch.start()
     for module in "distributed", "snls.launch.task", "snls.solver.simulator":
         import_module(module)  # while the parent starts the scheduler and makes the store
-    if line := sys.stdin.readline():
+    if line := introduction.readline():
         address, key_folder = json.loads(line)
         asyncio.run(_serve(address, key_folder, connected))
     watch.join(2 * _WATCH_SECONDS)  # if the parent is gone, the watch clears up
@@ -74,4 +75,4 @@ def main(parent_id: int, connected: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), Path(sys.argv[2]))
+    main(int(sys.argv[1]), Path(sys.argv[2]), sys.stdin)

@@ -8,7 +8,8 @@ import sys
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,6 +18,7 @@ from snls.store.backends.stray_files import without_stray_files
 # Inside an array's folder, where Zarr doesn't look.
 SCRATCH = "sample/partial"
 _ABANDONED_SECONDS = 3600
+_OPEN_AT_ONCE = 16
 # On Windows, a file can't be replaced or deleted while it is read, nor read while it is replaced.
 _OPEN_FILES_BLOCK = sys.platform == "win32"
 _PAUSES = tuple(0.01 * 2**doublings for doublings in range(10))
@@ -76,23 +78,11 @@ class Folder:
 
     def write(self, contents: dict[str, bytes]) -> None:
         """Write each file whole. When this returns, they outlast a power cut."""
-        changed = set()
-        for key, content in contents.items():
-            with self._staged(content) as staged:
-                changed |= self._make_parent(self._root / key)
-                _with_retries(os.replace, staged, self._root / key)
-        for folder in changed:
-            _sync_folder(folder)
+        self._put(contents, partial(_with_retries, os.replace))
 
     def create(self, key: str, content: bytes) -> None:
         """Write unless the file exists. Of several writers at once, one wins."""
-        target = self._root / key
-        with self._staged(content) as staged:
-            changed = self._make_parent(target)
-            if not _link(staged, target):
-                _create_from_beside(staged, target)
-        for folder in changed:
-            _sync_folder(folder)
+        self._put({key: content}, _create)
 
     def delete(self, key: str) -> None:
         _with_retries((self._root / key).unlink, missing_ok=True)
@@ -111,17 +101,33 @@ class Folder:
     def _nearest_folder(self) -> Path:
         return next(each for each in (self._root, *self._root.parents) if each.exists())
 
+    def _put(self, contents: dict[str, bytes], move: Callable[[Path, Path], None]) -> None:
+        keys, changed = list(contents), set()
+        for first in range(0, len(keys), _OPEN_AT_ONCE):
+            together = keys[first : first + _OPEN_AT_ONCE]
+            with self._staged([contents[key] for key in together]) as staged:
+                for key, path in zip(together, staged, strict=True):
+                    changed |= self._make_parent(self._root / key)
+                    move(path, self._root / key)
+        for folder in changed:
+            _sync_folder(folder)
+
     @contextmanager
-    def _staged(self, content: bytes) -> Iterator[Path]:
-        staged = self._root / SCRATCH / uuid.uuid4().hex
+    def _staged(self, contents: list[bytes]) -> Iterator[list[Path]]:
+        """All are written before any is synced, so that they share one commit of the journal."""
+        paths = [self._root / SCRATCH / uuid.uuid4().hex for _ in contents]
         try:
-            with staged.open("xb") as file:
-                file.write(content)
-                file.flush()
-                _sync(file.fileno())
-            yield staged
+            with ExitStack() as stack:
+                files = [stack.enter_context(path.open("xb")) for path in paths]
+                for file, content in zip(files, contents, strict=True):
+                    file.write(content)
+                    file.flush()
+                for file in files:
+                    _sync(file.fileno())
+            yield paths
         finally:
-            staged.unlink(missing_ok=True)
+            for path in paths:
+                path.unlink(missing_ok=True)
 
     def _make_parent(self, path: Path) -> set[Path]:
         """Make the folders above a file, and return those that gain an entry."""
@@ -130,6 +136,11 @@ class Folder:
         changed = self._make_parent(path.parent)
         path.parent.mkdir(exist_ok=True)
         return changed | {path.parent}
+
+
+def _create(staged: Path, target: Path) -> None:
+    if not _link(staged, target):
+        _create_from_beside(staged, target)
 
 
 def _link(source: Path, target: Path) -> bool:
