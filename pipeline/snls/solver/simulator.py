@@ -214,7 +214,9 @@ class CaseSimulator:
         self.grids = [Stepping(system, saved) for system in systems]
         self._observables = self.grids[0].observables  # those that Python evaluates
         one_state = study.problem.components * systems[-1].modes.slot.size
-        self._buffer_rows = max(1, _BUFFER_BYTES // (16 * max(apart, 1) * one_state))
+        fitting = max(1, _BUFFER_BYTES // (16 * max(apart, 1) * one_state))
+        needed = int(self._saved[-1]) // max(systems[0].system.gauges.stride, 1) + 1
+        self._buffer_rows = min(fitting, needed)
         one_path = self._start(range(1))
         self.batch_size = max(1, _BATCH_BYTES // sum(a.nbytes for batch in one_path for a in batch))
         self.grids[0].prepare(one_path[0])
