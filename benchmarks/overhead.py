@@ -49,7 +49,7 @@ def outside_the_numerics() -> Iterator[Row]:
     commands = {
         ("run", "mass-cubic"): 0.1,
         ("run", "strong-external"): 0.1,
-        (*estimate, 0.0055): 0.25,
+        (*estimate, 0.007): 0.25,
         (*rare, "abs(arrival) > 1.45"): 0.25,
     }
     for words in sized([("run", "mass-cubic", "--samples", 4), *small], []):

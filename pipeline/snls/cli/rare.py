@@ -46,7 +46,7 @@ def rare(
     with resumed_by_the_same_command("trees"):
         result = rare_on(where, described, event, anytime, relative_error, place, budget, True)
 
-    from snls.report import rare_event, write
+    from snls.report import rare_event
     from snls.report.tables.plain import FORMATS
 
     if output_format == TableFormat.table:
@@ -55,6 +55,8 @@ def rare(
         sys.stdout.write(FORMATS[output_format](rare_event.answer_table(result)))
     tell(f"Store:  {place}")
     if not no_report:
+        from snls.report import write
+
         tell(f"Report: {write(place)}")
     if not result["converged"]:
         tell(f"not converged: {result['cause'].item()}")

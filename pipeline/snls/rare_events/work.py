@@ -34,7 +34,7 @@ from snls.study import limits
 from snls.study.study import Study
 
 _LONG_SECONDS = 15  # shorter rounds get no bar of their own
-# A pilot's step has one task for each thread, as far as their lengths stay within these.
+# A pilot's step has equally many tasks for each thread, with lengths within these.
 _TASK_SECONDS = 0.01, 2.0
 _KEPT_FROM_SECONDS = 1.0  # a shorter step is not worth a file
 _PILOTS = {
@@ -121,7 +121,9 @@ class StoredWork:
         *arguments: Any,
     ) -> list[Arrays]:
         least, most = (seconds / (paths_each * path_seconds) for seconds in _TASK_SECONDS)
-        size = math.ceil(np.clip(states.size / self._workers().threads(), least, most))
+        threads = self._workers().threads()
+        turns = math.ceil(states.size / threads / max(most, 1))
+        size = math.ceil(max(states.size / threads / turns, least))
         tasks = [(payload, task, part.as_arrays(), *arguments) for part in states.pieces(size)]
         file = self._file(f"{PILOT_STEPS}/{step}")
         if (kept := file.load()) is not None:

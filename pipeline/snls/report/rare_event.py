@@ -4,9 +4,6 @@ import math
 
 import xarray as xr
 
-from snls.report.figures.canvas import house_style, rendered
-from snls.report.figures.rare_event import tail_figure, typical_figure
-from snls.report.page import render
 from snls.report.tables.plain import Table, as_csv, as_latex
 from snls.study.step_sizes import label
 
@@ -47,6 +44,11 @@ def in_words(result: xr.Dataset) -> str:
 
 def files(result: xr.Dataset) -> dict[str, bytes]:
     """Everything in the report's folder, by name."""
+    # The answer is printed first, and need not wait for Matplotlib.
+    from snls.report.figures.canvas import house_style, rendered
+    from snls.report.figures.rare_event import tail_figure, typical_figure
+    from snls.report.page import render
+
     found, images = {"probability.csv": as_csv(answer_table(result)).encode()}, {}
     tables = {}
     if result["trees"]:

@@ -10,5 +10,5 @@ process.py    the program that it runs
 pauses.py     noticing workers that Dask has paused
 address.py    where a scheduler listens
 tls.py        keys made for one run
-tuning.py     the threads and the garbage collector of snls's own processes
+tuning.py     the threads and the memory of snls's own processes
 """

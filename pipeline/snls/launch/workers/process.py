@@ -15,7 +15,7 @@ from typing import TextIO
 import psutil
 
 from snls.launch.workers.tls import Keys
-from snls.launch.workers.tuning import collect_rarely
+from snls.launch.workers.tuning import collect_rarely, reuse_memory
 
 _WATCH_SECONDS = 0.25
 
@@ -61,6 +61,7 @@ def main(parent_id: int, connected: Path, introduction: TextIO) -> None:
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     collect_rarely()
+    reuse_memory()
     watch = threading.Thread(
         target=_exit_with_parent, args=[parent_id, connected.parent], daemon=True
     )
