@@ -73,12 +73,15 @@ class Work:
         return cause
 
     def _run(self, counts: dict[Level, int], survey: Survey) -> str:
-        """Each level is begun while the one before ends, so that no worker waits in between."""
+        """Each level is begun while the one before ends, so that no worker waits in between.
+
+        That with the most samples comes last, since its store takes longest to prepare.
+        """
         expected, started = 0.0, time.monotonic()
         with ExitStack() as ending:
-            for level, samples in counts.items():
+            for level in sorted(counts, key=counts.__getitem__):
                 try:
-                    expected += self._begin(level, samples, survey, ending)
+                    expected += self._begin(level, counts[level], survey, ending)
                 except InputError as error:
                     if not self._stores.found:
                         raise

@@ -57,19 +57,13 @@ class BlockWriter:
             chunks |= array.encode(_padded(array, results[array.path]), index)
             if of_trial:
                 chunks |= dict(self._with_the_trial(array, chunks, of_trial))
-        self._put(chunks)
+        put = self._files.create if self._trial else self._files.write
+        put(chunks)
         check_visible(self._files.url, self._store_id)
-        self._put(self._done.encode(np.arange(self._block) < len(self.samples(index)), index))
+        put(self._done.encode(np.arange(self._block) < len(self.samples(index)), index))
 
     def _done_chunk(self, index: int) -> bytes | None:
         return self._files.read(next(self._done.keys(index)))
-
-    def _put(self, chunks: dict[str, bytes]) -> None:
-        if not self._trial:
-            self._files.write(chunks)
-            return
-        for key, chunk in chunks.items():
-            self._files.create(key, chunk)
 
     def _with_the_trial(
         self, array: Array, chunks: dict[str, bytes], count: int

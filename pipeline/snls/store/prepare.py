@@ -62,7 +62,7 @@ def claim(location: Location, study: Study, block: int, **further: str) -> Store
     files = files_at(location)
     try:
         files.begin()
-        files.create(CLAIM, encode_with_checksum(attributes, CLAIM))
+        files.create({CLAIM: encode_with_checksum(attributes, CLAIM)})
     except OSError as error:
         raise InputError(f"can't create {files.url}: {error.strerror or error}") from None
     store = Store.at(location)

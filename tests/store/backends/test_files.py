@@ -81,7 +81,7 @@ def test_a_failing_disk_is_not_taken_for_an_absent_file_or_feature(monkeypatch, 
     files.begin()
     with monkeypatch.context() as patch, pytest.raises(OSError, match="Input/output"):
         patch.setattr(os, call, fail)  # `open` is that of a folder, to sync it
-        files.has("a") if call == "stat" else files.create("a", b"1")
+        files.has("a") if call == "stat" else files.create({"a": b"1"})
 
 
 def test_a_claim_stays_exclusive_on_afs(monkeypatch):
@@ -95,9 +95,9 @@ def test_a_claim_stays_exclusive_on_afs(monkeypatch):
     monkeypatch.setattr(os, "link", link)
     files = files_at("a.zarr")
     files.begin()
-    files.create("sample/claim.json", b"first")
+    files.create({"sample/claim.json": b"first"})
     monkeypatch.setattr(Path, "exists", lambda _: False)  # as if both had looked at once
-    files.create("sample/claim.json", b"second")
+    files.create({"sample/claim.json": b"second"})
     assert files.read("sample/claim.json") == b"first"
 
 

@@ -167,10 +167,10 @@ def test_a_race_for_the_claim(answers, rival, kept):
         files._s3 = s3fs.S3FileSystem(endpoint_url=f"http://127.0.0.1:{server.server_port}")
         try:
             if kept:
-                files.create("claim", b"ours")
+                files.create({"claim": b"ours"})
             else:
                 with pytest.raises(PermissionError):
-                    files.create("claim", b"ours")
+                    files.create({"claim": b"ours"})
             assert files.read("claim") == kept
         finally:
             server.shutdown()

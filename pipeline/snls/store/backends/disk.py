@@ -80,9 +80,9 @@ class Folder:
         """Write each file whole. When this returns, they outlast a power cut."""
         self._put(contents, partial(_with_retries, os.replace))
 
-    def create(self, key: str, content: bytes) -> None:
-        """Write unless the file exists. Of several writers at once, one wins."""
-        self._put({key: content}, _create)
+    def create(self, contents: dict[str, bytes]) -> None:
+        """Write each file unless it exists. Of several writers at once, one wins."""
+        self._put(contents, _create)
 
     def delete(self, key: str) -> None:
         _with_retries((self._root / key).unlink, missing_ok=True)

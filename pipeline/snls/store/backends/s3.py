@@ -71,8 +71,12 @@ class Bucket:
     def write(self, contents: dict[str, bytes]) -> None:
         self._call("pipe", {f"{self.url}/{key}": content for key, content in contents.items()})
 
-    def create(self, key: str, content: bytes) -> None:
-        """Write unless the file exists. Of several writers at once, one wins."""
+    def create(self, contents: dict[str, bytes]) -> None:
+        """Write each file unless it exists. Of several writers at once, one wins."""
+        for key, content in contents.items():
+            self._create(key, content)
+
+    def _create(self, key: str, content: bytes) -> None:
         for pause in _RACE_PAUSES:
             try:
                 self._call("pipe_file", f"{self.url}/{key}", content, mode="create")
