@@ -131,7 +131,8 @@ class Review:
         run_seconds = self._study.ensemble.samples * sample_seconds(self._study)
         allowed = max(QUICK_SECONDS, _SHARE_OF_THE_RUN * run_seconds / computer.threads)
         if (seconds := self._checks.seconds(computer.threads)) < allowed:
-            return self._checks.simulated(computer, allowed - seconds, allowed, self._visible)
+            limit = max(allowed, 2 * seconds)  # a forecast that is a little short wastes no pilots
+            return self._checks.simulated(computer, allowed - seconds, limit, self._visible)
         say(
             f"The grid and the step are not checked, as that takes about {readable_time(seconds)}. "
             f"To check them:\n  {self._command}"

@@ -4,9 +4,11 @@ import itertools
 import os
 import random
 import signal
+import sys
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 import snls
@@ -24,6 +26,8 @@ from commands import (
 )
 from snls.launch.compute import Computer
 from snls.launch.workers.local import local_cluster
+from snls.launch.workers.tuning import ONE_THREAD
+from snls.machine import usable_cores
 from snls.store.prepare import claim, publish
 
 pytestmark = pytest.mark.cluster
@@ -47,6 +51,28 @@ def test_killing_a_worker_and_reading_meanwhile(many, gate):
         assert " of 160 samples" in succeed("status", "a.zarr")
         partial = snls.reductions.mass(snls.open("a.zarr"))
         assert 0 < partial["samples"].max() < 160 and partial["mean"].notnull().all()
+        gate.open()
+        assert ending_of(process).code == 0
+    assert_whole(many)
+
+
+@pytest.mark.skipif(
+    sys.platform != "linux" or usable_cores() < 2, reason="only then are there forks"
+)
+@pytest.mark.parametrize(("threads", "are_copies"), [("1", True), ("2", False)])
+def test_workers_are_forked_unless_libraries_have_threads(
+    many, gate, monkeypatch, threads, are_copies
+):
+    for name in ONE_THREAD:
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("OMP_NUM_THREADS", threads)
+    gate.hold_at(30)
+    with running(many) as process:
+        wait_until(lambda: len(gate.held()) == 2)
+        worker = psutil.Process(gate.held()[0])
+        assert (worker.cmdline() == psutil.Process(process.pid).cmdline()) == are_copies
+        worker.terminate()
+        wait_until(lambda: not is_alive(worker))
         gate.open()
         assert ending_of(process).code == 0
     assert_whole(many)

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import re
 import shutil
 import signal
@@ -14,9 +15,10 @@ import xarray as xr
 import snls
 from commands import SNLS, command, contents, ending_of, started, wait_until
 from known_means import KNOWN
+from snls.launch.execute import filling
 from snls.launch.worker_choice import Where
 from snls.multilevel.level_stores import LevelStores
-from snls.multilevel.levels import first_resolution
+from snls.multilevel.levels import Level, first_resolution
 from snls.multilevel.quantity import Quantity
 from snls.multilevel.strategy import Decision
 from snls.multilevel.survey import Survey
@@ -124,6 +126,22 @@ def test_long_work_is_announced_once(first, client, capsys):
     for _ in range(2):
         assert "is spent" in work.carry_out(Decision(wanted, eventually=wanted), survey)
     assert re.fullmatch(r"About .+ more, for [\d,]+ samples .*\n", capsys.readouterr().err)
+
+
+def test_only_a_new_level_stops_within_a_block(client):
+    Path("s.toml").write_text(STUDY)
+    study = snls.Study.load("s.toml")
+    folder = LevelStores("levels", study, Quantity(study, "mass"))
+    level, where = Level.above(first_resolution(study), "step"), Where(client)
+    counts = []
+    for _ in range(2):
+        plan = folder.plan(level, max(counts, default=47) + 1, block_seconds=0.1)
+        with where.start([plan]) as pool, filling(pool, plan, where, False, math.inf):
+            pass
+        folder.read(level)
+        counts.append(folder.found[level].own.samples)
+    assert 48 <= counts[0] < counts[1] == plan.fixed_block
+    assert "Intact" in command("verify", folder.place(level)).out
 
 
 def test_python_warns_when_it_has_not_converged(first, client):

@@ -44,6 +44,14 @@ def test_the_error_is_the_distance_on_the_finer_grid(case, norm, monkeypatch):
                 np.testing.assert_allclose(results[name][row, column, 1], values[saved], 1e-9)
 
 
+def test_short_paths_come_in_large_batches_and_need_no_pause():
+    reference = {"scheme": "same", "tau": "2^-3", "points": 16}
+    ensemble = {"t_end": 1, "taus": "2^-3", "reference": reference}
+    case = simulator.CaseSimulator(study(problem={"points": 8}, ensemble=ensemble))
+    assert case.batch_size > 200
+    assert len(list(case.advance(case.start(range(3))))) == 1
+
+
 def test_a_norm_applies_on_a_single_grid_too():
     ensemble = {"schemes": "sem", "reference": {"tau": "2^-6"}}
     described = study(problem={"initial": "exp(3*i*x)"}, noise={"alpha": 0}, ensemble=ensemble)

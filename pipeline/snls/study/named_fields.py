@@ -112,8 +112,8 @@ def is_random(source: Any) -> bool:
     if isinstance(source, str | Node):
         return not _names(source).isdisjoint(RANDOM_FUNCTIONS)
     try:
-        return "rng" in inspect.signature(source).parameters
-    except (TypeError, ValueError):  # an array, or a compiled function
+        return callable(source) and "rng" in inspect.signature(source).parameters
+    except (TypeError, ValueError):  # a compiled function
         return False
 
 

@@ -34,6 +34,7 @@ def field_name(key: str) -> str:
     return name.replace("noise.", "noise").replace(".", "_")
 
 
+@lru_cache(maxsize=4096)
 def home(key: str) -> str:
     """Say what a key's source varies over, such as "position". Other keys give ""."""
     return entry_of(key).home

@@ -139,3 +139,21 @@ def test_windows_waits_for_a_reader_but_not_for_ever(monkeypatch):
     with pytest.raises(PermissionError):
         files.write({"a": b"2"})
     assert files.read("a") == b"1" and not files.names(disk.SCRATCH)
+
+
+@pytest.mark.parametrize(("how", "move"), [("write", "replace"), ("create", "link")])
+def test_every_file_is_synced_before_it_appears(monkeypatch, how, move):
+    files, synced, early = files_at("a.zarr"), set(), []
+    files.begin()
+    moving = getattr(os, move)
+
+    def watched(staged, target):
+        early.append(os.stat(staged).st_ino not in synced)
+        moving(staged, target)
+
+    monkeypatch.setattr(disk, "_sync", lambda descriptor: synced.add(os.fstat(descriptor).st_ino))
+    monkeypatch.setattr(os, move, watched)
+    contents = {f"a/{number}": bytes([number]) for number in range(40)}
+    getattr(files, how)(contents)
+    assert early == [False] * 40 and not files.names(disk.SCRATCH)
+    assert list(files.read_each(contents)) == list(contents.values())

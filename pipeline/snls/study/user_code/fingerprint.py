@@ -48,6 +48,7 @@ def is_users(module_name: str | None) -> bool:
     return is_users_file(getattr(sys.modules.get(str(module_name)), "__file__", None))
 
 
+@functools.cache
 def is_users_file(file: str | None) -> bool:
     return file is not None and not any(map(Path(file).is_relative_to, _library_folders()))
 
