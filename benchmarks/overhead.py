@@ -15,8 +15,8 @@ from stopwatch import split_of
 
 _IMPORTS = "import numpy, xarray, zarr, numba, distributed, matplotlib.pyplot"
 _IN_A_NOTEBOOK = """
-import statistics, tempfile, time, snls
-keys = {"problem.points": 16, "ensemble.taus": "2^-4..2^-6", "ensemble.samples": 10}
+import statistics, sys, tempfile, time, snls
+keys = {"problem.points": int(sys.argv[1]), "ensemble.taus": "2^-4..2^-6", "ensemble.samples": 10}
 study, times = snls.Study.load("demo", keys), []
 for _ in range(4):
     with tempfile.TemporaryDirectory() as folder:
@@ -49,8 +49,8 @@ def outside_the_numerics() -> Iterator[Row]:
     commands = {
         ("run", "mass-cubic"): 0.1,
         ("run", "strong-external"): 0.1,
-        (*estimate, 0.007): 0.25,
-        (*rare, "abs(arrival) > 1.45"): 0.25,
+        (*estimate, 0.0065): 0.25,
+        (*rare, "abs(arrival) > 1.5"): 0.25,
     }
     for words in sized([("run", "mass-cubic", "--samples", 4), *small], []):
         split_of(*words, "--no-report")  # compiles
@@ -88,8 +88,13 @@ def after_a_trial() -> Iterator[Row]:
 def waiting() -> Iterator[Row]:
     """In units of importing the libraries, which each round measures anew."""
 
-    def python(code: str) -> str:
-        return subprocess.check_output([sys.executable, "-W", "ignore", "-c", code], text=True)
+    def python(code: str, *arguments: str) -> str:
+        words = [sys.executable, "-W", "ignore", "-c", code, *arguments]
+        return subprocess.check_output(words, text=True)
+
+    def further(points: int) -> float:
+        """On 16 points the grid's check fails, and further pilots look for a remedy."""
+        return float(python(_IN_A_NOTEBOOK, str(points)))
 
     def tiny(**environment: str) -> float:
         with new_store() as store:  # with the standard report, of three figures
@@ -103,7 +108,8 @@ def waiting() -> Iterator[Row]:
     waits = {
         "A tiny study with its report, the first on a machine": (first, 5),
         "The same command after that": (tiny, 1.5),
-        "A further `snls.run` of it in one process": (lambda: float(python(_IN_A_NOTEBOOK)), 0.2),
+        "A further `snls.run` of it in one process": (lambda: further(16), 0.2),
+        "Likewise on 32 points, where its checks pass": (lambda: further(32), 0.2),
         "`snls --help`": (lambda: snls("--help").seconds, 0.1),
     }
     units, times = [], {name: [] for name in waits}

@@ -15,12 +15,11 @@ status.py          `snls status`
 verify.py          `snls verify`
 additions.py       advises how to add a scheme or a step size to a store
 arguments.py       options that several commands share
+quick_start.py     starts sooner where a command is the whole process
 resuming.py        says how to go on after a run has stopped
 terminal.py        messages, interrupts and exit codes
 """
 
-import atexit
-import gc
 import sys
 
 import typer
@@ -41,10 +40,9 @@ from snls.cli import (
     status,
     verify,
 )
+from snls.cli.quick_start import take_over_the_process
 from snls.cli.terminal import conventions
 from snls.launch.compile_notices import announced
-from snls.launch.forks import allow_forks
-from snls.launch.workers.tuning import collect_rarely, prefer_one_thread
 
 
 def _app(arguments: list[str]) -> typer.Typer:
@@ -99,10 +97,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def program() -> None:
-    """Run `main` as the whole process, which may then fork, and be tuned."""
-    prefer_one_thread()
-    collect_rarely()
-    allow_forks()
-    atexit.register(gc.freeze)
+    """Run `main` as the whole process."""
+    take_over_the_process()
     with announced():
         main()

@@ -9,6 +9,7 @@ from typer import Option
 
 from snls.cli import arguments
 from snls.cli.arguments import Budget, Cluster, Scheduler, Settings, StudyName, TableFormat, Workers
+from snls.cli.quick_start import load_xarray
 from snls.cli.resuming import resumed_by_the_same_command
 from snls.cli.terminal import printable, tell
 
@@ -47,6 +48,7 @@ def estimate(
 
     described = Study.load(study, arguments.overrides(settings or []))
     where = arguments.where(workers, scheduler, cluster)
+    load_xarray()
     if store is None:
         names = re.sub(r"[^\w-]", "_", "-".join(Quantity(described, observable).names))
         store = str(Path("storage", f"{locate(study).stem}-{names}"))

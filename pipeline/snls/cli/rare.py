@@ -9,6 +9,7 @@ from typer import Option
 
 from snls.cli import arguments
 from snls.cli.arguments import Budget, Cluster, Scheduler, Settings, StudyName, TableFormat, Workers
+from snls.cli.quick_start import load_xarray
 from snls.cli.resuming import resumed_by_the_same_command
 from snls.cli.terminal import printable, tell
 
@@ -42,6 +43,7 @@ def rare(
 
     described = Study.load(study, arguments.overrides(settings or []))
     where = arguments.where(workers, scheduler, cluster)
+    load_xarray()
     place = _default_store(study, event, anytime) if store is None else store
     with resumed_by_the_same_command("trees"):
         result = rare_on(where, described, event, anytime, relative_error, place, budget, True)

@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from snls.cli import arguments
 from snls.cli.arguments import TableFormat
+from snls.cli.quick_start import load_xarray
 from snls.cli.terminal import tell
 from snls.errors import warn
 
@@ -107,6 +108,7 @@ def _print_reduction(
     from snls.study.reduction_options import options, request_type
 
     wanted = options(request_type(name), **given)
+    load_xarray()
     whole = snapshot(tuple(stores))
     dataset = arguments.selection(whole, choices)
     result = apply(dataset, wanted)

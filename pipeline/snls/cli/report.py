@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from snls.cli.arguments import Store
+from snls.cli.quick_start import load_xarray
 
 
 def report(
@@ -17,4 +18,5 @@ def report(
     """Write a store's figures, tables and HTML page."""
     from snls.report import write
 
+    load_xarray()
     print(f"Report: {write(store, output)}")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special
+import scipy  # which loads `special` only on first use
 
 TAIL = 0.025  # on each side of an interval
 _GROUPS, _RESAMPLES = 1000, 2000
@@ -26,21 +26,21 @@ def mean_and_stderr(values: np.ndarray) -> dict[str, np.ndarray]:
 
 def student_quantile(count: int, tail: float = TAIL) -> float:
     """How many standard errors an interval reaches to each side."""
-    return float(special.stdtrit(count - 1, 1 - tail))
+    return float(scipy.special.stdtrit(count - 1, 1 - tail))
 
 
 def proportion_interval(hits: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Return Clopper and Pearson's interval, which holds at 0 and 1 too."""
-    low = special.betaincinv(np.maximum(hits, 1), count - hits + 1, TAIL)
-    high = special.betaincinv(hits + 1, np.maximum(count - hits, 1), 1 - TAIL)
+    low = scipy.special.betaincinv(np.maximum(hits, 1), count - hits + 1, TAIL)
+    high = scipy.special.betaincinv(hits + 1, np.maximum(count - hits, 1), 1 - TAIL)
     return np.where(hits == 0, 0.0, low), np.where(hits == count, 1.0, high)
 
 
 def quantiles(values: np.ndarray, levels: np.ndarray) -> dict[str, np.ndarray]:
     """Return quantiles with intervals from order statistics. Too few samples leave an end ±inf."""
     count, ordered = values.shape[-1], np.sort(values, axis=-1)
-    low = np.floor(special.bdtrik(TAIL, count, levels)).astype(int)
-    high = count - 1 - np.floor(special.bdtrik(TAIL, count, 1 - levels)).astype(int)
+    low = np.floor(scipy.special.bdtrik(TAIL, count, levels)).astype(int)
+    high = count - 1 - np.floor(scipy.special.bdtrik(TAIL, count, 1 - levels)).astype(int)
     return {
         "value": np.moveaxis(np.quantile(ordered, levels, axis=-1), 0, -1),
         "low": np.where((1 - levels) ** count > TAIL, -np.inf, ordered[..., low]),
@@ -82,7 +82,7 @@ class Bootstrap:
         """Return percentiles, widened as Student's t widens a normal one (Hesterberg, 2015)."""
         if (groups := len(self._sizes)) < 2:
             return np.full((2, *resampled.shape[:-1]), np.nan)
-        tail = special.ndtr(-student_quantile(groups) * np.sqrt(groups / (groups - 1)))
+        tail = scipy.special.ndtr(-student_quantile(groups) * np.sqrt(groups / (groups - 1)))
         return np.quantile(resampled, [tail, 1 - tail], axis=-1, method="nearest")
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy  # which loads `special` only on first use
 
 from snls.reductions.statistics.estimators import TAIL, student_quantile
 
@@ -108,7 +108,7 @@ def _reaches(errors: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
     freedom = 2 / np.maximum((errors**4).sum(0) - 1 / count, 2 / (count - 1))
     # A table, since the quantile is slow to compute for every cell.
     tabulated = np.geomspace(1, count, 64)
-    quantiles = special.stdtrit(tabulated, 1 - TAIL)
+    quantiles = scipy.special.stdtrit(tabulated, 1 - TAIL)
     quantile = np.interp(np.log(freedom), np.log(tabulated), quantiles)
     # Twice the usual: a sample that lacks the tail, as those that miss do, shows too little skew.
     acceleration = (errors**3).sum(0) / 3

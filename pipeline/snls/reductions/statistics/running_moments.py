@@ -3,7 +3,7 @@
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import special
+import scipy  # which loads `special` only on first use
 
 from snls.reductions.statistics.estimators import TAIL, student_quantile
 
@@ -82,7 +82,7 @@ def estimates(
     with np.errstate(all="ignore"):
         stderr, variance = deviation / np.sqrt(count), deviation**2
         reach = np.where(finite, quantile * stderr, 0)
-        centring = count / (count + special.ndtri(TAIL))
+        centring = count / (count + scipy.special.ndtri(TAIL))
         log_stderr = centring * np.sqrt((kurtosis - (count - 3) / count) / (count - 1))
         has_spread = finite & (variance > 0) & np.isfinite(variance)
         factor = np.where(has_spread, np.exp(quantile * log_stderr), 1)
