@@ -33,7 +33,7 @@ def kick(u, dW, context):
 
 def test_a_task_resumes_from_any_pause_to_the_same_bits(monkeypatch):
     monkeypatch.setattr(simulator, "_PAUSE_SECONDS", 1e-9)
-    monkeypatch.setattr(simulator, "_BATCH_BYTES", 700_000)
+    monkeypatch.setattr(simulator, "_BATCH_BYTES", 1)  # each path is a batch
     schemes = ["split_exact", "midpoint", snls.StepScheme("kick", kick)]
     reference = {"tau": 0.01, "points": 24}
     described = study(
