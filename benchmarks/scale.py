@@ -33,7 +33,8 @@ class Run(NamedTuple):
 def _run(store: Path, overrides: dict[str, Any], block: int | None) -> Run:
     study = snls.Study.load("demo", overrides)
     started = time.perf_counter()
-    snls.run(study, store, paths_per_task=block, progress=False, check=False)
+    # Without `workers`, a small run would start no processes to measure.
+    snls.run(study, store, workers=2, paths_per_task=block, progress=False, check=False)
     peaks = (getrusage(who).ru_maxrss / 1000 for who in (RUSAGE_SELF, RUSAGE_CHILDREN))
     return Run(time.perf_counter() - started, time.process_time(), *peaks)
 
