@@ -8,7 +8,8 @@ import hashlib
 import numpy as np
 
 from snls.model.noise import convolution_factors  # held to quadrature in tests/model
-from snls.study.formula.parser import evaluate, parse
+from snls.study.formula.parser import parse
+from snls.study.formula.tree import evaluate
 from snls.study.values import real_value
 
 WORD = np.uint64(0xFFFFFFFF)

@@ -9,7 +9,8 @@ from scipy.linalg import expm
 import snls
 from plain import Plain, normals
 from snls.model.noise import convolution_factors
-from snls.study.formula.parser import evaluate, parse
+from snls.study.formula.parser import parse
+from snls.study.formula.tree import evaluate
 
 GAUSS = np.polynomial.legendre.leggauss(6)
 EXPLICIT = ("sexp", "em", "sem", "cn")

@@ -12,7 +12,8 @@ from snls.model.lineages import Lineages
 from snls.rare_events.event import Event
 from snls.rare_events.score import Score, margin
 from snls.rare_events.scorer import Scorer
-from snls.study.formula.parser import evaluate, parse
+from snls.study.formula.parser import parse
+from snls.study.formula.tree import evaluate
 from studies import simulate, study
 
 OBSERVED = study(

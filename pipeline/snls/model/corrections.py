@@ -15,8 +15,9 @@ from snls.errors import InputError
 from snls.model.fields.coordinates import coordinates_of, grid_of
 from snls.model.fields.draws import Draw, random_names
 from snls.model.terms import state_names
-from snls.study.formula.parser import OVER_THE_GRID, Node, evaluate, parse, scope
+from snls.study.formula.parser import parse
 from snls.study.formula.rounding import TOLERANCE, Tolerance, evaluate_fixed, split_off_fixed
+from snls.study.formula.tree import OVER_THE_GRID, Node, evaluate, scope
 from snls.study.observables import RULE, formulas_of, state_variables
 from snls.study.sources import given_sources, home, noises_of
 from snls.study.study import Study, cases, reference_points

@@ -18,7 +18,8 @@ from snls.model.noise import NoiseTerm, Wiener
 from snls.model.terms import Term
 from snls.study import limits
 from snls.study.formula.differential import differential, substituted, total
-from snls.study.formula.parser import Node, evaluate, parse
+from snls.study.formula.parser import parse
+from snls.study.formula.tree import Node, evaluate
 
 
 def envelope_drift(noise: NoiseTerm, own: int) -> Term | None:

@@ -11,7 +11,8 @@ from snls.model.equation import Equation
 from snls.model.fields.study_fields import Fields
 from snls.model.terms import Term, density, trial_names
 from snls.study.formula.domain_errors import find_fault
-from snls.study.formula.parser import RANDOM_FUNCTIONS, Node, evaluate, parse, scope
+from snls.study.formula.parser import parse
+from snls.study.formula.tree import RANDOM_FUNCTIONS, Node, evaluate, scope
 from snls.study.names import SPACE, is_derivative
 from snls.study.values import blame
 

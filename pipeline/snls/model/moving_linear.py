@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from snls.model.terms import Term
-from snls.study.formula.parser import Node
+from snls.study.formula.tree import Node
 
 # Gauss's rule on [0, 1], of order 8. No node is at an end, so L may jump there.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)

@@ -7,7 +7,8 @@ import numpy as np
 from snls.errors import InputError
 from snls.model.grid import Grid
 from snls.study.extents import Extents, axis_names
-from snls.study.formula.parser import Node, spelled
+from snls.study.formula.parser import spelled
+from snls.study.formula.tree import Node
 from snls.study.observables import extents_of, formulas_of, key_of
 from snls.study.study import Study
 from snls.study.values import blame, real_value

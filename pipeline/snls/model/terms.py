@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from snls.study.formula.differential import substituted
-from snls.study.formula.parser import CONSTANTS, Node, evaluate
 from snls.study.formula.rounding import split_off_fixed
+from snls.study.formula.tree import CONSTANTS, Node, evaluate
 from snls.study.names import SPACE, is_derivative
 
 

@@ -10,8 +10,9 @@ from snls.errors import InputError
 from snls.model.building import equation_of
 from snls.model.fields.checked_values import is_drawn_by_point
 from snls.study.formula.indicators import Switches
-from snls.study.formula.parser import COMPARISONS, Node, check_formula, parse
+from snls.study.formula.parser import check_formula, parse
 from snls.study.formula.rounding import evaluate_mixed
+from snls.study.formula.tree import COMPARISONS, Node
 from snls.study.observables import formulas_of, with_their_parts
 from snls.study.single_numbers import check_new_samples, check_number, check_one_equation
 from snls.study.sources import sources_of

@@ -8,15 +8,9 @@ from snls.errors import InputError
 from snls.model.building import equation_of
 from snls.model.invariants import noise_trace
 from snls.rare_events.score import TIME, Score, is_condition, margin
-from snls.study.formula.parser import (
-    OVER_THE_GRID,
-    Node,
-    check_formula,
-    is_readable,
-    parse,
-    spelled,
-)
+from snls.study.formula.parser import check_formula, is_readable, parse, spelled
 from snls.study.formula.rounding import evaluate_fixed
+from snls.study.formula.tree import OVER_THE_GRID, Node
 from snls.study.named_fields import field_names, is_random
 from snls.study.observables import formulas_of, shapes_of, with_their_parts
 from snls.study.single_numbers import (

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from snls.study.formula.parser import COMPARISONS, Node, evaluate
+from snls.study.formula.tree import COMPARISONS, Node, evaluate
 
 _OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 # The parser writes `and` as min, and `or` as max.

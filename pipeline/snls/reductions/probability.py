@@ -15,8 +15,9 @@ from snls.reductions.reading.path_counts import (
 )
 from snls.reductions.reading.samples import Samples
 from snls.reductions.results import as_table, proportion_columns
-from snls.study.formula.parser import Node, parse
+from snls.study.formula.parser import parse
 from snls.study.formula.rounding import evaluate_mixed
+from snls.study.formula.tree import Node
 from snls.study.reduction_options import Probability, options
 from snls.study.validation.reduction_inputs import NO_VARIABLE
 from snls.study.values import blame

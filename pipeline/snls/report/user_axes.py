@@ -10,7 +10,8 @@ import xarray as xr
 from snls.reductions.reading.description import record_of
 from snls.reductions.reading.observed import parameters_of
 from snls.reductions.reading.swept import short_name
-from snls.study.formula.parser import evaluate, parse
+from snls.study.formula.parser import parse
+from snls.study.formula.tree import evaluate
 
 _Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
 # Towards a pole the points thin out. A figure ends where they are this many times further apart.

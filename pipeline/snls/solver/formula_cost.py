@@ -4,7 +4,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from snls.study.formula.functions import FUNCTIONS
-from snls.study.formula.parser import OVER_THE_GRID, Node, parse
+from snls.study.formula.parser import parse
+from snls.study.formula.tree import OVER_THE_GRID, Node
 from snls.study.names import SPACE
 from snls.study.observables import with_their_parts
 from snls.study.sources import sources_of, variables_of

@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import PlainValidator
 
 from snls.errors import InputError
-from snls.study.formula.parser import check_formula, evaluate, parse
+from snls.study.formula.parser import check_formula, parse
+from snls.study.formula.tree import evaluate
 from snls.study.text import shortened, unknown
 from snls.study.values import Formula, Validated, blame, listed, real_value
 from snls.study.variables import FIELD_DIMENSIONS

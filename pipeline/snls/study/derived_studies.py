@@ -9,8 +9,9 @@ from typing import Any
 from snls.errors import InputError
 from snls.study.field_kinds import GroundStateField, StageField
 from snls.study.field_records import recorded
-from snls.study.formula.parser import Node, is_readable, parse, spelled
+from snls.study.formula.parser import is_readable, parse, spelled
 from snls.study.formula.rounding import evaluate_fixed
+from snls.study.formula.tree import Node
 from snls.study.named_fields import fields_in, is_drawn, with_those_they_use
 from snls.study.observables import RULE, formulas_of, used_fields
 from snls.study.sources import sources_of

@@ -7,7 +7,8 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from snls.errors import InputError
-from snls.study.formula.parser import OVER_THE_GRID, Node, spelled
+from snls.study.formula.parser import spelled
+from snls.study.formula.tree import OVER_THE_GRID, Node
 from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.text import shortened
 

@@ -12,7 +12,8 @@ from snls.study import limits
 from snls.study.field_kinds import DataField, GroundStateField, RandomField, StageField, names_in
 from snls.study.formula.differential import substituted
 from snls.study.formula.ordering import in_order_of_use
-from snls.study.formula.parser import RANDOM_FUNCTIONS, Node, is_readable, parse, spelled
+from snls.study.formula.parser import is_readable, parse, spelled
+from snls.study.formula.tree import RANDOM_FUNCTIONS, Node
 from snls.study.names import SPACE
 
 # A study's [fields], or those of its record.

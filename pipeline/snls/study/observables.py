@@ -13,16 +13,8 @@ from snls.study.data_keys import space_by_use
 from snls.study.extents import Extents
 from snls.study.field_kinds import DataField
 from snls.study.formula.ordering import in_order_of_use, is_one_of
-from snls.study.formula.parser import (
-    OVER_THE_GRID,
-    RANDOM_FUNCTIONS,
-    RESERVED,
-    Node,
-    check_fixed_arguments,
-    check_formula,
-    evaluate,
-    parse,
-)
+from snls.study.formula.parser import RESERVED, check_fixed_arguments, check_formula, parse
+from snls.study.formula.tree import OVER_THE_GRID, RANDOM_FUNCTIONS, Node, evaluate
 from snls.study.named_fields import (
     WHITE,
     declared_space,

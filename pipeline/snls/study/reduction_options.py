@@ -12,7 +12,8 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self, TypeVar
 from pydantic import Field, PlainValidator, model_validator
 
 from snls.errors import InputError
-from snls.study.formula.parser import COMPARISONS, parse
+from snls.study.formula.parser import parse
+from snls.study.formula.tree import COMPARISONS
 from snls.study.statistic_formulas import read_formula, read_window
 from snls.study.term_kinds import terms_given
 from snls.study.text import plain_name, unknown

@@ -9,7 +9,8 @@ from functools import lru_cache
 from typing import Any
 
 from snls.study import limits
-from snls.study.formula.parser import RANDOM_FUNCTIONS, is_readable, parse, spelled
+from snls.study.formula.parser import is_readable, parse, spelled
+from snls.study.formula.tree import RANDOM_FUNCTIONS
 from snls.study.key_properties import Key
 from snls.study.named_fields import Named, for_component, in_turn, written_out
 from snls.study.names import SPACE, WAVE_NUMBERS, is_derivative

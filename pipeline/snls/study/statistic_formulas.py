@@ -7,16 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from snls.errors import InputError
-from snls.study.formula.parser import (
-    MEAN,
-    OVER_THE_GRID,
-    RANDOM_FUNCTIONS,
-    Node,
-    evaluate,
-    is_readable,
-    parse,
-    spelled,
-)
+from snls.study.formula.parser import is_readable, parse, spelled
+from snls.study.formula.tree import MEAN, OVER_THE_GRID, RANDOM_FUNCTIONS, Node, evaluate
 from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.text import shortened, unknown
 from snls.study.values import real_value

@@ -9,8 +9,9 @@ from fractions import Fraction
 
 from snls.errors import InputError
 from snls.study import limits
-from snls.study.formula.parser import Node, check_formula, is_readable, parse
+from snls.study.formula.parser import check_formula, is_readable, parse
 from snls.study.formula.rounding import evaluate_fixed
+from snls.study.formula.tree import Node
 from snls.study.text import plain_maths, shortened
 
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}

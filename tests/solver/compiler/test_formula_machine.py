@@ -19,7 +19,8 @@ from snls.study.formula.functions import (
     OF_FIXED_VALUES_ONLY,
     OF_REALS_ONLY,
 )
-from snls.study.formula.parser import COMPARISONS, evaluate, parse
+from snls.study.formula.parser import parse
+from snls.study.formula.tree import COMPARISONS, evaluate
 
 SLOTS = 600  # more than two tiles
 RANDOM = np.random.default_rng(1)

@@ -14,7 +14,8 @@ from snls.study.formula.functions import (
     OF_FIXED_VALUES_ONLY,
     OF_REALS_ONLY,
 )
-from snls.study.formula.parser import Node, evaluate, parse, spelled
+from snls.study.formula.parser import parse, spelled
+from snls.study.formula.tree import Node, evaluate
 from snls.study.values import real_value
 from studies import simulate, study
 

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from snls import InputError
 from snls.model.building import equation_of
-from snls.study.formula.parser import check_names, evaluate, parse, spelled
+from snls.study.formula.parser import check_names, parse, spelled
+from snls.study.formula.tree import evaluate
 from studies import study
 
 X = np.linspace(0.1, 2, 7)

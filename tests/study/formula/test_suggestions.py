@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from snls import InputError
-from snls.study.formula.parser import evaluate, parse
+from snls.study.formula.parser import parse
+from snls.study.formula.tree import evaluate
 from studies import study
 
 

@@ -23,8 +23,9 @@ from snls.model.schemes.common_form import resolve
 from snls.model.schemes.suitability import calculus_with_a_projector, doubts_about
 from snls.model.schemes.tracing import Trace, outline_of, trace_on
 from snls.study.derived_studies import stages_of
-from snls.study.formula.parser import parse, scope
+from snls.study.formula.parser import parse
 from snls.study.formula.rounding import evaluate_fixed
+from snls.study.formula.tree import scope
 from snls.study.named_fields import fields_in
 from snls.study.names import SPACE, WAVE_NUMBERS
 from snls.study.sources import given_sources, home, plain_key

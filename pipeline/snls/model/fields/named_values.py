@@ -24,7 +24,8 @@ from snls.model.grid import Grid
 from snls.model.noise import Wiener
 from snls.study.derived_studies import noise_seed, stage_of
 from snls.study.field_kinds import DataField, GroundStateField, RandomField, StageField
-from snls.study.formula.parser import evaluate, parse, scope
+from snls.study.formula.parser import parse
+from snls.study.formula.tree import evaluate, scope
 from snls.study.named_fields import field_names, is_by_sample, owner_of, written_out
 from snls.study.names import SPACE
 from snls.study.study import Study

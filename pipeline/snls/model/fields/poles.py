@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from snls.study.formula.parser import Node
+from snls.study.formula.tree import Node
 
 # The field with every point moved by this share of the largest coordinate.
 Moved = Callable[[float], np.ndarray]

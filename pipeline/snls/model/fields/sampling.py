@@ -10,8 +10,9 @@ import numpy as np
 
 from snls.errors import InputError
 from snls.model.fields.poles import may_have_poles, poles_of_formula, poles_of_function
-from snls.study.formula.parser import Node, parse, scope
+from snls.study.formula.parser import parse
 from snls.study.formula.rounding import evaluate_fixed, evaluate_ideally
+from snls.study.formula.tree import Node, scope
 
 # Along no axis or diagonal, so that a move leaves every line and plane of poles.
 _DIRECTION = (1.0, 0.618, 0.271, 0.785)

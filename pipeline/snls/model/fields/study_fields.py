@@ -18,8 +18,9 @@ from snls.model.grid import Grid
 from snls.model.terms import Term, drawn_name
 from snls.study.derived_studies import noise_seed
 from snls.study.field_kinds import StageField
-from snls.study.formula.parser import Node, parse, scope
+from snls.study.formula.parser import parse
 from snls.study.formula.rounding import evaluate_fixed
+from snls.study.formula.tree import Node, scope
 from snls.study.named_fields import fields_in, is_drawn, is_random, is_tied_to_the_grid
 from snls.study.sources import home, sources_of, variables_of
 from snls.study.study import Study

@@ -10,7 +10,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from snls.errors import InputError
 from snls.model.terms import Term
-from snls.study.formula.parser import Node
+from snls.study.formula.tree import Node
 
 
 class UntraceableError(InputError):

@@ -16,8 +16,8 @@ from snls.reductions.reading.observed import (
 )
 from snls.reductions.reading.samples import Samples, loaded
 from snls.reductions.statistics.time_series import bin_count, even_starts, merged_bins
-from snls.study.formula.parser import Node
 from snls.study.formula.rounding import evaluate_mixed
+from snls.study.formula.tree import Node
 from snls.study.statistic_formulas import MeanFormula, Saved, split_into_means
 from snls.study.values import blame
 from snls.study.variables import FIELD_DIMENSIONS, GROUP_SIZES, PATH_DIMENSIONS, SAMPLE_GROUP

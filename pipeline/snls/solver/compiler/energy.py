@@ -6,7 +6,7 @@ import numpy as np
 
 from snls.model.observables import density_quadrature
 from snls.model.terms import Term, is_drawn_name
-from snls.study.formula.parser import Node
+from snls.study.formula.tree import Node
 
 
 def mean_over_densities(local: Term) -> Term:

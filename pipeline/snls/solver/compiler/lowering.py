@@ -9,7 +9,7 @@ import numpy as np
 
 from snls.kernels import machine as op
 from snls.solver.compiler.algebra import Operand, Pair, Value, is_number, operate
-from snls.study.formula.parser import Node
+from snls.study.formula.tree import Node
 
 _LARGEST_WHOLE_POWER = 1024
 

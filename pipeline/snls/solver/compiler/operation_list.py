@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 from snls.model.schemes.step import Part
 from snls.model.terms import Term
 from snls.solver.compiler.coefficients import Coefficient
-from snls.study.formula.parser import Node
+from snls.study.formula.tree import Node
 
 ON_POINTS, IN_MODES = "points", "modes"
 

@@ -16,7 +16,7 @@ from snls.solver.compiler.coefficients import Coefficient, Coefficients
 from snls.solver.compiler.drivers import additive_weights
 from snls.solver.compiler.linear_forms import ONE, Form, Forms
 from snls.solver.compiler.operation_list import IN_MODES, ON_POINTS, Operation, OperationList
-from snls.study.formula.parser import Node
+from snls.study.formula.tree import Node
 from snls.study.term_kinds import AddsTo
 
 

@@ -20,8 +20,8 @@ from snls.solver.compiler.bases import Bases
 from snls.solver.compiler.lowering import lower
 from snls.solver.compiler.path_tables import Drawn, PathTables
 from snls.solver.compiler.probe_stages import Stages, as_count
-from snls.study.formula.parser import OVER_THE_GRID, Node, scope
 from snls.study.formula.rounding import evaluate_fixed, split_off_fixed
+from snls.study.formula.tree import OVER_THE_GRID, Node, scope
 from snls.study.named_fields import for_component, is_drawn, is_tied_to_the_grid
 from snls.study.names import SPACE
 from snls.study.observables import Shape, StateVariable, extents_of, state_variables

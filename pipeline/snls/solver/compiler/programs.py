@@ -23,7 +23,7 @@ from snls.solver.compiler.energy import mean_over_densities
 from snls.solver.compiler.lowering import lower, where
 from snls.solver.compiler.operation_list import ON_POINTS, Formula
 from snls.solver.compiler.program_writer import Program, ProgramWriter, variance_share
-from snls.study.formula.parser import Node
+from snls.study.formula.tree import Node
 from snls.study.names import SPACE, is_derivative
 from snls.study.term_kinds import AddsTo
 

@@ -22,7 +22,8 @@ from snls.study.data.variables import (
     matching,
 )
 from snls.study.formula.differential import substituted
-from snls.study.formula.parser import Node, is_readable, parse, spelled
+from snls.study.formula.parser import is_readable, parse, spelled
+from snls.study.formula.tree import Node
 from snls.study.text import shortened
 from snls.study.values import blame
 

@@ -1,6 +1,7 @@
 """The language of formulas, which are parsed into trees and never run as Python.
 
-parser.py         reading, checking and evaluating a formula
+tree.py           a formula as a tree, and its value
+parser.py         reading a formula from text, and checking its names
 functions.py      the functions that a formula may call
 rounding.py       evaluation in which rounding decides no comparison
 ordering.py       named formulas that use each other

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from functools import reduce
 
 from snls.errors import InputError
-from snls.study.formula.parser import COMPARISONS, Node, parse
+from snls.study.formula.parser import parse
+from snls.study.formula.tree import COMPARISONS, Node
 
 # The change of each operation, where its arguments a, b and c change by da, db and dc.
 # A rule is a list of summands, so that those whose argument is constant can be left out.

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from snls.study.formula.parser import Node
+from snls.study.formula.tree import Node
 
 
 class DomainError(NamedTuple):

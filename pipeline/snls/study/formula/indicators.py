@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from snls.study.formula.parser import COMPARISONS, OVER_THE_GRID, Node
 from snls.study.formula.rounding import evaluate_fixed
+from snls.study.formula.tree import COMPARISONS, OVER_THE_GRID, Node
 
 # With more comparisons than this, only some of their combinations are tried.
 _MOST_COMBINED = 8

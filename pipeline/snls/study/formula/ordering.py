@@ -4,7 +4,7 @@ from collections.abc import Callable, Container, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from snls.errors import InputError
-from snls.study.formula.parser import Node
+from snls.study.formula.tree import Node
 
 
 def in_order_of_use(formulas: Mapping[str, Node], key_of: Callable[[str], str]) -> list[str]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from snls.study.formula.functions import STAIRCASES
-from snls.study.formula.parser import COMPARISONS, Node, apply, evaluate
+from snls.study.formula.tree import COMPARISONS, Node, apply, evaluate
 from snls.study.names import SPACE, WAVE_NUMBERS
 
 _EPSILON = float(np.finfo(float).eps)

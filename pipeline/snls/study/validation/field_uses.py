@@ -7,13 +7,8 @@ from snls.errors import InputError
 from snls.study.field_kinds import DataField, RandomField, formulas_in
 from snls.study.formula.functions import FUNCTIONS
 from snls.study.formula.ordering import in_order_of_use
-from snls.study.formula.parser import (
-    OVER_THE_GRID,
-    RANDOM_FUNCTIONS,
-    RESERVED,
-    check_formula,
-    parse,
-)
+from snls.study.formula.parser import RESERVED, check_formula, parse
+from snls.study.formula.tree import OVER_THE_GRID, RANDOM_FUNCTIONS
 from snls.study.named_fields import (
     WHITE,
     components_of,

@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from snls.errors import InputError
-from snls.study.formula.parser import evaluate, parse
+from snls.study.formula.parser import parse
+from snls.study.formula.tree import evaluate
 from snls.study.names import GRID_CONSTANTS, WAVE_NUMBERS
 from snls.study.observables import Shape
 from snls.study.saved_times import saved_times
